@@ -1,0 +1,95 @@
+// Package cifar provides labelled 32x32 colour images: CIFAR-10, CIFAR-100, folders of the user's own pictures and a
+// synthetic set. Images are kept as bytes, and become normalised float32 tensors one [Batch] at a time.
+package cifar
+
+import (
+	"crypto/sha256"
+	"encoding/binary"
+	"encoding/hex"
+	"fmt"
+	"slices"
+
+	"github.com/zo-sah/zosah/nn"
+)
+
+const (
+	side      = nn.ImageSize
+	channels  = nn.ImageChannels
+	planeSize = side * side
+
+	// ImageBytes is the size of an image: its red, green and blue planes, each row by row.
+	ImageBytes = channels * planeSize
+)
+
+// The names of the data sets.
+const (
+	Demo     = "demo"
+	CIFAR10  = "cifar10"
+	CIFAR100 = "cifar100"
+	Folder   = "folder"
+)
+
+// A Dataset is a training set and a test set with the same classes.
+type Dataset struct {
+	// Name is [Demo], [CIFAR10], [CIFAR100] or [Folder].
+	Name        string
+	Train, Test *Set
+	// Normalization is the one to train a new network with.
+	Normalization Normalization
+	// SplitSeed is the seed that split one folder of classes into Train and Test. It is nil for all other data.
+	SplitSeed *uint64
+}
+
+// A Set is a sequence of labelled images. It never changes, so goroutines may share it.
+type Set struct {
+	images  [][]byte
+	labels  []int
+	classes []string
+}
+
+// NewSet returns a set that keeps the given slices. Each image has [ImageBytes] bytes, and its label indexes classes.
+func NewSet(images [][]byte, labels []int, classes []string) (*Set, error) {
+	if len(images) != len(labels) {
+		return nil, fmt.Errorf("there are %d images and %d labels", len(images), len(labels))
+	}
+	for i, label := range labels {
+		if len(images[i]) != ImageBytes {
+			return nil, fmt.Errorf("image %d has %d bytes, not %d", i, len(images[i]), ImageBytes)
+		}
+		if label < 0 || label >= len(classes) {
+			return nil, fmt.Errorf("image %d has the label %d, outside 0 to %d", i, label, len(classes)-1)
+		}
+	}
+	return &Set{images, labels, classes}, nil
+}
+
+// Len returns the number of images.
+func (s *Set) Len() int { return len(s.labels) }
+
+// Label returns the class of image i.
+func (s *Set) Label(i int) int { return s.labels[i] }
+
+// Classes returns the names of the classes, by label.
+func (s *Set) Classes() []string { return slices.Clone(s.classes) }
+
+// Slice returns the images from index from up to, but without, index to. It copies nothing.
+func (s *Set) Slice(from, to int) *Set {
+	return &Set{s.images[from:to:to], s.labels[from:to:to], s.classes}
+}
+
+// Fingerprint returns a digest of the class count, the labels and the pixels, in their order.
+func (s *Set) Fingerprint() string {
+	hash := sha256.New()
+	number := binary.LittleEndian.AppendUint32(nil, uint32(len(s.classes)))
+	hash.Write(number)
+	for i, image := range s.images {
+		binary.LittleEndian.PutUint32(number, uint32(s.labels[i]))
+		hash.Write(number)
+		hash.Write(image)
+	}
+	return hex.EncodeToString(hash.Sum(nil)[:16])
+}
+
+func (s *Set) add(image []byte, label int) {
+	s.images, s.labels = append(s.images, image), append(s.labels, label)
+}
