@@ -1,0 +1,62 @@
+package zo
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// Curvature names the way in which ZO-SAH gets the 2x2 Hessian of a pair. The empty string stands for CurvatureReuse.
+type Curvature string
+
+const (
+	// CurvatureReuse measures the Hessian at three fresh points when V switches. In the other steps it fits the last
+	// two steps' differences, pulled toward the previous estimate by as much as those differences scatter.
+	CurvatureReuse Curvature = "reuse"
+	// CurvatureLiteral follows the paper's equations as printed: old values, no pull, no correction of the bias.
+	CurvatureLiteral Curvature = "literal"
+	// CurvatureFiniteDifference measures the Hessian at three fresh points in every step.
+	CurvatureFiniteDifference Curvature = "finite-difference"
+	// CurvatureDiagonal is CurvatureReuse without the off-diagonal entry, and so with two fresh points.
+	CurvatureDiagonal Curvature = "diagonal"
+	// CurvatureModel is CurvatureReuse with the gradient fitted too, to this step's differences and the reused ones.
+	CurvatureModel Curvature = "model"
+	// CurvatureNone is the control: it measures no curvature, and takes every eigenvalue to be kappa.
+	CurvatureNone Curvature = "none"
+)
+
+// curvatures is in the order of the kinds in a stored state: add only at the end.
+var curvatures = []Curvature{
+	CurvatureReuse, CurvatureLiteral, CurvatureFiniteDifference, CurvatureDiagonal, CurvatureModel, CurvatureNone,
+}
+
+// ParseCurvature returns the mode of that name, or an error that lists the names.
+func ParseCurvature(name string) (Curvature, error) {
+	return parseName("curvature", name, curvatures)
+}
+
+func parseName[T ~string](what, name string, known []T) (T, error) {
+	if slices.Contains(known, T(name)) {
+		return T(name), nil
+	}
+	names := make([]string, len(known))
+	for i, k := range known {
+		names[i] = string(k)
+	}
+	return "", fmt.Errorf("unknown %s %q: choose from %s", what, name, strings.Join(names, ", "))
+}
+
+// reuses reports whether a step reads the two steps before it.
+func (c Curvature) reuses() bool { return c != CurvatureFiniteDifference && c != CurvatureNone }
+
+// freshPoints returns the number of queries that measure the curvature of size coordinates.
+func (c Curvature) freshPoints(size int) int {
+	switch c {
+	case CurvatureNone:
+		return 0
+	case CurvatureDiagonal:
+		return size
+	default:
+		return size + size/2
+	}
+}

@@ -1,0 +1,2 @@
+// Package zo minimises functions that can only be evaluated: zeroth-order optimisation.
+package zo

@@ -1,0 +1,191 @@
+package zo
+
+import (
+	"cmp"
+	"context"
+	"math"
+)
+
+// SAHSettings configure the ZO-SAH estimator. Zero values stand for the defaults, which suit a network.
+type SAHSettings struct {
+	Period    int     // T, the steps between draws of V; default 20
+	Epsilon   float64 // length of a forward difference; default 1e-3
+	Radius    float64 // distance of the fresh points; default 0.03, wide enough to span the kinks of ReLU
+	Kappa     float64 // floor under the absolute eigenvalues; default 0.1
+	Curvature Curvature
+	Sampler   Sampler // default: every coordinate
+	// Paired keeps the sampler's order, so that its entries 2j and 2j+1 form a pair. Otherwise pairs are random.
+	// Either way the last coordinate of an odd V stands alone.
+	Paired bool
+	Seed   uint64
+}
+
+// NewSAH returns the estimator of ZO-SAH (Kim, Lee, Lee and Kim, arXiv 2507.06125) for points of dim coordinates. It
+// cuts V into pairs, and its direction is each pair's Newton direction under a fitted 2x2 Hessian. With m coordinates
+// in V a step makes m queries, and 3m/2 (rounded down) more when V switches.
+func NewSAH(dim int, settings SAHSettings) (Estimator, error) {
+	s, err := newSAH(dim, settings)
+	if err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+func newSAH(dim int, settings SAHSettings) (*sah, error) {
+	mode, err := ParseCurvature(string(cmp.Or(settings.Curvature, CurvatureReuse)))
+	err = cmp.Or(err, checkDim(dim), checkPositive("the period", float64(settings.Period)),
+		checkPositive("epsilon", settings.Epsilon), checkPositive("the radius", settings.Radius),
+		checkPositive("kappa", settings.Kappa))
+	if err != nil {
+		return nil, err
+	}
+	s := &sah{
+		subspace: subspace{dim: dim, period: cmp.Or(settings.Period, 20), seed: settings.Seed, sampler: settings.Sampler},
+		mode:     mode, kappa: cmp.Or(settings.Kappa, 0.1), paired: settings.Paired,
+	}
+	s.setLengths(cmp.Or(settings.Epsilon, 1e-3), cmp.Or(settings.Radius, 0.03))
+	return s, nil
+}
+
+// A record is what one step measured, by pair. The lone last coordinate of an odd V has a partner that is always zero.
+type record struct {
+	value  float64
+	points []vec
+	slopes []vec // forward differences, bias included
+}
+
+type sah struct {
+	subspace
+	mode   Curvature
+	kappa  float64
+	paired bool
+
+	hessians []sym
+	records  [3]record // the current step, the one before, and the one before that
+
+	inverses []sym // of hessians, clipped
+	backward [1]float64
+	corners  [4][2]float64
+}
+
+func (s *sah) setLengths(epsilon, radius float64) {
+	s.forward[0], s.backward[0] = epsilon, -radius
+	c := radius / math.Sqrt2
+	s.corners = [4][2]float64{{c, c}, {c, -c}, {-c, c}, {-c, -c}}
+}
+
+func (s *sah) measures(step int) bool {
+	return step%s.period == 0 || s.mode == CurvatureFiniteDifference
+}
+
+func (s *sah) Queries(step, size int) int {
+	if s.measures(step) {
+		return size + s.mode.freshPoints(size)
+	}
+	return size
+}
+
+func (s *sah) Direction(ctx context.Context, objective Objective, x []float64, value float64, direction []float64) error {
+	if err := s.checkLengths(x, direction); err != nil {
+		return err
+	}
+	if s.phase() == 0 {
+		if err := s.draw(!s.paired && s.mode != CurvatureNone); err != nil {
+			return err
+		}
+		s.plan()
+	}
+	if err := s.ask(ctx, objective, s.Queries(s.step, len(s.indices))); err != nil {
+		return err
+	}
+	clear(direction)
+	if s.mode == CurvatureNone {
+		scale := 1 / (s.forward[0] * s.kappa)
+		for i, index := range s.indices {
+			direction[index] = s.changes[i] * scale
+		}
+	} else {
+		s.record(x, value)
+		s.updateHessians()
+		for j, inverse := range s.inverses {
+			s.scatter(direction, j, inverse.times(s.gradient(j)))
+		}
+	}
+	s.step++
+	return nil
+}
+
+// plan lays out the period's moves: the forward probes, then a backward point on each axis, then a corner for each pair.
+func (s *sah) plan() {
+	size := len(s.indices)
+	s.planProbes(size + s.mode.freshPoints(size))
+	if s.mode == CurvatureNone {
+		return
+	}
+	s.planAxes(s.moves[size:], s.backward[:])
+	rng := s.random.keyed(s.seed, s.step-s.phase(), signStream)
+	corners := s.moves[2*size:]
+	var signs uint64
+	for j := range corners {
+		if j%32 == 0 {
+			signs = rng.Uint64()
+		}
+		corners[j] = Move{Index: s.indices[2*j : 2*j+2 : 2*j+2], Step: s.corners[signs&3][:]}
+		signs >>= 2
+	}
+	pairs := (size + 1) / 2
+	s.hessians, s.inverses = resize(s.hessians, pairs), resize(s.inverses, pairs)
+	for i := range s.records {
+		r := &s.records[i]
+		r.points, r.slopes = resize(r.points, pairs), resize(r.slopes, pairs)
+	}
+}
+
+// record makes the answers just received the current step, in the memory of the oldest.
+func (s *sah) record(x []float64, value float64) {
+	s.records = [3]record{s.records[2], s.records[0], s.records[1]}
+	now := &s.records[0]
+	now.value = value
+	probes, perEpsilon := s.changes[:len(s.indices)], 1/s.forward[0]
+	for j := range now.points {
+		now.points[j] = s.gather(x, j)
+		now.slopes[j] = pairAt(probes, j).scaled(perEpsilon)
+	}
+}
+
+// gradient returns pair j's gradient at the current point.
+func (s *sah) gradient(j int) vec {
+	slope, h := s.records[0].slopes[j], &s.hessians[j]
+	switch s.mode {
+	case CurvatureLiteral:
+		return slope
+	case CurvatureModel:
+		slope = slope.plus(s.meanMisfit(j))
+	}
+	// On a quadratic, a forward difference is too large by epsilon/2 times the curvature along its axis.
+	return slope.minus(vec{h.xx, h.yy}.scaled(s.forward[0] / 2))
+}
+
+// gather returns pair j's part of a whole point.
+func (s *sah) gather(x []float64, j int) vec {
+	if 2*j+1 == len(s.indices) {
+		return vec{x: x[s.indices[2*j]]}
+	}
+	return vec{x[s.indices[2*j]], x[s.indices[2*j+1]]}
+}
+
+// scatter sets pair j's part of a whole point.
+func (s *sah) scatter(x []float64, j int, v vec) {
+	x[s.indices[2*j]] = v.x
+	if 2*j+1 < len(s.indices) {
+		x[s.indices[2*j+1]] = v.y
+	}
+}
+
+// pairAt returns pair j's part of values that are in the order of V.
+func pairAt(values []float64, j int) vec {
+	if 2*j+1 == len(values) {
+		return vec{x: values[2*j]}
+	}
+	return vec{values[2*j], values[2*j+1]}
+}
