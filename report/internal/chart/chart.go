@@ -1,0 +1,133 @@
+// Package chart draws curves with bands as PNG and SVG, with the legend beside the axes.
+package chart
+
+import (
+	"bytes"
+	"fmt"
+	"image/color"
+	"strings"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/font"
+	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/text"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+	"gonum.org/v1/plot/vg/vgimg"
+	"gonum.org/v1/plot/vg/vgsvg"
+)
+
+// A Series is one named curve. Its numbers are finite, and X ascends.
+type Series struct {
+	Name      string
+	Style     int // series of one style look the same in every figure
+	X, Y      []float64
+	Low, High []float64 // the band around Y, or nil
+}
+
+// A Figure is a set of curves over an x axis that starts at zero.
+type Figure struct {
+	Title, XLabel, YLabel string
+	Series                []Series
+	Marks                 bool    // mark the points, for curves that were measured at few places
+	LogY                  bool    // what is too small for the axis is drawn at its foot
+	Ceiling               float64 // if positive, the y axis goes no higher
+}
+
+// Sizes in points.
+const (
+	axesWidth, axesHeight = 470, 330
+	margin                = 10
+	legendRow             = 17
+	legendSample          = 38
+	legendTextWidth       = 330
+	pngDPI                = 144
+)
+
+// PNG returns the figure as a PNG file.
+func (f Figure) PNG() ([]byte, error) {
+	canvas := vgimg.NewWith(vgimg.UseWH(f.size()), vgimg.UseDPI(pngDPI))
+	f.draw(draw.New(canvas))
+	var file bytes.Buffer
+	if _, err := (vgimg.PngCanvas{Canvas: canvas}).WriteTo(&file); err != nil {
+		return nil, fmt.Errorf("drawing %q: %w", f.Title, err)
+	}
+	return file.Bytes(), nil
+}
+
+// SVG returns the figure as an SVG file.
+func (f Figure) SVG() ([]byte, error) {
+	canvas := vgsvg.New(f.size())
+	f.draw(draw.New(canvas))
+	var file bytes.Buffer
+	if _, err := canvas.WriteTo(&file); err != nil {
+		return nil, fmt.Errorf("drawing %q: %w", f.Title, err)
+	}
+	// Arial and Helvetica have Liberation Sans's widths, so the layout holds where that font is absent.
+	const family = `style="font-family:Liberation Sans`
+	return bytes.ReplaceAll(file.Bytes(), []byte(family), []byte(family+",Arial,Helvetica,sans-serif")), nil
+}
+
+func (f Figure) size() (width, height vg.Length) {
+	return axesWidth + f.legendWidth() + 2*margin, max(axesHeight, vg.Length(len(f.Series)+2)*legendRow) + 2*margin
+}
+
+func (f Figure) draw(c draw.Canvas) {
+	c.SetColor(color.White)
+	c.Fill(c.Path())
+	c = draw.Crop(c, margin, -margin, margin, -margin)
+
+	p := plot.New()
+	p.Title.TextStyle.Font, p.Title.Padding = sans(13), 8
+	p.Title.Text = shorten(f.Title, p.Title.TextStyle, axesWidth)
+	p.X.Label.Text, p.Y.Label.Text = f.XLabel, f.YLabel
+	for _, axis := range []*plot.Axis{&p.X, &p.Y} {
+		axis.Label.TextStyle.Font, axis.Tick.Label.Font = sans(11), sans(10)
+		axis.Label.Padding, axis.Padding = 5, 0
+	}
+	f.scaleAxes(p)
+
+	grid := plotter.NewGrid()
+	grid.Vertical.Color, grid.Horizontal.Color = color.Gray{Y: 228}, color.Gray{Y: 228}
+	p.Add(grid, curves(f))
+	p.Draw(draw.Crop(c, 0, -f.legendWidth(), 0, 0))
+	f.drawLegend(draw.Crop(c, axesWidth+margin, 0, 0, -2*legendRow))
+}
+
+func sans(size vg.Length) font.Font {
+	return font.Font{Typeface: "Liberation", Variant: "Sans", Size: size}
+}
+
+func legendText() text.Style {
+	return text.Style{Color: color.Black, Font: sans(10), YAlign: draw.YCenter, Handler: plot.DefaultTextHandler}
+}
+
+func (f Figure) legendWidth() vg.Length {
+	style := legendText()
+	var widest vg.Length
+	for _, s := range f.Series {
+		widest = max(widest, style.Width(shorten(s.Name, style, legendTextWidth)))
+	}
+	return 2*margin + legendSample + widest
+}
+
+func (f Figure) drawLegend(c draw.Canvas) {
+	style := legendText()
+	for i, s := range f.Series {
+		y := c.Max.Y - vg.Length(i)*legendRow
+		c.StrokeLine2(lineStyle(s.Style), c.Min.X, y, c.Min.X+legendSample, y)
+		if f.Marks {
+			c.DrawGlyphNoClip(markStyle(s.Style), vg.Point{X: c.Min.X + legendSample/2, Y: y})
+		}
+		c.FillText(style, vg.Point{X: c.Min.X + legendSample + margin/2, Y: y + 1}, shorten(s.Name, style, legendTextWidth))
+	}
+}
+
+// shorten cuts the middle out of a text that is too wide: names tend to differ at their ends.
+func shorten(s string, style text.Style, width vg.Length) string {
+	runes := []rune(s)
+	for keep := min(len(runes)/2, 100); keep > 0 && style.Width(s) > width; keep-- {
+		s = strings.TrimSpace(string(runes[:keep])) + "…" + strings.TrimSpace(string(runes[len(runes)-keep:]))
+	}
+	return s
+}

@@ -1,0 +1,137 @@
+// Package report turns the run folders of train and minimize into plots, tables and one HTML page.
+package report
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/zo-sah/zosah/report/internal/chart"
+)
+
+// The report's two documents. The figures stand beside them.
+const (
+	markdownFile = "report.md"
+	htmlFile     = "report.html"
+)
+
+// Settings shape a report. The zero value is ready for use.
+type Settings struct {
+	// Title heads the report.
+	Title string
+	// Baselines name the runs whose final loss the others are to reach. The default is every run of DeepZero.
+	Baselines []string
+}
+
+// A document is a report before it is written as Markdown or HTML. Its strings are plain text.
+type document struct {
+	Title    string
+	Sections []section
+}
+
+type section struct {
+	Title   string
+	Table   table
+	Notes   []string
+	Figures []figure
+}
+
+type figure struct {
+	chart.Figure
+	File, Caption string // File has no extension
+	SVGFile       []byte
+}
+
+// Write reports on the runs in or below dirs. It leaves report.md, report.html and every figure as PNG and SVG in the
+// folder out, and returns the tables as Markdown. Runs may be unfinished or still running.
+func Write(ctx context.Context, dirs []string, out string, settings Settings) (tables string, err error) {
+	runs, err := readRuns(ctx, dirs, out)
+	if err != nil {
+		return "", err
+	}
+	if !slices.ContainsFunc(runs, func(r *run) bool { return len(r.Rows) > 0 || r.Finished() }) {
+		return "", errors.New("no run has made a step yet")
+	}
+	problems := groupRuns(runs)
+	if err := chooseBaselines(problems, settings.Baselines); err != nil {
+		return "", err
+	}
+	doc := compose(problems, settings.Title)
+
+	if err := os.MkdirAll(out, 0o755); err != nil {
+		return "", err
+	}
+	for _, s := range doc.Sections {
+		for i := range s.Figures {
+			if err := ctx.Err(); err != nil {
+				return "", err
+			}
+			if err := s.Figures[i].write(out); err != nil {
+				return "", err
+			}
+		}
+	}
+	page, err := doc.html()
+	if err != nil {
+		return "", err
+	}
+	if err := os.WriteFile(filepath.Join(out, htmlFile), page, 0o644); err != nil {
+		return "", err
+	}
+	return doc.markdown(false), os.WriteFile(filepath.Join(out, markdownFile), []byte(doc.markdown(true)), 0o644)
+}
+
+// WriteCurve leaves a run's loss against its queries in its own folder, as curve.png and curve.svg. It writes nothing
+// for a run that has no loss yet.
+func WriteCurve(dir string) error {
+	r, err := readRun(dir)
+	if err != nil {
+		return err
+	}
+	curve := groupRuns([]*run{r})[0].lossFigure(byQueries)
+	if len(curve.Series) == 0 {
+		return nil
+	}
+	curve.File = "curve"
+	return curve.write(dir)
+}
+
+func compose(problems []*problem, title string) document {
+	doc := document{Title: printable(title)}
+	if doc.Title == "" {
+		doc.Title = "Report"
+	}
+	if t := accuracyTable(problems); len(t.Rows) > 0 {
+		doc.Sections = append(doc.Sections, section{Title: "Accuracy", Table: t})
+	}
+	if t := winnersTable(problems); len(t.Rows) > 1 {
+		doc.Sections = append(doc.Sections, section{Title: "Who wins", Table: t})
+	}
+	for _, p := range problems {
+		doc.Sections = append(doc.Sections,
+			section{Title: p.name, Table: p.table(), Notes: p.notes(), Figures: p.figures()})
+	}
+	return doc
+}
+
+// write draws the figure into dir, and keeps the SVG for the HTML page.
+func (f *figure) write(dir string) error {
+	png, err := f.PNG()
+	if err != nil {
+		return err
+	}
+	if f.SVGFile, err = f.SVG(); err != nil {
+		return err
+	}
+	path := filepath.Join(dir, f.File)
+	if err = os.WriteFile(path+".png", png, 0o644); err == nil {
+		err = os.WriteFile(path+".svg", f.SVGFile, 0o644)
+	}
+	if err != nil {
+		return fmt.Errorf("saving a figure: %w", err)
+	}
+	return nil
+}
