@@ -108,6 +108,13 @@ func (p *problem) accuracyFigure(s split) figure {
 			f.add(g, b.series(b.measuredPlaces(), 0, false))
 		}
 	}
+	// Runs measured only at their ends, at equal queries, would hide each other.
+	if !slices.ContainsFunc(f.Series, func(s chart.Series) bool { return len(s.X) > 1 }) {
+		f.Abreast, f.XLabel = true, "Method"
+		for i := range f.Series {
+			f.Series[i].X = []float64{float64(i + 1)}
+		}
+	}
 	return f
 }
 

@@ -52,8 +52,8 @@ func TestWriteLeavesFiguresAndTwoDocuments(t *testing.T) {
 	for file, axes := range map[string][]string{
 		"loss-queries":   {"Queries", "Training loss"},
 		"loss-time":      {"Time (min)", "Training loss"},
-		"test-accuracy":  {"Queries", "Test accuracy (%)"},
-		"train-accuracy": {"Queries", "Train accuracy (%)"},
+		"test-accuracy":  {"Method", "Test accuracy (%)"},
+		"train-accuracy": {"Method", "Train accuracy (%)"},
 	} {
 		file = "resnet8-on-cifar10-" + file
 		assert.Subset(t, svgTexts(t, out, file+".svg"), append(axes, "ZO-SAH"))

@@ -22,6 +22,9 @@ func (f Figure) scaleAxes(p *plot.Plot) {
 	if right <= 0 {
 		p.X.Max = 1
 	}
+	if f.Abreast {
+		p.X.Max, p.X.Tick.Marker = right+1, plot.ConstantTicks{}
+	}
 	if f.LogY && low > 0 {
 		p.Y.Min, p.Y.Max = max(low, high*math.Pow10(-mostDecades))/1.5, high*1.5
 		p.Y.Scale, p.Y.Tick.Marker = plot.LogScale{}, plot.TickerFunc(logTicks)

@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"fmt"
 	"image/color"
+	"math"
 	"strings"
 
 	"gonum.org/v1/plot"
@@ -30,6 +31,7 @@ type Figure struct {
 	Title, XLabel, YLabel string
 	Series                []Series
 	Marks                 bool    // mark the points, for curves that were measured at few places
+	Abreast               bool    // x only sets the series side by side, and has no ticks
 	LogY                  bool    // what is too small for the axis is drawn at its foot
 	Ceiling               float64 // if positive, the y axis goes no higher
 }
@@ -80,17 +82,21 @@ func (f Figure) draw(c draw.Canvas) {
 	p := plot.New()
 	p.Title.TextStyle.Font, p.Title.Padding = sans(13), 8
 	p.Title.Text = shorten(f.Title, p.Title.TextStyle, axesWidth)
-	p.X.Label.Text, p.Y.Label.Text = f.XLabel, f.YLabel
+	p.X.Label.Text, p.X.Label.TextStyle.Font, p.X.Label.Padding = f.XLabel, sans(11), 5
 	for _, axis := range []*plot.Axis{&p.X, &p.Y} {
-		axis.Label.TextStyle.Font, axis.Tick.Label.Font = sans(11), sans(10)
-		axis.Label.Padding, axis.Padding = 5, 0
+		axis.Tick.Label.Font, axis.Tick.Length, axis.Padding = sans(10), 5, 0
 	}
 	f.scaleAxes(p)
 
 	grid := plotter.NewGrid()
 	grid.Vertical.Color, grid.Horizontal.Color = color.Gray{Y: 228}, color.Gray{Y: 228}
 	p.Add(grid, curves(f))
-	p.Draw(draw.Crop(c, 0, -f.legendWidth(), 0, 0))
+	p.Draw(draw.Crop(c, 2*margin, -f.legendWidth(), 0, 0))
+
+	// gonum makes room for a y label at half the axis's greatest value, which squashes a log axis. So it is drawn here.
+	label := p.X.Label.TextStyle
+	label.Rotation, label.YAlign = math.Pi/2, draw.YTop
+	c.FillText(label, vg.Point{X: c.Min.X, Y: c.Center().Y}, f.YLabel)
 	f.drawLegend(draw.Crop(c, axesWidth+margin, 0, 0, -2*legendRow))
 }
 
