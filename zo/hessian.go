@@ -20,16 +20,18 @@ func (s *sah) updateHessians() {
 			s.hessians[j] = s.fitValues(j)
 		}
 	default:
-		pull := s.pull()
+		pull, meanTravel := s.pull()
 		if !(pull < holdingPull) {
 			return
 		}
 		for j, prior := range s.hessians {
 			a, b := s.secants(j)
+			// A pair that has hardly moved has as much noise in its rows as any other, and less to tell.
+			weight := lightPull*travel(a, b) + pull*max(travel(a, b), meanTravel)
 			if s.mode == CurvatureModel {
 				a, b = centre(a, b, s.earlierSteps())
 			}
-			s.hessians[j] = fitSecants(prior, a, b, pull, s.mode == CurvatureDiagonal)
+			s.hessians[j] = fitSecants(prior, a, b, weight, s.mode == CurvatureDiagonal)
 		}
 	}
 	s.invert()
@@ -76,30 +78,31 @@ func (s *sah) secants(j int) (a, b secant) {
 	return a, b
 }
 
-// pull returns the weight of the previous Hessians in this step's fit. It grows with the square of the ratio of noise to
-// signal: the variance of a reused row about the best fit, over the mean square that the previous Hessians predict.
-// A weight in plain proportion would be right for independent noise, but a step follows its own mini-batch's noise,
-// which then looks like curvature and adds up over the period.
-func (s *sah) pull() float64 {
-	var noise, signal float64
+// pull returns the weight of the previous Hessians in this step's fit, in units of a pair's travel, and the mean travel.
+// It is the square of the ratio of noise to signal: the variance of a reused row about the best fit, over the mean square
+// that the previous Hessians predict. The plain ratio would be right for independent noise, but a step follows its own
+// mini-batch's noise, which then looks like curvature and adds up over the period.
+func (s *sah) pull() (pull, meanTravel float64) {
+	var noise, signal, sampled float64
 	for j, stride := 0, 1+len(s.hessians)/scatterSample; j < len(s.hessians); j += stride {
 		a, b := s.secants(j)
+		moved := travel(a, b)
+		meanTravel, sampled = meanTravel+moved, sampled+1
 		predictedA, predictedB := s.hessians[j].times(a.offset), s.hessians[j].times(b.offset)
 		signal += predictedA.dot(predictedA) + predictedB.dot(predictedB)
 		if s.earlierSteps() == 1 { // two rows fit exactly, so the previous Hessian has to be the judge
 			misfit := a.rise.minus(predictedA)
 			noise += misfit.dot(misfit)
-		} else if moved := a.offset.dot(a.offset) + b.offset.dot(b.offset); moved > 0 {
+		} else if moved > 0 {
 			// Four rows leave three unknowns one residual: the asymmetry of the matrix that fits them exactly.
 			asymmetry := a.offset.dot(b.rise) - b.offset.dot(a.rise)
 			noise += 4 * asymmetry * asymmetry / moved
 		}
 	}
-	if noise == 0 {
-		return lightPull
+	if noise > 0 {
+		pull = (noise / signal) * (noise / signal)
 	}
-	ratio := noise / signal
-	return lightPull + ratio*ratio
+	return pull, meanTravel / sampled
 }
 
 // centre eliminates a free gradient from the fit. It returns secants whose sum of squares is that of the current step

@@ -45,17 +45,19 @@ type secant struct {
 	rise   vec // that step's forward differences minus the current ones
 }
 
+// travel returns the sum of the squared offsets.
+func travel(a, b secant) float64 { return a.offset.dot(a.offset) + b.offset.dot(b.offset) }
+
 // fitSecants returns the H that minimises
 //
-//	|H a.offset - a.rise|^2 + |H b.offset - b.rise|^2 + pull (|a.offset|^2 + |b.offset|^2) |H - prior|^2
+//	|H a.offset - a.rise|^2 + |H b.offset - b.rise|^2 + weight |H - prior|^2
 //
 // in the Frobenius norm, over symmetric matrices or, if diagonal is set, over those with the prior's off-diagonal entry.
-// It returns the prior if the pair has not moved.
-func fitSecants(prior sym, a, b secant, pull float64, diagonal bool) sym {
+// It returns the prior if there is no single solution.
+func fitSecants(prior sym, a, b secant, weight float64, diagonal bool) sym {
 	s, t := a.offset, b.offset
 	r, q := a.rise.minus(prior.times(s)), b.rise.minus(prior.times(t))
 	xx, xy, yy := s.x*s.x+t.x*t.x, s.x*s.y+t.x*t.y, s.y*s.y+t.y*t.y
-	weight := pull * (xx + yy)
 	perX, perY := 1/(xx+weight), 1/(yy+weight)
 	change := sym{xx: (r.x*s.x + q.x*t.x) * perX, yy: (r.y*s.y + q.y*t.y) * perY}
 	if !diagonal { // the normal equations are tridiagonal: eliminate both diagonal entries
