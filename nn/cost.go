@@ -1,5 +1,7 @@
 package nn
 
+import "github.com/zo-sah/zosah/query"
+
 // Counted work, in multiply-adds. The figures are fixed, so that a run that plans by them is repeatable anywhere.
 const (
 	stride1Products = 36.0 / 16 // Winograd products an output and input channel
@@ -32,4 +34,12 @@ func (n *Network) queryCost(first int) float64 {
 		}
 	}
 	return cost
+}
+
+// MoveCost returns the counted work of a query, in multiply-adds an image. The move must fit the network.
+func (n *Network) MoveCost(m query.Move) float64 {
+	if m.Dense() {
+		return 3 * n.params[0].Cost // two convolutions a layer, and the packing of their weights
+	}
+	return n.params[3*n.locate(firstCoordinate(m), 0).layer].Cost // a layer has three tensors
 }

@@ -162,6 +162,10 @@ func (n *Network) nameTensors() {
 // features is the number of pooled channels that the head reads.
 func (n *Network) features() int { return n.layers[len(n.layers)-1].Channels }
 
+func (n *Network) mostChannels() int {
+	return slices.MaxFunc(n.layers, func(a, b layer) int { return a.Channels - b.Channels }).Channels
+}
+
 // bias is the offset of the head's bias in weights.
 func (n *Network) bias() int { return n.head + n.classes*n.features() }
 

@@ -1,0 +1,86 @@
+package kernel
+
+// Filters are a 3x3 convolution's weights in Winograd's domain, packed for the product kernel.
+type Filters struct {
+	*scheme
+	inputs, outputs, stride int
+	weights                 []Pixel
+	places                  []place // of each transformed tap, by row and column
+}
+
+// A place is where a transformed tap of input k and output group g lies: start + g*group + k*input.
+type place struct{ start, group, input int }
+
+// NewFilters returns filters of zeros. The outputs are a multiple of 16, and the stride is 1 or 2.
+func NewFilters(inputs, outputs, stride int) *Filters {
+	f := &Filters{scheme: schemes[stride], inputs: inputs, outputs: outputs, stride: stride}
+	f.weights = NewPixels(FilterPixels(inputs, outputs, stride))
+	bySlot := map[int]place{}
+	position, start := 0, 0
+	for _, r := range f.runs {
+		shape := f.productShape(r)
+		for range r.positions {
+			position++
+			for phase := range r.phases {
+				bySlot[position+phase*shape.srcStride] = place{start + phase, shape.depth, r.phases}
+			}
+			start += shape.groups * shape.depth
+		}
+	}
+	for _, row := range f.slot {
+		for _, slot := range row {
+			f.places = append(f.places, bySlot[slot])
+		}
+	}
+	return f
+}
+
+// FilterPixels returns the memory that filters take.
+func FilterPixels(inputs, outputs, stride int) int {
+	side := len(schemes[stride].filter)
+	return side * side * inputs * outputs / groupRows
+}
+
+func (f *Filters) productShape(r run) matrixShape {
+	return matrixShape{r.positions, f.outputs / groupRows, r.phases * f.inputs, f.outStride, f.inStride / r.phases}
+}
+
+// Pack transforms weights that are in the order (output, input, row, column).
+func (f *Filters) Pack(weights []float32) {
+	for group := range f.outputs / groupRows {
+		for input := range f.inputs {
+			var taps [9]Pixel // a lane for each output of the group
+			for lane := range groupRows {
+				for tap, weight := range weights[((group*groupRows+lane)*f.inputs+input)*9:][:9] {
+					taps[tap][lane] = weight
+				}
+			}
+			sandwich(f.filter, func(i, j int) *Pixel { return &taps[3*i+j] }, func(i, j int) *Pixel {
+				p := f.places[i*len(f.filter)+j]
+				return &f.weights[p.start+group*p.group+input*p.input]
+			})
+		}
+	}
+}
+
+// TilePixels returns the length of the scratch memory that Convolve needs.
+func (f *Filters) TilePixels() int { return max(f.inputs*f.inStride, f.outputs*f.outStride) }
+
+// Convolve sets one block of dst to the convolution of that block of src, which has a border.
+func (f *Filters) Convolve(dst, src *Stack, block int, tiles []Pixel) {
+	if src.Channels != f.inputs || dst.Channels != f.outputs || src.Size != f.stride*dst.Size {
+		panic("kernel: the stacks do not fit the filters")
+	}
+	for row := 0; row < dst.Size; row += tileSize {
+		for column := 0; column < dst.Size; column += tileSize {
+			f.enter(tiles, src, src.Planes[0].At(block, f.stride*row-1, f.stride*column-1))
+			position, weights := 0, f.weights
+			for _, r := range f.runs {
+				shape := f.productShape(r)
+				product(tiles[position:], tiles[position+1:], weights, shape)
+				position, weights = position+r.positions, weights[shape.weightPixels():]
+			}
+			f.leave(tiles, dst, dst.Planes[0].At(block, row, column))
+		}
+	}
+}

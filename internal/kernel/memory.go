@@ -1,0 +1,29 @@
+package kernel
+
+import "unsafe"
+
+// Lanes is the number of images in a block.
+const Lanes = 16
+
+// A Pixel holds one value for each image of a block.
+type Pixel = [Lanes]float32
+
+// PixelBytes is the size of a Pixel.
+const PixelBytes = Lanes * 4
+
+// Blocks returns the number of blocks that hold so many images.
+func Blocks(images int) int { return (images + Lanes - 1) / Lanes }
+
+// NewPixels returns zeroed pixels that each fill one cache line.
+func NewPixels(n int) []Pixel {
+	values := make([]float32, (n+1)*Lanes)
+	skip := -uintptr(unsafe.Pointer(&values[0])) % PixelBytes / 4
+	preferHugePages(unsafe.Slice((*byte)(unsafe.Pointer(&values[0])), 4*len(values)))
+	return unsafe.Slice((*Pixel)(unsafe.Pointer(&values[skip])), n)
+}
+
+// first returns a pointer for the assembly, after checking that the pixels reach as far as it will read.
+func first(pixels []Pixel, needed int) *float32 {
+	_ = pixels[needed-1]
+	return &pixels[0][0]
+}

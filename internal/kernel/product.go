@@ -1,0 +1,76 @@
+package kernel
+
+// groupRows is the number of outputs whose weights lie side by side, as one Pixel.
+const groupRows = Lanes
+
+// A matrixShape describes a product. Strides are in pixels.
+type matrixShape struct {
+	positions, groups, depth int
+	dstStride, srcStride     int
+}
+
+func (s matrixShape) weightPixels() int { return s.positions * s.groups * s.depth }
+
+// product multiplies a matrix by a column of pixels at each position p, in turn. With row = 16*group + r:
+//
+//	dst[p + row*dstStride] = sum over k of weights[(p*groups + group)*depth + k][r] * src[p + k*srcStride]
+func product(dst, src, weights []Pixel, s matrixShape) {
+	if active != Go {
+		productVector(
+			first(dst, s.positions+(s.groups*groupRows-1)*s.dstStride), first(src, s.positions+(s.depth-1)*s.srcStride),
+			first(weights, s.weightPixels()), s.positions, s.groups, s.depth, s.dstStride*PixelBytes, s.srcStride*PixelBytes)
+		return
+	}
+	for p := range s.positions {
+		for group := range s.groups {
+			panel := weights[(p*s.groups+group)*s.depth:][:s.depth]
+			for r := range groupRows {
+				out := &dst[p+(group*groupRows+r)*s.dstStride]
+				for lane := 0; lane < Lanes; lane += 8 {
+					dotEight((*[8]float32)(out[lane:]), src[p:], s.srcStride, panel, r, lane)
+				}
+			}
+		}
+	}
+}
+
+// dotEight is product for one row and eight lanes, whose sums fit in scalar registers.
+func dotEight(out *[8]float32, src []Pixel, stride int, panel []Pixel, row, lane int) {
+	var s0, s1, s2, s3, s4, s5, s6, s7 float32
+	for k := range panel {
+		w, x := panel[k][row&(Lanes-1)], (*[8]float32)(src[k*stride][lane&8:])
+		s0, s1, s2, s3 = s0+w*x[0], s1+w*x[1], s2+w*x[2], s3+w*x[3]
+		s4, s5, s6, s7 = s4+w*x[4], s5+w*x[5], s6+w*x[6], s7+w*x[7]
+	}
+	*out = [8]float32{s0, s1, s2, s3, s4, s5, s6, s7}
+}
+
+// A Matrix is a linear layer's weights, packed for the product kernel.
+type Matrix struct {
+	rows, columns int
+	weights       []Pixel
+}
+
+// NewMatrix returns a matrix of zeros.
+func NewMatrix(rows, columns int) *Matrix {
+	return &Matrix{rows, columns, NewPixels(Blocks(rows) * columns)}
+}
+
+// PaddedRows returns the number of rows that Multiply writes.
+func (m *Matrix) PaddedRows() int { return Blocks(m.rows) * groupRows }
+
+// Pack sets the matrix to factor times the weights, which are given row by row.
+func (m *Matrix) Pack(weights []float32, factor float32) {
+	for row := range m.rows {
+		for column, weight := range weights[row*m.columns:][:m.columns] {
+			m.weights[row/groupRows*m.columns+column][row%groupRows] = factor * weight
+		}
+	}
+}
+
+// Multiply sets dst, (padded row, block), to the matrix times src, (column, block).
+func (m *Matrix) Multiply(dst, src []Pixel, blocks int) {
+	for block := range blocks {
+		product(dst[block:], src[block:], m.weights, matrixShape{1, Blocks(m.rows), m.columns, blocks, blocks})
+	}
+}

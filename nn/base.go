@@ -1,0 +1,155 @@
+package nn
+
+import (
+	"context"
+	"math"
+
+	"github.com/zo-sah/zosah/internal/kernel"
+)
+
+// A basePass is the forward pass at the base point, with all that a query reads of it.
+type basePass struct {
+	*Network
+	blocks int
+	labels []int
+	point  []float32 // the weights of this pass
+
+	filters     []*kernel.Filters
+	input       *kernel.Stack
+	outputs     []*kernel.Stack // by layer, as are the next three
+	zs, gaps    []*kernel.Stack // see kernel.Kept
+	moments     [][]moments
+	pooled      []kernel.Pixel // (feature, block): sums over pixels
+	headMatrix  *kernel.Matrix // from pooled to logits
+	headColumns []float32      // the same, (feature, class)
+	logits      []float64      // (image, class)
+	softmax     *kernel.Softmax
+
+	tiles [][]kernel.Pixel // scratch, by worker
+	sums  [][]kernel.Sums  // scratch, (block, channel)
+}
+
+// moments are the batch statistics of a convolution's channel.
+type moments struct{ mean, variance, deviation float64 }
+
+func (l *layer) keptShape(blocks int) kernel.Shape {
+	return kernel.Shape{Channels: l.Channels, Size: l.size, Blocks: blocks}
+}
+
+func newBasePass(n *Network, blocks, workers int) *basePass {
+	b := &basePass{
+		Network: n, blocks: blocks, point: make([]float32, len(n.weights)),
+		filters: n.newFilters(), input: kernel.NewStack(inputShape(blocks)),
+		pooled:     kernel.NewPixels(n.features() * blocks),
+		headMatrix: kernel.NewMatrix(n.classes, n.features()), headColumns: make([]float32, n.classes*n.features()),
+	}
+	for _, l := range n.layers {
+		b.outputs = append(b.outputs, kernel.NewStack(l.outputShape(blocks)))
+		b.zs = append(b.zs, kernel.NewStack(l.keptShape(blocks)))
+		b.gaps = append(b.gaps, kernel.NewStack(l.keptShape(blocks)))
+		b.moments = append(b.moments, make([]moments, l.Channels))
+	}
+	for range workers {
+		b.tiles = append(b.tiles, newTiles(b.filters))
+	}
+	for range blocks {
+		b.sums = append(b.sums, make([]kernel.Sums, n.mostChannels()))
+	}
+	return b
+}
+
+func (b *basePass) setBatch(images []float32, labels []int) {
+	if len(labels) != len(b.labels) {
+		b.logits, b.softmax = make([]float64, len(labels)*b.classes), kernel.NewSoftmax(len(labels), b.classes)
+	}
+	b.labels = append(b.labels[:0], labels...)
+	for block := range b.blocks {
+		loadBlock(b.input, block, images[block*kernel.Lanes*imageValues:])
+	}
+}
+
+// count is the number of values that layer i's BatchNorm averages over.
+func (b *basePass) count(i int) float64 {
+	return float64(len(b.labels) * b.layers[i].size * b.layers[i].size)
+}
+
+func (b *basePass) inputOf(i int) *kernel.Stack {
+	if i == 0 {
+		return b.input
+	}
+	return b.outputs[i-1]
+}
+
+func (b *basePass) kept(i, c int) kernel.Kept {
+	return kernel.Kept{Z: &b.zs[i].Planes[c], Gap: &b.gaps[i].Planes[c]}
+}
+
+// run computes the pass and returns its loss. Sums are taken by block and added in order, whoever computed them.
+func (b *basePass) run(ctx context.Context, x []float64) (float64, error) {
+	for i, value := range x {
+		b.point[i] = float32(value)
+	}
+	workers, last := len(b.tiles), len(b.layers)-1
+	err := parallel(ctx, workers, len(b.layers), func(_, job int) {
+		b.filters[last-job].Pack(b.point[b.layers[last-job].filters:]) // the largest first
+	})
+	for i := 0; i <= last && err == nil; i++ {
+		err = parallel(ctx, workers, b.blocks, func(worker, block int) { b.convolve(i, block, b.tiles[worker]) })
+		if err == nil {
+			err = parallel(ctx, workers, b.layers[i].Channels, func(_, c int) { b.normalize(i, c) })
+		}
+	}
+	if err != nil {
+		return 0, err
+	}
+	return b.classify(), nil
+}
+
+func (b *basePass) convolve(i, block int, tiles []kernel.Pixel) {
+	b.filters[i].Convolve(b.outputs[i], b.inputOf(i), block, tiles)
+	for c := range b.layers[i].Channels {
+		plane := b.outputs[i].Planes[c].Block(block)
+		b.sums[block][c] = kernel.Moments(&plane, &plane)
+	}
+}
+
+func (b *basePass) normalize(i, c int) {
+	var sums kernel.Sums
+	for block := range b.blocks {
+		sums.Add(b.sums[block][c])
+	}
+	m := moments{mean: sums.Sum / b.count(i)}
+	m.variance = max(sums.Squares/b.count(i)-m.mean*m.mean, 0)
+	m.deviation = math.Sqrt(m.variance + normEpsilon)
+	if math.IsInf(m.variance, 0) {
+		m.deviation = math.NaN() // or the overflow would pass for a channel of zeros
+	}
+	b.moments[i][c] = m
+	l, kept := &b.layers[i], b.kept(i, c)
+	norm := kernel.Norm{
+		Mean: float32(m.mean), InverseDeviation: float32(1 / m.deviation), Scale: b.point[l.scale+c], Shift: b.point[l.shift+c],
+	}
+	for block := range b.blocks {
+		var view kernel.Plane
+		output, z, gap := b.outputs[i].Planes[c].Block(block), kept.Z.Block(block), kept.Gap.Block(block)
+		shortcut := blockOf(b.shortcut(&view, b.outputs, i, c), block)
+		kernel.Normalize(&output, shortcut, kernel.Kept{Z: &z, Gap: &gap}, norm, len(b.labels)-block*kernel.Lanes)
+		if i == len(b.layers)-1 {
+			b.pooled[c*b.blocks+block] = kernel.SumPixels(&output)
+		}
+	}
+}
+
+// classify applies the head, and returns the loss.
+func (b *basePass) classify() float64 {
+	features, factor := b.features(), float32(1/b.poolArea())
+	head := b.point[b.head:b.bias()]
+	b.headMatrix.Pack(head, factor)
+	for i, weight := range head {
+		b.headColumns[i%features*b.classes+i/features] = factor * weight
+	}
+	for i := range b.logits {
+		b.logits[i] = b.logit(b.point, b.pooled, i/b.classes, i%b.classes)
+	}
+	return b.softmax.Set(b.logits, b.labels) / float64(len(b.labels))
+}

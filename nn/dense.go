@@ -1,0 +1,64 @@
+package nn
+
+import "github.com/zo-sah/zosah/internal/kernel"
+
+// A denseMove holds what a worker needs beyond its usual memory when every weight moves. With input x, weights W and
+// their changes dx and dW, a convolution changes by dW*x + (W + dW)*dx.
+type denseMove struct {
+	weights []float32
+	packed  []*kernel.Filters
+	second  []*kernel.Stack // the second term, by layer
+}
+
+func newDenseMove(b *basePass) *denseMove {
+	d := &denseMove{weights: make([]float32, len(b.point)), packed: b.newFilters()}
+	byShape := map[kernel.Shape]*kernel.Stack{}
+	for _, l := range b.layers {
+		shape := l.keptShape(b.blocks)
+		if byShape[shape] == nil {
+			byShape[shape] = kernel.NewStack(shape)
+		}
+		d.second = append(d.second, byShape[shape])
+	}
+	return d
+}
+
+func (w *worker) answerDense(steps []float64) float64 {
+	if w.dense == nil {
+		w.dense = newDenseMove(w.basePass)
+	}
+	w.first, w.started = -1, w.started[:0] // every channel of every layer changes
+	for i, l := range w.layers {
+		weights := w.dense.weights[l.filters:l.scale]
+		for j := range weights {
+			weights[j] = float32(steps[l.filters+j])
+		}
+		w.convolveWith(i, weights, w.changes[i], w.inputOf(i))
+		if i > 0 {
+			for j := range weights {
+				weights[j] += w.point[l.filters+j]
+			}
+			w.convolveWith(i, weights, w.dense.second[i], w.changes[i-1])
+		}
+		for c := range l.Channels {
+			d := &w.changes[i].Planes[c]
+			if i > 0 {
+				kernel.Scale(d, &w.dense.second[i].Planes[c], 1, kernel.Add)
+			}
+			sums := kernel.Moments(d, w.kept(i, c).Z)
+			w.activate(i, c, d, w.normChange(i, c, sums, steps[l.scale+c], steps[l.shift+c]))
+		}
+	}
+	w.edits = w.edits[:0]
+	for index := w.head; index < len(steps); index++ {
+		w.edits = append(w.edits, w.locate(index, steps[index]))
+	}
+	return w.lossChange(w.edits)
+}
+
+func (w *worker) convolveWith(i int, weights []float32, dst, src *kernel.Stack) {
+	w.dense.packed[i].Pack(weights)
+	for block := range w.blocks {
+		w.dense.packed[i].Convolve(dst, src, block, w.scratch)
+	}
+}

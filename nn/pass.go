@@ -1,0 +1,171 @@
+package nn
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime"
+	"sync"
+	"sync/atomic"
+
+	"gorgonia.org/tensor"
+
+	"github.com/zo-sah/zosah/internal/kernel"
+)
+
+// What evaluation, the base pass and queries have in common.
+
+// Kernel returns the kernels in use: "avx512", "avx2", "neon" or "go". They are the fastest that the machine has,
+// unless the environment variable ZOSAH_KERNEL names others. The error says that it names some that cannot be used.
+func Kernel() (string, error) {
+	path, err := kernel.Active()
+	return path.String(), err
+}
+
+const imageValues = ImageChannels * ImageSize * ImageSize
+
+// imageData checks a batch of images, and returns its values in the order (N, C, H, W).
+func imageData(images *tensor.Dense) ([]float32, error) {
+	if _, err := Kernel(); err != nil {
+		return nil, err
+	}
+	if images == nil {
+		return nil, errors.New("the images are nil")
+	}
+	shape := images.Shape()
+	if len(shape) != 4 || shape[0] < 1 || !shape[1:].Eq(tensor.Shape{ImageChannels, ImageSize, ImageSize}) {
+		return nil, fmt.Errorf("the images have the shape %v, not (N, %d, %d, %d)", shape, ImageChannels, ImageSize, ImageSize)
+	}
+	if images.DataOrder().IsColMajor() {
+		return nil, errors.New("the images are in column-major order, not row-major")
+	}
+	values, ok := images.Materialize().Data().([]float32)
+	if !ok {
+		return nil, fmt.Errorf("the images are %v, not float32", images.Dtype())
+	}
+	return values, nil
+}
+
+// loadBlock copies up to 16 images into a block's lanes, and zeroes the other lanes.
+func loadBlock(dst *kernel.Stack, block int, images []float32) {
+	live := min(kernel.Lanes, len(images)/imageValues)
+	for c := range ImageChannels {
+		for i := range ImageSize * ImageSize {
+			var pixel kernel.Pixel
+			for lane := range live {
+				pixel[lane] = images[lane*imageValues+c*ImageSize*ImageSize+i]
+			}
+			*dst.Planes[c].At(block, i/ImageSize, i%ImageSize) = pixel
+		}
+	}
+}
+
+func inputShape(blocks int) kernel.Shape {
+	return kernel.Shape{Channels: ImageChannels, Size: ImageSize, Blocks: blocks, Border: true}
+}
+
+func (l *layer) outputShape(blocks int) kernel.Shape {
+	return kernel.Shape{Channels: l.Channels, Size: l.size, Blocks: blocks, Border: true}
+}
+
+// reusedStack returns an earlier layer whose output stack layer i may overwrite, or -1. A layer reads no further back
+// than two.
+func (n *Network) reusedStack(i int) int {
+	earlier := i - 3
+	if earlier >= 0 && n.layers[earlier].outputShape(1) == n.layers[i].outputShape(1) {
+		return earlier
+	}
+	return -1
+}
+
+// passingStacks returns an output stack for each layer, for a pass that keeps nothing.
+func (n *Network) passingStacks(blocks int) []*kernel.Stack {
+	stacks := make([]*kernel.Stack, len(n.layers))
+	for i := range n.layers {
+		if earlier := n.reusedStack(i); earlier >= 0 {
+			stacks[i] = stacks[earlier]
+		} else {
+			stacks[i] = kernel.NewStack(n.layers[i].outputShape(blocks))
+		}
+	}
+	return stacks
+}
+
+// shortcut sets view to what layer i adds to its channel c, from the layers' outputs. It returns view, or nil.
+func (n *Network) shortcut(view *kernel.Plane, outputs []*kernel.Stack, i, c int) *kernel.Plane {
+	source, ok := n.shortcutSource(i, c)
+	if !ok {
+		return nil
+	}
+	const centre = 4
+	*view = outputs[i-2].Planes[source].Tap(centre, n.layers[i-1].Stride)
+	return view
+}
+
+// blockOf narrows a view, which may be nil, to one block.
+func blockOf(view *kernel.Plane, block int) *kernel.Plane {
+	if view != nil {
+		*view = view.Block(block)
+	}
+	return view
+}
+
+func (n *Network) newFilters() []*kernel.Filters {
+	filters := make([]*kernel.Filters, len(n.layers))
+	for i, l := range n.layers {
+		filters[i] = kernel.NewFilters(l.inChannels, l.Channels, l.Stride)
+	}
+	return filters
+}
+
+func newTiles(filters []*kernel.Filters) []kernel.Pixel {
+	pixels := 0
+	for _, f := range filters {
+		pixels = max(pixels, f.TilePixels())
+	}
+	return kernel.NewPixels(pixels)
+}
+
+// poolArea is the number of pixels that the head averages.
+func (n *Network) poolArea() float64 {
+	size := n.layers[len(n.layers)-1].size
+	return float64(size * size)
+}
+
+// logit applies the head in weights to an image's sums over pixels, (feature, block).
+func (n *Network) logit(weights []float32, pooled []kernel.Pixel, image, class int) float64 {
+	features := n.features()
+	blocks, sum := len(pooled)/features, 0.0
+	for f, weight := range weights[n.head+class*features:][:features] {
+		sum += float64(weight) * float64(pooled[f*blocks+image/kernel.Lanes][image%kernel.Lanes])
+	}
+	return sum/n.poolArea() + float64(weights[n.bias()+class])
+}
+
+func resolveWorkers(workers int) int {
+	if workers <= 0 {
+		return runtime.GOMAXPROCS(0)
+	}
+	return workers
+}
+
+// parallel runs the jobs in their order on up to so many goroutines, until the context ends.
+func parallel(ctx context.Context, workers, jobs int, run func(worker, job int)) error {
+	var next atomic.Int64
+	work := func(worker int) {
+		for ctx.Err() == nil {
+			job := int(next.Add(1)) - 1
+			if job >= jobs {
+				return
+			}
+			run(worker, job)
+		}
+	}
+	var group sync.WaitGroup
+	for worker := 1; worker < min(workers, jobs); worker++ {
+		group.Go(func() { work(worker) })
+	}
+	work(0)
+	group.Wait()
+	return ctx.Err()
+}
