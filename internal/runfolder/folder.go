@@ -10,6 +10,8 @@ import (
 	"path/filepath"
 
 	"github.com/gofrs/flock"
+
+	"github.com/zo-sah/zosah/internal/atomicfile"
 )
 
 // ErrTaken means that a folder already holds a run, or a file that a run would overwrite.
@@ -155,8 +157,5 @@ func writeJSON(path string, value any) error {
 	if err != nil {
 		return fmt.Errorf("writing %s: %w", path, err)
 	}
-	if err := os.WriteFile(path+".partial", append(text, '\n'), 0o644); err != nil {
-		return err
-	}
-	return os.Rename(path+".partial", path)
+	return atomicfile.Write(path, append(text, '\n'))
 }

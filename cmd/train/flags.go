@@ -1,0 +1,200 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/spf13/pflag"
+
+	"github.com/zo-sah/zosah/internal/cli"
+	"github.com/zo-sah/zosah/internal/dataflags"
+	"github.com/zo-sah/zosah/resnet"
+	"github.com/zo-sah/zosah/trainer"
+)
+
+const usage = `Usage: train [flags]
+
+Trains a ResNet with forward passes only. Without flags it trains ResNet8 on a synthetic set, in about a minute.
+
+  train --dataset cifar10 --time 10m
+  train --dataset cifar10 --preset paper --method deepzero
+  train --resume --out runs/mine
+
+A flag that shows no default takes the preset's. docs/training.md lists those.`
+
+const maxWorkers = 4096
+
+// A commandLine holds the flags' values.
+type commandLine struct {
+	flags         *pflag.FlagSet
+	data          dataflags.Data
+	normalization dataflags.Normalization
+	cluster       *clusterFlags
+
+	model, init, preset, name, out string
+	depth                          int // 0 unless --model is given
+	budget                         trainer.Budget
+	// changes has, for each flag that sets a field of the settings, a function that does so if the flag was given.
+	changes []func(*trainer.Settings)
+
+	resume, json    bool
+	workers         int
+	checkpointEvery time.Duration
+}
+
+// setting defines a flag that beats the preset's value of a field.
+func setting[T any](c *commandLine, define func(string, T, string) *T, name string, field func(*trainer.Settings) *T, help string) {
+	value := define(name, *new(T), help)
+	c.changes = append(c.changes, func(s *trainer.Settings) {
+		if c.flags.Changed(name) {
+			*field(s) = *value
+		}
+	})
+}
+
+func (c *commandLine) adjust(s *trainer.Settings) {
+	for _, change := range c.changes {
+		change(s)
+	}
+}
+
+func (c *commandLine) defineFlags() {
+	type s = trainer.Settings
+	f := c.flags
+	c.data.AddTo(f)
+	f.StringVar(&c.model, "model", "resnet8", "`name` of the network: resnet8, resnet20, or any depth 6n+2")
+	setting(c, f.String, "method", func(s *s) *string { return &s.Method }, "`name`: zosah (the default) or deepzero")
+	f.StringVar(&c.preset, "preset", trainer.PresetQuick, "`name` of the defaults: quick (most accuracy a minute) or paper")
+
+	f.Float64Var(&c.budget.Epochs, "epochs", 0, "train for `N` passes over the images")
+	f.IntVar(&c.budget.Steps, "steps", 0, "train for `N` steps")
+	f.Int64Var(&c.budget.Queries, "queries", 0, "train for as many steps as `N` queries pay for")
+	f.DurationVar(&c.budget.Time, "time", 0, "train for as many steps as this machine makes in a `duration` such as 10m")
+	setting(c, f.Uint64, "seed", func(s *s) *uint64 { return &s.Seed }, "`number` that fixes all that is random (default 1)")
+
+	f.StringVar(&c.out, "out", "", "`folder` of the run (default: a new one under runs/)")
+	f.BoolVar(&c.resume, "resume", false, "continue the run in --out")
+	f.BoolVar(&c.json, "json", false, "print the summary as JSON")
+	f.StringVar(&c.name, "name", "", "`label` of the run in reports (default: the method)")
+	f.IntVar(&c.workers, "workers", 0, "`number` of goroutines that answer queries (default: one a core)")
+	f.DurationVar(&c.checkpointEvery, "checkpoint-every", time.Minute, "`duration` between checkpoints")
+
+	f.StringVar(&c.init, "init", "", "`file` of weights to start from: safetensors or a PyTorch checkpoint")
+	c.normalization.AddTo(f)
+	setting(c, f.Int, "train-limit", func(s *s) *int { return &s.TrainLimit }, "train on the first `N` images only")
+	setting(c, f.Int, "holdout", func(s *s) *int { return &s.Holdout }, "keep the last `N` training images out, and evaluate them in place of the test set")
+	setting(c, f.Int, "evaluations", func(s *s) *int { return &s.Evaluations }, "measure accuracy `N` times, evenly spaced (default: at the end)")
+
+	setting(c, f.Int, "batch-size", func(s *s) *int { return &s.BatchSize }, "`number` of images a step")
+	setting(c, f.Bool, "augment", func(s *s) *bool { return &s.Augment }, "crop and flip at random; --augment=false turns that off")
+	setting(c, f.Float64, "lr", func(s *s) *float64 { return &s.LR }, "peak learning `rate`")
+	setting(c, f.Float64, "momentum", func(s *s) *float64 { return &s.Momentum }, "`factor` of momentum, below 1")
+	setting(c, f.Float64, "weight-decay", func(s *s) *float64 { return &s.WeightDecay }, "`factor` of weight decay")
+	setting(c, f.Float64, "warmup", func(s *s) *float64 { return &s.Warmup }, "`fraction` of the steps in which the rate rises")
+
+	setting(c, f.Int, "period", func(s *s) *int { return &s.Period }, "`steps` between draws of the subspace")
+	setting(c, f.String, "curvature", func(s *s) *string { return &s.Curvature }, "ZO-SAH's `mode`: reuse, literal, finite-difference, diagonal, model or none")
+	setting(c, f.String, "pairing", func(s *s) *string { return &s.Pairing }, "ZO-SAH's `pairs`: random, or filter (neighbouring taps)")
+	setting(c, f.Float64, "epsilon", func(s *s) *float64 { return &s.Epsilon }, "`length` of a forward difference")
+	setting(c, f.Float64, "radius", func(s *s) *float64 { return &s.Radius }, "`distance` of the points that measure curvature")
+	setting(c, f.Float64, "kappa", func(s *s) *float64 { return &s.Kappa }, "`floor` under the absolute eigenvalues")
+
+	setting(c, f.String, "subspace", func(s *s) *string { return &s.Subspace }, "`rule` for the coordinates to query: grasp, cost or random")
+	setting(c, f.Float64, "sparsity", func(s *s) *float64 { return &s.Sparsity }, "grasp, random: `fraction` of the weights that a step leaves out")
+	setting(c, f.Int, "grasp-images", func(s *s) *int { return &s.GraSPImages }, "grasp: `number` of images a class to score on")
+	setting(c, f.Int, "grasp-directions", func(s *s) *int { return &s.GraSPDirections }, "grasp: `number` of random directions an estimate")
+	setting(c, f.Float64, "work", func(s *s) *float64 { return &s.Work }, "cost: counted `multiply-adds` an image that a step may spend, such as 4e8")
+	setting(c, f.Float64, "worth-power", func(s *s) *float64 { return &s.WorthPower }, "cost: `power` of worth over cost in a tensor's share")
+	setting(c, f.Int, "worth-memory", func(s *s) *int { return &s.WorthMemory }, "cost: `steps` over which worth is averaged")
+	setting(c, f.Bool, "float32", func(s *s) *bool { return &s.Float32 }, "keep every product of a query in float32")
+	c.cluster = addClusterFlags(f)
+}
+
+// parse reads and checks the command line. It opens no file.
+func parse(args []string, stdout io.Writer) (*commandLine, error) {
+	c := &commandLine{flags: cli.NewFlags("train", usage, stdout)}
+	c.defineFlags()
+	if err := cli.Parse(c.flags, args); err != nil {
+		return nil, err
+	}
+	if c.flags.NArg() > 0 {
+		return nil, cli.Usagef("unexpected argument %q: train takes only flags, and a switch is turned off as in --augment=false", c.flags.Arg(0))
+	}
+	if c.flags.Changed("model") {
+		var err error
+		if c.depth, err = resnet.ParseDepth(c.model); err != nil {
+			return nil, cli.Usagef("--model: %w", err)
+		}
+	}
+	switch {
+	case c.workers < 0 || c.workers > maxWorkers:
+		return nil, cli.Usagef("--workers must be from 1 to %d, or 0 for one a core, not %d", maxWorkers, c.workers)
+	case c.checkpointEvery <= 0:
+		return nil, cli.Usagef("--checkpoint-every must be positive, not %v", c.checkpointEvery)
+	case c.resume && c.out == "":
+		return nil, cli.Usagef("--resume needs --out, the folder of the run")
+	}
+	return c, cmp.Or(c.checkBudget(), blameFlag(c.job().Check()), c.normalization.Check(), c.cluster.check())
+}
+
+func (c *commandLine) checkBudget() error {
+	var given []string
+	for _, name := range []string{"epochs", "steps", "queries", "time"} {
+		if flag := c.flags.Lookup(name); flag.Changed {
+			if flag.Value.String() == flag.DefValue {
+				return cli.Usagef("--%s must be positive, not %s", name, flag.Value)
+			}
+			given = append(given, "--"+name)
+		}
+	}
+	if len(given) > 1 {
+		return cli.Usagef("%s each set the length of the run: give one", strings.Join(given, " and "))
+	}
+	return nil
+}
+
+// blameFlag turns an error about a setting into a usage error about its flag.
+func blameFlag(err error) error {
+	if bad, ok := errors.AsType[*trainer.SettingError](err); ok {
+		return cli.Usagef("--%w", bad)
+	}
+	return err
+}
+
+// job returns the run that the flags ask for, without its data and model.
+func (c *commandLine) job() trainer.Job {
+	return trainer.Job{
+		Dir: c.out, Name: c.name, Preset: c.preset, Adjust: c.adjust, Budget: c.budget,
+		Origin: trainer.Origin{
+			Data: absolute(c.data.Path), Mirror: c.data.Mirror, Init: absolute(c.init),
+			Mean: c.normalization.Mean, Std: c.normalization.Std,
+		},
+	}
+}
+
+func absolute(path string) string {
+	if full, err := filepath.Abs(path); err == nil && path != "" {
+		return full
+	}
+	return path
+}
+
+// noteUnused tells of the flags that the chosen subspace rule does not read.
+func (c *commandLine) noteUnused(log io.Writer) {
+	s := c.job().Settings()
+	unused := map[string][]string{
+		trainer.SubspaceCost:   {"sparsity", "grasp-images", "grasp-directions"},
+		trainer.SubspaceGraSP:  {"work", "worth-power", "worth-memory"},
+		trainer.SubspaceRandom: {"grasp-images", "grasp-directions", "work", "worth-power", "worth-memory"},
+	}
+	for _, name := range unused[s.Subspace] {
+		if c.flags.Changed(name) {
+			fmt.Fprintf(log, "--%s has no effect with --subspace %s.\n", name, s.Subspace)
+		}
+	}
+}

@@ -1,0 +1,117 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/pflag"
+
+	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/internal/cli"
+	"github.com/zo-sah/zosah/internal/dataflags"
+	"github.com/zo-sah/zosah/internal/runfolder"
+	"github.com/zo-sah/zosah/resnet"
+	"github.com/zo-sah/zosah/trainer"
+)
+
+// continueRun carries out --resume. A command line that describes a run starts it if the folder holds none, so that a
+// scheduler can repeat one line until the run is done.
+func (c *commandLine) continueRun(ctx context.Context, options trainer.Options) (*trainer.Summary, error) {
+	record, summary, err := trainer.ReadRecord(c.out)
+	if errors.Is(err, runfolder.ErrNoRun) && c.describesRun() {
+		return c.start(ctx, options)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("cannot resume: %w", err)
+	}
+	if err := c.checkSameRun(record); err != nil {
+		return nil, err
+	}
+	source := dataflags.Data{
+		Dataset: record.Dataset, Path: cmp.Or(absolute(c.data.Path), record.Data), Mirror: cmp.Or(c.data.Mirror, record.Mirror),
+	}
+	if summary != nil && source.Path == record.Data {
+		fmt.Fprintf(options.Log, "The run in %s has finished.\n", c.out)
+		return summary, nil
+	}
+	data, err := source.Open(ctx, record.Seed, options.Log)
+	if err != nil && c.data.Path == "" && record.Data != "" && ctx.Err() == nil {
+		return nil, fmt.Errorf("%w; if the data have moved, give --data", err)
+	} else if err != nil {
+		return nil, err
+	}
+	return trainer.Resume(ctx, c.out, data, func() (*resnet.Model, error) {
+		depth, err := resnet.ParseDepth(record.Model)
+		if err != nil {
+			return nil, err
+		}
+		return firstModel(record.Origin, depth, data, record.Seed, options.Log)
+	}, options)
+}
+
+// describesRun reports whether a flag was given that says what to train on, or for how long.
+func (c *commandLine) describesRun() bool {
+	return slices.ContainsFunc([]string{"dataset", "model", "method", "preset", "epochs", "steps", "queries", "time"}, c.flags.Changed)
+}
+
+// checkSameRun names the flags that contradict the record. The data may have moved: their content is checked later.
+func (c *commandLine) checkSameRun(record trainer.Record) error {
+	asked, job := record, c.job()
+	c.adjust(&asked.Settings)
+	c.flags.Visit(func(flag *pflag.Flag) {
+		switch flag.Name {
+		case "name":
+			asked.Name = c.name
+		case "dataset":
+			asked.Dataset = cmp.Or(strings.ReplaceAll(strings.ToLower(c.data.Dataset), "-", ""), record.Dataset)
+		case "model":
+			asked.Model = fmt.Sprintf("resnet%d", c.depth)
+		case "preset":
+			asked.Preset = c.preset
+		case "init":
+			asked.Init = job.Origin.Init
+		case "mean", "std":
+			asked.Mean, asked.Std = job.Origin.Mean, job.Origin.Std
+		case "steps":
+			asked.Settings.Steps = c.budget.Steps
+		case "epochs":
+			asked.Epochs = c.budget.Epochs
+		case "queries":
+			asked.Queries = c.budget.Queries
+		case "time":
+			asked.Time = c.budget.Time
+		}
+	})
+	if record.Dataset == cifar.Demo && asked.Dataset == cifar.Demo {
+		asked.Data = job.Origin.Data
+	}
+	differences, err := record.Differences(asked)
+	if err != nil || len(differences) == 0 {
+		return err
+	}
+	var texts []string
+	for _, d := range differences {
+		name := "--" + strings.ReplaceAll(d.Name, "_", "-")
+		if d.Name == "time" {
+			d.Old, d.New = durationText(record.Time), durationText(asked.Time)
+		}
+		if d.Old == "" {
+			texts = append(texts, "without "+name)
+		} else {
+			texts = append(texts, fmt.Sprintf("with %s %s, not %s", name, strings.Trim(d.Old, `"`), strings.Trim(d.New, `"`)))
+		}
+	}
+	return cli.Usagef("cannot resume %s: it was started %s", c.out, strings.Join(texts, ", and "))
+}
+
+func durationText(d time.Duration) string {
+	if d == 0 {
+		return ""
+	}
+	return d.String()
+}

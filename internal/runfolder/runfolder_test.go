@@ -1,0 +1,107 @@
+package runfolder
+
+import (
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+var someRows = []Row{
+	{Step: 1, Epoch: 0.5, Queries: 10, Seconds: 0.25, LR: 0.1, Loss: 2.302585092994046},
+	{Step: 2, Epoch: 1, Queries: 20, Seconds: 0.5, LR: 1e-7, Loss: 1.5, Accuracies: Accuracies{Train: new(50.0), Test: new(0.0)}},
+}
+
+func started(t *testing.T) *Folder {
+	f, err := Create(filepath.Join(t.TempDir(), "a", "b"), Config{Command: "train", Name: "x", Seed: 7})
+	require.NoError(t, err)
+	t.Cleanup(func() { _ = f.Close() })
+	for _, row := range someRows {
+		require.NoError(t, f.Append(row))
+	}
+	return f
+}
+
+func TestWrittenRunsReadBack(t *testing.T) {
+	f := started(t)
+	run, err := Read(f.Dir)
+	require.NoError(t, err)
+	assert.Equal(t, &Run{Dir: f.Dir, Config: Config{Version: 1, Command: "train", Name: "x", Seed: 7}, Rows: someRows}, run)
+	assert.False(t, run.Finished())
+
+	summary := Summary{Steps: 2, Queries: 20, FinalLoss: 1.5, Accuracies: someRows[1].Accuracies}
+	require.NoError(t, f.Finish(summary))
+	run, err = Read(f.Dir)
+	require.NoError(t, err)
+	assert.Equal(t, &summary, run.Summary)
+}
+
+func TestAFolderHasOneRunAndOneWriter(t *testing.T) {
+	f := started(t)
+	_, err := Open(f.Dir)
+	require.ErrorContains(t, err, "in use by another run")
+	require.NoError(t, f.Close())
+	_, err = Create(f.Dir, Config{})
+	require.ErrorIs(t, err, ErrTaken)
+	again, err := Open(f.Dir)
+	require.NoError(t, err)
+	assert.Equal(t, "x", again.Config.Name)
+	require.NoError(t, again.Close())
+	_, err = Open(t.TempDir())
+	assert.ErrorIs(t, err, ErrNoRun)
+}
+
+func TestRewindDropsLaterAndCutRows(t *testing.T) {
+	f := started(t)
+	_, err := f.metrics.WriteString("3,1.5,3")
+	require.NoError(t, err)
+	run, err := Read(f.Dir)
+	require.NoError(t, err)
+	assert.Equal(t, someRows, run.Rows)
+	for _, step := range []int{5, 1} {
+		rows, err := f.Rewind(step)
+		require.NoError(t, err)
+		assert.Equal(t, min(step, 2), rows)
+	}
+	require.NoError(t, f.Append(someRows[1]))
+	run, err = Read(f.Dir)
+	require.NoError(t, err)
+	assert.Equal(t, someRows, run.Rows)
+}
+
+func TestDamageIsNamed(t *testing.T) {
+	for _, test := range []struct{ file, text, want string }{
+		{ConfigFile, "{", "config.json is damaged"},
+		{ConfigFile, "{}", "no format_version"},
+		{ConfigFile, `{"format_version": 2}`, "format version 2"},
+		{SummaryFile, "<html>", "summary.json is damaged"},
+		{MetricsFile, "a,b\n", `no column "step"`},
+		{MetricsFile, "step,queries,seconds,loss\n1,2,3,x\n", `line 2: the loss "x" is not a number`},
+		{MetricsFile, "step,queries,seconds,loss\n1,2,3\n", "wrong number of fields"},
+	} {
+		f := started(t)
+		require.NoError(t, os.WriteFile(f.Path(test.file), []byte(test.text), 0o644))
+		_, err := Read(f.Dir)
+		assert.ErrorContains(t, err, test.want)
+	}
+}
+
+func FuzzParseMetrics(f *testing.F) {
+	f.Add(someRows[1].appendTo([]byte(metricsHeader)))
+	f.Add([]byte("\ufeffloss,step,queries,seconds,other\r\nNaN,1,2,3,\"a\"\r\n4,5"))
+	f.Fuzz(func(t *testing.T, text []byte) {
+		rows, err := parseMetrics(text)
+		if err != nil {
+			return
+		}
+		written := []byte(metricsHeader)
+		for _, row := range rows {
+			written = row.appendTo(written)
+		}
+		again, err := parseMetrics(written)
+		require.NoError(t, err)
+		assert.Len(t, again, len(rows))
+	})
+}

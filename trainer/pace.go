@@ -1,0 +1,175 @@
+package trainer
+
+import (
+	"context"
+	"math"
+	"time"
+
+	"github.com/zo-sah/zosah/internal/accuracy"
+	"github.com/zo-sah/zosah/query"
+)
+
+const (
+	// glance is how long the machine is measured just to say how long a run will take.
+	glance = 300 * time.Millisecond
+	// With a time budget it is measured for a share of that budget, within bounds.
+	measuringShare                      = 0.03
+	shortestMeasuring, longestMeasuring = 500 * time.Millisecond, 30 * time.Second
+	// evaluationShare is the most of a time budget that is set aside for measuring accuracy.
+	evaluationShare = 0.06
+	// leastSample is the fewest moves that stand for a step's.
+	leastSample = 8
+)
+
+// A pace is the measured seconds of a recipe's steps.
+type pace struct {
+	load                       load
+	base                       float64 // of any step: its batch, unperturbed pass and update
+	stepQueries, switchQueries float64
+	image                      float64 // to classify one image
+}
+
+// training returns the seconds of the steps of a load that need not be the measured one.
+func (p pace) training(l load) float64 {
+	queries := float64(l.switches)*p.switchQueries + float64(l.steps-l.switches)*p.stepQueries
+	return float64(l.steps)*p.base*float64(l.batchSize)/float64(p.load.batchSize) + queries*l.work/p.load.work
+}
+
+// evaluation returns the seconds of all measurements of accuracy in a run.
+func (p pace) evaluation(data split, s Settings) float64 {
+	onTheWay := max(min(s.Evaluations, s.Steps)-1, 0) * (data.heldOut.Len() + min(data.train.Len(), trainSample))
+	return p.image * float64(onTheWay+data.train.Len()+data.heldOut.Len())
+}
+
+// A rehearsal stands in for the objective while steps are timed. It passes on only as many of a step's moves as the
+// time allows, and answers that nothing changes.
+type rehearsal struct {
+	Objective
+	cost      func(query.Move) float64
+	allowance float64 // seconds a call of Changes
+
+	calls  int
+	sample []query.Move
+	last   timing
+	spent  time.Duration // in the last Changes
+}
+
+// A timing sums calls of Changes: the seconds and the cost of the moves passed on, and the cost of all.
+type timing struct{ calls, seconds, sampled, total float64 }
+
+func (t *timing) add(other timing) {
+	*t = timing{t.calls + other.calls, t.seconds + other.seconds, t.sampled + other.sampled, t.total + other.total}
+}
+
+// whole returns the mean seconds of a call, had it passed on every move.
+func (t timing) whole() float64 {
+	if t.calls == 0 {
+		return 0
+	}
+	return t.seconds / t.sampled * t.total / t.calls
+}
+
+func (r *rehearsal) UpdateRunning() {}
+
+func (r *rehearsal) Changes(ctx context.Context, moves []query.Move, changes []float64) error {
+	start := time.Now()
+	total := 0.0
+	for _, move := range moves {
+		total += r.cost(move)
+	}
+	stride := len(moves) / leastSample
+	if r.calls > 0 {
+		stride = min(stride, int(math.Ceil(total*r.last.seconds/r.last.sampled/r.allowance)))
+	}
+	stride = max(stride, 1)
+	r.sample = r.sample[:0]
+	sampled := 0.0
+	for i := r.calls % stride; i < len(moves); i += stride {
+		r.sample = append(r.sample, moves[i])
+		sampled += r.cost(moves[i])
+	}
+	r.calls++
+	asked := time.Now()
+	err := r.Objective.Changes(ctx, r.sample, changes[:len(r.sample)])
+	r.last = timing{1, time.Since(asked).Seconds(), sampled, total}
+	clear(changes)
+	r.spent = time.Since(start)
+	return err
+}
+
+// measure times trial steps of a recipe for about the allowance. It changes nothing but the objective's batch.
+func (r *run) measure(ctx context.Context, s Settings, allowance time.Duration) (pace, error) {
+	model := *r.model
+	trial, err := newStepper(&model, r.data, s)
+	if err != nil {
+		return pace{}, err
+	}
+	if r.stepper.Scored {
+		trial.chooser.counts = r.stepper.chooser.counts
+	}
+	trial.chooser.rule, trial.settings.LR = nil, 0
+	p := pace{load: loadOf(trial.chooser, trial.estimator, r.data, s)}
+	if p.image, err = r.measureEvaluation(ctx); err != nil {
+		return p, err
+	}
+	stage := &rehearsal{Objective: r.objective, cost: model.Network.MoveCost, allowance: allowance.Seconds() / 4}
+	start := time.Now()
+	// The first step warms up and finds a first speed. Trials then cycle through a switch and the steps after it.
+	if err := trial.step(ctx, stage); err != nil {
+		return p, err
+	}
+	var switches, steps timing
+	for i := 0; i < 2 || time.Since(start) < allowance && i < s.Steps; i++ {
+		if i%min(s.Period, 4) == 0 {
+			if trial.estimator, err = trial.chooser.newEstimator(s); err != nil {
+				return p, err
+			}
+		}
+		trial.Step = 0
+		began := time.Now()
+		if err := trial.step(ctx, stage); err != nil {
+			return p, err
+		}
+		p.base += (time.Since(began) - stage.spent).Seconds()
+		if i%min(s.Period, 4) == 0 {
+			switches.add(stage.last)
+		} else {
+			steps.add(stage.last)
+		}
+	}
+	p.base /= switches.calls + steps.calls
+	p.switchQueries, p.stepQueries = switches.whole(), steps.whole()
+	return p, nil
+}
+
+// measureEvaluation returns the seconds that it takes to classify an image.
+func (r *run) measureEvaluation(ctx context.Context) (float64, error) {
+	sample := r.data.train.Slice(0, min(r.data.train.Len(), 128))
+	start := time.Now()
+	_, err := accuracy.Measure(ctx, r.model, sample, accuracy.Settings{Workers: r.options.Workers})
+	return time.Since(start).Seconds() / float64(sample.Len()), err
+}
+
+// fitTime finds the settings whose schedule ends with the budget. The recipe depends on the number of steps, so a
+// short measurement finds about the right one, and a long one times it.
+func (r *run) fitTime(ctx context.Context, p planner, budget time.Duration) (Settings, error) {
+	s := r.stepper.settings
+	long := min(max(time.Duration(measuringShare*float64(budget)), shortestMeasuring), longestMeasuring)
+	for _, allowance := range []time.Duration{glance, long} {
+		measured, err := r.measure(ctx, s, allowance)
+		if err != nil {
+			return s, err
+		}
+		left := budget.Seconds() - r.clock.seconds()
+		s = p.settings(max(1, p.mostSteps(func(s Settings) bool {
+			l, err := p.load(s)
+			if s.Subspace != SubspaceCost {
+				l.work = measured.load.work * float64(l.batchSize) / float64(measured.load.batchSize)
+			}
+			reserve := min(measured.evaluation(r.data, s), evaluationShare*budget.Seconds())
+			return err == nil && measured.training(l)+reserve <= left
+		})))
+		r.pace = &measured
+	}
+	return s, nil
+}

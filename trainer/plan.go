@@ -1,0 +1,119 @@
+package trainer
+
+import (
+	"cmp"
+	"fmt"
+	"sort"
+
+	"github.com/zo-sah/zosah/nn"
+	"github.com/zo-sah/zosah/zo"
+	"github.com/zo-sah/zosah/zograsp"
+)
+
+// A planner turns a budget into a number of steps, and that into settings.
+type planner struct {
+	preset string
+	adjust func(*Settings)
+	params []nn.Param
+	data   split
+}
+
+// recipe returns the preset's settings for an outline, with the caller's changes.
+func (p planner) recipe(o outline) Settings {
+	s := quick(o)
+	if p.preset == PresetPaper {
+		s = paper(o)
+	}
+	if p.adjust != nil {
+		p.adjust(&s)
+	}
+	s.Steps = o.steps
+	return s
+}
+
+// settings returns the recipe of a run of that many steps. A first pass finds the method and the batch size.
+func (p planner) settings(steps int) Settings {
+	o := outline{params: p.params, steps: steps, epochSteps: 1}
+	first := p.recipe(o)
+	o.method, o.epochSteps = first.Method, 1/p.data.epochs(first, 1)
+	return p.recipe(o)
+}
+
+// mostSteps returns the most steps whose run fits, or 0. A longer run must never cost less.
+func (p planner) mostSteps(fits func(Settings) bool) int {
+	limit := 1
+	for limit < maxSteps && fits(p.settings(limit)) {
+		limit = min(2*limit, maxSteps)
+	}
+	return sort.Search(limit, func(i int) bool { return !fits(p.settings(i + 1)) })
+}
+
+// steps returns the length of a run whose budget is not a time.
+func (p planner) steps(budget Budget) (int, error) {
+	switch {
+	case budget.Epochs > 0:
+		// The last batch may reach into the next epoch. The slack absorbs rounding in a fraction such as 0.1.
+		return p.mostSteps(func(s Settings) bool { return p.data.epochs(s, s.Steps-1) < budget.Epochs*(1-1e-12) }), nil
+	case budget.Queries > 0:
+		least, err := p.load(p.settings(1))
+		if err != nil {
+			return 0, err
+		}
+		steps := p.mostSteps(func(s Settings) bool {
+			l, err := p.load(s)
+			return err == nil && l.queries() <= budget.Queries
+		})
+		return steps, require(steps > 0, "queries", fmt.Sprintf("at least %d, which one step takes", least.queries()), budget.Queries)
+	}
+	return budget.Steps, nil
+}
+
+// A load is what a run will ask of its objective.
+type load struct {
+	steps, switches        int64 // all steps, and those of them that draw a subspace
+	perStep, perSwitch     int64 // queries, with the base
+	scoring                int64
+	coordinates, batchSize int
+	work                   float64 // counted multiply-adds of one query of each coordinate, on a batch
+}
+
+func (p planner) load(s Settings) (load, error) {
+	c, err := newChooser(p.params, s)
+	if err != nil {
+		return load{}, err
+	}
+	estimator, err := c.newEstimator(s)
+	if err != nil {
+		return load{}, err
+	}
+	return loadOf(c, estimator, p.data, s), nil
+}
+
+func loadOf(c *chooser, estimator zo.Estimator, data split, s Settings) load {
+	l := load{
+		steps: int64(s.Steps), switches: int64((s.Steps-1)/s.Period + 1), coordinates: c.size(), batchSize: data.batchSize(s),
+		perStep: int64(1 + estimator.Queries(1, c.size())), perSwitch: int64(1 + estimator.Queries(0, c.size())),
+	}
+	l.work = zograsp.Work(c.params, c.counts) * float64(l.batchSize)
+	if s.Subspace == SubspaceGraSP {
+		l.scoring = int64(scoreSettings(data, s).Queries())
+	}
+	return l
+}
+
+func (l load) queries() int64 {
+	return l.scoring + l.switches*l.perSwitch + (l.steps-l.switches)*l.perStep
+}
+
+// Settings returns the job's settings as far as they depend on neither the data, the network nor the budget: the seed
+// and the named choices.
+func (job Job) Settings() Settings {
+	return planner{preset: job.Preset, adjust: job.Adjust}.recipe(outline{params: []nn.Param{{Cost: 1}}, steps: 1, epochSteps: 1})
+}
+
+// Check returns a [SettingError] if the job's preset, budget or changes make no sense for any data. It can be called
+// before the data and the model are read.
+func (job Job) Check() error {
+	return cmp.Or(oneOf("preset", cmp.Or(job.Preset, PresetQuick), PresetQuick, PresetPaper), job.Budget.check(),
+		job.Settings().check())
+}

@@ -1,0 +1,147 @@
+package trainer
+
+import (
+	"crypto/sha256"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"path/filepath"
+	"slices"
+
+	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/internal/runfolder"
+	"github.com/zo-sah/zosah/resnet"
+)
+
+// An Origin says where a run's inputs came from, so that they can be found again. The trainer only stores it.
+type Origin struct {
+	Data   string    `json:"data,omitempty"`
+	Mirror string    `json:"mirror,omitempty"`
+	Init   string    `json:"init,omitempty"`
+	Mean   []float64 `json:"mean,omitempty"`
+	Std    []float64 `json:"std,omitempty"`
+}
+
+// A Record is all that defines a run. It stands in config.json and in every checkpoint.
+type Record struct {
+	Name    string `json:"name"`
+	Dataset string `json:"dataset"`
+	Model   string `json:"model"`
+	Preset  string `json:"preset"`
+	Origin
+	Budget
+	Settings
+	Inputs Inputs `json:"inputs"`
+}
+
+// Inputs identify the images and the first weights of a run.
+type Inputs struct {
+	TrainImages   int    `json:"train_images"`
+	TrainDigest   string `json:"train_digest"`
+	HeldOutImages int    `json:"held_out_images"`
+	HeldOutDigest string `json:"held_out_digest"`
+	WeightsDigest string `json:"weights_digest"`
+}
+
+// ReadRecord returns the record of the training run in dir, and its summary if it has finished.
+func ReadRecord(dir string) (Record, *Summary, error) {
+	var record Record
+	config, err := runfolder.ReadConfig(dir)
+	if err != nil {
+		return record, nil, err
+	}
+	if config.Command != "train" {
+		return record, nil, fmt.Errorf("%s holds a run of %q, not of train", dir, config.Command)
+	}
+	if err = json.Unmarshal(config.Settings, &record); err == nil {
+		err = record.Settings.check()
+	}
+	if err != nil { // not wrapped: a bad setting here is no mistake of the caller's
+		return record, nil, fmt.Errorf("%s is damaged: %s", filepath.Join(dir, runfolder.ConfigFile), err.Error())
+	}
+	summary := new(Summary)
+	if finished, err := runfolder.ReadSummary(dir, summary); !finished {
+		return record, nil, err
+	}
+	return record, summary, nil
+}
+
+func (r Record) config() (runfolder.Config, error) {
+	settings, err := json.Marshal(r)
+	return runfolder.Config{
+		Command: "train", Name: r.Name, Problem: r.Model + " on " + r.Dataset, Method: r.Method, Seed: r.Seed,
+		Settings: settings,
+	}, err
+}
+
+// A Difference is a field in which two records differ, by its JSON name, with both values as JSON. A value that is
+// not set is empty.
+type Difference struct{ Name, Old, New string }
+
+// Differences returns the fields in which other differs from r, in the order of their names.
+func (r Record) Differences(other Record) ([]Difference, error) {
+	var fields [2]map[string]json.RawMessage
+	for i, record := range []Record{r, other} {
+		text, err := json.Marshal(record)
+		if err == nil {
+			err = json.Unmarshal(text, &fields[i])
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	names := maps.Clone(fields[0])
+	maps.Copy(names, fields[1])
+	var differences []Difference
+	for _, name := range slices.Sorted(maps.Keys(names)) {
+		if d := (Difference{name, string(fields[0][name]), string(fields[1][name])}); d.Old != d.New {
+			differences = append(differences, d)
+		}
+	}
+	return differences, nil
+}
+
+func (d split) inputs() Inputs {
+	return Inputs{
+		TrainImages: d.train.Len(), TrainDigest: d.train.Fingerprint(),
+		HeldOutImages: d.heldOut.Len(), HeldOutDigest: d.heldOut.Fingerprint(),
+	}
+}
+
+// matchData returns the record's split of the data, or an error that says how the data differ from the run's.
+func (r Record) matchData(data *cifar.Dataset) (split, error) {
+	if data.Name != r.Dataset {
+		return split{}, fmt.Errorf("the run trained on %s, but the data are %s", r.Dataset, data.Name)
+	}
+	images, err := splitData(data, r.Settings)
+	if err != nil {
+		return split{}, fmt.Errorf("the data differ from the run's: %s", err.Error())
+	}
+	const differ = "the data differ from the run's: "
+	switch was, now := r.Inputs, images.inputs(); {
+	case now.TrainImages != was.TrainImages:
+		err = fmt.Errorf(differ+"they have %d training images, not %d", now.TrainImages, was.TrainImages)
+	case now.TrainDigest != was.TrainDigest:
+		err = fmt.Errorf(differ+"the %d training images have other pixels, labels or order", now.TrainImages)
+	case now.HeldOutImages != was.HeldOutImages:
+		err = fmt.Errorf(differ+"they have %d %s images, not %d", now.HeldOutImages, images.heldOutName(), was.HeldOutImages)
+	case now.HeldOutDigest != was.HeldOutDigest:
+		err = fmt.Errorf(differ+"the %s images have other pixels, labels or order", images.heldOutName())
+	}
+	return images, err
+}
+
+func (d split) heldOutName() string {
+	if d.validation {
+		return "validation"
+	}
+	return "test"
+}
+
+func weightsDigest(model *resnet.Model) string {
+	x := make([]float64, 0, len(model.Network.Weights())+len(model.Network.Running()))
+	for _, value := range slices.Concat(model.Network.Weights(), model.Network.Running()) {
+		x = append(x, float64(value))
+	}
+	return fmt.Sprintf("%x", sha256.Sum256(encodeFloats(x)))
+}

@@ -1,0 +1,196 @@
+package trainer
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/zo-sah/zosah/zo"
+)
+
+// The values of the named choices.
+const (
+	MethodZOSAH    = "zosah"
+	MethodDeepZero = "deepzero"
+
+	SubspaceGraSP  = "grasp"
+	SubspaceCost   = "cost"
+	SubspaceRandom = "random"
+
+	PairingRandom = "random"
+	PairingFilter = "filter"
+
+	PresetQuick = "quick"
+	PresetPaper = "paper"
+)
+
+const maxSteps = 1_000_000_000
+
+// Settings are a whole recipe. With the data and the first weights they fix a run, bit for bit. Each JSON name is that
+// of a flag of train.
+type Settings struct {
+	Method string `json:"method"`
+	Seed   uint64 `json:"seed"`
+	// Steps follows from the [Budget].
+	Steps int `json:"steps"`
+
+	// TrainLimit keeps only the first training images, unless it is 0. Holdout sets the last ones aside before that,
+	// to be evaluated in place of the test set.
+	TrainLimit int  `json:"train_limit"`
+	Holdout    int  `json:"holdout"`
+	BatchSize  int  `json:"batch_size"`
+	Augment    bool `json:"augment"`
+	// Evaluations is the number of evenly spaced steps after which accuracy is measured. The last step always is.
+	Evaluations int `json:"evaluations"`
+
+	LR          float64 `json:"lr"`
+	Momentum    float64 `json:"momentum"`
+	WeightDecay float64 `json:"weight_decay"`
+	// Warmup is the fraction of the steps in which the rate rises linearly. A cosine takes it down in the others.
+	Warmup float64 `json:"warmup"`
+
+	// Period, Epsilon, Radius, Kappa and Curvature are those of [zo.SAHSettings]. DeepZero uses the first two.
+	Period    int     `json:"period"`
+	Epsilon   float64 `json:"epsilon"`
+	Radius    float64 `json:"radius"`
+	Kappa     float64 `json:"kappa"`
+	Curvature string  `json:"curvature"`
+	Pairing   string  `json:"pairing"`
+
+	Subspace string `json:"subspace"`
+	// Sparsity is the fraction of the weights that SubspaceGraSP and SubspaceRandom leave out of a step.
+	Sparsity float64 `json:"sparsity"`
+	// GraSPImages is the images a class, and GraSPDirections the directions an estimate, that ZO-GraSP scores with.
+	GraSPImages     int `json:"grasp_images"`
+	GraSPDirections int `json:"grasp_directions"`
+	// Work and WorthPower are those of [zograsp.NewCostRule]. WorthMemory is the steps over which worth is averaged.
+	Work        float64 `json:"work"`
+	WorthPower  float64 `json:"worth_power"`
+	WorthMemory int     `json:"worth_memory"`
+
+	// Float32 is that of [nn.EngineSettings].
+	Float32 bool `json:"float32"`
+}
+
+// A Budget gives a run its length. At most one field is set; with none the preset decides.
+type Budget struct {
+	Steps   int           `json:"-"`
+	Epochs  float64       `json:"epochs,omitempty"`
+	Queries int64         `json:"queries,omitempty"`
+	Time    time.Duration `json:"time,omitempty"`
+}
+
+// A SettingError says that a setting is senseless, or does not suit the data or the network.
+type SettingError struct {
+	// Name is the setting's name as a flag of train, without the dashes.
+	Name    string
+	Problem string
+}
+
+func (e *SettingError) Error() string { return e.Name + " " + e.Problem }
+
+func require(ok bool, name, want string, got any) error {
+	if ok {
+		return nil
+	}
+	return &SettingError{name, fmt.Sprintf("must be %s, not %v", want, got)}
+}
+
+func oneOf(name, got string, choices ...string) error {
+	last := len(choices) - 1
+	return require(slices.Contains(choices, got), name,
+		strings.Join(choices[:last], ", ")+" or "+choices[last], fmt.Sprintf("%q", got))
+}
+
+func within[T int | float64](name string, got, low, high T) error {
+	return require(got >= low && got <= high, name, fmt.Sprintf("from %v to %v", low, high), got)
+}
+
+func atLeast(name string, got, low int) error {
+	return require(got >= low, name, fmt.Sprintf("at least %d", low), got)
+}
+
+func positive(name string, got float64) error {
+	return require(got > 0 && finite(got), name, "a positive number", got)
+}
+
+func fraction(name string, got float64) error {
+	return require(got >= 0 && got < 1, name, "at least 0 and below 1", got)
+}
+
+func finite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }
+
+func (s Settings) check() error {
+	_, unknownCurvature := zo.ParseCurvature(s.Curvature)
+	return cmp.Or(
+		oneOf("method", s.Method, MethodZOSAH, MethodDeepZero),
+		within("steps", s.Steps, 1, maxSteps),
+		atLeast("train-limit", s.TrainLimit, 0),
+		atLeast("holdout", s.Holdout, 0),
+		atLeast("batch-size", s.BatchSize, 1),
+		within("evaluations", s.Evaluations, 0, maxSteps),
+		require(s.LR >= 0 && finite(s.LR), "lr", "a number from 0 up", s.LR),
+		fraction("momentum", s.Momentum),
+		require(s.WeightDecay >= 0 && finite(s.WeightDecay), "weight-decay", "a number from 0 up", s.WeightDecay),
+		within("warmup", s.Warmup, 0, 1),
+		atLeast("period", s.Period, 1),
+		positive("epsilon", s.Epsilon),
+		positive("radius", s.Radius),
+		positive("kappa", s.Kappa),
+		require(unknownCurvature == nil, "curvature", "reuse, literal, finite-difference, diagonal, model or none",
+			fmt.Sprintf("%q", s.Curvature)),
+		oneOf("pairing", s.Pairing, PairingRandom, PairingFilter),
+		oneOf("subspace", s.Subspace, SubspaceGraSP, SubspaceCost, SubspaceRandom),
+		fraction("sparsity", s.Sparsity),
+		within("grasp-images", s.GraSPImages, 1, 1_000_000),
+		within("grasp-directions", s.GraSPDirections, 1, 1_000_000),
+		positive("work", s.Work),
+		within("worth-power", s.WorthPower, 0, 10),
+		atLeast("worth-memory", s.WorthMemory, 1),
+	)
+}
+
+func (b Budget) check() error {
+	given := 0
+	for _, set := range []bool{b.Steps != 0, b.Epochs != 0, b.Queries != 0, b.Time != 0} {
+		if set {
+			given++
+		}
+	}
+	return cmp.Or(
+		require(b.Steps >= 0 && b.Steps <= maxSteps, "steps", fmt.Sprintf("from 1 to %d", maxSteps), b.Steps),
+		require(b.Epochs >= 0 && finite(b.Epochs), "epochs", "a positive number", b.Epochs),
+		require(b.Queries >= 0, "queries", "positive", b.Queries),
+		require(b.Time >= 0, "time", "positive", b.Time),
+		require(given <= 1, "steps", "the only budget, or else one of epochs, queries and time", "several"),
+	)
+}
+
+// rate returns the learning rate of a step, counted from 0.
+func (s Settings) rate(step int) float64 {
+	warmup := int(math.Round(s.Warmup * float64(s.Steps)))
+	if step < warmup {
+		return s.LR * float64(step+1) / float64(warmup)
+	}
+	return s.LR * (1 + math.Cos(math.Pi*float64(step-warmup)/float64(s.Steps-warmup))) / 2
+}
+
+// evaluatesAfter reports whether accuracy is measured once that many steps are made.
+func (s Settings) evaluatesAfter(steps int) bool {
+	passed := func(steps int) int64 { return int64(steps) * int64(max(s.Evaluations, 1)) / int64(s.Steps) }
+	return passed(steps) > passed(steps-1)
+}
+
+// label names the method in reports, with what sets it apart from the usual one.
+func (s Settings) label() string {
+	switch {
+	case s.Method == MethodDeepZero:
+		return "DeepZero"
+	case s.Curvature != string(zo.CurvatureReuse):
+		return "ZO-SAH, curvature " + s.Curvature
+	}
+	return "ZO-SAH"
+}

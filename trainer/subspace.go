@@ -1,0 +1,97 @@
+package trainer
+
+import (
+	"context"
+	"math/rand/v2"
+
+	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/nn"
+	"github.com/zo-sah/zosah/zo"
+	"github.com/zo-sah/zosah/zograsp"
+)
+
+// A chooser draws the subspaces of a run by its rule.
+type chooser struct {
+	params  []nn.Param
+	paired  bool
+	sampler *zograsp.Sampler
+	rule    *zograsp.CostRule // nil unless the counts follow worth
+	worth   zograsp.Worth
+	counts  []int // by tensor, in the latest draw; their total never changes
+}
+
+// newChooser returns a chooser with its first counts. Those of SubspaceGraSP have only the right total until they are
+// replaced by [scoreCounts].
+func newChooser(params []nn.Param, s Settings) (*chooser, error) {
+	c := &chooser{
+		params: params, paired: s.Method == MethodZOSAH && s.Pairing == PairingFilter, sampler: zograsp.NewSampler(params),
+	}
+	if s.Subspace != SubspaceCost {
+		c.counts = zograsp.UniformCounts(params, s.Sparsity)
+		return c, nil
+	}
+	var err error
+	if c.rule, err = zograsp.NewCostRule(params, s.Work, s.WorthPower); err != nil {
+		return nil, &SettingError{"work", "does not suit the network: " + err.Error()}
+	}
+	c.counts = c.rule.Counts(nil)
+	return c, nil
+}
+
+func (c *chooser) draw(_ int, rng *rand.Rand) []int {
+	if c.rule != nil {
+		c.counts = c.rule.Counts(c.worth.Means())
+	}
+	if c.paired {
+		return c.sampler.DrawFilterPairs(c.counts, rng)
+	}
+	return c.sampler.Draw(c.counts, rng)
+}
+
+// size returns the number of coordinates a step.
+func (c *chooser) size() int { return sum(c.counts) }
+
+func sum(counts []int) (total int) {
+	for _, count := range counts {
+		total += count
+	}
+	return total
+}
+
+// newEstimator returns the method, drawing from the chooser.
+func (c *chooser) newEstimator(s Settings) (zo.Estimator, error) {
+	last := c.params[len(c.params)-1]
+	dim := last.Offset + last.Size
+	if s.Method == MethodDeepZero {
+		return zo.NewCoordinate(dim, zo.CoordinateSettings{Period: s.Period, Epsilon: s.Epsilon, Sampler: c.draw, Seed: s.Seed})
+	}
+	return zo.NewSAH(dim, zo.SAHSettings{
+		Period: s.Period, Epsilon: s.Epsilon, Radius: s.Radius, Kappa: s.Kappa, Curvature: zo.Curvature(s.Curvature),
+		Sampler: c.draw, Paired: c.paired, Seed: s.Seed,
+	})
+}
+
+// scoreSettings returns how ZO-GraSP scores. Its batches have the size of training's, so it needs no more memory.
+func scoreSettings(data split, s Settings) zograsp.ScoreSettings {
+	size := data.batchSize(s)
+	wanted := (s.GraSPImages*len(data.train.Classes()) + size - 1) / size
+	return zograsp.ScoreSettings{Directions: s.GraSPDirections, Seed: s.Seed, Batches: min(wanted, data.train.Len()/size)}
+}
+
+// scoreCounts runs ZO-GraSP at the weights x.
+func scoreCounts(ctx context.Context, objective Objective, x []float64, params []nn.Param, data split,
+	normalization cifar.Normalization, s Settings,
+) ([]int, error) {
+	settings, size := scoreSettings(data, s), data.batchSize(s)
+	sample := balancedSample(data.train, settings.Batches*size, s.Seed)
+	var batch cifar.Batch
+	settings.SetBatch = func(i int) error {
+		batch.Fill(data.train, sample[i*size:][:size], normalization, nil)
+		return objective.SetBatch(batch.Images, batch.Labels)
+	}
+	scores, err := zograsp.Scores(ctx, objective, x, params, settings)
+	if err != nil {
+		return nil, err
+	}
+	return zograsp.TopCounts(params, scores, s.Sparsity), nil
+}
