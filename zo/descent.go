@@ -1,0 +1,173 @@
+package zo
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+)
+
+const (
+	// wholeSteps is the number of steps that the budget must afford for V to hold every coordinate. With fewer, the
+	// memory has no time to pay off, and short periods on one block of coordinates after another get further.
+	wholeSteps  = 25
+	wholePeriod = 20
+	blockSize   = 20
+	blockPeriod = 2
+	// The reach bounds a pair's step, in units of the point's size. A block's is longer, since its turn comes seldom.
+	wholeReach, blockReach = 1, 10
+	// relativeKappa is the least floor under the eigenvalues, as a share of their mean.
+	relativeKappa = 1e-8
+)
+
+// sahDescent is ZO-SAH under a line search: the estimator that trains networks, with its lengths and its floor adapted
+// to the function, and a memory of the last steps.
+type sahDescent struct {
+	*sah
+	lengths    probeLengths
+	fixedKappa bool
+	memory     *memory // nil without one
+
+	support           []int // V in ascending order: the memory's coordinates
+	slopes, direction []float64
+	scratch           []float64
+	cornered          bool // the last line search kept running into rejected points
+}
+
+func newSAHDescent(r *run) (*sahDescent, error) {
+	s := r.settings
+	if s.Paper {
+		s.Period, s.Size, s.NoMemory = cmp.Or(s.Period, 20), cmp.Or(s.Size, paperSize), true
+		s.Epsilon, s.Kappa = cmp.Or(s.Epsilon, paperEpsilon), cmp.Or(s.Kappa, 0.1)
+	}
+	vector := func() []float64 { return make([]float64, r.dim()) }
+	m := &sahDescent{
+		lengths: newProbeLengths(s.Epsilon, r.x), fixedKappa: s.Kappa > 0,
+		slopes: vector(), direction: vector(), scratch: vector(),
+	}
+	if !s.NoMemory {
+		m.memory = new(memory)
+	}
+	size, period := subspaceShape(r.dim(), s)
+	var err error
+	m.sah, err = newSAH(r.dim(), SAHSettings{
+		Period: period, Epsilon: m.lengths.epsilon, Radius: m.lengths.radius(), Kappa: s.Kappa,
+		Curvature: s.Curvature, Sampler: sweepSampler(r.dim(), size), Seed: s.Seed,
+	})
+	return m, err
+}
+
+// subspaceShape returns the size of V and the period.
+func subspaceShape(dim int, s Settings) (size, period int) {
+	size, period = s.Size, blockPeriod
+	if size == 0 {
+		size = int(min(blockSize, max(2, s.Queries/8*2)))
+		if !s.NoMemory && int64(dim) <= s.Queries/wholeSteps {
+			size = dim
+		}
+	}
+	if size >= dim {
+		size, period = dim, wholePeriod
+	}
+	return size, cmp.Or(s.Period, period)
+}
+
+func (m *sahDescent) step(ctx context.Context, r *run) error {
+	clear(r.walls)
+	if err := m.estimate(ctx, r); err != nil {
+		return err
+	}
+	atWall := m.cornered
+	switch {
+	case atWall:
+		m.slideAlong(r.walls)
+	case m.memory != nil:
+		m.recall(r.x)
+	}
+	rejected := r.rejected
+	if err := r.search(ctx, m.slopes, m.direction, m.lengths.shortestStep()); err != nil {
+		return err
+	}
+	m.cornered = !atWall && r.rejected-rejected >= 3
+	failed := r.stepLength == 0
+	if failed || m.cornered {
+		m.endPeriod()
+		m.memory.forget()
+	}
+	if !failed {
+		m.lengths.afterStep(r.stepLength*extent(m.direction), r.x)
+	} else if !m.cornered {
+		m.lengths.afterFailure(r.x)
+	}
+	m.lengths.clearNoise(r.noise, m.meanCurvature(), r.x)
+	m.changeLengths(m.lengths.epsilon, m.lengths.radius())
+	return nil
+}
+
+// estimate makes the step's queries, and sets slopes to the gradient and direction to the pairs' Newton direction.
+func (m *sahDescent) estimate(ctx context.Context, r *run) error {
+	if err := m.Direction(ctx, r, r.x, r.value, m.direction); err != nil {
+		return err
+	}
+	m.fillGradient(m.slopes)
+	if !m.fixedKappa {
+		reach := float64(blockReach)
+		if len(m.indices) == r.dim() {
+			reach = wholeReach
+		}
+		// Both terms scale with the function. The first bounds the step where the function is flat, and fades with
+		// the gradient; the second keeps a singular block from amplifying rounding errors.
+		m.kappa = max(extent(m.slopes)/(reach*max(1, extent(r.x))), relativeKappa*m.meanCurvature(), 0x1p-1000)
+		m.invert()
+		copy(m.direction, m.slopes)
+		m.precondition(m.direction)
+	}
+	return nil
+}
+
+// recall corrects the direction by the memory, which lasts as long as V keeps its coordinates.
+func (m *sahDescent) recall(x []float64) {
+	if support := slices.Sorted(slices.Values(m.indices)); !slices.Equal(support, m.support) {
+		m.support = support
+		m.memory.forget()
+	}
+	m.memory.observe(m.restrict(make([]float64, len(m.support)), x), m.restrict(make([]float64, len(m.support)), m.slopes))
+	m.extend(m.direction, m.memory.direction(func(part []float64) {
+		m.precondition(m.extend(m.scratch, part))
+		m.restrict(part, m.scratch)
+	}))
+}
+
+func (m *sahDescent) restrict(part, whole []float64) []float64 {
+	for i, index := range m.support {
+		part[i] = whole[index]
+	}
+	return part
+}
+
+func (m *sahDescent) extend(whole, part []float64) []float64 {
+	for i, index := range m.support {
+		whole[index] = part[i]
+	}
+	return whole
+}
+
+// slideAlong holds still each coordinate whose probe was rejected on its downhill side, so that the others can move.
+func (m *sahDescent) slideAlong(walls []float64) {
+	for i, wall := range walls {
+		if wall*m.slopes[i] < 0 {
+			m.slopes[i] = 0
+		}
+	}
+	copy(m.direction, m.slopes)
+	m.precondition(m.direction)
+	for i, wall := range walls {
+		if wall != 0 && (m.slopes[i] == 0 || wall*m.direction[i] < 0) {
+			m.direction[i] = 0
+		}
+	}
+}
+
+func extent(x []float64) float64 { return floats.Norm(x, math.Inf(1)) }

@@ -1,0 +1,162 @@
+package zo
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/zo-sah/zosah/internal/blackbox"
+)
+
+// Settings configure Minimize. Zero values stand for the defaults.
+type Settings struct {
+	Method Method // default MethodSAH
+	// Queries is the budget, which is never passed. The start and the line search's trials count too.
+	// The default is DefaultQueries.
+	Queries int64
+	// Tolerance ends the run once the best value has fallen by no more than this over a stretch of at least 10 steps
+	// and 10 queries for each coordinate. At 0 the run goes on until the value stands still.
+	Tolerance float64
+	Seed      uint64
+	// Workers is the number of goroutines that may call the function at once; default 1. The result does not depend on it.
+	Workers int
+	// Callback is called for the start and after every step. Returning true ends the run.
+	Callback func(Progress) (stop bool)
+
+	// Paper runs ZO-SAH with the paper's settings: a period of 20, epsilon 1e-3, kappa 0.1, and no memory; V has 10
+	// coordinates. The fields below still apply.
+	Paper bool
+	// Epsilon fixes the length of a probe. By default ZO-SAH adapts it to its steps, and each baseline has its own.
+	// Set it for a noisy function, to a length over which the function changes by much more than the noise.
+	Epsilon float64
+	// Size is the number of coordinates in V, or of a baseline's random directions (default 10). By default ZO-SAH
+	// takes all coordinates if the budget allows.
+	Size int
+	// Period is the number of steps between ZO-SAH's draws of V.
+	Period int
+	// Kappa fixes ZO-SAH's floor under the eigenvalues. By default it follows the scale of the function.
+	Kappa     float64
+	Curvature Curvature
+	// NoMemory steps along the pairs' Newton direction as it is. By default the last steps correct it for the coupling
+	// between pairs, at no cost in queries.
+	NoMemory bool
+}
+
+// DefaultQueries returns the default budget for dim coordinates: 5,000, or 100 for each if that is more.
+func DefaultQueries(dim int) int64 { return max(5000, 100*int64(dim)) }
+
+// Check returns an error if a setting is senseless.
+func (s Settings) Check() error {
+	_, methodErr := ParseMethod(string(cmp.Or(s.Method, MethodSAH)))
+	_, curvatureErr := ParseCurvature(string(cmp.Or(s.Curvature, CurvatureReuse)))
+	return cmp.Or(methodErr, curvatureErr,
+		checkPositive("the query budget", float64(s.Queries)), checkPositive("the tolerance", s.Tolerance),
+		checkPositive("the number of workers", float64(s.Workers)), checkPositive("epsilon", s.Epsilon),
+		checkPositive("the size", float64(s.Size)), checkPositive("the period", float64(s.Period)),
+		checkPositive("kappa", s.Kappa))
+}
+
+// Progress is what a callback sees.
+type Progress struct {
+	Step       int       // 0 for the start
+	Queries    int64     // so far
+	X          []float64 // the current point; read it during the call only
+	Value      float64   // at X
+	Best       float64   // the least value of any query so far
+	StepLength float64   // the factor that the line search accepted; 0 if it accepted none
+}
+
+// A Result is the outcome of a run. It is valid even beside an error, if the start had a value.
+type Result struct {
+	X       []float64 // the best point of all that were queried; nil if the start had no value
+	Value   float64   // at X; NaN if X is nil
+	Queries int64
+	Steps   int
+	Status  Status
+}
+
+// A Status says why a run stopped.
+type Status string
+
+const (
+	// Converged means that the value no longer falls by more than the tolerance.
+	Converged Status = "converged"
+	// BudgetSpent means that the budget does not cover the method's next queries.
+	BudgetSpent Status = "budget spent"
+	// Blocked means that the value no longer falls, but some of the last queries gave NaN or infinity. The point is at
+	// the edge of the function's domain, and need not be a minimum.
+	Blocked Status = "blocked"
+	// Stopped means that the callback ended the run.
+	Stopped Status = "stopped"
+	// Canceled means that the context ended. It comes with the context's error.
+	Canceled Status = "canceled"
+	// Failed comes with an error that gives the cause.
+	Failed Status = "failed"
+)
+
+// Minimize searches for a local minimum of f from x0, using only values of f. The function may overwrite its argument
+// but not keep it. A point at which it returns NaN or an infinity is rejected; at x0 that is an ErrNotFinite.
+func Minimize(ctx context.Context, f func(x []float64) float64, x0 []float64, settings Settings) (Result, error) {
+	if f == nil {
+		return Result{Value: math.NaN(), Status: Failed}, errors.New("the function is nil")
+	}
+	evaluate := func(_ context.Context, _ int, x []float64) (float64, error) { return f(x), nil }
+	return MinimizeObjective(ctx, blackbox.New(evaluate, settings.Workers), x0, settings)
+}
+
+// MinimizeObjective is Minimize for an objective that can fail, or that answers a batch of moves faster than it
+// evaluates whole points. It ignores Settings.Workers: how a batch is answered is up to the objective.
+func MinimizeObjective(ctx context.Context, objective Objective, x0 []float64, settings Settings) (Result, error) {
+	err := cmp.Or(settings.Check(), checkDim(len(x0)))
+	if err == nil && !allFinite(x0) {
+		err = errors.New("the start has a coordinate that is not finite")
+	}
+	if err != nil {
+		return Result{Value: math.NaN(), Status: Failed}, err
+	}
+	settings.Queries = cmp.Or(settings.Queries, DefaultQueries(len(x0)))
+	r := newRun(objective, x0, settings)
+	return r.conclude(ctx, r.descend(ctx))
+}
+
+// A halt ends a run that has not failed. It travels as an error, so that a method need not know about it.
+type halt Status
+
+func (h halt) Error() string { return string(h) }
+
+// descend makes steps until something ends the run.
+func (r *run) descend(ctx context.Context) error {
+	method, err := newStepper(r)
+	if err == nil {
+		err = r.start(ctx)
+	}
+	for err == nil {
+		if err = cmp.Or(ctx.Err(), method.step(ctx, r)); err == nil {
+			err = r.endStep()
+		}
+	}
+	return err
+}
+
+// conclude turns what ended a run into its result.
+func (r *run) conclude(ctx context.Context, err error) (Result, error) {
+	result := Result{X: r.bestX, Value: r.best, Queries: r.counter.Queries, Steps: r.steps, Status: Failed}
+	if r.bestX == nil {
+		result.Value = math.NaN()
+	}
+	var reason halt
+	switch {
+	case errors.As(err, &reason):
+		result.Status, err = Status(reason), nil
+	case errors.Is(err, ErrBudget):
+		result.Status, err = BudgetSpent, nil
+	case ctx.Err() != nil:
+		result.Status, err = Canceled, ctx.Err()
+	}
+	if err == nil && result.Status != Stopped && r.rejected > 0 && !r.foundOther {
+		result.Status, err = Failed, fmt.Errorf("%w at any point tried but the start", ErrNotFinite)
+	}
+	return result, err
+}
