@@ -5,7 +5,8 @@ type Filters struct {
 	*scheme
 	inputs, outputs, stride int
 	weights                 []Pixel
-	places                  []place // of each transformed tap, by row and column
+	places                  []place  // of each transformed tap, by row and column
+	taps                    [9]Pixel // scratch: one input's filters, with a lane for each output of a group
 }
 
 // A place is where a transformed tap of input k and output group g lies: start + g*group + k*input.
@@ -49,13 +50,12 @@ func (f *Filters) productShape(r run) matrixShape {
 func (f *Filters) Pack(weights []float32) {
 	for group := range f.outputs / groupRows {
 		for input := range f.inputs {
-			var taps [9]Pixel // a lane for each output of the group
 			for lane := range groupRows {
 				for tap, weight := range weights[((group*groupRows+lane)*f.inputs+input)*9:][:9] {
-					taps[tap][lane] = weight
+					f.taps[tap][lane] = weight
 				}
 			}
-			sandwich(f.filter, func(i, j int) *Pixel { return &taps[3*i+j] }, func(i, j int) *Pixel {
+			sandwich(f.filter, func(i, j int) *Pixel { return &f.taps[3*i+j] }, func(i, j int) *Pixel {
 				p := f.places[i*len(f.filter)+j]
 				return &f.weights[p.start+group*p.group+input*p.input]
 			})

@@ -72,15 +72,17 @@ func Loss(n *nn.Network, weights []float64, images []float32, labels []int) floa
 // convolve applies filters, (out, in, 3, 3), with one pixel of zero padding.
 func convolve(x maps, filters []float64, channels, stride int) maps {
 	y := newMaps(x.images, channels, x.size/stride)
+	// inside returns the rows, or columns, of y whose input at this shift is not padding.
+	inside := func(shift int) (from, to int) { return max(-shift, 0), y.size - max(shift+1-stride, 0) }
 	for image := range x.images {
 		for i, weight := range filters {
 			dst, src := y.plane(image, i/9/x.channels), x.plane(image, i/9%x.channels)
-			for row := range y.size {
-				for column := range y.size {
-					r, c := stride*row+i%9/3-1, stride*column+i%3-1
-					if r >= 0 && r < x.size && c >= 0 && c < x.size {
-						dst[row*y.size+column] += weight * src[r*x.size+c]
-					}
+			down, right := i%9/3-1, i%3-1
+			from, to := inside(right)
+			for row, end := inside(down); row < end; row++ {
+				out, in := dst[row*y.size:][:to], src[(stride*row+down)*x.size:]
+				for column := from; column < len(out); column++ {
+					out[column] += weight * in[stride*column+right]
 				}
 			}
 		}

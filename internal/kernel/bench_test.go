@@ -1,0 +1,74 @@
+package kernel
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"testing"
+	"time"
+)
+
+// peakRate is the best of several short timings of bare multiply-adds on one core, in GMAC/s.
+func peakRate() (best float64) {
+	for range 20 {
+		start := time.Now()
+		count := Peak(200_000)
+		best = max(best, float64(count)/float64(time.Since(start).Nanoseconds()))
+	}
+	return best
+}
+
+// BenchmarkKernel reports each kernel's rate on one core, and its share of the peak. An operation is one lane of an
+// arithmetic instruction that the kernel executes, so a convolution's saved products do not count.
+func BenchmarkKernel(b *testing.B) {
+	if active == Go {
+		b.Skip("the plain Go path has no peak to compare with")
+	}
+	peak := peakRate()
+	run := func(name string, operations int, kernel func()) {
+		b.Run(name, func(b *testing.B) {
+			for b.Loop() {
+				kernel()
+			}
+			rate := float64(b.N*operations) / float64(b.Elapsed().Nanoseconds())
+			b.ReportMetric(rate, "Gop/s")
+			b.ReportMetric(100*rate/peak, "%peak")
+		})
+	}
+	random := rand.New(rand.NewPCG(1, 1))
+	filled := func(shape Shape) *Stack {
+		s := NewStack(shape)
+		for _, p := range s.Planes {
+			p.each(func(block, row, column int) { p.at(block, row, column)[row%Lanes] = random.Float32() })
+		}
+		return s
+	}
+	run("peak", Peak(1000), func() { Peak(1000) })
+
+	for _, c := range []struct{ inputs, outputs, stride, size int }{
+		{16, 16, 1, 32}, {16, 32, 2, 16}, {32, 32, 1, 16}, {32, 64, 2, 8}, {64, 64, 1, 8},
+	} {
+		f, weights := NewFilters(c.inputs, c.outputs, c.stride), make([]float32, 9*c.inputs*c.outputs)
+		for i := range weights {
+			weights[i] = random.Float32()
+		}
+		f.Pack(weights)
+		src, dst := filled(Shape{c.inputs, c.stride * c.size, 1, true}), filled(Shape{c.outputs, c.size, 1, true})
+		tiles, products := NewPixels(f.TilePixels()), c.size*c.size/16*len(f.slot)*len(f.slot)*c.inputs*c.outputs*Lanes
+		run(fmt.Sprintf("convolve-%dto%d", c.inputs, c.outputs), products, func() { f.Convolve(dst, src, 0, tiles) })
+	}
+
+	const size, blocks, values = 8, 2, 8 * 8 * 2 * Lanes
+	bordered, compact := filled(Shape{2, size, blocks, true}), filled(Shape{2, size, blocks, false})
+	src, dst, base := &bordered.Planes[0], &bordered.Planes[1], Kept{&compact.Planes[0], &compact.Planes[1]}
+	wide, filter, pooled := &filled(Shape{1, 2 * size, blocks, true}).Planes[0], [9]float32{1, 2, 3}, NewPixels(blocks)
+	run("spread-stride1", values*(66+24)/8, func() { Spread(dst, src, base.Z, &filter, Replace) })
+	run("spread-stride2", values*(9+3), func() { Spread(dst, wide, base.Z, &filter, Replace) })
+	run("moments", values*3, func() { Moments(src, base.Z) })
+	run("activate", values*5, func() { Activate(dst, src, nil, base, Affine{1, 1, 1}) })
+	run("pool", values*6, func() { Pool(pooled, src, nil, base, Affine{1, 1, 1}) })
+
+	const classes = 10
+	softmax, column := NewSoftmax(blocks*Lanes, classes), make([]float32, classes)
+	softmax.Set(make([]float64, blocks*Lanes*classes), make([]int, blocks*Lanes))
+	run("softmax", blocks*Lanes*(10*classes+9), func() { softmax.Change(column, pooled, 0) })
+}
