@@ -1,0 +1,108 @@
+package cluster
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"gorgonia.org/tensor"
+
+	"github.com/zo-sah/zosah/query"
+)
+
+// SetBatch sets the images and labels of the queries that follow. They must not change until the next SetBatch.
+func (o *Objective) SetBatch(images *tensor.Dense, labels []int) error {
+	o.step.weights = o.step.weights[:0]
+	if err := o.engine.SetBatch(images, labels); err != nil {
+		return err
+	}
+	o.step.images, o.step.labels = images.Materialize().Data().([]float32), labels
+	return nil
+}
+
+// UpdateRunning moves the network's running statistics by the last At.
+func (o *Objective) UpdateRunning() { o.engine.UpdateRunning() }
+
+// At makes x the base point and returns its loss, which is computed here.
+func (o *Objective) At(ctx context.Context, x []float64) (float64, error) {
+	o.step.weights = o.step.weights[:0]
+	loss, err := o.engine.At(ctx, x)
+	if err != nil {
+		return loss, err
+	}
+	for _, weight := range x {
+		o.step.weights = append(o.step.weights, float32(weight))
+	}
+	o.step.number++
+	o.base = loss
+	o.rates.add(time.Now(), trainerName, 1)
+	return loss, nil
+}
+
+// Changes sets changes[i] to the change of the loss under moves[i], with the help of whatever workers there are.
+func (o *Objective) Changes(ctx context.Context, moves []query.Move, changes []float64) error {
+	if err := o.check(moves, changes); err != nil {
+		return err
+	}
+	chunks := splitter{
+		cost:      func(m query.Move) float64 { return o.network.MoveCost(m) * float64(len(o.step.labels)) },
+		processes: 1 + int(o.publisher.workers.Load()),
+		cores:     o.cores,
+	}.split(moves)
+	if chunks == nil {
+		err := o.engine.Changes(ctx, moves, changes)
+		if err == nil {
+			o.rates.add(time.Now(), trainerName, len(moves))
+		}
+		return err
+	}
+	o.rounds++
+	return o.share(ctx, &round{
+		number: o.rounds, chunks: chunks, base: o.base, closed: make(chan struct{}),
+		step: o.step, moves: moves, changes: changes,
+		answered: make([]bool, len(chunks)), local: len(chunks) - 1, abandon: func() {},
+		count: func(worker string, queries int) {
+			o.rates.add(time.Now(), worker, queries)
+			o.progress(queries)
+		},
+	})
+}
+
+func (o *Objective) check(moves []query.Move, changes []float64) error {
+	if len(o.step.weights) == 0 {
+		return errors.New("a query needs a base point: call At first")
+	}
+	if len(changes) != len(moves) {
+		return fmt.Errorf("there are %d moves, but room for %d changes", len(moves), len(changes))
+	}
+	for _, m := range moves {
+		if err := m.Check(len(o.step.weights)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// share offers the round to the workers, and works on it until every chunk is answered.
+func (o *Objective) share(ctx context.Context, r *round) error {
+	o.inRound.Store(true)
+	defer o.inRound.Store(false)
+	o.publisher.start(r)
+	defer r.close()
+	for ctx.Err() == nil {
+		needed, index, ok := r.claim(ctx)
+		if !ok {
+			return nil
+		}
+		changes := make([]float64, len(r.chunks[index]))
+		err := o.engine.Changes(needed, r.movesOf(index), changes)
+		if err == nil {
+			_, err = r.accept(trainerName, index, changes)
+		}
+		if err != nil && needed.Err() == nil {
+			return err
+		}
+	}
+	return ctx.Err()
+}

@@ -1,0 +1,104 @@
+package cluster
+
+import (
+	"context"
+	"fmt"
+	"sync"
+
+	"github.com/zo-sah/zosah/query"
+)
+
+// A round is one call of Changes, in chunks. The first answer to a chunk counts, whoever gives it.
+//
+// It borrows the caller's batch, moves and changes, which other goroutines touch only under its lock and only until
+// it is closed.
+type round struct {
+	number uint64
+	chunks [][]int // positions in moves
+	base   float64
+	closed chan struct{}
+
+	mu       sync.Mutex
+	step     step
+	moves    []query.Move
+	changes  []float64
+	answered []bool
+	local    int                // the chunk that the trainer is working on
+	abandon  context.CancelFunc // stops that work
+	count    func(worker string, queries int)
+}
+
+// claim picks a chunk for the trainer, and returns a context that ends when it is answered. Workers take chunks from
+// the front, so the trainer takes the last unanswered one. Once they meet, that is one that a worker holds: the
+// trainer has nothing better to do than to race it, and so never waits for anyone.
+func (r *round) claim(ctx context.Context) (_ context.Context, index int, ok bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for r.local >= 0 && r.answered[r.local] {
+		r.local--
+	}
+	if r.local < 0 {
+		return nil, 0, false
+	}
+	ctx, r.abandon = context.WithCancel(ctx)
+	return ctx, r.local, true
+}
+
+// movesOf gathers a chunk's moves.
+func (r *round) movesOf(index int) []query.Move {
+	moves := make([]query.Move, len(r.chunks[index]))
+	for i, position := range r.chunks[index] {
+		moves[i] = r.moves[position]
+	}
+	return moves
+}
+
+// accept records a chunk's changes, and reports whether they were still needed.
+func (r *round) accept(worker string, index int, changes []float64) (bool, error) {
+	if index >= len(r.chunks) || len(changes) != len(r.chunks[index]) {
+		return false, fmt.Errorf("no chunk %d of %d moves was sent", index, len(changes))
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.moves == nil || r.answered[index] {
+		return false, nil
+	}
+	for i, position := range r.chunks[index] {
+		r.changes[position] = changes[i]
+	}
+	if r.answered[index] = true; index == r.local {
+		r.abandon()
+	}
+	r.count(worker, len(changes))
+	return true, nil
+}
+
+// encodeStep returns the number of the round's step, and its message unless that is the step already published.
+func (r *round) encodeStep(published uint64) (number uint64, data []byte) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.moves == nil || r.step.number == published {
+		return published, nil
+	}
+	return r.step.number, r.step.encode()
+}
+
+// encodeChunk returns a chunk's message, or nil if it is no longer needed.
+func (r *round) encodeChunk(header chunk) []byte {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.moves == nil || r.answered[header.index] {
+		return nil
+	}
+	header.moves = r.movesOf(header.index)
+	return header.encode()
+}
+
+// close gives back what the round borrowed.
+func (r *round) close() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.abandon()
+	r.step, r.moves, r.changes = step{}, nil, nil
+	close(r.closed)
+}
