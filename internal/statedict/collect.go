@@ -1,0 +1,135 @@
+package statedict
+
+import (
+	"errors"
+	"fmt"
+	"strconv"
+
+	"github.com/zo-sah/zosah/internal/unpickle"
+)
+
+const (
+	maxNameBytes = 512 // which also bounds the nesting
+	maxVisits    = 2_000_000
+)
+
+var errTooManyTensors = fmt.Errorf("it has more than the limit of %d tensors", maxTensors)
+
+// A collector finds the tensors in a checkpoint's dicts, lists and objects.
+type collector struct {
+	storages map[string]func() ([]byte, error)
+	tensors  map[string]*Tensor
+	seen     map[any]bool
+	visits   int
+}
+
+func collect(root any, storages map[string]func() ([]byte, error)) (*File, error) {
+	c := collector{storages: storages, tensors: map[string]*Tensor{}, seen: map[any]bool{}}
+	if err := c.visit(root, "", 0); err != nil {
+		return nil, err
+	}
+	return &File{Tensors: c.tensors}, nil
+}
+
+func (c *collector) visit(value any, name string, depth int) error {
+	const maxDepth = 64
+	if c.visits++; c.visits > maxVisits {
+		return fmt.Errorf("it has more than the limit of %d values", maxVisits)
+	}
+	if depth > maxDepth || len(name) > maxNameBytes {
+		return nil
+	}
+	if args := tensorArguments(value); args != nil {
+		return c.add(name, args)
+	}
+	children := c.children(value)
+	for _, child := range children {
+		if err := c.visit(child.Value, childName(name, child.Key), depth+1); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// children returns what a value holds, the first time that it is met.
+func (c *collector) children(value any) []unpickle.Entry {
+	if c.seen[value] { // all values are pointers, strings or numbers
+		return nil
+	}
+	children := unpickle.Entries(value)
+	elements, _ := unpickle.List(value)
+	for i, element := range elements {
+		children = append(children, unpickle.Entry{Key: i, Value: element})
+	}
+	if object, ok := value.(*unpickle.Object); ok && object.State != nil {
+		children = append(children, unpickle.Entry{Value: object.State})
+	}
+	if len(children) > 0 {
+		c.seen[value] = true
+	}
+	return children
+}
+
+// childName names a module's parts as its state dict would.
+func childName(parent string, key any) string {
+	name, _ := unpickle.Text(key)
+	if index, ok := key.(int); ok {
+		name = strconv.Itoa(index)
+	}
+	switch {
+	case name == "" || name == "_modules" || name == "_parameters" || name == "_buffers":
+		return parent
+	case parent == "":
+		return name
+	}
+	return parent + "." + name
+}
+
+// tensorArguments returns (storage, offset, shape, strides, ...) if the value is a tensor or a parameter.
+func tensorArguments(value any) []any {
+	call, ok := value.(*unpickle.Object)
+	if ok && len(call.Args) > 0 && (call.Name() == "_rebuild_parameter" || call.Name() == "_rebuild_parameter_with_state") {
+		call, ok = call.Args[0].(*unpickle.Object)
+	}
+	if !ok || len(call.Args) < 4 {
+		return nil
+	}
+	switch call.Name() {
+	case "_rebuild_tensor", "_rebuild_tensor_v2", "_rebuild_tensor_v3":
+		return call.Args
+	}
+	return nil
+}
+
+func (c *collector) add(name string, args []any) error {
+	if len(c.tensors) >= maxTensors {
+		return errTooManyTensors
+	}
+	id, isStorage := parseStorageID(args[0])
+	offset, isOffset := args[1].(int)
+	shape, isShape := dimensions(args[2])
+	strides, isStrides := dimensions(args[3])
+	if !isStorage || !isOffset || !isShape || !isStrides || len(shape) != len(strides) {
+		return fmt.Errorf("the tensor %.80q is damaged, or has more than the limit of %d dimensions", name, maxDimensions)
+	}
+	stored := &storage{dtype: id.class, load: c.storages[id.key]}
+	if known, ok := storageTypes[id.class]; ok {
+		stored.dtype = known.dtype
+	}
+	if stored.load == nil {
+		stored.load = func() ([]byte, error) { return nil, errors.New("its data is missing from the checkpoint") }
+	}
+	c.tensors[name] = &Tensor{Shape: shape, strides: strides, offset: id.offset + offset, storage: stored}
+	return nil
+}
+
+// dimensions reads a tuple of sizes or strides, or a torch.Size.
+func dimensions(value any) ([]int, bool) {
+	if size, ok := value.(*unpickle.Object); ok && size.Class == "torch.Size" && len(size.Args) == 1 {
+		value = size.Args[0]
+	}
+	if elements, ok := unpickle.List(value); !ok || len(elements) > maxDimensions {
+		return nil, false
+	}
+	return unpickle.Ints(value)
+}

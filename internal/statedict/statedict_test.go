@@ -1,0 +1,156 @@
+package statedict
+
+import (
+	"archive/zip"
+	"bytes"
+	"encoding/binary"
+	"math"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+var checkpoints = []string{"zip.pt", "protocol4.pt", "legacy.pt", "python2.pt"}
+
+func fixture(t testing.TB, name string) []byte {
+	t.Helper()
+	data, err := os.ReadFile(filepath.Join("testdata", name))
+	require.NoError(t, err)
+	return data
+}
+
+func safetensorsFile(header, body string) []byte {
+	return append(binary.LittleEndian.AppendUint64(nil, uint64(len(header))), header+body...)
+}
+
+// zipFile stores each member under the size that is claimed for it, or else its true one.
+func zipFile(t *testing.T, members map[string]string, claimed uint64) []byte {
+	t.Helper()
+	var data bytes.Buffer
+	archive := zip.NewWriter(&data)
+	for name, content := range members {
+		size := uint64(len(content))
+		member, err := archive.CreateRaw(&zip.FileHeader{Name: name, CompressedSize64: size, UncompressedSize64: max(size, claimed)})
+		require.NoError(t, err)
+		_, err = member.Write([]byte(content))
+		require.NoError(t, err)
+	}
+	require.NoError(t, archive.Close())
+	return data.Bytes()
+}
+
+func TestEveryFormatTypeAndLayoutGivesTheSameNumbers(t *testing.T) {
+	for _, name := range checkpoints {
+		file, err := Read(filepath.Join("testdata", name))
+		require.NoError(t, err, name)
+		keys := strings.Fields("weight half bfloat double transposed view parameter")
+		if name == "python2.pt" {
+			keys = keys[:1]
+		} else {
+			count, err := file.Tensors["state_dict.count"].Count()
+			require.NoError(t, err)
+			assert.EqualValues(t, 7, count)
+		}
+		for _, key := range keys {
+			tensor, values := file.Tensors["state_dict."+key], make([]float32, 6)
+			require.NotNil(t, tensor, "%s %s", name, key)
+			require.Equal(t, []int{2, 3}, tensor.Shape)
+			require.NoError(t, tensor.ReadFloats(values))
+			assert.Equal(t, []float32{1, 2, 3, 4, 5, 6}, values, "%s %s", name, key)
+		}
+	}
+}
+
+func TestHalfPrecisionSafetensors(t *testing.T) {
+	file, err := Parse(safetensorsFile(
+		`{"h":{"dtype":"F16","shape":[5],"data_offsets":[0,10]},"b":{"dtype":"BF16","shape":[1],"data_offsets":[10,12]}}`,
+		"\x00\xc1"+"\x01\x00"+"\xff\x03"+"\xff\x7b"+"\x00\xfc"+"\x20\xc0"))
+	require.NoError(t, err)
+	values := make([]float32, 6)
+	require.NoError(t, file.Tensors["h"].ReadFloats(values[:5]))
+	require.NoError(t, file.Tensors["b"].ReadFloats(values[5:]))
+	assert.Equal(t, []float32{-2.5, 0x1p-24, 1023 * 0x1p-24, 65504, float32(math.Inf(-1)), -2.5}, values)
+}
+
+func TestEveryCutIsRefused(t *testing.T) {
+	for _, name := range checkpoints {
+		data := fixture(t, name)
+		for size := 0; size < len(data); size += 7 {
+			_, err := Parse(data[:size])
+			require.Error(t, err, "%s cut to %d bytes", name, size)
+		}
+	}
+}
+
+func TestRefusals(t *testing.T) {
+	for cause, data := range map[string][]byte{
+		"web page":               []byte("<!DOCTYPE html>{"),
+		"neither a safetensors":  []byte("\x89HDF\r\n\x1a\n"),
+		"limit of 8 MiB":         []byte("\x00\x00\x00\x00\x01\x00\x00\x00{}"),
+		"cut short or damaged":   safetensorsFile(`{"a":{"dtype":"F32","shape":[1000000000000],"data_offsets":[0,4000000000000]}}`, ""),
+		"limit of 16 dimensions": safetensorsFile(`{"a":{"dtype":"U8","shape":[`+strings.Repeat("1,", 16)+`1],"data_offsets":[0,1]}}`, "x"),
+		"no data.pkl":            zipFile(t, map[string]string{"a.npy": ""}, 0),
+		"limit of 1 GiB":         zipFile(t, map[string]string{"a/data.pkl": "N.", "a/data/0": ""}, 600<<20),
+		"big-endian":             zipFile(t, map[string]string{"a/data.pkl": "N.", "a/byteorder": "big"}, 0),
+		"limit of 100000":        []byte("PK\x03\x04" + strings.Repeat("PK\x01\x02", maxTensors+1)),
+		"damaged at":             bytes.Replace(fixture(t, "zip.pt"), []byte("bfloat"), []byte("cfloat"), 1),
+	} {
+		_, err := Parse(data)
+		assert.ErrorContains(t, err, cause)
+	}
+}
+
+func TestOversizedFileIsRefusedUnread(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "huge.pt")
+	require.NoError(t, os.WriteFile(path, fixture(t, "zip.pt"), 0o666))
+	require.NoError(t, os.Truncate(path, maxFileBytes+1))
+	_, err := Read(path)
+	require.ErrorIs(t, err, errTooLarge)
+}
+
+func TestCyclesAndSharedContainersAreVisitedOnce(t *testing.T) {
+	doubling := "]q\x00" + strings.Repeat("2\x86", 60) + "q\x01h\x00h\x01a." // a list that holds itself 2^60 times
+	file, err := Parse(zipFile(t, map[string]string{"a/data.pkl": doubling}, 0))
+	require.NoError(t, err)
+	assert.Empty(t, file.Tensors)
+}
+
+func TestViewsStayInsideTheirStorage(t *testing.T) {
+	six := &storage{dtype: "F32", load: func() ([]byte, error) { return make([]byte, 24), nil }}
+	for _, view := range []Tensor{
+		{offset: 1, strides: []int{3, 1}},
+		{offset: -1, strides: []int{3, 1}},
+		{strides: []int{-3, 1}},
+		{strides: []int{1, math.MaxInt}},
+	} {
+		view.Shape, view.storage = []int{2, 3}, six
+		assert.ErrorContains(t, view.ReadFloats(make([]float32, 6)), "outside")
+	}
+}
+
+func FuzzParse(f *testing.F) {
+	for _, name := range checkpoints {
+		f.Add(fixture(f, name))
+	}
+	f.Add(safetensorsFile(`{"__metadata__":{"a":"b"},"a":{"dtype":"F16","shape":[1,2],"data_offsets":[0,4]}}`, "abcd"))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		file, err := Parse(data)
+		if err != nil {
+			require.NotContains(t, err.Error(), "\n")
+			return
+		}
+		for _, tensor := range file.Tensors {
+			require.Len(t, tensor.strides, len(tensor.Shape))
+			size := 1
+			for _, n := range tensor.Shape {
+				size = min(size*min(max(n, 0), 100), 100)
+			}
+			_ = tensor.ReadFloats(make([]float32, size))
+			_, _ = tensor.Count()
+		}
+	})
+}
