@@ -8,6 +8,7 @@ import (
 	"encoding/hex"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/zo-sah/zosah/nn"
 )
@@ -75,6 +76,30 @@ func (s *Set) Classes() []string { return slices.Clone(s.classes) }
 // Slice returns the images from index from up to, but without, index to. It copies nothing.
 func (s *Set) Slice(from, to int) *Set {
 	return &Set{s.images[from:to:to], s.labels[from:to:to], s.classes}
+}
+
+// Relabel returns the same images under other classes: label i becomes the index of its name there. It fails if a
+// name is missing.
+func (s *Set) Relabel(classes []string) (*Set, error) {
+	labels := make([]int, len(s.classes))
+	for i, name := range s.classes {
+		if labels[i] = findClass(classes, name); labels[i] < 0 {
+			return nil, fmt.Errorf("there is no class named %q", name)
+		}
+	}
+	relabelled := &Set{s.images, make([]int, s.Len()), classes}
+	for i, label := range s.labels {
+		relabelled.labels[i] = labels[label]
+	}
+	return relabelled, nil
+}
+
+// findClass returns the index of the name, or else of one that differs only in letter case, or else -1.
+func findClass(classes []string, name string) int {
+	if label := slices.Index(classes, name); label >= 0 {
+		return label
+	}
+	return slices.IndexFunc(classes, func(class string) bool { return strings.EqualFold(class, name) })
 }
 
 // Fingerprint returns a digest of the class count, the labels and the pixels, in their order.

@@ -1,0 +1,112 @@
+package cifar
+
+import (
+	"math/rand/v2"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+// coordinates is an image whose red is 1 + x and whose green is 1 + y.
+func coordinates(t *testing.T) *Set {
+	t.Helper()
+	image := make([]byte, ImageBytes)
+	for i := range planeSize {
+		image[i], image[planeSize+i] = byte(1+i%side), byte(1+i/side)
+	}
+	set, err := NewSet([][]byte{image}, []int{1}, []string{"a", "b"})
+	require.NoError(t, err)
+	return set
+}
+
+func TestFillNormalisesAndReusesItsMemory(t *testing.T) {
+	set, normalization := coordinates(t), Normalization{Mean: [3]float64{0.1, 0.2, 0.3}, Std: [3]float64{0.5, 0.25, 0.1}}
+	var batch Batch
+	batch.Fill(set, []int{0, 0, 0}, normalization, nil)
+	indices := []int{0, 0}
+	batch.Fill(set, indices, normalization, nil)
+	require.EqualValues(t, []int{2, 3, 32, 32}, batch.Images.Shape())
+	assert.Equal(t, []int{1, 1}, batch.Labels)
+	for c, want := range []float64{(6.0/255 - 0.1) / 0.5, (3.0/255 - 0.2) / 0.25, -3} {
+		assert.InDelta(t, want, batch.Images.Float32s()[ImageBytes+c*planeSize+2*side+5], 1e-6)
+	}
+	assert.Zero(t, testing.AllocsPerRun(3, func() { batch.Fill(set, indices, normalization, nil) }))
+}
+
+func TestAugmentationIsEveryCropAndFlipOfTheImagePaddedWithBlack(t *testing.T) {
+	set, random := coordinates(t), rand.New(rand.NewPCG(1, 2))
+	offset := Normalization{Mean: [3]float64{1, 1, 1}, Std: [3]float64{1, 1, 1}}
+	var batch Batch
+	pixel := func(c, x, y int) int { return int((batch.pixels[c*planeSize+y*side+x]+1)*255 + 0.5) }
+	seen := map[view]bool{}
+	for range 2000 {
+		batch.Fill(set, []int{0}, offset, random)
+		v := view{dx: pixel(0, 16, 16) - 17, dy: pixel(1, 16, 16) - 17, flip: pixel(0, 17, 16) < pixel(0, 16, 16)}
+		if v.flip {
+			v.dx++
+		}
+		require.LessOrEqual(t, max(abs(v.dx), abs(v.dy)), 4)
+		for i := 0; i < planeSize && !seen[v]; i++ {
+			x, y := i%side, i/side
+			want := [2]int{1 + x + v.dx, 1 + y + v.dy}
+			if v.flip {
+				want[0] = side - x + v.dx
+			}
+			if min(want[0], want[1]) < 1 || max(want[0], want[1]) > side {
+				want = [2]int{}
+			}
+			if got := [2]int{pixel(0, x, y), pixel(1, x, y)}; got != want {
+				require.Equal(t, want, got, "%+v at %d, %d", v, x, y)
+			}
+		}
+		seen[v] = true
+	}
+	assert.Len(t, seen, 9*9*2)
+}
+
+func TestDemoNeverChanges(t *testing.T) {
+	data, err := Open(t.Context(), Options{})
+	require.NoError(t, err)
+	assert.Equal(t, Demo, data.Name)
+	assert.Equal(t, "94c7024762dbee7ee87a3b0e0f44c2d1", data.Train.Fingerprint())
+	assert.Equal(t, "1d0751e43121954a265396c3843308e0", data.Test.Fingerprint())
+	assert.Equal(t, []int{0, 1, 2, 3, 4, 5, 6, 7, 8, 9}, data.Train.Slice(10, 20).labels)
+	assert.NoError(t, data.Normalization.Check())
+}
+
+func TestFingerprintSeesPixelsAndLabels(t *testing.T) {
+	set := coordinates(t)
+	original := set.Fingerprint()
+	relabelled, err := set.Relabel([]string{"B", "a"})
+	require.NoError(t, err)
+	assert.Equal(t, 0, relabelled.Label(0))
+	assert.NotEqual(t, original, relabelled.Fingerprint())
+	set.images[0][ImageBytes-1]++
+	assert.NotEqual(t, original, set.Fingerprint())
+}
+
+func TestNewSetChecksItsInput(t *testing.T) {
+	image, classes := make([]byte, ImageBytes), []string{"a", "b"}
+	_, err := NewSet([][]byte{image}, nil, classes)
+	assert.ErrorContains(t, err, "0 labels")
+	_, err = NewSet([][]byte{image[1:]}, []int{0}, classes)
+	assert.ErrorContains(t, err, "3071 bytes")
+	_, err = NewSet([][]byte{image}, []int{2}, classes)
+	assert.ErrorContains(t, err, "label 2")
+}
+
+func BenchmarkDrawDemo(b *testing.B) {
+	for b.Loop() {
+		DrawDemo()
+	}
+}
+
+func BenchmarkFill256(b *testing.B) {
+	data, random := DrawDemo(), rand.New(rand.NewPCG(1, 2))
+	indices := random.Perm(data.Train.Len())[:256]
+	var batch Batch
+	for b.Loop() {
+		batch.Fill(data.Train, indices, data.Normalization, random)
+	}
+}
