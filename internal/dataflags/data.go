@@ -27,12 +27,12 @@ func (d *Data) AddTo(flags *pflag.FlagSet) {
 	flags.StringVar(&d.Mirror, "mirror", d.Mirror, "`URL` of a folder to download CIFAR's binary archives from")
 }
 
-// name returns --dataset as package cifar spells it, so that "CIFAR-10" is understood.
-func (d Data) name() string { return strings.ReplaceAll(strings.ToLower(d.Dataset), "-", "") }
+// Name returns --dataset as package cifar spells it, so that "CIFAR-10" is understood.
+func (d Data) Name() string { return strings.ReplaceAll(strings.ToLower(d.Dataset), "-", "") }
 
 // Check returns a usage error if the flags make no sense. It reads no file.
 func (d Data) Check() error {
-	switch d.name() {
+	switch d.Name() {
 	case "", cifar.CIFAR10, cifar.CIFAR100:
 	case cifar.Demo:
 		if d.Path != "" {
@@ -59,5 +59,5 @@ func (d Data) Open(ctx context.Context, seed uint64, log io.Writer) (*cifar.Data
 	if err := d.Check(); err != nil {
 		return nil, err
 	}
-	return cifar.Open(ctx, cifar.Options{Name: d.name(), Path: d.Path, Mirror: d.Mirror, Seed: seed, Log: log})
+	return cifar.Open(ctx, cifar.Options{Name: d.Name(), Path: d.Path, Mirror: d.Mirror, Seed: seed, Log: log})
 }

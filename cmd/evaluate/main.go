@@ -1,0 +1,147 @@
+// Evaluate measures a ResNet's accuracy on a data set, or prints the likeliest classes of image files.
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/spf13/pflag"
+
+	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/internal/cli"
+	"github.com/zo-sah/zosah/internal/dataflags"
+	"github.com/zo-sah/zosah/resnet"
+)
+
+const usage = `Usage:
+  evaluate --weights FILE --dataset NAME [--data PATH]    accuracy on a data set
+  evaluate --weights FILE IMAGE...                        each image's likeliest classes`
+
+type options struct {
+	flags         *pflag.FlagSet
+	weights       string
+	data          dataflags.Data
+	normalization dataflags.Normalization
+	split         string
+	seed          uint64
+	top, workers  int
+	byClass, json bool
+}
+
+func main() { cli.Main("evaluate", run) }
+
+func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
+	o, err := parse(args, stdout)
+	if err != nil {
+		return err
+	}
+	model, err := resnet.Load(o.weightsFile())
+	if err != nil {
+		return err
+	}
+	if o.flags.NArg() > 0 {
+		err = o.classify(ctx, model, stdout, stderr)
+	} else {
+		err = o.score(ctx, model, stdout, stderr)
+	}
+	if errors.Is(err, context.Canceled) {
+		return errors.New("interrupted")
+	}
+	return err
+}
+
+func parse(args []string, stdout io.Writer) (*options, error) {
+	flags := cli.NewFlags("evaluate", usage, stdout)
+	o := &options{flags: flags}
+	flags.StringVar(&o.weights, "weights", "", "safetensors `file`, PyTorch checkpoint or run folder")
+	o.data.AddTo(flags)
+	flags.Lookup("dataset").Usage = "`name` of the images: demo (synthetic), cifar10, cifar100 or folder (default: what --data holds)"
+	flags.StringVar(&o.split, "split", "test", "`images` to measure: train, test or both")
+	flags.BoolVar(&o.byClass, "by-class", false, "give each class's accuracy too")
+	flags.Uint64Var(&o.seed, "seed", 0, "seed that splits one folder of classes (default: the one that the weights were trained with)")
+	flags.IntVar(&o.top, "top", 3, "classes to print for each IMAGE")
+	o.normalization.AddTo(flags)
+	flags.IntVar(&o.workers, "workers", 0, "goroutines (default: one a core)")
+	flags.BoolVar(&o.json, "json", false, "print the result as JSON")
+	if err := cli.Parse(flags, args); err != nil {
+		return nil, err
+	}
+	return o, o.check()
+}
+
+func (o *options) check() error {
+	images := o.flags.NArg() > 0
+	switch {
+	case o.weights == "":
+		return cli.Usagef("--weights is needed (see --help)")
+	case !images && o.data.Dataset == "" && o.data.Path == "":
+		return cli.Usagef("name the images: --dataset, --data or image files (see --help)")
+	case !slices.Contains([]string{"train", "test", "both"}, o.split):
+		return cli.Usagef("--split is train, test or both, not %q", o.split)
+	case o.top < 1:
+		return cli.Usagef("--top must be at least 1, not %d", o.top)
+	case o.workers < 0:
+		return cli.Usagef("--workers must not be negative")
+	case !images && o.flags.Changed("top"):
+		return cli.Usagef("--top applies to image files, not to a data set")
+	}
+	for _, name := range []string{"split", "by-class"} {
+		if images && o.flags.Changed(name) {
+			return cli.Usagef("--%s applies to a data set, not to image files such as %q", name, o.flags.Arg(0))
+		}
+	}
+	if err := o.data.Check(); err != nil {
+		return err
+	}
+	return o.normalization.Check()
+}
+
+// weightsFile returns --weights, or the model in it if it is a run folder.
+func (o *options) weightsFile() string {
+	inside := filepath.Join(o.weights, "model.safetensors")
+	if _, err := os.Stat(inside); err == nil {
+		return inside
+	}
+	return o.weights
+}
+
+func (o *options) openData(ctx context.Context, model *resnet.Model, stderr io.Writer) (*cifar.Dataset, error) {
+	seed := o.seed
+	if model.SplitSeed != nil && !o.flags.Changed("seed") {
+		seed = *model.SplitSeed
+	}
+	return o.data.Open(ctx, seed, stderr)
+}
+
+// A header is what both kinds of JSON result say about the model.
+type header struct {
+	Model string     `json:"model"`
+	Mean  [3]float64 `json:"mean"`
+	Std   [3]float64 `json:"std"`
+	// Source says where Mean and Std came from.
+	Source string `json:"normalization"`
+}
+
+// normalize settles the model's normalisation, and says which it is. The data may be nil.
+func (o *options) normalize(model *resnet.Model, data *cifar.Dataset, stderr io.Writer) (header, error) {
+	source, err := o.normalization.Apply(model, data)
+	if err != nil {
+		return header{}, err
+	}
+	fmt.Fprintf(stderr, "%s, %d classes. Normalisation: %v (%s).\n", model.Name(), model.Network.Classes(), model.Normalization, source)
+	return header{model.Name(), model.Normalization.Mean, model.Normalization.Std, source}, nil
+}
+
+func printJSON(stdout io.Writer, result any) error {
+	encoder := json.NewEncoder(stdout)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(result)
+}
+
+var errOverflow = errors.New("the network's outputs overflow: its weights are damaged or have diverged")

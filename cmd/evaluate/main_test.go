@@ -1,0 +1,136 @@
+package main
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"image"
+	"image/png"
+	"math"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/internal/cli"
+	"github.com/zo-sah/zosah/resnet"
+)
+
+func evaluate(t *testing.T, args string) (status int, stdout, stderr string) {
+	var out, log strings.Builder
+	status = cli.Run(t.Context(), "evaluate", run, strings.Fields(args), &out, &log)
+	return status, out.String(), log.String()
+}
+
+func write(t *testing.T, path string, content []byte) {
+	t.Helper()
+	require.NoError(t, os.MkdirAll(filepath.Dir(path), 0o777))
+	require.NoError(t, os.WriteFile(path, content, 0o666))
+}
+
+// saveGuesser saves a model that gives class 1 the odds 8 to 1 against each other class, whatever it sees.
+func saveGuesser(t *testing.T, path string, classes int, model resnet.Model) {
+	t.Helper()
+	var err error
+	model.Network, err = resnet.NewNetwork(8, classes, 1)
+	require.NoError(t, err)
+	weights := model.Network.Weights()
+	clear(weights)
+	weights[len(weights)-classes+1] = float32(math.Log(8))
+	data, err := model.Encode()
+	require.NoError(t, err)
+	write(t, path, data)
+}
+
+// enterWorkspace moves to a folder with a run, bare weights, folders of images and a tiny CIFAR-100.
+func enterWorkspace(t *testing.T) {
+	t.Helper()
+	t.Chdir(t.TempDir())
+	seed := uint64(42)
+	saveGuesser(t, "run/model.safetensors", 3, resnet.Model{
+		Normalization: cifar.StandardNormalization(), Classes: []string{"ant", "bee", "cat"}, SplitSeed: &seed,
+	})
+	saveGuesser(t, "bare", 10, resnet.Model{})
+	var picture bytes.Buffer
+	require.NoError(t, png.Encode(&picture, image.NewGray(image.Rect(0, 0, 50, 20))))
+	for i := range 10 {
+		write(t, fmt.Sprintf("pets/bee/%d.png", i), picture.Bytes())
+		write(t, fmt.Sprintf("pets/cat/%d.png", i/2), picture.Bytes())
+	}
+	for _, name := range []string{"hundred/train.bin", "hundred/test.bin"} {
+		write(t, name, make([]byte, 2+cifar.ImageBytes))
+	}
+}
+
+func TestAccuracyMatchesClassesByNameAndKeepsTheSplit(t *testing.T) {
+	enterWorkspace(t)
+	status, stdout, stderr := evaluate(t, "--weights run --data pets --by-class")
+	require.Zero(t, status, stderr)
+	assert.Equal(t, "folder test accuracy 66.67% (2 of 3), loss 0.9163\n  bee  100.00%  2 of 2\n  cat    0.00%  0 of 1\n", stdout)
+	assert.Contains(t, stderr, "seed 42 ")
+	assert.Contains(t, stderr, "(from the weights file)")
+
+	_, stdout, stderr = evaluate(t, "--weights run --data pets --split both --json --seed 0 --mean 0.5 --std 0.1,0.2,0.3")
+	var result map[string]any
+	require.NoError(t, json.Unmarshal([]byte(stdout), &result))
+	assert.InDelta(t, 200.0/3, result["train_accuracy"], 1e-9)
+	assert.InDelta(t, 200.0/3, result["test_accuracy"], 1e-9)
+	assert.EqualValues(t, 12, result["train_images"])
+	assert.Equal(t, []any{0.1, 0.2, 0.3}, result["std"])
+	assert.Contains(t, stderr, "seed 0 ")
+}
+
+func TestImages(t *testing.T) {
+	enterWorkspace(t)
+	status, stdout, stderr := evaluate(t, "--weights run pets/bee/0.png pets/cat/1.png --top 2")
+	require.Zero(t, status, stderr)
+	assert.Equal(t, "pets/bee/0.png  bee 80.0%  ant 10.0%\npets/cat/1.png  bee 80.0%  ant 10.0%\n", stdout)
+
+	_, stdout, stderr = evaluate(t, "--weights bare pets/bee/0.png --json --top 99")
+	var result struct{ Images []prediction }
+	require.NoError(t, json.Unmarshal([]byte(stdout), &result))
+	require.Len(t, result.Images[0].Classes, 10)
+	assert.Equal(t, "automobile", result.Images[0].Classes[0].Class)
+	assert.InDelta(t, 8.0/17, result.Images[0].Classes[0].Probability, 1e-6)
+	assert.Contains(t, stderr, "taking those of CIFAR-10")
+	assert.Contains(t, stderr, "the weights file has none")
+}
+
+func TestMistakesEndWithOneClearLine(t *testing.T) {
+	enterWorkspace(t)
+	for args, want := range map[string]struct {
+		status int
+		line   string
+	}{
+		"--dataset demo":                                       {2, "--weights is needed"},
+		"--weights run":                                        {2, "name the images"},
+		"--weights run --dataset mnist":                        {2, `not "mnist"`},
+		"--weights run --dataset folder":                       {2, "needs --data"},
+		"--weights run --dataset demo --data pets":             {2, "takes no --data"},
+		"--weights run --data pets --split val":                {2, `not "val"`},
+		"--weights run --data pets --workers -1":               {2, "--workers"},
+		"--weights run --data pets --mean 0.5":                 {2, "go together"},
+		"--weights run --data pets --mean 125 --std 62":        {2, "scaled to [0, 1]"},
+		"--weights run --data pets --mean 0 --std NaN":         {2, "the std NaN"},
+		"--weights run --data pets --mirror folder":            {2, "--mirror must be"},
+		"--weights run a.png --top 0":                          {2, "--top"},
+		"--weights run a.png --by-class":                       {2, "applies to a data set"},
+		"--weights absent --data pets":                         {1, "absent: "},
+		"--weights pets/bee/0.png --data pets":                 {1, "neither a safetensors file nor a checkpoint"},
+		"--weights run bare":                                   {1, "bare: it is not a PNG"},
+		"--weights run --dataset cifar10 --data absent":        {1, "absent: "},
+		"--weights bare --dataset CIFAR-10 --data hundred":     {1, "holds CIFAR-100, not CIFAR-10"},
+		"--weights bare --data hundred":                        {1, "bare has 10 classes, but the data (cifar100) has 100"},
+		"--weights bare --data hundred pets/bee/0.png --top 1": {1, "bare has 10 classes, but the data has 100"},
+	} {
+		status, stdout, stderr := evaluate(t, args)
+		lines := strings.Split(strings.TrimSpace(stderr), "\n")
+		assert.Equal(t, want.status, status, args)
+		assert.Contains(t, lines[len(lines)-1], want.line, args)
+		assert.Empty(t, stdout, args)
+	}
+}

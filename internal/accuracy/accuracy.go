@@ -1,0 +1,101 @@
+// Package accuracy measures how well a model classifies a set of images, on its running statistics.
+package accuracy
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"runtime"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/resnet"
+)
+
+// imagesPerWorker sizes the slices in which a set is converted to float32.
+const imagesPerWorker = 128
+
+// Settings say how a measurement runs. They do not change its result.
+type Settings struct {
+	// Workers is the number of goroutines. Zero means one a core.
+	Workers int
+	// Progress, unless nil, is told each number of images that is newly done.
+	Progress func(images int)
+}
+
+// A Count is how many of some images were classified correctly.
+type Count struct {
+	Correct, Images int
+}
+
+// Percent returns the accuracy, which is 0 without images.
+func (c Count) Percent() float64 { return 100 * float64(c.Correct) / float64(max(c.Images, 1)) }
+
+// A Result is a model's score on a set.
+type Result struct {
+	Count
+	// Loss is the mean cross-entropy.
+	Loss float64
+	// ByClass is indexed by label.
+	ByClass []Count
+}
+
+// Measure scores the model on every image of the set.
+func Measure(ctx context.Context, model *resnet.Model, set *cifar.Set, settings Settings) (Result, error) {
+	classes := model.Network.Classes()
+	if have := len(set.Classes()); have != classes {
+		return Result{}, fmt.Errorf("the weights have %d classes, but the data has %d", classes, have)
+	}
+	if set.Len() == 0 {
+		return Result{}, errors.New("there are no images to measure the accuracy on")
+	}
+	result := Result{Count: Count{Images: set.Len()}, ByClass: make([]Count, classes)}
+	err := EachLogits(ctx, model, set, settings, func(image int, logits []float64) {
+		label := set.Label(image)
+		loss := floats.LogSumExp(logits) - logits[label]
+		result.Loss += loss
+		result.ByClass[label].Images++
+		if floats.MaxIdx(logits) == label && !math.IsNaN(loss) {
+			result.Correct++
+			result.ByClass[label].Correct++
+		}
+	})
+	if err != nil {
+		return Result{}, err
+	}
+	result.Loss /= float64(set.Len())
+	return result, nil
+}
+
+// EachLogits calls visit with each image's logits, in order. The slice is reused between calls.
+func EachLogits(ctx context.Context, model *resnet.Model, set *cifar.Set, settings Settings, visit func(image int, logits []float64)) error {
+	if err := model.Normalization.Check(); err != nil {
+		return fmt.Errorf("the model's normalisation: %w", err)
+	}
+	all := make([]int, set.Len())
+	for i := range all {
+		all[i] = i
+	}
+	var batch cifar.Batch
+	row := make([]float64, model.Network.Classes())
+	for indices := range slices.Chunk(all, imagesPerWorker*runtime.GOMAXPROCS(0)) {
+		batch.Fill(set, indices, model.Normalization, nil)
+		logits, err := model.Network.Logits(ctx, batch.Images, settings.Workers)
+		if err != nil {
+			return err
+		}
+		for i, image := range indices {
+			for class, logit := range logits.Float32s()[i*len(row):][:len(row)] {
+				row[class] = float64(logit)
+			}
+			visit(image, row)
+		}
+		if settings.Progress != nil {
+			settings.Progress(len(indices))
+		}
+	}
+	return nil
+}
