@@ -9,7 +9,7 @@ import (
 )
 
 // incidental settings may differ between repeats of one recipe.
-var incidental = []string{"seed", "name", "workers", "data", "out", "evaluations", "eval_every", "checkpoint_every", "timeout"}
+var incidental = []string{"seed", "name", "workers", "mirror", "inputs", "evaluations", "timeout"}
 
 // describeDifferences gives each run its values of the settings in which the runs disagree: "lr 0.1, period 5".
 func describeDifferences(runs []*run) map[*run]string {
@@ -38,6 +38,14 @@ func describeDifferences(runs []*run) map[*run]string {
 func (r *run) recipe() map[string]string {
 	recipe := map[string]string{"method": r.Config.Method}
 	flatten(r.Config.Settings, "", recipe)
+	if recipe["dataset"] != "folder" { // a named data set is the same wherever it lies
+		delete(recipe, "data")
+	}
+	if recipe["time"] != "" { // these follow from the speed of the machine at that moment
+		for _, key := range []string{"steps", "work", "augment"} {
+			delete(recipe, key)
+		}
+	}
 	return recipe
 }
 

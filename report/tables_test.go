@@ -75,6 +75,17 @@ func TestRunsOfOneNameAreAveragedOnlyIfTheyAreRepeats(t *testing.T) {
 	assert.Regexp(t, `^twice, .*run-4\|1\|`, lines[3])
 }
 
+func TestTimedRunsAreRepeatsThoughTheirStepsAndWeightsDiffer(t *testing.T) {
+	timed := func(seed uint64, settings string) fake {
+		return fake{name: "a", seed: seed, settings: `{"dataset": "cifar10", "time": 600, ` + settings + `}`, losses: []float64{1}}
+	}
+	lines := composed(t, nil,
+		timed(1, `"steps": 3000, "work": 7, "data": "/here", "inputs": {"weights_digest": "1f"}`),
+		timed(2, `"steps": 3100, "work": 8, "data": "/there", "inputs": {"weights_digest": "2e"}`),
+	).Sections[0].Table.lines()
+	assert.Equal(t, []string{"a|2|100|1.0 s|1.0000 ± 0"}, lines)
+}
+
 func TestWinnersAreCountedOverProblems(t *testing.T) {
 	result := func(name, problem string, value float64) fake {
 		return fake{command: "minimize", name: name, problem: problem, losses: []float64{1, value}}
