@@ -17,7 +17,7 @@ type split struct {
 func splitData(data *cifar.Dataset, s Settings) (split, error) {
 	images := data.Train.Len()
 	if s.Holdout < 0 || s.Holdout >= images {
-		return split{}, require(false, "holdout", fmt.Sprintf("from 0 to %d, to leave images to train on", images-1), s.Holdout)
+		return split{}, demand(false, "holdout", fmt.Sprintf("from 0 to %d, to leave images to train on", images-1), s.Holdout)
 	}
 	result := split{heldOut: data.Test, validation: s.Holdout > 0}
 	if result.validation {

@@ -37,7 +37,7 @@ func (r *run) announceTime() {
 	t, s := r.stepper, r.stepper.settings
 	training := r.pace.training(loadOf(t.chooser, t.estimator, r.data, s)) * float64(s.Steps-t.Step) / float64(s.Steps)
 	r.printf("That takes about %s on %s with the %s kernels, and %s more to measure accuracy.",
-		roughly(training), plural(int64(r.workers()), "worker"), r.kernel, roughly(r.pace.evaluation(r.data, s)))
+		roughly(training), plural(int64(r.options.Workers), "thread"), r.kernel, roughly(r.pace.evaluation(r.data, s)))
 	if budget := r.record.Time; budget > 0 && s.Steps == 1 && r.clock.seconds()+training > budget.Seconds() {
 		r.printf("Even one step does not fit into %v.", budget)
 	}

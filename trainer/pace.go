@@ -119,7 +119,7 @@ func (r *run) measure(ctx context.Context, s Settings, allowance time.Duration) 
 		return p, err
 	}
 	var switches, steps timing
-	for i := 0; i < 2 || time.Since(start) < allowance && i < s.Steps; i++ {
+	for i := 0; i < 2 || time.Since(start) < allowance && i < s.Steps/8; i++ {
 		if i%min(s.Period, 4) == 0 {
 			if trial.estimator, err = trial.chooser.newEstimator(s); err != nil {
 				return p, err

@@ -46,16 +46,12 @@ func newRun(dir string, options Options) *run {
 	if options.Log == nil {
 		options.Log = io.Discard
 	}
+	if options.Workers <= 0 {
+		options.Workers = runtime.GOMAXPROCS(0)
+	}
 	options.CheckpointEvery = cmp.Or(options.CheckpointEvery, time.Minute)
 	now := time.Now()
 	return &run{options: options, store: store{dir: dir}, clock: clock{start: now}, saved: now}
-}
-
-func (r *run) workers() int {
-	if r.options.Workers > 0 {
-		return r.options.Workers
-	}
-	return runtime.GOMAXPROCS(0)
 }
 
 // A clock counts a run's seconds, over all of its sittings.

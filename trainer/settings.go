@@ -92,7 +92,7 @@ type SettingError struct {
 
 func (e *SettingError) Error() string { return e.Name + " " + e.Problem }
 
-func require(ok bool, name, want string, got any) error {
+func demand(ok bool, name, want string, got any) error {
 	if ok {
 		return nil
 	}
@@ -101,24 +101,24 @@ func require(ok bool, name, want string, got any) error {
 
 func oneOf(name, got string, choices ...string) error {
 	last := len(choices) - 1
-	return require(slices.Contains(choices, got), name,
+	return demand(slices.Contains(choices, got), name,
 		strings.Join(choices[:last], ", ")+" or "+choices[last], fmt.Sprintf("%q", got))
 }
 
 func within[T int | float64](name string, got, low, high T) error {
-	return require(got >= low && got <= high, name, fmt.Sprintf("from %v to %v", low, high), got)
+	return demand(got >= low && got <= high, name, fmt.Sprintf("from %v to %v", low, high), got)
 }
 
 func atLeast(name string, got, low int) error {
-	return require(got >= low, name, fmt.Sprintf("at least %d", low), got)
+	return demand(got >= low, name, fmt.Sprintf("at least %d", low), got)
 }
 
 func positive(name string, got float64) error {
-	return require(got > 0 && finite(got), name, "a positive number", got)
+	return demand(got > 0 && finite(got), name, "a positive number", got)
 }
 
 func fraction(name string, got float64) error {
-	return require(got >= 0 && got < 1, name, "at least 0 and below 1", got)
+	return demand(got >= 0 && got < 1, name, "at least 0 and below 1", got)
 }
 
 func finite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }
@@ -132,15 +132,15 @@ func (s Settings) check() error {
 		atLeast("holdout", s.Holdout, 0),
 		atLeast("batch-size", s.BatchSize, 1),
 		within("evaluations", s.Evaluations, 0, maxSteps),
-		require(s.LR >= 0 && finite(s.LR), "lr", "a number from 0 up", s.LR),
+		demand(s.LR >= 0 && finite(s.LR), "lr", "a number from 0 up", s.LR),
 		fraction("momentum", s.Momentum),
-		require(s.WeightDecay >= 0 && finite(s.WeightDecay), "weight-decay", "a number from 0 up", s.WeightDecay),
+		demand(s.WeightDecay >= 0 && finite(s.WeightDecay), "weight-decay", "a number from 0 up", s.WeightDecay),
 		within("warmup", s.Warmup, 0, 1),
 		atLeast("period", s.Period, 1),
 		positive("epsilon", s.Epsilon),
 		positive("radius", s.Radius),
 		positive("kappa", s.Kappa),
-		require(unknownCurvature == nil, "curvature", "reuse, literal, finite-difference, diagonal, model or none",
+		demand(unknownCurvature == nil, "curvature", "reuse, literal, finite-difference, diagonal, model or none",
 			fmt.Sprintf("%q", s.Curvature)),
 		oneOf("pairing", s.Pairing, PairingRandom, PairingFilter),
 		oneOf("subspace", s.Subspace, SubspaceGraSP, SubspaceCost, SubspaceRandom),
@@ -161,11 +161,11 @@ func (b Budget) check() error {
 		}
 	}
 	return cmp.Or(
-		require(b.Steps >= 0 && b.Steps <= maxSteps, "steps", fmt.Sprintf("from 1 to %d", maxSteps), b.Steps),
-		require(b.Epochs >= 0 && finite(b.Epochs), "epochs", "a positive number", b.Epochs),
-		require(b.Queries >= 0, "queries", "positive", b.Queries),
-		require(b.Time >= 0, "time", "positive", b.Time),
-		require(given <= 1, "steps", "the only budget, or else one of epochs, queries and time", "several"),
+		demand(b.Steps >= 0 && b.Steps <= maxSteps, "steps", fmt.Sprintf("from 1 to %d", maxSteps), b.Steps),
+		demand(b.Epochs >= 0 && finite(b.Epochs), "epochs", "a positive number", b.Epochs),
+		demand(b.Queries >= 0, "queries", "positive", b.Queries),
+		demand(b.Time >= 0, "time", "positive", b.Time),
+		demand(given <= 1, "steps", "the only budget, or else one of epochs, queries and time", "several"),
 	)
 }
 

@@ -143,7 +143,7 @@ func (r *run) checkMemory(available int64) error {
 		perImage      = 4 * nn.ImageChannels * nn.ImageSize * nn.ImageSize
 		rest          = 48 << 20
 	)
-	batch, workers := r.data.batchSize(r.stepper.settings), r.workers()
+	batch, workers := r.data.batchSize(r.stepper.settings), r.options.Workers
 	need := r.model.Network.EngineMemory(batch, workers) + rest + 2*perImage*int64(batch) +
 		perWeight*int64(len(r.stepper.x)) + perCoordinate*int64(r.stepper.chooser.size())
 	if need <= available {

@@ -11,9 +11,6 @@ import (
 	"github.com/zo-sah/zosah/zo"
 )
 
-// finalLossShare is the last part of the steps over which the final loss is averaged.
-const finalLossShare = 0.05
-
 // A tally is how far a run is.
 type tally struct {
 	Step    int   `json:"step"` // steps made
@@ -93,7 +90,8 @@ func (t *stepper) step(ctx context.Context, objective Objective) error {
 	return nil
 }
 
-func (t *stepper) finalLossSteps() int { return max(int(finalLossShare*float64(t.settings.Steps)), 1) }
+// finalLossSteps returns the number of last steps over which the final loss is averaged.
+func (t *stepper) finalLossSteps() int { return (t.settings.Steps + 9) / 10 }
 
 // moveRunning moves the running statistics, unless they would overflow.
 func (t *stepper) moveRunning(objective Objective) bool {

@@ -61,7 +61,7 @@ type Summary struct {
 	// the steps' queries were answered.
 	Seconds      float64 `json:"seconds"`
 	QuerySeconds float64 `json:"query_seconds"`
-	// FinalLoss is the mean loss of the last twentieth of the steps.
+	// FinalLoss is the mean loss of the last tenth of the steps.
 	FinalLoss float64 `json:"final_loss"`
 	// The accuracies are in percent. A run with a holdout has ValidationAccuracy, and any other TestAccuracy.
 	TrainAccuracy      float64  `json:"train_accuracy"`

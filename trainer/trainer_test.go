@@ -1,0 +1,254 @@
+package trainer
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"path/filepath"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"gorgonia.org/tensor"
+
+	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/internal/runfolder"
+	"github.com/zo-sah/zosah/internal/testenv"
+	"github.com/zo-sah/zosah/nn"
+	"github.com/zo-sah/zosah/query"
+	"github.com/zo-sah/zosah/resnet"
+	"github.com/zo-sah/zosah/zograsp"
+)
+
+func TestStopsDoNotChangeARun(t *testing.T) {
+	for name, change := range map[string]func(*Settings){
+		"cost, filter pairs": func(s *Settings) { s.Pairing, s.Evaluations = PairingFilter, 3 },
+		"deepzero":           func(s *Settings) { s.Method, s.Holdout = MethodDeepZero, 2 },
+		"grasp":              func(s *Settings) { s.Subspace = SubspaceGraSP },
+	} {
+		t.Run(name, func(t *testing.T) {
+			want := trained(t, tinyJob(t, change), onBowl(nil))
+			job := tinyJob(t, change)
+			ctx, options := stopAfter(t, 0)
+			_, err := Train(ctx, job, options)
+			for _, steps := range []int{2, 1, 2} { // in mid-period, at a switch, and in mid-period again
+				require.ErrorIs(t, err, ErrStopped)
+				ctx, options = stopAfter(t, steps)
+				_, err = Resume(ctx, job.Dir, job.Data, nil, options)
+			}
+			require.EqualError(t, err, "stopped after step 5 of 7")
+			_, err = Resume(t.Context(), job.Dir, job.Data, nil, onBowl(nil))
+			require.NoError(t, err)
+			assert.Equal(t, want, outcomeOf(t, job.Dir))
+		})
+	}
+}
+
+func TestARunCountsAndRecordsItsSteps(t *testing.T) {
+	job := tinyJob(t, func(s *Settings) { s.Evaluations, s.Holdout = 2, 4 })
+	got := trained(t, job, onBowl(nil))
+	m := 0
+	for _, count := range got.summary.Subspace {
+		m += count
+	}
+	assert.EqualValues(t, 7*(1+m)+3*(3*m/2), got.summary.Queries)
+	assert.EqualValues(t, 7, job.Model.Batches)
+	assert.Equal(t, got.rows[6].Loss, got.summary.FinalLoss)
+	require.Len(t, got.rows, 7)
+	for i, row := range got.rows {
+		assert.Equal(t, i+1, row.Step)
+		assert.Equal(t, float64(i+1)/2, row.Epoch)
+		assert.Equal(t, i == 3 || i == 6, row.Validation != nil)
+		assert.Nil(t, row.Test)
+	}
+	assert.Equal(t, got.rows[6].Validation, got.summary.ValidationAccuracy)
+	assert.Nil(t, got.summary.TestAccuracy)
+	assert.NotEqual(t, got.model, trained(t, tinyJob(t, func(s *Settings) { s.Seed, s.Holdout = 2, 4 }), onBowl(nil)).model)
+
+	_, err := Train(t.Context(), job, onBowl(nil))
+	assert.ErrorIs(t, err, runfolder.ErrTaken)
+}
+
+func TestBudgets(t *testing.T) {
+	for _, subspace := range []string{SubspaceCost, SubspaceGraSP} {
+		change := func(s *Settings) { s.Subspace, s.BatchSize = subspace, 1 }
+		job := tinyJob(t, change)
+		job.Budget = Budget{Steps: 2}
+		want := trained(t, job, onBowl(nil))
+		for _, budget := range []Budget{{Queries: want.summary.Queries}, {Epochs: 0.2}} {
+			job = tinyJob(t, change)
+			job.Budget = budget
+			assert.Equal(t, want, trained(t, job, onBowl(nil)), "%s, %+v", subspace, budget)
+		}
+	}
+
+	job := tinyJob(t)
+	job.Budget = Budget{Time: 700 * time.Millisecond}
+	var log bytes.Buffer
+	timed := trained(t, job, onBowl(&log))
+	assert.Contains(t, log.String(), fmt.Sprintf("--steps %d ", timed.summary.Steps))
+	job = tinyJob(t)
+	job.Budget = Budget{Steps: timed.summary.Steps}
+	assert.Equal(t, timed, trained(t, job, onBowl(nil)))
+
+	job = tinyJob(t)
+	job.Budget = Budget{Queries: 10}
+	_, err := Train(t.Context(), job, onBowl(nil))
+	assert.ErrorContains(t, err, "which one step takes")
+}
+
+func TestPaperPreset(t *testing.T) {
+	images := slices.Repeat([][]byte{make([]byte, cifar.ImageBytes)}, 50_000)
+	set, err := cifar.NewSet(images, make([]int, len(images)), []string{"a", "b"})
+	require.NoError(t, err)
+	p := planner{preset: PresetPaper, params: tinyJob(t).Model.Network.Params(), data: split{train: set}}
+	steps, err := p.steps(defaultBudget(PresetPaper, cifar.CIFAR10))
+	require.NoError(t, err)
+	assert.Equal(t, 9766, steps)
+	s := p.settings(steps)
+	assert.Equal(t, 20, s.Period)
+	assert.InDelta(t, 0.1/586, s.rate(0), 1e-12)
+	assert.InDelta(t, 0.1, s.rate(585), 1e-12, "three epochs of warm-up")
+	assert.InDelta(t, 0.05, s.rate((586+steps)/2), 1e-12)
+	assert.InDelta(t, 0, s.rate(steps-1), 1e-8)
+
+	p.adjust = func(s *Settings) { s.Method = MethodDeepZero }
+	assert.Equal(t, 977, p.settings(steps).Period, "five epochs")
+	assert.Equal(t, 5e-3, p.settings(steps).Epsilon)
+}
+
+func TestUpdateIsMomentumSGD(t *testing.T) {
+	s := &stepper{
+		settings: Settings{Steps: 10, LR: 0.5, Momentum: 0.5, WeightDecay: 0.25},
+		x:        []float64{4, 8}, velocity: []float64{2, 0}, direction: []float64{1, 0}, lastGood: make([]float64, 2),
+	}
+	require.True(t, s.update())
+	assert.Equal(t, []float64{3, 2}, s.velocity)
+	assert.Equal(t, []float64{2.5, 7}, s.x, "a weight that was not queried decays too")
+	assert.Equal(t, []float64{4, 8}, s.lastGood)
+}
+
+type batchSink struct{ Objective }
+
+func (batchSink) SetBatch(*tensor.Dense, []int) error { return nil }
+
+func TestEachEpochHasEveryImageOnce(t *testing.T) {
+	data := tinyData(t)
+	f := newFeeder(split{train: data.Train}, data.Normalization, Settings{BatchSize: 4, Seed: 1})
+	var seen []int
+	for step := range 5 {
+		require.NoError(t, f.feed(batchSink{}, step))
+		seen = append(seen, f.indices...)
+	}
+	all := []int{0, 1, 2, 3, 4, 5, 6, 7, 8, 9}
+	assert.ElementsMatch(t, all, seen[:10])
+	assert.ElementsMatch(t, all, seen[10:])
+	assert.NotEqual(t, seen[:10], seen[10:])
+}
+
+func TestDivergenceKeepsTheLastGoodWeights(t *testing.T) {
+	job := tinyJob(t, func(s *Settings) { s.LR = 1e12 })
+	_, err := Train(t.Context(), job, Options{CheckpointEvery: time.Nanosecond})
+	for range 2 {
+		require.ErrorIs(t, err, ErrDiverged)
+		run, readErr := runfolder.Read(job.Dir)
+		require.NoError(t, readErr)
+		last := run.Rows[len(run.Rows)-1]
+		assert.True(t, math.IsNaN(last.Loss))
+		assert.ErrorContains(t, err, fmt.Sprintf("at step %d:", last.Step))
+		assert.False(t, run.Finished())
+
+		model, loadErr := resnet.Load(filepath.Join(job.Dir, runfolder.ModelFile))
+		require.NoError(t, loadErr)
+		saved, stepErr := newStepper(model, split{train: job.Data.Train}, job.Settings())
+		require.NoError(t, stepErr)
+		engine := nn.NewEngine(model.Network, nn.EngineSettings{})
+		require.NoError(t, saved.feeder.feed(engine, last.Step-2))
+		loss, atErr := engine.At(t.Context(), saved.x)
+		require.NoError(t, atErr)
+		assert.Equal(t, run.Rows[len(run.Rows)-2].Loss, loss)
+
+		_, err = Resume(t.Context(), job.Dir, job.Data, nil, Options{})
+	}
+}
+
+func TestAFailedObjectiveLeavesACheckpoint(t *testing.T) {
+	job, lost := tinyJob(t), errors.New("lost")
+	_, err := Train(t.Context(), job, hookedBowl(func(steps int) error {
+		if steps == 2 {
+			return lost
+		}
+		return nil
+	}))
+	require.ErrorIs(t, err, lost)
+	c, err := readCheckpoint(filepath.Join(job.Dir, runfolder.CheckpointFile))
+	require.NoError(t, err)
+	assert.Equal(t, 2, c.Tally.Step)
+}
+
+func TestARunThatCannotFitIsRefused(t *testing.T) {
+	job := tinyJob(t)
+	r := newRun(job.Dir, Options{Workers: 2})
+	r.model = job.Model
+	require.NoError(t, r.plan(t.Context(), job))
+	assert.NoError(t, r.checkMemory(1<<30))
+	assert.ErrorContains(t, r.checkMemory(10e6), "but 10 MB is available")
+}
+
+// Every step sees the same few images, so that the loss is one function throughout.
+func TestBothMethodsLowerTheLossOnCIFAR(t *testing.T) {
+	for _, name := range []string{cifar.CIFAR10, cifar.CIFAR100} {
+		data, err := cifar.Open(t.Context(), cifar.Options{Name: name, Path: testenv.CIFAR(t)})
+		require.NoError(t, err)
+		data.Test = data.Test.Slice(0, 4)
+		for _, depth := range []int{8, 20} {
+			for _, method := range []string{MethodZOSAH, MethodDeepZero} {
+				model, err := resnet.New(depth, data, 1)
+				require.NoError(t, err)
+				work := zograsp.LeastWork(model.Network.Params()) + 2e7
+				rows := trained(t, Job{Dir: t.TempDir(), Model: model, Data: data, Budget: Budget{Steps: 3}, Adjust: func(s *Settings) {
+					s.Method, s.TrainLimit, s.Augment, s.Work = method, 4, false, work
+					s.Period = 3
+				}}, Options{}).rows
+				assert.Less(t, rows[2].Loss, 0.99*rows[0].Loss, "%s, resnet%d, %s", name, depth, method)
+			}
+		}
+	}
+}
+
+// answersAtOnce is an objective that takes no time.
+type answersAtOnce struct{ batchSink }
+
+func (answersAtOnce) At(context.Context, []float64) (float64, error) { return 1, nil }
+func (answersAtOnce) UpdateRunning()                                 {}
+
+func (answersAtOnce) Changes(_ context.Context, _ []query.Move, changes []float64) error {
+	for i := range changes {
+		changes[i] = 1e-6 * float64(i%7-3)
+	}
+	return nil
+}
+
+// BenchmarkSerialWork times all of a quick step but its queries.
+func BenchmarkSerialWork(b *testing.B) {
+	for _, mode := range []string{"none", "reuse"} {
+		for _, pairing := range []string{PairingRandom, PairingFilter} {
+			b.Run(mode+"/"+pairing, func(b *testing.B) {
+				job := tinyJob(b)
+				p := planner{params: job.Model.Network.Params(), data: split{train: job.Data.Train}}
+				s := p.settings(3000)
+				s.Curvature, s.Pairing, s.LR = mode, pairing, 0
+				stepper, err := newStepper(job.Model, p.data, s)
+				require.NoError(b, err)
+				b.ReportAllocs()
+				for b.Loop() {
+					require.NoError(b, stepper.step(b.Context(), answersAtOnce{}))
+				}
+			})
+		}
+	}
+}
