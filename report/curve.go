@@ -154,17 +154,18 @@ func (b bundle) series(places []float64, offset float64, rangeBand bool) chart.S
 	return s
 }
 
-// reaches returns the first x at which the mean is at or under the target.
+// reaches returns the x from which the mean of finished runs stays at or under the target. A lucky dip does not count.
 func (b bundle) reaches(target float64) (x float64, ok bool) {
 	var places []float64
 	for _, c := range b.curves {
 		places = append(places, c.x...)
 	}
 	slices.Sort(places)
-	for _, x := range slices.Compact(places) {
-		if x >= b.from && x <= b.to && stat.Mean(b.at(x), nil) <= target {
-			return x, true
+	for _, place := range slices.Backward(slices.Compact(places)) {
+		if place < b.from || stat.Mean(b.at(place), nil) > target {
+			break
 		}
+		x, ok = place, true
 	}
-	return 0, false
+	return x, ok
 }

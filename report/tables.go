@@ -153,7 +153,7 @@ func (p *problem) table() table {
 		t.Columns = append(t.Columns, column{Over: "Queries to reach", Name: baseline.name})
 	}
 	if len(p.baselines) > 0 {
-		t.Caption += " Queries to reach: where the mean curve first falls to that baseline's final " + loss +
+		t.Caption += " Queries to reach: from where the mean curve stays at or under that baseline's final " + loss +
 			", and in brackets their share of all the baseline's queries."
 	}
 	for _, g := range p.groups {

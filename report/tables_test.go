@@ -12,7 +12,7 @@ func TestTablesAverageSeedsAndCountQueriesToTheBaseline(t *testing.T) {
 	doc := composed(t, nil,
 		fake{name: "fast", seed: 1, losses: []float64{4, 1, 1, 0.5}, accuracy: 70},
 		fake{name: "fast", seed: 2, losses: []float64{4, 3, 1, 1.5}, accuracy: 74},
-		fake{name: "slow", seed: 1, losses: []float64{4, 4, 3, 3}, accuracy: 40},
+		fake{name: "lucky", seed: 1, losses: []float64{4, 1, 3, 3}, accuracy: 40},
 		fake{name: "base", method: "deepzero", seed: 1, losses: []float64{4, 3, 2.5, 2}, accuracy: 60},
 		fake{name: "fast", problem: "resnet20 on cifar100", losses: []float64{5}, accuracy: 30},
 	)
@@ -21,10 +21,10 @@ func TestTablesAverageSeedsAndCountQueriesToTheBaseline(t *testing.T) {
 		"resnet8|cifar10|73.0 ± 2.8|72.0 ± 2.8|41.0|40.0|61.0|60.0",
 		"resnet20|cifar100|31.0|30.0|–|–|–|–",
 	}, doc.Sections[0].Table.lines())
-	assert.Equal(t, []heading{{"", 2}, {"fast", 2}, {"slow", 2}, {"base", 2}}, doc.Sections[0].Table.Headings())
+	assert.Equal(t, []heading{{"", 2}, {"fast", 2}, {"lucky", 2}, {"base", 2}}, doc.Sections[0].Table.Headings())
 	assert.Equal(t, []string{
 		"fast|2|400|4.0 s|1.0000 ± 0.71*|73.0 ± 2.8|72.0 ± 2.8|200 (50%)",
-		"slow|1|400|4.0 s|3.0000|41.0|40.0|not reached",
+		"lucky|1|400|4.0 s|3.0000|41.0|40.0|not reached",
 		"base|1|400|4.0 s|2.0000|61.0|60.0|400 (100%)",
 	}, doc.Sections[1].Table.lines())
 
