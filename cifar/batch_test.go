@@ -69,8 +69,8 @@ func TestDemoNeverChanges(t *testing.T) {
 	data, err := Open(t.Context(), Options{})
 	require.NoError(t, err)
 	assert.Equal(t, Demo, data.Name)
-	assert.Equal(t, "94c7024762dbee7ee87a3b0e0f44c2d1", data.Train.Fingerprint())
-	assert.Equal(t, "1d0751e43121954a265396c3843308e0", data.Test.Fingerprint())
+	assert.Equal(t, "bd241bfd8f9ad313fc5aef2843be2532", data.Train.Fingerprint())
+	assert.Equal(t, "7b23744bdf1e195d245dc5d4dfc9b28b", data.Test.Fingerprint())
 	assert.Equal(t, []int{0, 1, 2, 3, 4, 5, 6, 7, 8, 9}, data.Train.Slice(10, 20).labels)
 	assert.NoError(t, data.Normalization.Check())
 }

@@ -49,15 +49,12 @@ func DrawDemo() *Dataset {
 
 func (f figure) draw(image []byte, random *rand.Rand) {
 	between := func(low, high int) int { return low + int(random.Uint64()%uint64(high-low+1)) }
-	radius, stripe, noise := between(7, 12), between(2, 3), between(8, 40)
+	radius, stripe, noise := between(9, 13), between(2, 3), between(8, 32)
 	centreX, centreY := between(radius-1, side-radius), between(radius-1, side-radius)
 	mirror := 2*between(0, 1) - 1
 	var ink, paper [channels]int
 	for c := range channels {
-		ink[c], paper[c] = between(110, 255), between(0, 130)
-	}
-	if between(0, 3) == 0 {
-		ink, paper = paper, ink
+		ink[c], paper[c] = between(140, 255), between(0, 80)
 	}
 	for i := range planeSize {
 		x, y := mirror*(i%side-centreX), i/side-centreY
