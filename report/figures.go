@@ -50,8 +50,15 @@ func (f *figure) add(g *group, s chart.Series) {
 // addLosses draws each group's loss, less the offset. Two deviations under a mean may be negative, so on a log axis the
 // band is the seeds' range.
 func (f *figure) addLosses(p *problem, by cost, offset float64) {
+	var end float64
+	for _, g := range p.groups {
+		end = max(end, g.losses(by).to)
+	}
 	for _, g := range p.groups {
 		if b := g.losses(by); len(b.curves) > 0 {
+			if p.minimizes && by == byQueries && len(g.complete()) > 0 {
+				b.to = end // one that stopped early keeps its result for the rest of the budget
+			}
 			f.add(g, b.series(b.evenPlaces(), offset, f.LogY))
 		}
 	}

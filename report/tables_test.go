@@ -86,6 +86,14 @@ func TestTimedRunsAreRepeatsThoughTheirStepsAndWeightsDiffer(t *testing.T) {
 	assert.Equal(t, []string{"a|2|100|1.0 s|1.0000 ± 0"}, lines)
 }
 
+func TestAMinimiserThatStopsEarlyIsDrawnToTheEnd(t *testing.T) {
+	early := composed(t, nil,
+		fake{command: "minimize", name: "early", losses: []float64{3, 2}},
+		fake{command: "minimize", name: "late", losses: []float64{3, 2, 1, 1}},
+	).Sections[1].Figures[0].Series[0]
+	assert.Equal(t, [2]float64{400, 2}, [2]float64{early.X[drawnPoints-1], early.Y[drawnPoints-1]})
+}
+
 func TestWinnersAreCountedOverProblems(t *testing.T) {
 	result := func(name, problem string, value float64) fake {
 		return fake{command: "minimize", name: name, problem: problem, losses: []float64{1, value}}
