@@ -85,7 +85,11 @@ func (d *display) draw(first int64, elapsed time.Duration) {
 	d.mutex.Lock()
 	queries, note := d.queries+d.run.answered.Load()-d.answered, d.text
 	d.mutex.Unlock()
-	note += grouped(int64(float64(queries-first)/elapsed.Seconds())) + " queries/s"
+	if rate := float64(queries-first) / elapsed.Seconds(); rate < 10 {
+		note += fmt.Sprintf("%.1f queries/s", rate)
+	} else {
+		note += grouped(int64(rate)) + " queries/s"
+	}
 	if status := d.run.options.Status; status != nil {
 		if text := status(); text != "" {
 			note += ", " + text

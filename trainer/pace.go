@@ -16,7 +16,7 @@ const (
 	measuringShare                      = 0.03
 	shortestMeasuring, longestMeasuring = 500 * time.Millisecond, 30 * time.Second
 	// evaluationShare is the most of a time budget that is set aside for measuring accuracy.
-	evaluationShare = 0.06
+	evaluationShare = 0.04
 	// leastSample is the fewest moves that stand for a step's.
 	leastSample = 8
 )

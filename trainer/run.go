@@ -228,6 +228,9 @@ func (r *run) notSaved(err error) error {
 	if err == nil {
 		return nil
 	}
+	if r.stepper.Step == 0 {
+		return fmt.Errorf("%w: %w", errNotSaved, err)
+	}
 	return fmt.Errorf("%w at step %d: %w; its last checkpoint is intact, and can be resumed", errNotSaved, r.stepper.Step, err)
 }
 

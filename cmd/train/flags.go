@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/url"
 	"path/filepath"
 	"strings"
 	"time"
@@ -171,10 +172,20 @@ func (c *commandLine) job() trainer.Job {
 	return trainer.Job{
 		Dir: c.out, Name: c.name, Preset: c.preset, Adjust: c.adjust, Budget: c.budget,
 		Origin: trainer.Origin{
-			Data: absolute(c.data.Path), Mirror: c.data.Mirror, Init: absolute(c.init),
+			Data: absolute(c.data.Path), Mirror: withoutSecrets(c.data.Mirror), Init: absolute(c.init),
 			Mean: c.normalization.Mean, Std: c.normalization.Std,
 		},
 	}
+}
+
+// withoutSecrets returns an address that is fit to be stored in a folder that people share.
+func withoutSecrets(address string) string {
+	parsed, err := url.Parse(address)
+	if err != nil {
+		return ""
+	}
+	parsed.User, parsed.RawQuery = nil, ""
+	return parsed.String()
 }
 
 func absolute(path string) string {

@@ -100,6 +100,12 @@ func TestEverySettingHasItsFlag(t *testing.T) {
 	}
 }
 
+func TestAMirrorsPasswordIsNotStored(t *testing.T) {
+	c, err := parse([]string{"--mirror", "http://me:secret@127.0.0.1:1/cifar?key=secret"}, nil)
+	require.NoError(t, err)
+	assert.Equal(t, "http://127.0.0.1:1/cifar", c.job().Origin.Mirror)
+}
+
 func TestResumeChecksItsFlags(t *testing.T) {
 	dir := filepath.Join(t.TempDir(), "run")
 	status, _, stderr := train(t, "--resume", "--out", dir)
