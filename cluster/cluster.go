@@ -167,7 +167,7 @@ func (o *Objective) accept(data []byte) error {
 	return err
 }
 
-// Status describes the workers and their queries a second in one line. Any goroutine may call it.
+// Status describes the workers and their rates in one line. Any goroutine may call it.
 func (o *Objective) Status() string { return o.rates.status(time.Now()) }
 
 // Close deletes the run from the server, and stops an embedded one.
@@ -176,7 +176,8 @@ func (o *Objective) Close() {
 	o.running.Wait()
 	o.disconnect()
 	local, remote := o.rates.totals()
-	o.log.printf("workers answered %d of %d queries", remote, local+remote)
+	o.log.printf("workers answered %d of %d queries, %.0f%% of the work",
+		remote.queries, local.queries+remote.queries, 100*remote.cost/max(local.cost+remote.cost, 1))
 }
 
 func (o *Objective) disconnect() {

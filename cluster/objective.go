@@ -36,7 +36,7 @@ func (o *Objective) At(ctx context.Context, x []float64) (float64, error) {
 	}
 	o.step.number++
 	o.base = loss
-	o.rates.add(time.Now(), trainerName, 1)
+	o.rates.add(time.Now(), trainerName, 1, 0)
 	return loss, nil
 }
 
@@ -45,7 +45,7 @@ func (o *Objective) Changes(ctx context.Context, moves []query.Move, changes []f
 	if err := o.check(moves, changes); err != nil {
 		return err
 	}
-	chunks := splitter{
+	chunks, cost := splitter{
 		cost:      func(m query.Move) float64 { return o.network.MoveCost(m) * float64(len(o.step.labels)) },
 		processes: 1 + int(o.publisher.workers.Load()),
 		cores:     o.cores,
@@ -53,7 +53,7 @@ func (o *Objective) Changes(ctx context.Context, moves []query.Move, changes []f
 	if chunks == nil {
 		err := o.engine.Changes(ctx, moves, changes)
 		if err == nil {
-			o.rates.add(time.Now(), trainerName, len(moves))
+			o.rates.add(time.Now(), trainerName, len(moves), cost)
 		}
 		return err
 	}
@@ -62,8 +62,8 @@ func (o *Objective) Changes(ctx context.Context, moves []query.Move, changes []f
 		number: o.rounds, chunks: chunks, base: o.base, closed: make(chan struct{}),
 		step: o.step, moves: moves, changes: changes,
 		answered: make([]bool, len(chunks)), local: len(chunks) - 1, abandon: func() {},
-		count: func(worker string, queries int) {
-			o.rates.add(time.Now(), worker, queries)
+		count: func(worker string, queries int, cost float64) {
+			o.rates.add(time.Now(), worker, queries, cost)
 			o.progress(queries)
 		},
 	})
@@ -95,7 +95,7 @@ func (o *Objective) share(ctx context.Context, r *round) error {
 		if !ok {
 			return nil
 		}
-		changes := make([]float64, len(r.chunks[index]))
+		changes := make([]float64, len(r.chunks[index].positions))
 		err := o.engine.Changes(needed, r.movesOf(index), changes)
 		if err == nil {
 			_, err = r.accept(trainerName, index, changes)

@@ -18,37 +18,43 @@ const (
 	trainerName  = "" // no worker has this name
 )
 
-// rates tallies who answered the queries.
+// rates tallies who answered the queries. A rate is in counted multiply-adds, because one query can cost as much as
+// ten thousand others.
 type rates struct {
 	mu            sync.Mutex
-	local, remote int64
+	local, remote tally
 	recent        map[string]*rate
+}
+
+type tally struct {
+	queries int64
+	cost    float64
 }
 
 type rate struct {
 	first, last time.Time
-	queries     float64 // faded to the time last, without the first answer, whose start is unknown
+	cost        float64 // faded to the time last, without the first answer, whose start is unknown
 }
 
 func fade(d time.Duration) float64 { return math.Exp(-d.Seconds() / rateWindow.Seconds()) }
 
 func (r *rate) perSecond(now time.Time) float64 {
-	if r.queries == 0 || !now.After(r.first) {
+	if r.cost == 0 || !now.After(r.first) {
 		return 0
 	}
-	return r.queries * fade(now.Sub(r.last)) / (rateWindow.Seconds() * (1 - fade(now.Sub(r.first))))
+	return r.cost * fade(now.Sub(r.last)) / (rateWindow.Seconds() * (1 - fade(now.Sub(r.first))))
 }
 
-func (t *rates) add(now time.Time, name string, queries int) {
+func (t *rates) add(now time.Time, name string, queries int, cost float64) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	sum := &t.remote
 	if name == trainerName {
-		t.local += int64(queries)
-	} else {
-		t.remote += int64(queries)
+		sum = &t.local
 	}
+	sum.queries, sum.cost = sum.queries+int64(queries), sum.cost+cost
 	if r, known := t.recent[name]; known {
-		r.queries, r.last = r.queries*fade(now.Sub(r.last))+float64(queries), now
+		r.cost, r.last = r.cost*fade(now.Sub(r.last))+cost, now
 		return
 	}
 	if t.recent == nil {
@@ -62,7 +68,7 @@ func (t *rates) forget(now time.Time) {
 	maps.DeleteFunc(t.recent, func(_ string, r *rate) bool { return now.Sub(r.last) > silenceLimit })
 }
 
-func (t *rates) totals() (local, remote int64) {
+func (t *rates) totals() (local, remote tally) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return t.local, t.remote
@@ -75,9 +81,9 @@ func (t *rates) status(now time.Time) string {
 	t.forget(now)
 	speeds := map[string]float64{}
 	for name, r := range t.recent {
-		speeds[name] = r.perSecond(now)
+		speeds[name] = r.perSecond(now) / 1e9
 	}
-	parts := []string{fmt.Sprintf("trainer %.0f/s", speeds[trainerName])}
+	parts := []string{fmt.Sprintf("trainer %.1f", speeds[trainerName])}
 	delete(speeds, trainerName)
 	names := slices.SortedFunc(maps.Keys(speeds), func(a, b string) int {
 		return cmp.Or(cmp.Compare(speeds[b], speeds[a]), cmp.Compare(a, b))
@@ -85,7 +91,7 @@ func (t *rates) status(now time.Time) string {
 	others := 0.0
 	for i, name := range names {
 		if i < listedRates {
-			parts = append(parts, fmt.Sprintf("%s %.0f/s", name, speeds[name]))
+			parts = append(parts, fmt.Sprintf("%s %.1f", name, speeds[name]))
 		} else {
 			others += speeds[name]
 		}
@@ -94,9 +100,9 @@ func (t *rates) status(now time.Time) string {
 	case len(names) == 0:
 		return "no workers"
 	case len(names) == 1:
-		return "1 worker: " + strings.Join(parts, ", ")
+		return "1 worker: " + strings.Join(parts, ", ") + " GMAC/s"
 	case len(names) > listedRates:
-		parts = append(parts, fmt.Sprintf("%d more %.0f/s", len(names)-listedRates, others))
+		parts = append(parts, fmt.Sprintf("%d more %.1f", len(names)-listedRates, others))
 	}
-	return fmt.Sprintf("%d workers: %s", len(names), strings.Join(parts, ", "))
+	return fmt.Sprintf("%d workers: %s GMAC/s", len(names), strings.Join(parts, ", "))
 }

@@ -14,7 +14,7 @@ import (
 // it is closed.
 type round struct {
 	number uint64
-	chunks [][]int // positions in moves
+	chunks []part
 	base   float64
 	closed chan struct{}
 
@@ -25,7 +25,7 @@ type round struct {
 	answered []bool
 	local    int                // the chunk that the trainer is working on
 	abandon  context.CancelFunc // stops that work
-	count    func(worker string, queries int)
+	count    func(worker string, queries int, cost float64)
 }
 
 // claim picks a chunk for the trainer, and returns a context that ends when it is answered. Workers take chunks from
@@ -46,8 +46,8 @@ func (r *round) claim(ctx context.Context) (_ context.Context, index int, ok boo
 
 // movesOf gathers a chunk's moves.
 func (r *round) movesOf(index int) []query.Move {
-	moves := make([]query.Move, len(r.chunks[index]))
-	for i, position := range r.chunks[index] {
+	moves := make([]query.Move, len(r.chunks[index].positions))
+	for i, position := range r.chunks[index].positions {
 		moves[i] = r.moves[position]
 	}
 	return moves
@@ -55,7 +55,7 @@ func (r *round) movesOf(index int) []query.Move {
 
 // accept records a chunk's changes, and reports whether they were still needed.
 func (r *round) accept(worker string, index int, changes []float64) (bool, error) {
-	if index >= len(r.chunks) || len(changes) != len(r.chunks[index]) {
+	if index >= len(r.chunks) || len(changes) != len(r.chunks[index].positions) {
 		return false, fmt.Errorf("no chunk %d of %d moves was sent", index, len(changes))
 	}
 	r.mu.Lock()
@@ -63,13 +63,13 @@ func (r *round) accept(worker string, index int, changes []float64) (bool, error
 	if r.moves == nil || r.answered[index] {
 		return false, nil
 	}
-	for i, position := range r.chunks[index] {
+	for i, position := range r.chunks[index].positions {
 		r.changes[position] = changes[i]
 	}
 	if r.answered[index] = true; index == r.local {
 		r.abandon()
 	}
-	r.count(worker, len(changes))
+	r.count(worker, len(changes), r.chunks[index].cost)
 	return true, nil
 }
 

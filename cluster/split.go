@@ -18,6 +18,12 @@ const (
 	maxChunkBytes    = 64 << 20
 )
 
+// A part is the trainer's record of a chunk.
+type part struct {
+	positions []int // of its moves in the round
+	cost      float64
+}
+
 // A splitter cuts a round into chunks of about equal cost.
 type splitter struct {
 	cost      func(query.Move) float64 // on the whole batch
@@ -37,35 +43,34 @@ func (s splitter) count(total, dearest float64) int {
 	return int(min(max(math.Round(total/size), 1), maxChunks))
 }
 
-// split returns the positions in moves of each chunk's moves. It returns nil if they are best left in one piece.
-func (s splitter) split(moves []query.Move) [][]int {
+// split returns the chunks, or nil if the moves are best left in one piece, and the cost of all.
+func (s splitter) split(moves []query.Move) (chunks []part, total float64) {
 	costs := make([]float64, len(moves))
-	var total, dearest float64
+	dearest := 0.0
 	for i, m := range moves {
 		costs[i] = s.cost(m)
 		total, dearest = total+costs[i], max(dearest, costs[i])
 	}
 	count := s.count(total, dearest)
 	if count == 1 {
-		return nil
+		return nil, total
 	}
-	var chunks [][]int
 	order := byCoordinate(moves)
-	first, bytes, spent := 0, 0, 0.0
+	first, bytes, spent, left := 0, 0, 0.0, total
 	for i, position := range order {
 		// A move goes to the chunk in which its middle falls.
-		due := spent+costs[position]/2 > total/float64(count)
+		due := spent+costs[position]/2 > left/float64(count)
 		size := moveBytes(moves[position])
 		if i > first && (due && count > 1 || i-first == maxChunkMoves || bytes+size > maxChunkBytes) {
-			chunks = append(chunks, order[first:i])
-			if total -= spent; due {
+			chunks = append(chunks, part{order[first:i], spent})
+			if left -= spent; due {
 				count = max(count-1, 1)
 			}
 			first, bytes, spent = i, 0, 0
 		}
 		bytes, spent = bytes+size, spent+costs[position]
 	}
-	return append(chunks, order[first:])
+	return append(chunks, part{order[first:], spent}), total
 }
 
 // byCoordinate returns the moves' positions in the order of their first coordinates, dense moves first. That keeps

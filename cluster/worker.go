@@ -18,6 +18,7 @@ import (
 const (
 	defaultMemory = 8 << 30
 	pullTimeout   = 2 * time.Second
+	refusalWait   = time.Second
 	maxKnownEnds  = 1024
 )
 
@@ -139,7 +140,7 @@ func (w *worker) handle(ctx context.Context, q *queue, message jetstream.Msg) {
 		// Another worker may be able to answer it, and the pause lets one get there first.
 		w.log.oncef("passed on a chunk: %v", err)
 		_ = message.Nak()
-		pause(ctx, retryWait)
+		pause(ctx, refusalWait)
 	}
 }
 

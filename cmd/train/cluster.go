@@ -2,10 +2,13 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"io"
+	"os"
 	"sync/atomic"
 
 	"github.com/spf13/pflag"
+	"golang.org/x/term"
 
 	"github.com/zo-sah/zosah/cluster"
 	"github.com/zo-sah/zosah/internal/cli"
@@ -63,7 +66,7 @@ func (c *clusterFlags) factory(stderr io.Writer) trainer.Factory {
 	}
 	return func(ctx context.Context, network *nn.Network, engine nn.EngineSettings) (trainer.Objective, error) {
 		engine.Workers = clusterflags.Cores(engine.Workers)
-		c.settings.Engine, c.settings.Log = engine, stderr
+		c.settings.Engine, c.settings.Log = engine, overBar{stderr}
 		objective, err := cluster.Open(ctx, network, c.settings)
 		if err != nil {
 			return nil, err
@@ -71,6 +74,19 @@ func (c *clusterFlags) factory(stderr io.Writer) trainer.Factory {
 		c.objective.Store(objective)
 		return objective, nil
 	}
+}
+
+// overBar writes lines that take the place of a terminal's progress bar, which is then drawn again below them.
+type overBar struct{ io.Writer }
+
+func (w overBar) Write(line []byte) (int, error) {
+	if file, ok := w.Writer.(*os.File); ok {
+		if columns, _, err := term.GetSize(int(file.Fd())); err == nil && columns > 0 {
+			_, err = fmt.Fprintf(file, "\r%*s\r%s", columns-1, "", line)
+			return len(line), err
+		}
+	}
+	return w.Writer.Write(line)
 }
 
 // status describes the workers for the progress line. Any goroutine may call it.
