@@ -15,6 +15,7 @@ type basePass struct {
 	point  []float32 // the weights of this pass
 
 	filters     []*kernel.Filters
+	integers    []*kernel.IntegerFilters // for the changes; nil where a layer keeps to float32
 	input       *kernel.Stack
 	outputs     []*kernel.Stack // by layer, as are the next three
 	zs, gaps    []*kernel.Stack // see kernel.Kept
@@ -36,26 +37,42 @@ func (l *layer) keptShape(blocks int) kernel.Shape {
 	return kernel.Shape{Channels: l.Channels, Size: l.size, Blocks: blocks}
 }
 
-func newBasePass(n *Network, blocks, workers int) *basePass {
+func newBasePass(n *Network, blocks int, settings EngineSettings) *basePass {
 	b := &basePass{
 		Network: n, blocks: blocks, point: make([]float32, len(n.weights)),
 		filters: n.newFilters(), input: kernel.NewStack(inputShape(blocks)),
 		pooled:     kernel.NewPixels(n.features() * blocks),
 		headMatrix: kernel.NewMatrix(n.classes, n.features()), headColumns: make([]float32, n.classes*n.features()),
 	}
-	for _, l := range n.layers {
+	b.integers = make([]*kernel.IntegerFilters, len(n.layers))
+	for i, l := range n.layers {
+		// A query's first dense convolution is two layers on from its move.
+		if i >= 2 && (l.Stride == 2 || l.inChannels >= 32) && !settings.Float32 && kernel.HasIntegerProducts() {
+			b.integers[i] = kernel.NewIntegerFilters(b.filters[i])
+		}
 		b.outputs = append(b.outputs, kernel.NewStack(l.outputShape(blocks)))
 		b.zs = append(b.zs, kernel.NewStack(l.keptShape(blocks)))
 		b.gaps = append(b.gaps, kernel.NewStack(l.keptShape(blocks)))
 		b.moments = append(b.moments, make([]moments, l.Channels))
 	}
-	for range workers {
-		b.tiles = append(b.tiles, newTiles(b.filters))
+	for range settings.Workers {
+		b.tiles = append(b.tiles, b.newScratch())
 	}
 	for range blocks {
 		b.sums = append(b.sums, make([]kernel.Sums, n.mostChannels()))
 	}
 	return b
+}
+
+// newScratch returns the memory that one goroutine needs for any of the convolutions.
+func (b *basePass) newScratch() []kernel.Pixel {
+	pixels := tilePixels(b.filters)
+	for _, f := range b.integers {
+		if f != nil {
+			pixels = max(pixels, f.TilePixels())
+		}
+	}
+	return kernel.NewPixels(pixels)
 }
 
 func (b *basePass) setBatch(images []float32, labels []int) {
@@ -90,9 +107,7 @@ func (b *basePass) run(ctx context.Context, x []float64) (float64, error) {
 		b.point[i] = float32(value)
 	}
 	workers, last := len(b.tiles), len(b.layers)-1
-	err := parallel(ctx, workers, len(b.layers), func(_, job int) {
-		b.filters[last-job].Pack(b.point[b.layers[last-job].filters:]) // the largest first
-	})
+	err := parallel(ctx, workers, len(b.layers), func(_, job int) { b.pack(last - job) }) // the largest first
 	for i := 0; i <= last && err == nil; i++ {
 		err = parallel(ctx, workers, b.blocks, func(worker, block int) { b.convolve(i, block, b.tiles[worker]) })
 		if err == nil {
@@ -105,8 +120,15 @@ func (b *basePass) run(ctx context.Context, x []float64) (float64, error) {
 	return b.classify(), nil
 }
 
+func (b *basePass) pack(i int) {
+	b.filters[i].Pack(b.point[b.layers[i].filters:])
+	if b.integers[i] != nil {
+		b.integers[i].Round()
+	}
+}
+
 func (b *basePass) convolve(i, block int, tiles []kernel.Pixel) {
-	b.filters[i].Convolve(b.outputs[i], b.inputOf(i), block, tiles)
+	b.filters[i].Convolve(b.outputs[i], b.inputOf(i), block, tiles, nil)
 	for c := range b.layers[i].Channels {
 		plane := b.outputs[i].Planes[c].Block(block)
 		b.sums[block][c] = kernel.Moments(&plane, &plane)

@@ -59,6 +59,6 @@ func (w *worker) answerDense(steps []float64) float64 {
 func (w *worker) convolveWith(i int, weights []float32, dst, src *kernel.Stack) {
 	w.dense.packed[i].Pack(weights)
 	for block := range w.blocks {
-		w.dense.packed[i].Convolve(dst, src, block, w.scratch)
+		w.dense.packed[i].Convolve(dst, src, block, w.scratch, nil)
 	}
 }

@@ -17,7 +17,8 @@ import (
 type EngineSettings struct {
 	// Workers is the number of goroutines; zero means one for each core. No result depends on it.
 	Workers int
-	// Float32 keeps every product in float32.
+	// Float32 keeps every product in float32. Otherwise, on x86, differences pass the dense convolutions as
+	// 16-bit integers, which is faster and good to three or four digits.
 	Float32 bool
 	// Progress is called, from several goroutines, with the number of queries just answered.
 	Progress func(answered int)
@@ -70,7 +71,7 @@ func (e *Engine) allocate(blocks int) {
 		e.base, e.workers = nil, nil
 		runtime.GC() // so that the old and the new memory are never held at once
 	}
-	e.base = newBasePass(e.net, blocks, e.settings.Workers)
+	e.base = newBasePass(e.net, blocks, e.settings)
 	for range e.settings.Workers {
 		e.workers = append(e.workers, newWorker(e.base))
 	}

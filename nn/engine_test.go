@@ -128,7 +128,10 @@ func onEveryPath(t *testing.T, test func(t *testing.T, settings nn.EngineSetting
 	for _, path := range kernel.Available() {
 		t.Run(path.String(), func(t *testing.T) {
 			defer kernel.Use(kernel.Use(path))
-			test(t, nn.EngineSettings{})
+			test(t, nn.EngineSettings{Float32: true})
+			if kernel.HasIntegerProducts() {
+				t.Run("int16", func(t *testing.T) { test(t, nn.EngineSettings{}) })
+			}
 		})
 	}
 }

@@ -52,7 +52,7 @@ type evaluator struct {
 func (n *Network) newEvaluator(filters []*kernel.Filters) *evaluator {
 	e := &evaluator{
 		Network: n, filters: filters, input: kernel.NewStack(inputShape(1)), outputs: n.passingStacks(1),
-		zeros: map[int]*kernel.Plane{}, tiles: newTiles(filters), pooled: kernel.NewPixels(n.features()),
+		zeros: map[int]*kernel.Plane{}, tiles: kernel.NewPixels(tilePixels(filters)), pooled: kernel.NewPixels(n.features()),
 	}
 	for size := ImageSize; size >= smallestSize; size /= 2 {
 		e.zeros[size] = &kernel.NewStack(kernel.Shape{Channels: 1, Size: size, Blocks: 1}).Planes[0]
@@ -65,7 +65,7 @@ func (e *evaluator) pool(images []float32) []kernel.Pixel {
 	loadBlock(e.input, 0, images)
 	input := e.input
 	for i, l := range e.layers {
-		e.filters[i].Convolve(e.outputs[i], input, 0, e.tiles)
+		e.filters[i].Convolve(e.outputs[i], input, 0, e.tiles, nil)
 		input = e.outputs[i]
 		for c := range l.Channels {
 			// A value is its own change from zero, where the gap is zero.

@@ -118,12 +118,11 @@ func (n *Network) newFilters() []*kernel.Filters {
 	return filters
 }
 
-func newTiles(filters []*kernel.Filters) []kernel.Pixel {
-	pixels := 0
+func tilePixels(filters []*kernel.Filters) (pixels int) {
 	for _, f := range filters {
 		pixels = max(pixels, f.TilePixels())
 	}
-	return kernel.NewPixels(pixels)
+	return pixels
 }
 
 // poolArea is the number of pixels that the head averages.

@@ -25,6 +25,7 @@ type worker struct {
 	pending []kernel.Affine
 	sums    []kernel.Sums
 	scratch []kernel.Pixel
+	ahead   kernel.Lookahead
 
 	pooledChange []kernel.Pixel // (feature, block)
 	logitChange  []kernel.Pixel // (class, block)
@@ -39,7 +40,7 @@ func newWorker(b *basePass) *worker {
 		basePass: b, changes: b.passingStacks(b.blocks),
 		started: make([]int, 0, line), edits: make([]edit, 0, line),
 		pending: make([]kernel.Affine, 0, b.mostChannels()), sums: make([]kernel.Sums, b.mostChannels()),
-		scratch:      newTiles(b.filters),
+		scratch:      b.newScratch(),
 		pooledChange: kernel.NewPixels(len(b.pooled)), logitChange: kernel.NewPixels(b.headMatrix.PaddedRows() * b.blocks),
 		ones: slices.Repeat([]float32{1}, b.classes),
 	}
@@ -110,10 +111,11 @@ func (w *worker) spread(i int, edits []edit) {
 	l := &w.layers[i]
 	for c := range l.Channels {
 		var sums kernel.Sums
-		d, mode := w.scratchPlane(i, c), kernel.Replace
+		d, mode, kept := w.scratchPlane(i, c), kernel.Replace, w.kept(i, c)
+		ahead := kernel.Kept{Z: w.kept(i, min(c+1, l.Channels-1)).Z, Gap: kept.Gap}
 		for _, input := range w.started {
 			filter := (*[taps]float32)(w.point[l.filters+(c*l.inChannels+input)*taps:])
-			sums, mode = kernel.Spread(d, &w.changes[i-1].Planes[input], w.kept(i, c).Z, filter, mode), kernel.Add
+			sums, mode = kernel.Spread(d, &w.changes[i-1].Planes[input], kept.Z, filter, mode, ahead), kernel.Add
 		}
 		if withTaps, moved := w.addTaps(i, c, edits, d, kernel.Add); moved {
 			sums = withTaps
@@ -128,7 +130,12 @@ func (w *worker) convolve(i int, edits []edit) {
 	clear(sums)
 	for block := range w.blocks {
 		w.settle(i-1, block)
-		w.filters[i].Convolve(w.changes[i], w.changes[i-1], block, w.scratch)
+		w.lookAhead(i, block)
+		if w.integers[i] != nil {
+			w.integers[i].Convolve(w.changes[i], w.changes[i-1], block, w.scratch, &w.ahead)
+		} else {
+			w.filters[i].Convolve(w.changes[i], w.changes[i-1], block, w.scratch, &w.ahead)
+		}
 		for c := range sums {
 			d, z := w.changes[i].Planes[c].Block(block), w.zs[i].Planes[c].Block(block)
 			sums[c].Add(kernel.Moments(&d, &z))
@@ -146,6 +153,18 @@ func (w *worker) convolve(i int, edits []edit) {
 			w.activate(i, c, d, f)
 		}
 	}
+}
+
+// lookAhead lists what convolve reads between the products of this block and the next.
+func (w *worker) lookAhead(i, block int) {
+	w.ahead.Reset()
+	w.ahead.Add(w.zs[i], block)
+	w.ahead.Add(w.changes[i-1], block+1)
+	if len(w.pending) > 0 {
+		w.ahead.Add(w.zs[i-1], block+1)
+		w.ahead.Add(w.gaps[i-1], block+1)
+	}
+	w.ahead.Add(w.changes[i], block+1)
 }
 
 // settle applies what is pending of layer i to one block.

@@ -54,15 +54,21 @@ func BenchmarkKernel(b *testing.B) {
 		f.Pack(weights)
 		src, dst := filled(Shape{c.inputs, c.stride * c.size, 1, true}), filled(Shape{c.outputs, c.size, 1, true})
 		tiles, products := NewPixels(f.TilePixels()), c.size*c.size/16*len(f.slot)*len(f.slot)*c.inputs*c.outputs*Lanes
-		run(fmt.Sprintf("convolve-%dto%d", c.inputs, c.outputs), products, func() { f.Convolve(dst, src, 0, tiles) })
+		run(fmt.Sprintf("convolve-%dto%d", c.inputs, c.outputs), products, func() { f.Convolve(dst, src, 0, tiles, nil) })
+		if HasIntegerProducts() {
+			rounded := NewIntegerFilters(f)
+			rounded.Round()
+			tiles = NewPixels(rounded.TilePixels())
+			run(fmt.Sprintf("convolve-%dto%d-int16", c.inputs, c.outputs), products, func() { rounded.Convolve(dst, src, 0, tiles, nil) })
+		}
 	}
 
 	const size, blocks, values = 8, 2, 8 * 8 * 2 * Lanes
 	bordered, compact := filled(Shape{2, size, blocks, true}), filled(Shape{2, size, blocks, false})
 	src, dst, base := &bordered.Planes[0], &bordered.Planes[1], Kept{&compact.Planes[0], &compact.Planes[1]}
 	wide, filter, pooled := &filled(Shape{1, 2 * size, blocks, true}).Planes[0], [9]float32{1, 2, 3}, NewPixels(blocks)
-	run("spread-stride1", values*(66+24)/8, func() { Spread(dst, src, base.Z, &filter, Replace) })
-	run("spread-stride2", values*(9+3), func() { Spread(dst, wide, base.Z, &filter, Replace) })
+	run("spread-stride1", values*(66+24)/8, func() { Spread(dst, src, base.Z, &filter, Replace, base) })
+	run("spread-stride2", values*(9+3), func() { Spread(dst, wide, base.Z, &filter, Replace, base) })
 	run("moments", values*3, func() { Moments(src, base.Z) })
 	run("activate", values*5, func() { Activate(dst, src, nil, base, Affine{1, 1, 1}) })
 	run("pool", values*6, func() { Pool(pooled, src, nil, base, Affine{1, 1, 1}) })

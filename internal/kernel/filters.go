@@ -39,11 +39,14 @@ func NewFilters(inputs, outputs, stride int) *Filters {
 // FilterPixels returns the memory that filters take.
 func FilterPixels(inputs, outputs, stride int) int {
 	side := len(schemes[stride].filter)
-	return side * side * inputs * outputs / groupRows
+	return side * side * padded(inputs) * outputs / groupRows
 }
 
+// padded rounds a number of inputs up to the product's whole rounds.
+func padded(inputs int) int { return (inputs + roundSteps - 1) / roundSteps * roundSteps }
+
 func (f *Filters) productShape(r run) matrixShape {
-	return matrixShape{r.positions, f.outputs / groupRows, r.phases * f.inputs, f.outStride, f.inStride / r.phases}
+	return matrixShape{r.positions, f.outputs / groupRows, r.phases * padded(f.inputs), f.outStride, f.inStride / r.phases}
 }
 
 // Pack transforms weights that are in the order (output, input, row, column).
@@ -64,23 +67,51 @@ func (f *Filters) Pack(weights []float32) {
 }
 
 // TilePixels returns the length of the scratch memory that Convolve needs.
-func (f *Filters) TilePixels() int { return max(f.inputs*f.inStride, f.outputs*f.outStride) }
+func (f *Filters) TilePixels() int { return max(padded(f.inputs)*f.inStride, f.outputs*f.outStride) }
 
 // Convolve sets one block of dst to the convolution of that block of src, which has a border.
-func (f *Filters) Convolve(dst, src *Stack, block int, tiles []Pixel) {
-	if src.Channels != f.inputs || dst.Channels != f.outputs || src.Size != f.stride*dst.Size {
+func (f *Filters) Convolve(dst, src *Stack, block int, tiles []Pixel, ahead *Lookahead) {
+	f.convolve(dst, src, block, tiles, ahead, nil)
+}
+
+// convolve multiplies by the rounded weights, unless they are nil.
+func (f *Filters) convolve(dst, src *Stack, block int, tiles []Pixel, ahead *Lookahead, rounded *IntegerFilters) {
+	if src.Channels != f.inputs || dst.Channels != f.outputs || src.Size != f.stride*dst.Size || !src.Border {
 		panic("kernel: the stacks do not fit the filters")
 	}
+	prefetches := dst.Size * dst.Size / (tileSize * tileSize) * len(f.weights) / roundSteps * aheadEachRound
+	if rounded != nil {
+		prefetches /= pair
+	}
+	ahead.plan(prefetches)
 	for row := 0; row < dst.Size; row += tileSize {
 		for column := 0; column < dst.Size; column += tileSize {
 			f.enter(tiles, src, src.Planes[0].At(block, f.stride*row-1, f.stride*column-1))
-			position, weights := 0, f.weights
-			for _, r := range f.runs {
-				shape := f.productShape(r)
-				product(tiles[position:], tiles[position+1:], weights, shape)
-				position, weights = position+r.positions, weights[shape.weightPixels():]
-			}
+			clear(tiles[f.inputs*f.inStride : padded(f.inputs)*f.inStride])
+			f.multiply(tiles, ahead, rounded)
 			f.leave(tiles, dst, dst.Planes[0].At(block, row, column))
+		}
+	}
+}
+
+// multiply takes a tile's positions a few at a time, since a product can prefetch only one stretch of memory.
+func (f *Filters) multiply(tiles []Pixel, ahead *Lookahead, rounded *IntegerFilters) {
+	const pixelsEachCall = 1024
+	position, used := 0, 0
+	for _, r := range f.runs {
+		shape := f.productShape(r)
+		most := max(1, pixelsEachCall/(shape.groups*shape.depth))
+		for left := r.positions; left > 0; left -= most {
+			shape.positions = min(left, most)
+			dst, src := tiles[position:], tiles[position+1:]
+			if rounded == nil {
+				product(dst, src, f.weights[used:], shape, ahead)
+				used += shape.weightPixels()
+			} else {
+				integerProduct(dst, src, rounded.weights[used:], tiles[f.TilePixels():], shape, ahead)
+				used += shape.roundedPixels()
+			}
+			position += shape.positions
 		}
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"unsafe"
 
@@ -174,7 +175,7 @@ func TestSpread(t *testing.T) {
 				want := table(dst, func(at element, block, row, column, lane int) float64 {
 					return float64(mode)*at(dst) + convolved(src, filter, stride, block, row, column, lane)
 				})
-				sums := Spread(dst, src, z, (*[9]float32)(filter), mode)
+				sums := Spread(dst, src, z, (*[9]float32)(filter), mode, Kept{z, z})
 				f.holds(dst, want, 1e-5)
 				f.sumsMatch(sums, dst, z)
 			}
@@ -182,25 +183,72 @@ func TestSpread(t *testing.T) {
 	})
 }
 
+type convolution struct{ inputs, outputs, stride, size, blocks int }
+
+type convolver interface {
+	TilePixels() int
+	Convolve(dst, src *Stack, block int, tiles []Pixel, ahead *Lookahead)
+}
+
+func (f fixture) convolves(filters convolver, weights []float32, src *Stack, c convolution, tolerance float64) {
+	dst := f.stack(Shape{c.outputs, c.size, c.blocks, true})
+	for block := range c.blocks {
+		var ahead Lookahead
+		ahead.Add(src, block+1)
+		ahead.Add(dst, block)
+		filters.Convolve(dst, src, block, f.pixels(filters.TilePixels()), &ahead)
+	}
+	for output, plane := range dst.Planes {
+		f.holds(&plane, table(&plane, func(_ element, block, row, column, lane int) (sum float64) {
+			for input := range src.Planes {
+				sum += convolved(&src.Planes[input], weights[(output*c.inputs+input)*9:], c.stride, block, row, column, lane)
+			}
+			return sum
+		}), tolerance)
+	}
+}
+
+func (f fixture) convolution(c convolution) (*Filters, []float32, *Stack) {
+	weights, filters := f.values(c.outputs*c.inputs*9), NewFilters(c.inputs, c.outputs, c.stride)
+	filters.Pack(weights)
+	return filters, weights, f.stack(Shape{c.inputs, c.stride * c.size, c.blocks, true})
+}
+
 func TestConvolve(t *testing.T) {
 	onEveryPath(t, func(f fixture) {
-		for _, c := range []struct{ inputs, outputs, stride, size, blocks int }{
+		for _, c := range []convolution{
 			{1, 16, 1, 8, 3}, {3, 16, 1, 24, 1}, {17, 32, 1, 8, 1}, {1, 16, 2, 8, 1}, {5, 48, 2, 8, 2}, {19, 16, 2, 16, 1},
 		} {
-			weights, filters := f.values(c.outputs*c.inputs*9), NewFilters(c.inputs, c.outputs, c.stride)
-			src := f.stack(Shape{c.inputs, c.stride * c.size, c.blocks, true})
-			dst := f.stack(Shape{c.outputs, c.size, c.blocks, true})
-			filters.Pack(weights)
-			for block := range c.blocks {
-				filters.Convolve(dst, src, block, f.pixels(filters.TilePixels()))
-			}
-			for output, plane := range dst.Planes {
-				f.holds(&plane, table(&plane, func(_ element, block, row, column, lane int) (sum float64) {
-					for input := range src.Planes {
-						sum += convolved(&src.Planes[input], weights[(output*c.inputs+input)*9:], c.stride, block, row, column, lane)
-					}
-					return sum
-				}), 1e-3)
+			filters, weights, src := f.convolution(c)
+			f.convolves(filters, weights, src, c, 3e-4)
+		}
+	})
+}
+
+func TestIntegerConvolve(t *testing.T) {
+	onEveryPath(t, func(f fixture) {
+		if !HasIntegerProducts() {
+			f.Skip("this path multiplies in float32 only")
+		}
+		for _, c := range []convolution{{8, 16, 1, 24, 1}, {24, 48, 1, 8, 1}, {8, 16, 2, 8, 3}, {40, 32, 2, 8, 1}} {
+			exact, weights, src := f.convolution(c)
+			filters, deviation := NewIntegerFilters(exact), math.Sqrt(9*float64(c.inputs))
+			filters.Round()
+			f.convolves(filters, weights, src, c, 5e-3*deviation)
+
+			// Equal weights on equal inputs give the largest sums, one channel the largest values; then nothing.
+			for _, live := range []int{c.inputs, 1, 0} {
+				for i := range weights {
+					weights[i] = float32(min(max(live-i/9%c.inputs, 0), 1))
+				}
+				for input, p := range src.Planes {
+					p.each(func(block, row, column int) {
+						*p.At(block, row, column) = Pixel(slices.Repeat([]float32{-1e-9 * weights[9*input]}, Lanes))
+					})
+				}
+				exact.Pack(weights)
+				filters.Round()
+				f.convolves(filters, weights, src, c, 9e-12*float64(live))
 			}
 		}
 	})
@@ -260,7 +308,7 @@ func TestNormalizePassesOnNaN(t *testing.T) {
 
 func TestMatrix(t *testing.T) {
 	onEveryPath(t, func(f fixture) {
-		const rows, columns, blocks = 21, 7, 3
+		const rows, columns, blocks = 21, 12, 3
 		m, weights := NewMatrix(rows, columns), f.values(rows*columns)
 		src, dst := f.pixels(columns*blocks), f.pixels(m.PaddedRows()*blocks)
 		for i := range src {

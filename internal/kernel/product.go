@@ -1,24 +1,30 @@
 package kernel
 
-// groupRows is the number of outputs whose weights lie side by side, as one Pixel.
-const groupRows = Lanes
+const (
+	groupRows      = Lanes // outputs whose weights lie side by side, as one Pixel
+	roundSteps     = 4     // inputs a round of the product's innermost loop
+	aheadEachRound = 3     // lines that a group's round can prefetch
+)
 
-// A matrixShape describes a product. Strides are in pixels.
+// A matrixShape describes a product. Its depth is a multiple of roundSteps, and its strides are in pixels.
 type matrixShape struct {
 	positions, groups, depth int
 	dstStride, srcStride     int
 }
 
 func (s matrixShape) weightPixels() int { return s.positions * s.groups * s.depth }
+func (s matrixShape) dstPixels() int    { return s.positions + (s.groups*groupRows-1)*s.dstStride }
+func (s matrixShape) srcPixels() int    { return s.positions + (s.depth-1)*s.srcStride }
+func (s matrixShape) prefetches() int   { return s.weightPixels() / roundSteps * aheadEachRound }
 
 // product multiplies a matrix by a column of pixels at each position p, in turn. With row = 16*group + r:
 //
 //	dst[p + row*dstStride] = sum over k of weights[(p*groups + group)*depth + k][r] * src[p + k*srcStride]
-func product(dst, src, weights []Pixel, s matrixShape) {
+func product(dst, src, weights []Pixel, s matrixShape, ahead *Lookahead) {
 	if active != Go {
-		productVector(
-			first(dst, s.positions+(s.groups*groupRows-1)*s.dstStride), first(src, s.positions+(s.depth-1)*s.srcStride),
-			first(weights, s.weightPixels()), s.positions, s.groups, s.depth, s.dstStride*PixelBytes, s.srcStride*PixelBytes)
+		from, step := ahead.take(s.prefetches())
+		productVector(first(dst, s.dstPixels()), first(src, s.srcPixels()), first(weights, s.weightPixels()), from, step,
+			s.positions, s.groups, s.depth/roundSteps, s.dstStride*PixelBytes, s.srcStride*PixelBytes)
 		return
 	}
 	for p := range s.positions {
@@ -51,7 +57,7 @@ type Matrix struct {
 	weights       []Pixel
 }
 
-// NewMatrix returns a matrix of zeros.
+// NewMatrix returns a matrix of zeros. The columns are a multiple of 4.
 func NewMatrix(rows, columns int) *Matrix {
 	return &Matrix{rows, columns, NewPixels(Blocks(rows) * columns)}
 }
@@ -71,6 +77,6 @@ func (m *Matrix) Pack(weights []float32, factor float32) {
 // Multiply sets dst, (padded row, block), to the matrix times src, (column, block).
 func (m *Matrix) Multiply(dst, src []Pixel, blocks int) {
 	for block := range blocks {
-		product(dst[block:], src[block:], m.weights, matrixShape{1, Blocks(m.rows), m.columns, blocks, blocks})
+		product(dst[block:], src[block:], m.weights, matrixShape{1, Blocks(m.rows), m.columns, blocks, blocks}, nil)
 	}
 }

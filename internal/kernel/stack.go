@@ -28,14 +28,18 @@ func (s Shape) margin() int {
 	return 0
 }
 
-// Pixels returns the number of pixels that a stack of this shape takes.
-func (s Shape) Pixels() int { return s.Channels*s.Blocks*s.side()*s.side() + s.margin() }
+// blockPixels is the distance between blocks. One spare image keeps a channel's blocks off each other's cache sets.
+func (s Shape) blockPixels() int { return (s.Channels + 1) * s.side() * s.side() }
 
-// A Stack holds a layer's activations, in the order (channel, block, row, column, lane).
+// Pixels returns the number of pixels that a stack of this shape takes.
+func (s Shape) Pixels() int { return s.Blocks * s.blockPixels() }
+
+// A Stack holds a layer's activations, in the order (block, channel, row, column, lane).
 type Stack struct {
 	Shape
 	// Planes has a view of each channel.
 	Planes  []Plane
+	pixels  []Pixel
 	channel int // bytes from one channel to the next
 }
 
@@ -44,16 +48,21 @@ func NewStack(shape Shape) *Stack { return stackOver(NewPixels(shape.Pixels()), 
 
 func stackOver(pixels []Pixel, shape Shape) *Stack {
 	image := shape.side() * shape.side()
-	s := &Stack{Shape: shape, Planes: make([]Plane, shape.Channels), channel: shape.Blocks * image * PixelBytes}
+	s := &Stack{Shape: shape, Planes: make([]Plane, shape.Channels), pixels: pixels, channel: image * PixelBytes}
 	for c := range s.Planes {
 		s.Planes[c] = Plane{
-			origin: unsafe.Pointer(&pixels[shape.margin()+c*shape.Blocks*image]),
+			origin: unsafe.Pointer(&pixels[shape.margin()+c*image]),
 			size:   shape.Size, blocks: shape.Blocks, bordered: shape.Border,
-			pixel: PixelBytes, row: shape.side() * PixelBytes, block: image * PixelBytes,
+			pixel: PixelBytes, row: shape.side() * PixelBytes, block: shape.blockPixels() * PixelBytes,
 		}
 		s.Planes[c].deriveSkips()
 	}
 	return s
+}
+
+// blockMemory returns all the pixels of a block, borders among them.
+func (s *Stack) blockMemory(block int) []Pixel {
+	return s.pixels[s.margin()+block*s.blockPixels():][:s.Channels*s.side()*s.side()]
 }
 
 // A Plane is a view of one channel. Only a Stack makes one, so the kernels can trust its bounds.

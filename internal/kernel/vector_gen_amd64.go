@@ -31,44 +31,44 @@ func scaleAVX512(dst *Plane, src *Plane, add int, factor float32)
 //go:noescape
 func scaleAVX2(dst *Plane, src *Plane, add int, factor float32)
 
-func spread1Vector(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
+func spread1Vector(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
 	if active == AVX512 {
-		return spread1AVX512(dst, src, z, filter, up, down, add)
+		return spread1AVX512(dst, src, z, filter, soon, later, up, down, add)
 	}
-	return spread1AVX2(dst, src, z, filter, up, down, add)
+	return spread1AVX2(dst, src, z, filter, soon, later, up, down, add)
 }
 
 //go:noescape
-func spread1AVX512(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
+func spread1AVX512(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
 
 //go:noescape
-func spread1AVX2(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
+func spread1AVX2(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
 
-func spread1NarrowVector(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
+func spread1NarrowVector(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
 	if active == AVX512 {
-		return spread1NarrowAVX512(dst, src, z, filter, up, down, add)
+		return spread1NarrowAVX512(dst, src, z, filter, soon, later, up, down, add)
 	}
-	return spread1NarrowAVX2(dst, src, z, filter, up, down, add)
+	return spread1NarrowAVX2(dst, src, z, filter, soon, later, up, down, add)
 }
 
 //go:noescape
-func spread1NarrowAVX512(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
+func spread1NarrowAVX512(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
 
 //go:noescape
-func spread1NarrowAVX2(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
+func spread1NarrowAVX2(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
 
-func spread2Vector(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
+func spread2Vector(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
 	if active == AVX512 {
-		return spread2AVX512(dst, src, z, filter, up, down, add)
+		return spread2AVX512(dst, src, z, filter, soon, later, up, down, add)
 	}
-	return spread2AVX2(dst, src, z, filter, up, down, add)
+	return spread2AVX2(dst, src, z, filter, soon, later, up, down, add)
 }
 
 //go:noescape
-func spread2AVX512(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
+func spread2AVX512(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
 
 //go:noescape
-func spread2AVX2(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
+func spread2AVX2(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
 
 func activateVector(dst *Plane, d *Plane, z *Plane, gap *Plane, dScale float32, zScale float32, shift float32) {
 	if active == AVX512 {
@@ -210,19 +210,19 @@ func leaveTiles2AVX512(tiles *float32, image *float32, row int, channel int, cha
 //go:noescape
 func leaveTiles2AVX2(tiles *float32, image *float32, row int, channel int, channels int)
 
-func productVector(dst *float32, src *float32, weights *float32, positions int, groups int, depth int, dstStride int, srcStride int) {
+func productVector(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int) {
 	if active == AVX512 {
-		productAVX512(dst, src, weights, positions, groups, depth, dstStride, srcStride)
+		productAVX512(dst, src, weights, ahead, aheadStep, positions, groups, rounds, dstStride, srcStride)
 		return
 	}
-	productAVX2(dst, src, weights, positions, groups, depth, dstStride, srcStride)
+	productAVX2(dst, src, weights, ahead, aheadStep, positions, groups, rounds, dstStride, srcStride)
 }
 
 //go:noescape
-func productAVX512(dst *float32, src *float32, weights *float32, positions int, groups int, depth int, dstStride int, srcStride int)
+func productAVX512(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int)
 
 //go:noescape
-func productAVX2(dst *float32, src *float32, weights *float32, positions int, groups int, depth int, dstStride int, srcStride int)
+func productAVX2(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int)
 
 func lossVector(softmax *float32, weights *float32, changes *float32, softmaxStride int, changeStride int, classes int, blocks int) (sum float32, largestSquare float32) {
 	if active == AVX512 {
@@ -250,3 +250,17 @@ func peakAVX512(rounds int)
 
 //go:noescape
 func peakAVX2(rounds int)
+
+func integerProductVector(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int, rounded *float32, fused int) {
+	if active == AVX512 {
+		integerProductAVX512(dst, src, weights, ahead, aheadStep, positions, groups, rounds, dstStride, srcStride, rounded, fused)
+		return
+	}
+	integerProductAVX2(dst, src, weights, ahead, aheadStep, positions, groups, rounds, dstStride, srcStride, rounded, fused)
+}
+
+//go:noescape
+func integerProductAVX512(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int, rounded *float32, fused int)
+
+//go:noescape
+func integerProductAVX2(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int, rounded *float32, fused int)

@@ -18,26 +18,26 @@ func scaleVector(dst *Plane, src *Plane, add int, factor float32) {
 //go:noescape
 func scaleNEON(dst *Plane, src *Plane, add int, factor float32)
 
-func spread1Vector(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
-	return spread1NEON(dst, src, z, filter, up, down, add)
+func spread1Vector(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
+	return spread1NEON(dst, src, z, filter, soon, later, up, down, add)
 }
 
 //go:noescape
-func spread1NEON(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
+func spread1NEON(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
 
-func spread1NarrowVector(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
-	return spread1NarrowNEON(dst, src, z, filter, up, down, add)
+func spread1NarrowVector(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
+	return spread1NarrowNEON(dst, src, z, filter, soon, later, up, down, add)
 }
 
 //go:noescape
-func spread1NarrowNEON(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
+func spread1NarrowNEON(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
 
-func spread2Vector(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
-	return spread2NEON(dst, src, z, filter, up, down, add)
+func spread2Vector(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
+	return spread2NEON(dst, src, z, filter, soon, later, up, down, add)
 }
 
 //go:noescape
-func spread2NEON(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
+func spread2NEON(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
 
 func activateVector(dst *Plane, d *Plane, z *Plane, gap *Plane, dScale float32, zScale float32, shift float32) {
 	activateNEON(dst, d, z, gap, dScale, zScale, shift)
@@ -109,12 +109,12 @@ func leaveTiles2Vector(tiles *float32, image *float32, row int, channel int, cha
 //go:noescape
 func leaveTiles2NEON(tiles *float32, image *float32, row int, channel int, channels int)
 
-func productVector(dst *float32, src *float32, weights *float32, positions int, groups int, depth int, dstStride int, srcStride int) {
-	productNEON(dst, src, weights, positions, groups, depth, dstStride, srcStride)
+func productVector(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int) {
+	productNEON(dst, src, weights, ahead, aheadStep, positions, groups, rounds, dstStride, srcStride)
 }
 
 //go:noescape
-func productNEON(dst *float32, src *float32, weights *float32, positions int, groups int, depth int, dstStride int, srcStride int)
+func productNEON(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int)
 
 func lossVector(softmax *float32, weights *float32, changes *float32, softmaxStride int, changeStride int, classes int, blocks int) (sum float32, largestSquare float32) {
 	return lossNEON(softmax, weights, changes, softmaxStride, changeStride, classes, blocks)
@@ -129,3 +129,7 @@ func peakVector(rounds int) {
 
 //go:noescape
 func peakNEON(rounds int)
+
+func integerProductVector(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int, rounded *float32, fused int) {
+	panic("kernel: this build has no such vector kernel")
+}

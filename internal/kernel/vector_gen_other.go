@@ -5,73 +5,77 @@
 package kernel
 
 func momentsVector(d *Plane, z *Plane) (sum float32, squares float32, cross float32) {
-	panic("kernel: this build has no vector path")
+	panic("kernel: this build has no such vector kernel")
 }
 
 func scaleVector(dst *Plane, src *Plane, add int, factor float32) {
-	panic("kernel: this build has no vector path")
+	panic("kernel: this build has no such vector kernel")
 }
 
-func spread1Vector(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
-	panic("kernel: this build has no vector path")
+func spread1Vector(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
+	panic("kernel: this build has no such vector kernel")
 }
 
-func spread1NarrowVector(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
-	panic("kernel: this build has no vector path")
+func spread1NarrowVector(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
+	panic("kernel: this build has no such vector kernel")
 }
 
-func spread2Vector(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
-	panic("kernel: this build has no vector path")
+func spread2Vector(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
+	panic("kernel: this build has no such vector kernel")
 }
 
 func activateVector(dst *Plane, d *Plane, z *Plane, gap *Plane, dScale float32, zScale float32, shift float32) {
-	panic("kernel: this build has no vector path")
+	panic("kernel: this build has no such vector kernel")
 }
 
 func activateShortcutVector(shortcut *Plane, dst *Plane, d *Plane, z *Plane, gap *Plane, dScale float32, zScale float32, shift float32) {
-	panic("kernel: this build has no vector path")
+	panic("kernel: this build has no such vector kernel")
 }
 
 func poolVector(dst *float32, d *Plane, z *Plane, gap *Plane, dScale float32, zScale float32, shift float32) {
-	panic("kernel: this build has no vector path")
+	panic("kernel: this build has no such vector kernel")
 }
 
 func poolShortcutVector(shortcut *Plane, dst *float32, d *Plane, z *Plane, gap *Plane, dScale float32, zScale float32, shift float32) {
-	panic("kernel: this build has no vector path")
+	panic("kernel: this build has no such vector kernel")
 }
 
 func normalizeVector(a *Plane, z *Plane, gap *Plane, gapShift *float32, zScale float32, zShift float32, gapScale float32) {
-	panic("kernel: this build has no vector path")
+	panic("kernel: this build has no such vector kernel")
 }
 
 func normalizeShortcutVector(shortcut *Plane, a *Plane, z *Plane, gap *Plane, gapShift *float32, zScale float32, zShift float32, gapScale float32) {
-	panic("kernel: this build has no vector path")
+	panic("kernel: this build has no such vector kernel")
 }
 
 func enterTiles1Vector(tiles *float32, image *float32, row int, channel int, channels int) {
-	panic("kernel: this build has no vector path")
+	panic("kernel: this build has no such vector kernel")
 }
 
 func leaveTiles1Vector(tiles *float32, image *float32, row int, channel int, channels int) {
-	panic("kernel: this build has no vector path")
+	panic("kernel: this build has no such vector kernel")
 }
 
 func enterTiles2Vector(tiles *float32, image *float32, row int, channel int, channels int) {
-	panic("kernel: this build has no vector path")
+	panic("kernel: this build has no such vector kernel")
 }
 
 func leaveTiles2Vector(tiles *float32, image *float32, row int, channel int, channels int) {
-	panic("kernel: this build has no vector path")
+	panic("kernel: this build has no such vector kernel")
 }
 
-func productVector(dst *float32, src *float32, weights *float32, positions int, groups int, depth int, dstStride int, srcStride int) {
-	panic("kernel: this build has no vector path")
+func productVector(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int) {
+	panic("kernel: this build has no such vector kernel")
 }
 
 func lossVector(softmax *float32, weights *float32, changes *float32, softmaxStride int, changeStride int, classes int, blocks int) (sum float32, largestSquare float32) {
-	panic("kernel: this build has no vector path")
+	panic("kernel: this build has no such vector kernel")
 }
 
 func peakVector(rounds int) {
-	panic("kernel: this build has no vector path")
+	panic("kernel: this build has no such vector kernel")
+}
+
+func integerProductVector(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int, rounded *float32, fused int) {
+	panic("kernel: this build has no such vector kernel")
 }

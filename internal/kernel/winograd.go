@@ -1,6 +1,9 @@
 package kernel
 
-import "unsafe"
+import (
+	"math"
+	"unsafe"
+)
 
 // Dense convolutions use Winograd's minimal filtering (Lavin and Gray, 2016) on tiles of 4x4 outputs. Along one side,
 //
@@ -11,7 +14,12 @@ import "unsafe"
 // 4 products are expressed in 4 of the same 5 points, so that both phases add up inside the matrix product. That is 81
 // products for 144.
 
-const tileSize = 4
+const (
+	tileSize = 4
+
+	// Stride 1 interpolates at 0, ±near, ±far and infinity, which magnifies rounding half as much as ±1 and ±2 do.
+	far, near = math.Sqrt2, 1 / math.Sqrt2
+)
 
 // A tileLayout places a tile's values, in pixels. A position's products overwrite the inputs of the position before,
 // which halves the memory that must stay in cache. The strides keep the channels off each other's cache sets.
@@ -33,14 +41,17 @@ var schemes = map[int]*scheme{
 	1: {
 		tileLayout: stride1Layout,
 		forward: [][]float32{
-			{4, 0, -5, 0, 1, 0}, {0, -4, -4, 1, 1, 0}, {0, 4, -4, -1, 1, 0},
-			{0, -2, -1, 2, 1, 0}, {0, 2, -1, -2, 1, 0}, {0, 4, 0, -5, 0, 1},
+			{1, 0, -2.5, 0, 1, 0}, {0, -far, -2, near, 1, 0}, {0, far, -2, -near, 1, 0},
+			{0, -near, -0.5, far, 1, 0}, {0, near, -0.5, -far, 1, 0}, {0, 1, 0, -2.5, 0, 1},
 		},
 		filter: [][]float32{
-			{1. / 4, 0, 0}, {-1. / 6, -1. / 6, -1. / 6}, {-1. / 6, 1. / 6, -1. / 6},
-			{1. / 24, 1. / 12, 1. / 6}, {1. / 24, -1. / 12, 1. / 6}, {0, 0, 1},
+			{1, 0, 0}, {-2. / 3, -far / 3, -1. / 3}, {-2. / 3, far / 3, -1. / 3},
+			{1. / 6, far / 6, 1. / 3}, {1. / 6, -far / 6, 1. / 3}, {0, 0, 1},
 		},
-		back: [][]float32{{1, 1, 1, 1, 1, 0}, {0, 1, -1, 2, -2, 0}, {0, 1, 1, 4, 4, 0}, {0, 1, -1, 8, -8, 1}},
+		back: [][]float32{
+			{1, 1, 1, 1, 1, 0}, {0, near, -near, far, -far, 0},
+			{0, 0.5, 0.5, 2, 2, 0}, {0, near / 2, -near / 2, 2 * far, -2 * far, 1},
+		},
 		runs: []run{{36, 1}},
 	},
 	2: {

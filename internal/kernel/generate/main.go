@@ -25,20 +25,21 @@ var kernels = []kernel{
 	productKernel(), lossKernel(), peakKernel(),
 }
 
+// integerKernels exist on x86 only.
+var integerKernels = []kernel{integerProductKernel()}
+
 func main() {
 	context := build.NewContext()
 	context.ConstraintExpr("!purego")
 	avx512, avx2, neon := &amd64{Context: context, wide: true}, &amd64{Context: context}, &arm64{}
-	for _, m := range []machine{avx512, avx2, neon} {
-		for _, k := range kernels {
-			m.function(k.name+m.name(), k)
-		}
-	}
+	x86 := []machine{avx512, avx2}
+	amd64Source := implement(kernels, x86...) + implement(integerKernels, x86...)
+	arm64Source := implement(kernels, neon) + implement(integerKernels)
 	write("vector_gen_amd64.s", assemble(context))
 	write("vector_gen_arm64.s", []byte(header+"//go:build !purego\n\n#include \"textflag.h\"\n"+neon.text.String()))
-	writeGo("vector_gen_amd64.go", "!purego", declarations(avx512, avx2))
-	writeGo("vector_gen_arm64.go", "!purego", declarations(neon))
-	writeGo("vector_gen_other.go", "purego || !(amd64 || arm64)", declarations())
+	writeGo("vector_gen_amd64.go", "!purego", amd64Source)
+	writeGo("vector_gen_arm64.go", "!purego", arm64Source)
+	writeGo("vector_gen_other.go", "purego || !(amd64 || arm64)", implement(kernels)+implement(integerKernels))
 	writeGo("layout_gen_all.go", "", stride1.layout()+"\n"+stride2.layout())
 }
 
@@ -51,8 +52,9 @@ func assemble(context *build.Context) []byte {
 	return text
 }
 
-// declarations declares each kernel on each machine, and a function that calls the one for the active path.
-func declarations(machines ...machine) string {
+// implement emits each kernel on each machine. It returns their declarations, and for each kernel a function that
+// calls the one for the active path.
+func implement(kernels []kernel, machines ...machine) string {
 	var text strings.Builder
 	for _, k := range kernels {
 		fmt.Fprintf(&text, "func %sVector%s {\n", k.name, k.signature(nil))
@@ -67,10 +69,11 @@ func declarations(machines ...machine) string {
 			fmt.Fprintln(&text, call)
 		}
 		if len(machines) == 0 {
-			fmt.Fprintln(&text, `panic("kernel: this build has no vector path")`)
+			fmt.Fprintln(&text, `panic("kernel: this build has no such vector kernel")`)
 		}
 		fmt.Fprint(&text, "}\n\n")
 		for _, m := range machines {
+			m.function(k.name+m.name(), k)
 			fmt.Fprintf(&text, "//go:noescape\nfunc %s%s%s\n\n", k.name, m.name(), k.signature(nil))
 		}
 	}

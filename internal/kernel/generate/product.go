@@ -2,64 +2,129 @@ package main
 
 import "slices"
 
-// groupRows is the number of outputs whose weights lie side by side.
-const groupRows = 16
+// Package kernel knows these too.
+const (
+	groupRows      = 16 // outputs whose weights lie side by side
+	roundSteps     = 4  // inputs a round of the innermost loop
+	aheadEachRound = 3  // lines that a group's round prefetches for the caller
+)
 
-// passRows splits a group into passes whose sums fit in the registers.
-func passRows(m machine) []int {
-	return map[int][]int{1: {16}, 2: {6, 5, 5}, 4: {6, 5, 5}}[m.parts()]
-}
+var productParams = slices.Concat(typed("*float32", "dst", "src", "weights", "ahead"),
+	typed("int", "aheadStep", "positions", "groups", "rounds", "dstStride", "srcStride"))
 
 // productKernel multiplies a matrix of weights by a column of pixels, at each of several positions.
 func productKernel() kernel {
-	params := slices.Concat(typed("*float32", "dst", "src", "weights"),
-		typed("int", "positions", "groups", "depth", "dstStride", "srcStride"))
-	return kernel{"product", params, nil, func(m machine) {
-		dst, src, weights := m.argument("dst"), m.argument("src"), m.argument("weights")
-		dstStride, srcStride := m.argument("dstStride"), m.argument("srcStride")
-		passes := passRows(m)
-		m.repeat(m.argument("positions"), func() {
-			out := m.copyOf(dst)
-			m.repeat(m.argument("groups"), func() {
-				firstRow := 0
-				for pass, rows := range passes {
-					v := allVectors(m)
-					xs, spare := v.takeMany(m.parts()), v.takeMany(2)
-					sums := v.takeMany(rows * m.parts())
-					zeroAll(m, sums)
-					in, w := m.copyOf(src), weights
-					if pass < len(passes)-1 {
-						w = m.copyOf(weights)
-					}
-					m.repeat(m.argument("depth"), func() {
-						for part, x := range xs {
-							m.load(x, in.at(part*partBytes(m)))
-						}
-						for row := range rows {
-							m.mulAddScalar(sums[row*m.parts():][:m.parts()], xs, w.at(4*(firstRow+row)), spare[row%2])
-						}
-						if pass == 0 {
-							m.prefetch(w.at(4096))
-						}
-						if pass == len(passes)-1 {
-							m.prefetch(in.at(pixelBytes)) // the next position's
-						}
-						m.addInteger(in, srcStride)
-						m.addConstant(w, 4*groupRows)
-					})
-					for i, sum := range sums {
-						m.store(out.at(i%m.parts()*partBytes(m)), sum)
-						if (i+1)%m.parts() == 0 {
-							m.addInteger(out, dstStride)
-						}
-					}
-					firstRow += rows
+	return kernel{"product", productParams, nil, func(m machine) { emitProduct(m, floatProduct{m}) }}
+}
+
+// An arithmetic is what differs between the products in float32 and in int16.
+type arithmetic interface {
+	// prepare runs once a position, on its column.
+	prepare(src, stride integer)
+	// column starts a pass, and returns what loads the pass's xs at each step of a round.
+	column(p productPass, src, stride integer) func(step int)
+	// addRow adds one weight times the xs to a row's sums.
+	addRow(p productPass, sums []vector, weight address)
+	// finish gets the sums before they are stored, and a cursor just past their weights.
+	finish(p productPass, weights integer)
+}
+
+type floatProduct struct{ machine }
+
+func (floatProduct) prepare(_, _ integer)        {}
+func (floatProduct) finish(productPass, integer) {}
+
+func (m floatProduct) column(p productPass, src, stride integer) func(int) {
+	in := m.copyOf(src)
+	return func(int) {
+		loadPixel(m, p.xs, in.at(0))
+		if p.last {
+			m.prefetch(in.at(pixelBytes)) // the next position's
+		}
+		m.addInteger(in, stride)
+	}
+}
+
+func (m floatProduct) addRow(p productPass, sums []vector, weight address) {
+	m.mulAddScalar(sums, p.xs, weight, p.spare[0])
+}
+
+// A productPass computes some of a group's rows, as many as have room for their sums in the registers.
+type productPass struct {
+	first, last bool
+	firstRow    int
+	xs, spare   []vector
+	sums        [][]vector // (row, part)
+}
+
+func productPasses(m machine) []productPass {
+	passRows := []int{6, 5, 5}
+	if m.parts() == 1 {
+		passRows = []int{groupRows}
+	}
+	passes, firstRow := make([]productPass, len(passRows)), 0
+	for i, rows := range passRows {
+		v := allVectors(m)
+		passes[i] = productPass{
+			first: i == 0, last: i == len(passRows)-1, firstRow: firstRow, xs: v.takeMany(m.parts()), spare: v.takeMany(2),
+		}
+		for range rows {
+			passes[i].sums = append(passes[i].sums, v.takeMany(m.parts()))
+		}
+		firstRow += rows
+	}
+	return passes
+}
+
+func loadPixel(m machine, parts []vector, from address) {
+	for part, x := range parts {
+		m.load(x, from.base.at(from.offset+part*partBytes(m)))
+	}
+}
+
+func emitProduct(m machine, a arithmetic) {
+	dst, src, weights := m.argument("dst"), m.argument("src"), m.argument("weights")
+	dstStride, srcStride := m.argument("dstStride"), m.argument("srcStride")
+	ahead, aheadStep, passes := m.argument("ahead"), m.argument("aheadStep"), productPasses(m)
+	round := func(p productPass, load func(step int), w integer) {
+		for step := range roundSteps {
+			load(step)
+			for row, sums := range p.sums {
+				a.addRow(p, sums, w.at(step*pixelBytes+4*(p.firstRow+row)))
+			}
+			if p.first {
+				m.prefetch(w.at((64 + step) * pixelBytes))
+			}
+			if step < aheadEachRound/len(passes) {
+				m.prefetch(ahead.at(0))
+				m.addInteger(ahead, aheadStep)
+			}
+		}
+		m.addConstant(w, roundSteps*pixelBytes)
+	}
+	m.repeat(m.argument("positions"), func() {
+		a.prepare(src, srcStride)
+		out := m.copyOf(dst)
+		m.repeat(m.argument("groups"), func() {
+			for _, p := range passes {
+				zeroAll(m, slices.Concat(p.sums...))
+				load, w := a.column(p, src, srcStride), weights
+				if !p.last {
+					w = m.copyOf(weights)
 				}
-			})
-			m.addConstant(dst, pixelBytes)
-			m.addConstant(src, pixelBytes)
+				m.repeat(m.argument("rounds"), func() { round(p, load, w) })
+				a.finish(p, w)
+				for _, sums := range p.sums {
+					for part, sum := range sums {
+						m.store(out.at(part*partBytes(m)), sum)
+					}
+					m.addInteger(out, dstStride)
+				}
+			}
 		})
-	}}
+		m.addConstant(dst, pixelBytes)
+		m.addConstant(src, pixelBytes)
+	})
 }
 
 // peakKernel does nothing but independent multiply-adds, on 12 pixels a round.

@@ -9,7 +9,12 @@ import (
 // The transforms into and out of Winograd's domain, as straight-line programs. kernel/winograd.go has the same
 // transforms as matrices, and explains the layout of a tile.
 
-const tileSize = 4
+const (
+	tileSize = 4
+
+	// Stride 1 interpolates at 0, ±near, ±far and infinity.
+	far, near = math.Sqrt2, 1 / math.Sqrt2
+)
 
 // A step is result = a + factor*b. The names x0, x1, ... are a transform's inputs, and y0, y1, ... its outputs.
 type step struct {
@@ -30,14 +35,14 @@ type scheme struct {
 var stride1 = scheme{
 	stride: 1, inputs: 6, points: 6, inStride: 37, outStride: 37,
 	forward: []step{
-		{"a", "x4", -4, "x2"}, {"b", "x3", -4, "x1"}, {"y1", "a", 1, "b"}, {"y2", "a", -1, "b"},
-		{"c", "x4", -1, "x2"}, {"d", "x3", -1, "x1"}, {"y3", "c", 2, "d"}, {"y4", "c", -2, "d"},
-		{"e", "x0", -1, "x2"}, {"y0", "c", 4, "e"}, {"f", "x5", -1, "x3"}, {"y5", "f", -4, "d"},
+		{"a", "x4", -2, "x2"}, {"b", "x3", -2, "x1"}, {"y1", "a", near, "b"}, {"y2", "a", -near, "b"},
+		{"c", "x4", -0.5, "x2"}, {"d", "x3", -0.5, "x1"}, {"y3", "c", far, "d"}, {"y4", "c", -far, "d"},
+		{"e", "x0", -0.5, "x2"}, {"y0", "e", 1, "a"}, {"f", "x5", -2, "x3"}, {"y5", "f", -0.5, "b"},
 	},
 	back: []step{
 		{"a", "x1", 1, "x2"}, {"b", "x1", -1, "x2"}, {"c", "x3", 1, "x4"}, {"d", "x3", -1, "x4"},
-		{"e", "x0", 1, "a"}, {"y0", "e", 1, "c"}, {"y2", "a", 4, "c"},
-		{"f", "x5", 1, "b"}, {"y1", "b", 2, "d"}, {"y3", "f", 8, "d"},
+		{"e", "x0", 1, "a"}, {"y0", "e", 1, "c"}, {"f", "a", 4, "c"}, {"y2", "f", -0.5, "f"},
+		{"g", "b", 2, "d"}, {"y1", "g", near - 1, "g"}, {"h", "b", 8, "d"}, {"y3", "x5", near / 2, "h"},
 	},
 	slot:      func(row, column int) int { return 1 + 6*row + column },
 	productAt: func(row, column int) int { return 6*row + column },
@@ -119,7 +124,7 @@ func (t transformer) run(inputs int, input, output func(i int) address) {
 			t.store(output(int(s.result[1]-'0')), result)
 		}
 		for _, name := range []string{s.b, s.result} {
-			if !needed(name) {
+			if !needed(name) && (name == s.result || name != s.a) {
 				t.vectors.release(live[name])
 			}
 		}
