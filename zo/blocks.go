@@ -8,16 +8,16 @@ import (
 
 // This file holds what a line search needs of the ZO-SAH estimator beyond its direction.
 
-// fillGradient writes the last step's gradient, which is zero outside V.
-func (s *sah) fillGradient(gradient []float64) {
+// fillGradient writes the last step's gradient, which is zero outside V, less the bias that the given Hessians give it.
+func (s *sah) fillGradient(gradient []float64, hessians []sym) {
 	clear(gradient)
 	if s.mode == CurvatureNone {
 		for i, index := range s.indices {
 			gradient[index] = s.changes[i] / s.forward[0]
 		}
 	}
-	for j := range s.hessians {
-		s.scatter(gradient, j, s.gradient(j))
+	for j, h := range hessians {
+		s.scatter(gradient, j, s.gradient(j, h))
 	}
 }
 

@@ -30,6 +30,10 @@ type sahDescent struct {
 	fixedKappa bool
 	memory     *memory // nil without one
 
+	// measured holds the last Hessians from fresh points. They correct the gradient's bias here, since the memory would
+	// take each change that reuse makes to that correction for curvature.
+	measured []sym
+
 	support           []int // V in ascending order: the memory's coordinates
 	slopes, direction []float64
 	scratch           []float64
@@ -75,31 +79,31 @@ func subspaceShape(dim int, s Settings) (size, period int) {
 }
 
 func (m *sahDescent) step(ctx context.Context, r *run) error {
-	clear(r.walls)
 	if err := m.estimate(ctx, r); err != nil {
 		return err
 	}
-	atWall := m.cornered
-	switch {
-	case atWall:
-		m.slideAlong(r.walls)
-	case m.memory != nil:
+	sliding := m.cornered
+	if sliding {
+		if err := m.slide(ctx, r); err != nil {
+			return err
+		}
+	} else if m.memory != nil {
 		m.recall(r.x)
 	}
-	rejected := r.rejected
+	before := r.rejected
 	if err := r.search(ctx, m.slopes, m.direction, m.lengths.shortestStep()); err != nil {
 		return err
 	}
-	m.cornered = !atWall && r.rejected-rejected >= 3
-	failed := r.stepLength == 0
-	if failed || m.cornered {
+	failed, rejected := r.stepLength == 0, r.rejected-before
+	m.cornered = !sliding && (rejected >= 3 || failed && rejected > 0)
+	if failed {
 		m.endPeriod()
 		m.memory.forget()
-	}
-	if !failed {
+		if idle := len(m.indices) < r.dim() && extent(m.slopes) == 0; !idle && !m.cornered {
+			m.lengths.afterFailure(r.x)
+		}
+	} else {
 		m.lengths.afterStep(r.stepLength*extent(m.direction), r.x)
-	} else if !m.cornered {
-		m.lengths.afterFailure(r.x)
 	}
 	m.lengths.clearNoise(r.noise, m.meanCurvature(), r.x)
 	m.changeLengths(m.lengths.epsilon, m.lengths.radius())
@@ -111,7 +115,10 @@ func (m *sahDescent) estimate(ctx context.Context, r *run) error {
 	if err := m.Direction(ctx, r, r.x, r.value, m.direction); err != nil {
 		return err
 	}
-	m.fillGradient(m.slopes)
+	if m.measures(m.sah.step - 1) {
+		m.measured = append(m.measured[:0], m.hessians...)
+	}
+	m.fillGradient(m.slopes, m.measured)
 	if !m.fixedKappa {
 		reach := float64(blockReach)
 		if len(m.indices) == r.dim() {
@@ -154,20 +161,31 @@ func (m *sahDescent) extend(whole, part []float64) []float64 {
 	return whole
 }
 
-// slideAlong holds still each coordinate whose probe was rejected on its downhill side, so that the others can move.
-func (m *sahDescent) slideAlong(walls []float64) {
-	for i, wall := range walls {
-		if wall*m.slopes[i] < 0 {
-			m.slopes[i] = 0
+// slide tries each coordinate's part of the step on its own, and holds still those that are rejected, so that the others
+// can move along the edge of the function's domain.
+func (m *sahDescent) slide(ctx context.Context, r *run) error {
+	if !allFinite(m.direction) {
+		return nil
+	}
+	moves, changes := make([]Move, len(m.indices)), make([]float64, len(m.indices))
+	for i, index := range m.indices {
+		moves[i] = Move{Index: []int{index}, Step: []float64{-math.Copysign(m.direction[index], m.slopes[index])}}
+	}
+	if err := r.ask(ctx, moves, changes); err != nil {
+		return err
+	}
+	hold := func(v []float64) {
+		for i, index := range m.indices {
+			if !finite(changes[i]) {
+				v[index] = 0
+			}
 		}
 	}
+	hold(m.slopes)
 	copy(m.direction, m.slopes)
 	m.precondition(m.direction)
-	for i, wall := range walls {
-		if wall != 0 && (m.slopes[i] == 0 || wall*m.direction[i] < 0) {
-			m.direction[i] = 0
-		}
-	}
+	hold(m.direction)
+	return nil
 }
 
 func extent(x []float64) float64 { return floats.Norm(x, math.Inf(1)) }

@@ -1,2 +1,9 @@
 // Package zo minimises functions that can only be evaluated: zeroth-order optimisation.
+//
+// [Minimize] takes a plain function, and runs ZO-SAH (Kim, Lee, Lee and Kim, "Subspace-based Approximate Hessian Method
+// for Zeroth-Order Optimization", arXiv 2507.06125) or one of that paper's baselines within a budget of queries.
+// [MinimizeObjective] does the same for an [Objective], and [GonumMethod] offers it to gonum's optimize package.
+//
+// A training loop with an update of its own uses an [Estimator] instead, from [NewSAH] or [NewCoordinate], and counts
+// its queries with a [Counter].
 package zo

@@ -4,7 +4,7 @@ import "math"
 
 const (
 	radiusFactor = 3    // the radius over epsilon, at the start
-	stepShare    = 0.01 // epsilon over the last step's length
+	stepShare    = 1e-4 // epsilon over the last step's length
 	noiseFactor  = 10   // epsilon over the length at which curvature and noise are equal
 )
 

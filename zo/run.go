@@ -33,10 +33,9 @@ type run struct {
 	bestX       []float64
 	best        float64
 
-	rejected   int64 // answers that were not finite
-	foundOther bool  // a point other than the start had a value
-	// walls holds, for each coordinate, a move along it that was rejected, or 0. A method clears it as it sees fit.
-	walls []float64
+	rejected       int64 // answers that were not finite
+	rejectedBefore int64 // this step
+	foundOther     bool  // a point other than the start had a value
 
 	stall stretch
 }
@@ -52,7 +51,7 @@ func newRun(objective Objective, x0 []float64, settings Settings) *run {
 	return &run{
 		settings: settings, counter: Counter{Objective: objective, Limit: settings.Queries},
 		rng: new(generator).keyed(settings.Seed, 0, methodStream),
-		x:   slices.Clone(x0), best: math.Inf(1), trial: make([]float64, len(x0)), walls: make([]float64, len(x0)),
+		x:   slices.Clone(x0), best: math.Inf(1), trial: make([]float64, len(x0)),
 	}
 }
 
@@ -77,8 +76,9 @@ func (r *run) endStep() error {
 	}
 	r.stepLength = 0
 	if r.stall.best-r.best > r.settings.Tolerance {
-		r.stall = stretch{r.best, r.steps, r.counter.Queries, r.rejected}
+		r.stall = stretch{r.best, r.steps, r.counter.Queries, r.rejectedBefore}
 	}
+	r.rejectedBefore = r.rejected
 	if r.steps-r.stall.steps < stallSteps || r.counter.Queries-r.stall.queries < stallQueries*int64(r.dim()) {
 		return nil
 	}
@@ -191,12 +191,9 @@ func (r *run) ask(ctx context.Context, moves []Move, changes []float64) error {
 		return err
 	}
 	best := -1
-	for i, move := range moves {
+	for i := range moves {
 		if !finite(value(i)) {
 			r.rejected++
-			if len(move.Index) == 1 {
-				r.walls[move.Index[0]] = move.Step[0]
-			}
 		} else if best < 0 || value(i) < value(best) {
 			best = i
 		}

@@ -108,7 +108,7 @@ func (s *sah) Direction(ctx context.Context, objective Objective, x []float64, v
 		s.record(x, value)
 		s.updateHessians()
 		for j, inverse := range s.inverses {
-			s.scatter(direction, j, inverse.times(s.gradient(j)))
+			s.scatter(direction, j, inverse.times(s.gradient(j, s.hessians[j])))
 		}
 	}
 	s.step++
@@ -153,9 +153,9 @@ func (s *sah) record(x []float64, value float64) {
 	}
 }
 
-// gradient returns pair j's gradient at the current point.
-func (s *sah) gradient(j int) vec {
-	slope, h := s.records[0].slopes[j], &s.hessians[j]
+// gradient returns pair j's gradient at the current point, less the bias that the Hessian h gives it.
+func (s *sah) gradient(j int, h sym) vec {
+	slope := s.records[0].slopes[j]
 	switch s.mode {
 	case CurvatureLiteral:
 		return slope

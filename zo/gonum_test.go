@@ -1,0 +1,51 @@
+package zo
+
+import (
+	"math"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"gonum.org/v1/gonum/optimize"
+)
+
+func TestGonumMethodIsMinimize(t *testing.T) {
+	method := &GonumMethod{Settings: Settings{Seed: 3}}
+	want := mustMinimize(t, rosenbrock, rosenbrockStart, method.Settings)
+	for _, concurrent := range []int{0, 4} {
+		got, err := optimize.Minimize(optimize.Problem{Func: rosenbrock}, rosenbrockStart, &optimize.Settings{Concurrent: concurrent}, method)
+		require.NoError(t, err)
+		assert.Equal(t, want.Value, got.F)
+		assert.Equal(t, want.X, got.X)
+		assert.EqualValues(t, want.Queries, got.FuncEvaluations)
+		assert.Equal(t, optimize.FunctionConvergence, got.Status)
+	}
+}
+
+func TestGonumMethodKeepsToTheLimitsOfBothPackages(t *testing.T) {
+	problem := optimize.Problem{Func: rosenbrock}
+	for limit := 1; limit < 60; limit++ {
+		for _, concurrent := range []int{1, 3} {
+			got, err := optimize.Minimize(problem, rosenbrockStart, &optimize.Settings{FuncEvaluations: limit, Concurrent: concurrent}, &GonumMethod{})
+			require.NoError(t, err)
+			assert.Equal(t, optimize.FunctionEvaluationLimit, got.Status)
+			assert.LessOrEqual(t, got.FuncEvaluations, limit+2*(concurrent-1))
+			assert.Equal(t, rosenbrock(got.X), got.F)
+		}
+	}
+	got, err := optimize.Minimize(problem, rosenbrockStart, &optimize.Settings{MajorIterations: 5}, &GonumMethod{})
+	require.NoError(t, err)
+	assert.Equal(t, optimize.IterationLimit, got.Status)
+
+	got, err = optimize.Minimize(problem, rosenbrockStart, nil, &GonumMethod{Settings: Settings{Queries: 50}})
+	require.NoError(t, err)
+	assert.Equal(t, optimize.FunctionEvaluationLimit, got.Status)
+	assert.LessOrEqual(t, got.FuncEvaluations, 50)
+}
+
+func TestGonumMethodReportsErrors(t *testing.T) {
+	_, err := optimize.Minimize(optimize.Problem{Func: func([]float64) float64 { return math.NaN() }}, []float64{0}, nil, &GonumMethod{})
+	require.ErrorIs(t, err, ErrNotFinite)
+	_, err = optimize.Minimize(optimize.Problem{Func: bowl}, []float64{0}, nil, &GonumMethod{Settings: Settings{Period: -1}})
+	require.ErrorContains(t, err, "period")
+}
