@@ -111,11 +111,10 @@ func (w *worker) spread(i int, edits []edit) {
 	l := &w.layers[i]
 	for c := range l.Channels {
 		var sums kernel.Sums
-		d, mode, kept := w.scratchPlane(i, c), kernel.Replace, w.kept(i, c)
-		ahead := kernel.Kept{Z: w.kept(i, min(c+1, l.Channels-1)).Z, Gap: kept.Gap}
+		d, mode := w.scratchPlane(i, c), kernel.Replace
 		for _, input := range w.started {
 			filter := (*[taps]float32)(w.point[l.filters+(c*l.inChannels+input)*taps:])
-			sums, mode = kernel.Spread(d, &w.changes[i-1].Planes[input], kept.Z, filter, mode, ahead), kernel.Add
+			sums, mode = kernel.Spread(d, &w.changes[i-1].Planes[input], w.kept(i, c).Z, filter, mode), kernel.Add
 		}
 		if withTaps, moved := w.addTaps(i, c, edits, d, kernel.Add); moved {
 			sums = withTaps
@@ -164,7 +163,6 @@ func (w *worker) lookAhead(i, block int) {
 		w.ahead.Add(w.zs[i-1], block+1)
 		w.ahead.Add(w.gaps[i-1], block+1)
 	}
-	w.ahead.Add(w.changes[i], block+1)
 }
 
 // settle applies what is pending of layer i to one block.

@@ -67,8 +67,8 @@ func BenchmarkKernel(b *testing.B) {
 	bordered, compact := filled(Shape{2, size, blocks, true}), filled(Shape{2, size, blocks, false})
 	src, dst, base := &bordered.Planes[0], &bordered.Planes[1], Kept{&compact.Planes[0], &compact.Planes[1]}
 	wide, filter, pooled := &filled(Shape{1, 2 * size, blocks, true}).Planes[0], [9]float32{1, 2, 3}, NewPixels(blocks)
-	run("spread-stride1", values*(66+24)/8, func() { Spread(dst, src, base.Z, &filter, Replace, base) })
-	run("spread-stride2", values*(9+3), func() { Spread(dst, wide, base.Z, &filter, Replace, base) })
+	run("spread-stride1", values*(66+24)/8, func() { Spread(dst, src, base.Z, &filter, Replace) })
+	run("spread-stride2", values*(9+3), func() { Spread(dst, wide, base.Z, &filter, Replace) })
 	run("moments", values*3, func() { Moments(src, base.Z) })
 	run("activate", values*5, func() { Activate(dst, src, nil, base, Affine{1, 1, 1}) })
 	run("pool", values*6, func() { Pool(pooled, src, nil, base, Affine{1, 1, 1}) })

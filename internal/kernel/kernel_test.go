@@ -175,7 +175,7 @@ func TestSpread(t *testing.T) {
 				want := table(dst, func(at element, block, row, column, lane int) float64 {
 					return float64(mode)*at(dst) + convolved(src, filter, stride, block, row, column, lane)
 				})
-				sums := Spread(dst, src, z, (*[9]float32)(filter), mode, Kept{z, z})
+				sums := Spread(dst, src, z, (*[9]float32)(filter), mode)
 				f.holds(dst, want, 1e-5)
 				f.sumsMatch(sums, dst, z)
 			}

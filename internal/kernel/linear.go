@@ -80,11 +80,8 @@ func Scale(dst, src *Plane, factor float32, mode Mode) {
 // Spread convolves one bordered plane with one filter, at stride 1 or 2 as the sizes say, and returns Moments(dst, z).
 //
 //	dst[y, x] = sum of filter[3*i+j] * src[stride*y+i-1, stride*x+j-1]
-//
-// Meanwhile it prefetches the planes in ahead, which are laid out like z.
-func Spread(dst, src, z *Plane, filter *[9]float32, mode Mode, ahead Kept) Sums {
+func Spread(dst, src, z *Plane, filter *[9]float32, mode Mode) Sums {
 	dst.mustMatch(z)
-	soon, later := (*float32)(ahead.Gap.origin), (*float32)(ahead.Z.origin)
 	stride := 1
 	if src.size > dst.size {
 		stride = 2
@@ -104,11 +101,11 @@ func Spread(dst, src, z *Plane, filter *[9]float32, mode Mode, ahead Kept) Sums 
 		return Moments(dst, z)
 	case stride == 2:
 		centre := src.Tap(4, 2)
-		return widen(spread2Vector(dst, &centre, z, &filter[0], soon, later, -src.row, src.row, int(mode)))
+		return widen(spread2Vector(dst, &centre, z, &filter[0], -src.row, src.row, int(mode)))
 	case dst.segments == 1:
-		return widen(spread1NarrowVector(dst, src, z, &filter[0], soon, later, -src.row, src.row, int(mode)))
+		return widen(spread1NarrowVector(dst, src, z, &filter[0], -src.row, src.row, int(mode)))
 	}
-	return widen(spread1Vector(dst, src, z, &filter[0], soon, later, -src.row, src.row, int(mode)))
+	return widen(spread1Vector(dst, src, z, &filter[0], -src.row, src.row, int(mode)))
 }
 
 // SumPixels returns the sum of a plane's pixels.

@@ -31,44 +31,44 @@ func scaleAVX512(dst *Plane, src *Plane, add int, factor float32)
 //go:noescape
 func scaleAVX2(dst *Plane, src *Plane, add int, factor float32)
 
-func spread1Vector(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
+func spread1Vector(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
 	if active == AVX512 {
-		return spread1AVX512(dst, src, z, filter, soon, later, up, down, add)
+		return spread1AVX512(dst, src, z, filter, up, down, add)
 	}
-	return spread1AVX2(dst, src, z, filter, soon, later, up, down, add)
+	return spread1AVX2(dst, src, z, filter, up, down, add)
 }
 
 //go:noescape
-func spread1AVX512(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
+func spread1AVX512(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
 
 //go:noescape
-func spread1AVX2(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
+func spread1AVX2(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
 
-func spread1NarrowVector(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
+func spread1NarrowVector(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
 	if active == AVX512 {
-		return spread1NarrowAVX512(dst, src, z, filter, soon, later, up, down, add)
+		return spread1NarrowAVX512(dst, src, z, filter, up, down, add)
 	}
-	return spread1NarrowAVX2(dst, src, z, filter, soon, later, up, down, add)
+	return spread1NarrowAVX2(dst, src, z, filter, up, down, add)
 }
 
 //go:noescape
-func spread1NarrowAVX512(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
+func spread1NarrowAVX512(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
 
 //go:noescape
-func spread1NarrowAVX2(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
+func spread1NarrowAVX2(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
 
-func spread2Vector(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
+func spread2Vector(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
 	if active == AVX512 {
-		return spread2AVX512(dst, src, z, filter, soon, later, up, down, add)
+		return spread2AVX512(dst, src, z, filter, up, down, add)
 	}
-	return spread2AVX2(dst, src, z, filter, soon, later, up, down, add)
+	return spread2AVX2(dst, src, z, filter, up, down, add)
 }
 
 //go:noescape
-func spread2AVX512(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
+func spread2AVX512(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
 
 //go:noescape
-func spread2AVX2(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
+func spread2AVX2(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
 
 func activateVector(dst *Plane, d *Plane, z *Plane, gap *Plane, dScale float32, zScale float32, shift float32) {
 	if active == AVX512 {

@@ -548,9 +548,9 @@ label2:
 	VZEROUPPER
 	RET
 
-// func spread1AVX512(dst *byte, src *byte, z *byte, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
-// Requires: AVX, AVX512F, AVX512VL, MMX+
-TEXT ·spread1AVX512(SB), NOSPLIT, $8-84
+// func spread1AVX512(dst *byte, src *byte, z *byte, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
+// Requires: AVX, AVX512F, AVX512VL
+TEXT ·spread1AVX512(SB), NOSPLIT, $0-68
 	VPXORD X1, X1, X1
 	VPXORD X2, X2, X2
 	VPXORD X3, X3, X3
@@ -563,21 +563,19 @@ TEXT ·spread1AVX512(SB), NOSPLIT, $8-84
 	MOVQ   (DX), BX
 	MOVQ   src+8(FP), SI
 	MOVQ   (SI), DI
-	MOVQ   up+48(FP), R8
+	MOVQ   up+32(FP), R8
 	ADDQ   DI, R8
-	MOVQ   down+56(FP), R9
+	MOVQ   down+40(FP), R9
 	ADDQ   DI, R9
 	MOVQ   filter+24(FP), R10
-	MOVQ   add+64(FP), R11
-	MOVQ   soon+32(FP), R12
-	MOVQ   later+40(FP), R13
-	MOVQ   48(AX), R14
+	MOVQ   add+48(FP), R11
+	MOVQ   48(AX), R12
 
 label1:
-	MOVQ 40(AX), R15
+	MOVQ 40(AX), R13
 
 label2:
-	MOVQ 32(AX), BP
+	MOVQ 32(AX), R14
 
 label3:
 	TESTQ   R11, R11
@@ -718,76 +716,54 @@ label5:
 	VADDPS        Z7, Z1, Z1
 	VFMADD231PS   Z7, Z7, Z2
 	VFMADD231PS   (BX), Z7, Z3
-	PREFETCHT0    (R12)
-	PREFETCHT0    (R13)
 	VMOVUPS       Z8, 64(CX)
 	VADDPS        Z8, Z4, Z4
 	VFMADD231PS   Z8, Z8, Z5
 	VFMADD231PS   64(BX), Z8, Z6
-	PREFETCHT0    64(R12)
-	PREFETCHT0    64(R13)
 	VMOVUPS       Z9, 128(CX)
 	VADDPS        Z9, Z1, Z1
 	VFMADD231PS   Z9, Z9, Z2
 	VFMADD231PS   128(BX), Z9, Z3
-	PREFETCHT0    128(R12)
-	PREFETCHT0    128(R13)
 	VMOVUPS       Z10, 192(CX)
 	VADDPS        Z10, Z4, Z4
 	VFMADD231PS   Z10, Z10, Z5
 	VFMADD231PS   192(BX), Z10, Z6
-	PREFETCHT0    192(R12)
-	PREFETCHT0    192(R13)
 	VMOVUPS       Z11, 256(CX)
 	VADDPS        Z11, Z1, Z1
 	VFMADD231PS   Z11, Z11, Z2
 	VFMADD231PS   256(BX), Z11, Z3
-	PREFETCHT0    256(R12)
-	PREFETCHT0    256(R13)
 	VMOVUPS       Z12, 320(CX)
 	VADDPS        Z12, Z4, Z4
 	VFMADD231PS   Z12, Z12, Z5
 	VFMADD231PS   320(BX), Z12, Z6
-	PREFETCHT0    320(R12)
-	PREFETCHT0    320(R13)
 	VMOVUPS       Z13, 384(CX)
 	VADDPS        Z13, Z1, Z1
 	VFMADD231PS   Z13, Z13, Z2
 	VFMADD231PS   384(BX), Z13, Z3
-	PREFETCHT0    384(R12)
-	PREFETCHT0    384(R13)
 	VMOVUPS       Z14, 448(CX)
 	VADDPS        Z14, Z4, Z4
 	VFMADD231PS   Z14, Z14, Z5
 	VFMADD231PS   448(BX), Z14, Z6
-	PREFETCHT0    448(R12)
-	PREFETCHT0    448(R13)
 	ADDQ          $+512, CX
 	ADDQ          $+512, BX
 	ADDQ          $+512, R8
 	ADDQ          $+512, DI
 	ADDQ          $+512, R9
-	ADDQ          $+512, R12
-	ADDQ          $+512, R13
-	DECQ          BP
+	DECQ          R14
 	JNE           label3
 	ADDQ          16(AX), CX
 	ADDQ          16(DX), BX
 	ADDQ          16(SI), R8
 	ADDQ          16(SI), DI
 	ADDQ          16(SI), R9
-	ADDQ          16(DX), R12
-	ADDQ          16(DX), R13
-	DECQ          R15
+	DECQ          R13
 	JNE           label2
 	ADDQ          24(AX), CX
 	ADDQ          24(DX), BX
 	ADDQ          24(SI), R8
 	ADDQ          24(SI), DI
 	ADDQ          24(SI), R9
-	ADDQ          24(DX), R12
-	ADDQ          24(DX), R13
-	DECQ          R14
+	DECQ          R12
 	JNE           label1
 	VADDPS        Z4, Z1, Z1
 	VEXTRACTF64X4 $0x01, Z1, Y0
@@ -798,7 +774,7 @@ label5:
 	VADDPS        X0, X1, X1
 	VMOVSHDUP     X1, X0
 	VADDPS        X0, X1, X1
-	VMOVSS        X1, sum+72(FP)
+	VMOVSS        X1, sum+56(FP)
 	VADDPS        Z5, Z2, Z2
 	VEXTRACTF64X4 $0x01, Z2, Y0
 	VADDPS        Y0, Y2, Y2
@@ -808,7 +784,7 @@ label5:
 	VADDPS        X0, X2, X2
 	VMOVSHDUP     X2, X0
 	VADDPS        X0, X2, X2
-	VMOVSS        X2, squares+76(FP)
+	VMOVSS        X2, squares+60(FP)
 	VADDPS        Z6, Z3, Z3
 	VEXTRACTF64X4 $0x01, Z3, Y0
 	VADDPS        Y0, Y3, Y3
@@ -818,13 +794,13 @@ label5:
 	VADDPS        X0, X3, X3
 	VMOVSHDUP     X3, X0
 	VADDPS        X0, X3, X3
-	VMOVSS        X3, cross+80(FP)
+	VMOVSS        X3, cross+64(FP)
 	VZEROUPPER
 	RET
 
-// func spread1AVX2(dst *byte, src *byte, z *byte, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
-// Requires: AVX, FMA3, MMX+
-TEXT ·spread1AVX2(SB), NOSPLIT, $8-84
+// func spread1AVX2(dst *byte, src *byte, z *byte, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
+// Requires: AVX, FMA3
+TEXT ·spread1AVX2(SB), NOSPLIT, $0-68
 	VXORPS X1, X1, X1
 	VXORPS X2, X2, X2
 	VXORPS X3, X3, X3
@@ -834,21 +810,19 @@ TEXT ·spread1AVX2(SB), NOSPLIT, $8-84
 	MOVQ   (DX), BX
 	MOVQ   src+8(FP), SI
 	MOVQ   (SI), DI
-	MOVQ   up+48(FP), R8
+	MOVQ   up+32(FP), R8
 	ADDQ   DI, R8
-	MOVQ   down+56(FP), R9
+	MOVQ   down+40(FP), R9
 	ADDQ   DI, R9
 	MOVQ   filter+24(FP), R10
-	MOVQ   add+64(FP), R11
-	MOVQ   soon+32(FP), R12
-	MOVQ   later+40(FP), R13
-	MOVQ   48(AX), R14
+	MOVQ   add+48(FP), R11
+	MOVQ   48(AX), R12
 
 label1:
-	MOVQ 40(AX), R15
+	MOVQ 40(AX), R13
 
 label2:
-	MOVQ 32(AX), BP
+	MOVQ 32(AX), R14
 
 label3:
 	TESTQ   R11, R11
@@ -989,42 +963,34 @@ label5:
 	VADDPS       Y4, Y1, Y1
 	VFMADD231PS  Y4, Y4, Y2
 	VFMADD231PS  (BX), Y4, Y3
-	PREFETCHT0   (R12)
 	VMOVUPS      Y5, 64(CX)
 	VADDPS       Y5, Y1, Y1
 	VFMADD231PS  Y5, Y5, Y2
 	VFMADD231PS  64(BX), Y5, Y3
-	PREFETCHT0   64(R12)
 	VMOVUPS      Y6, 128(CX)
 	VADDPS       Y6, Y1, Y1
 	VFMADD231PS  Y6, Y6, Y2
 	VFMADD231PS  128(BX), Y6, Y3
-	PREFETCHT0   128(R12)
 	VMOVUPS      Y7, 192(CX)
 	VADDPS       Y7, Y1, Y1
 	VFMADD231PS  Y7, Y7, Y2
 	VFMADD231PS  192(BX), Y7, Y3
-	PREFETCHT0   192(R12)
 	VMOVUPS      Y8, 256(CX)
 	VADDPS       Y8, Y1, Y1
 	VFMADD231PS  Y8, Y8, Y2
 	VFMADD231PS  256(BX), Y8, Y3
-	PREFETCHT0   256(R12)
 	VMOVUPS      Y9, 320(CX)
 	VADDPS       Y9, Y1, Y1
 	VFMADD231PS  Y9, Y9, Y2
 	VFMADD231PS  320(BX), Y9, Y3
-	PREFETCHT0   320(R12)
 	VMOVUPS      Y10, 384(CX)
 	VADDPS       Y10, Y1, Y1
 	VFMADD231PS  Y10, Y10, Y2
 	VFMADD231PS  384(BX), Y10, Y3
-	PREFETCHT0   384(R12)
 	VMOVUPS      Y11, 448(CX)
 	VADDPS       Y11, Y1, Y1
 	VFMADD231PS  Y11, Y11, Y2
 	VFMADD231PS  448(BX), Y11, Y3
-	PREFETCHT0   448(R12)
 	TESTQ        R11, R11
 	JE           label6
 	VMOVUPS      32(CX), Y4
@@ -1163,68 +1129,54 @@ label7:
 	VADDPS       Y4, Y1, Y1
 	VFMADD231PS  Y4, Y4, Y2
 	VFMADD231PS  32(BX), Y4, Y3
-	PREFETCHT0   (R13)
 	VMOVUPS      Y5, 96(CX)
 	VADDPS       Y5, Y1, Y1
 	VFMADD231PS  Y5, Y5, Y2
 	VFMADD231PS  96(BX), Y5, Y3
-	PREFETCHT0   64(R13)
 	VMOVUPS      Y6, 160(CX)
 	VADDPS       Y6, Y1, Y1
 	VFMADD231PS  Y6, Y6, Y2
 	VFMADD231PS  160(BX), Y6, Y3
-	PREFETCHT0   128(R13)
 	VMOVUPS      Y7, 224(CX)
 	VADDPS       Y7, Y1, Y1
 	VFMADD231PS  Y7, Y7, Y2
 	VFMADD231PS  224(BX), Y7, Y3
-	PREFETCHT0   192(R13)
 	VMOVUPS      Y8, 288(CX)
 	VADDPS       Y8, Y1, Y1
 	VFMADD231PS  Y8, Y8, Y2
 	VFMADD231PS  288(BX), Y8, Y3
-	PREFETCHT0   256(R13)
 	VMOVUPS      Y9, 352(CX)
 	VADDPS       Y9, Y1, Y1
 	VFMADD231PS  Y9, Y9, Y2
 	VFMADD231PS  352(BX), Y9, Y3
-	PREFETCHT0   320(R13)
 	VMOVUPS      Y10, 416(CX)
 	VADDPS       Y10, Y1, Y1
 	VFMADD231PS  Y10, Y10, Y2
 	VFMADD231PS  416(BX), Y10, Y3
-	PREFETCHT0   384(R13)
 	VMOVUPS      Y11, 480(CX)
 	VADDPS       Y11, Y1, Y1
 	VFMADD231PS  Y11, Y11, Y2
 	VFMADD231PS  480(BX), Y11, Y3
-	PREFETCHT0   448(R13)
 	ADDQ         $+512, CX
 	ADDQ         $+512, BX
 	ADDQ         $+512, R8
 	ADDQ         $+512, DI
 	ADDQ         $+512, R9
-	ADDQ         $+512, R12
-	ADDQ         $+512, R13
-	DECQ         BP
+	DECQ         R14
 	JNE          label3
 	ADDQ         16(AX), CX
 	ADDQ         16(DX), BX
 	ADDQ         16(SI), R8
 	ADDQ         16(SI), DI
 	ADDQ         16(SI), R9
-	ADDQ         16(DX), R12
-	ADDQ         16(DX), R13
-	DECQ         R15
+	DECQ         R13
 	JNE          label2
 	ADDQ         24(AX), CX
 	ADDQ         24(DX), BX
 	ADDQ         24(SI), R8
 	ADDQ         24(SI), DI
 	ADDQ         24(SI), R9
-	ADDQ         24(DX), R12
-	ADDQ         24(DX), R13
-	DECQ         R14
+	DECQ         R12
 	JNE          label1
 	VEXTRACTF128 $0x01, Y1, X0
 	VADDPS       X0, X1, X1
@@ -1232,27 +1184,27 @@ label7:
 	VADDPS       X0, X1, X1
 	VMOVSHDUP    X1, X0
 	VADDPS       X0, X1, X1
-	VMOVSS       X1, sum+72(FP)
+	VMOVSS       X1, sum+56(FP)
 	VEXTRACTF128 $0x01, Y2, X0
 	VADDPS       X0, X2, X2
 	VMOVHLPS     X2, X2, X0
 	VADDPS       X0, X2, X2
 	VMOVSHDUP    X2, X0
 	VADDPS       X0, X2, X2
-	VMOVSS       X2, squares+76(FP)
+	VMOVSS       X2, squares+60(FP)
 	VEXTRACTF128 $0x01, Y3, X0
 	VADDPS       X0, X3, X3
 	VMOVHLPS     X3, X3, X0
 	VADDPS       X0, X3, X3
 	VMOVSHDUP    X3, X0
 	VADDPS       X0, X3, X3
-	VMOVSS       X3, cross+80(FP)
+	VMOVSS       X3, cross+64(FP)
 	VZEROUPPER
 	RET
 
-// func spread1NarrowAVX512(dst *byte, src *byte, z *byte, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
-// Requires: AVX, AVX512F, AVX512VL, MMX+
-TEXT ·spread1NarrowAVX512(SB), NOSPLIT, $8-84
+// func spread1NarrowAVX512(dst *byte, src *byte, z *byte, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
+// Requires: AVX, AVX512F, AVX512VL
+TEXT ·spread1NarrowAVX512(SB), NOSPLIT, $0-68
 	VPXORD X1, X1, X1
 	VPXORD X2, X2, X2
 	VPXORD X3, X3, X3
@@ -1265,21 +1217,19 @@ TEXT ·spread1NarrowAVX512(SB), NOSPLIT, $8-84
 	MOVQ   (DX), BX
 	MOVQ   src+8(FP), SI
 	MOVQ   (SI), DI
-	MOVQ   up+48(FP), R8
+	MOVQ   up+32(FP), R8
 	ADDQ   DI, R8
-	MOVQ   down+56(FP), R9
+	MOVQ   down+40(FP), R9
 	ADDQ   DI, R9
 	MOVQ   filter+24(FP), R10
-	MOVQ   add+64(FP), R11
-	MOVQ   soon+32(FP), R12
-	MOVQ   later+40(FP), R13
-	MOVQ   48(AX), R14
+	MOVQ   add+48(FP), R11
+	MOVQ   48(AX), R12
 
 label1:
-	MOVQ 40(AX), R15
+	MOVQ 40(AX), R13
 
 label2:
-	MOVQ 32(AX), BP
+	MOVQ 32(AX), R14
 
 label3:
 	TESTQ   R11, R11
@@ -1408,76 +1358,54 @@ label5:
 	VADDPS        Z7, Z1, Z1
 	VFMADD231PS   Z7, Z7, Z2
 	VFMADD231PS   (BX), Z7, Z3
-	PREFETCHT0    (R12)
-	PREFETCHT0    (R13)
 	VMOVUPS       Z8, 64(CX)
 	VADDPS        Z8, Z4, Z4
 	VFMADD231PS   Z8, Z8, Z5
 	VFMADD231PS   64(BX), Z8, Z6
-	PREFETCHT0    64(R12)
-	PREFETCHT0    64(R13)
 	VMOVUPS       Z9, 128(CX)
 	VADDPS        Z9, Z1, Z1
 	VFMADD231PS   Z9, Z9, Z2
 	VFMADD231PS   128(BX), Z9, Z3
-	PREFETCHT0    128(R12)
-	PREFETCHT0    128(R13)
 	VMOVUPS       Z10, 192(CX)
 	VADDPS        Z10, Z4, Z4
 	VFMADD231PS   Z10, Z10, Z5
 	VFMADD231PS   192(BX), Z10, Z6
-	PREFETCHT0    192(R12)
-	PREFETCHT0    192(R13)
 	VMOVUPS       Z11, 256(CX)
 	VADDPS        Z11, Z1, Z1
 	VFMADD231PS   Z11, Z11, Z2
 	VFMADD231PS   256(BX), Z11, Z3
-	PREFETCHT0    256(R12)
-	PREFETCHT0    256(R13)
 	VMOVUPS       Z12, 320(CX)
 	VADDPS        Z12, Z4, Z4
 	VFMADD231PS   Z12, Z12, Z5
 	VFMADD231PS   320(BX), Z12, Z6
-	PREFETCHT0    320(R12)
-	PREFETCHT0    320(R13)
 	VMOVUPS       Z13, 384(CX)
 	VADDPS        Z13, Z1, Z1
 	VFMADD231PS   Z13, Z13, Z2
 	VFMADD231PS   384(BX), Z13, Z3
-	PREFETCHT0    384(R12)
-	PREFETCHT0    384(R13)
 	VMOVUPS       Z14, 448(CX)
 	VADDPS        Z14, Z4, Z4
 	VFMADD231PS   Z14, Z14, Z5
 	VFMADD231PS   448(BX), Z14, Z6
-	PREFETCHT0    448(R12)
-	PREFETCHT0    448(R13)
 	ADDQ          $+512, CX
 	ADDQ          $+512, BX
 	ADDQ          $+512, R8
 	ADDQ          $+512, DI
 	ADDQ          $+512, R9
-	ADDQ          $+512, R12
-	ADDQ          $+512, R13
-	DECQ          BP
+	DECQ          R14
 	JNE           label3
 	ADDQ          16(AX), CX
 	ADDQ          16(DX), BX
 	ADDQ          16(SI), R8
 	ADDQ          16(SI), DI
 	ADDQ          16(SI), R9
-	ADDQ          16(DX), R12
-	ADDQ          16(DX), R13
-	DECQ          R15
+	DECQ          R13
 	JNE           label2
 	ADDQ          24(AX), CX
 	ADDQ          24(DX), BX
 	ADDQ          24(SI), R8
 	ADDQ          24(SI), DI
 	ADDQ          24(SI), R9
-	ADDQ          24(DX), R12
-	ADDQ          24(DX), R13
-	DECQ          R14
+	DECQ          R12
 	JNE           label1
 	VADDPS        Z4, Z1, Z1
 	VEXTRACTF64X4 $0x01, Z1, Y0
@@ -1488,7 +1416,7 @@ label5:
 	VADDPS        X0, X1, X1
 	VMOVSHDUP     X1, X0
 	VADDPS        X0, X1, X1
-	VMOVSS        X1, sum+72(FP)
+	VMOVSS        X1, sum+56(FP)
 	VADDPS        Z5, Z2, Z2
 	VEXTRACTF64X4 $0x01, Z2, Y0
 	VADDPS        Y0, Y2, Y2
@@ -1498,7 +1426,7 @@ label5:
 	VADDPS        X0, X2, X2
 	VMOVSHDUP     X2, X0
 	VADDPS        X0, X2, X2
-	VMOVSS        X2, squares+76(FP)
+	VMOVSS        X2, squares+60(FP)
 	VADDPS        Z6, Z3, Z3
 	VEXTRACTF64X4 $0x01, Z3, Y0
 	VADDPS        Y0, Y3, Y3
@@ -1508,13 +1436,13 @@ label5:
 	VADDPS        X0, X3, X3
 	VMOVSHDUP     X3, X0
 	VADDPS        X0, X3, X3
-	VMOVSS        X3, cross+80(FP)
+	VMOVSS        X3, cross+64(FP)
 	VZEROUPPER
 	RET
 
-// func spread1NarrowAVX2(dst *byte, src *byte, z *byte, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
-// Requires: AVX, FMA3, MMX+
-TEXT ·spread1NarrowAVX2(SB), NOSPLIT, $8-84
+// func spread1NarrowAVX2(dst *byte, src *byte, z *byte, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
+// Requires: AVX, FMA3
+TEXT ·spread1NarrowAVX2(SB), NOSPLIT, $0-68
 	VXORPS X1, X1, X1
 	VXORPS X2, X2, X2
 	VXORPS X3, X3, X3
@@ -1524,21 +1452,19 @@ TEXT ·spread1NarrowAVX2(SB), NOSPLIT, $8-84
 	MOVQ   (DX), BX
 	MOVQ   src+8(FP), SI
 	MOVQ   (SI), DI
-	MOVQ   up+48(FP), R8
+	MOVQ   up+32(FP), R8
 	ADDQ   DI, R8
-	MOVQ   down+56(FP), R9
+	MOVQ   down+40(FP), R9
 	ADDQ   DI, R9
 	MOVQ   filter+24(FP), R10
-	MOVQ   add+64(FP), R11
-	MOVQ   soon+32(FP), R12
-	MOVQ   later+40(FP), R13
-	MOVQ   48(AX), R14
+	MOVQ   add+48(FP), R11
+	MOVQ   48(AX), R12
 
 label1:
-	MOVQ 40(AX), R15
+	MOVQ 40(AX), R13
 
 label2:
-	MOVQ 32(AX), BP
+	MOVQ 32(AX), R14
 
 label3:
 	TESTQ   R11, R11
@@ -1667,42 +1593,34 @@ label5:
 	VADDPS       Y4, Y1, Y1
 	VFMADD231PS  Y4, Y4, Y2
 	VFMADD231PS  (BX), Y4, Y3
-	PREFETCHT0   (R12)
 	VMOVUPS      Y5, 64(CX)
 	VADDPS       Y5, Y1, Y1
 	VFMADD231PS  Y5, Y5, Y2
 	VFMADD231PS  64(BX), Y5, Y3
-	PREFETCHT0   64(R12)
 	VMOVUPS      Y6, 128(CX)
 	VADDPS       Y6, Y1, Y1
 	VFMADD231PS  Y6, Y6, Y2
 	VFMADD231PS  128(BX), Y6, Y3
-	PREFETCHT0   128(R12)
 	VMOVUPS      Y7, 192(CX)
 	VADDPS       Y7, Y1, Y1
 	VFMADD231PS  Y7, Y7, Y2
 	VFMADD231PS  192(BX), Y7, Y3
-	PREFETCHT0   192(R12)
 	VMOVUPS      Y8, 256(CX)
 	VADDPS       Y8, Y1, Y1
 	VFMADD231PS  Y8, Y8, Y2
 	VFMADD231PS  256(BX), Y8, Y3
-	PREFETCHT0   256(R12)
 	VMOVUPS      Y9, 320(CX)
 	VADDPS       Y9, Y1, Y1
 	VFMADD231PS  Y9, Y9, Y2
 	VFMADD231PS  320(BX), Y9, Y3
-	PREFETCHT0   320(R12)
 	VMOVUPS      Y10, 384(CX)
 	VADDPS       Y10, Y1, Y1
 	VFMADD231PS  Y10, Y10, Y2
 	VFMADD231PS  384(BX), Y10, Y3
-	PREFETCHT0   384(R12)
 	VMOVUPS      Y11, 448(CX)
 	VADDPS       Y11, Y1, Y1
 	VFMADD231PS  Y11, Y11, Y2
 	VFMADD231PS  448(BX), Y11, Y3
-	PREFETCHT0   448(R12)
 	TESTQ        R11, R11
 	JE           label6
 	VMOVUPS      32(CX), Y4
@@ -1829,68 +1747,54 @@ label7:
 	VADDPS       Y4, Y1, Y1
 	VFMADD231PS  Y4, Y4, Y2
 	VFMADD231PS  32(BX), Y4, Y3
-	PREFETCHT0   (R13)
 	VMOVUPS      Y5, 96(CX)
 	VADDPS       Y5, Y1, Y1
 	VFMADD231PS  Y5, Y5, Y2
 	VFMADD231PS  96(BX), Y5, Y3
-	PREFETCHT0   64(R13)
 	VMOVUPS      Y6, 160(CX)
 	VADDPS       Y6, Y1, Y1
 	VFMADD231PS  Y6, Y6, Y2
 	VFMADD231PS  160(BX), Y6, Y3
-	PREFETCHT0   128(R13)
 	VMOVUPS      Y7, 224(CX)
 	VADDPS       Y7, Y1, Y1
 	VFMADD231PS  Y7, Y7, Y2
 	VFMADD231PS  224(BX), Y7, Y3
-	PREFETCHT0   192(R13)
 	VMOVUPS      Y8, 288(CX)
 	VADDPS       Y8, Y1, Y1
 	VFMADD231PS  Y8, Y8, Y2
 	VFMADD231PS  288(BX), Y8, Y3
-	PREFETCHT0   256(R13)
 	VMOVUPS      Y9, 352(CX)
 	VADDPS       Y9, Y1, Y1
 	VFMADD231PS  Y9, Y9, Y2
 	VFMADD231PS  352(BX), Y9, Y3
-	PREFETCHT0   320(R13)
 	VMOVUPS      Y10, 416(CX)
 	VADDPS       Y10, Y1, Y1
 	VFMADD231PS  Y10, Y10, Y2
 	VFMADD231PS  416(BX), Y10, Y3
-	PREFETCHT0   384(R13)
 	VMOVUPS      Y11, 480(CX)
 	VADDPS       Y11, Y1, Y1
 	VFMADD231PS  Y11, Y11, Y2
 	VFMADD231PS  480(BX), Y11, Y3
-	PREFETCHT0   448(R13)
 	ADDQ         $+512, CX
 	ADDQ         $+512, BX
 	ADDQ         $+512, R8
 	ADDQ         $+512, DI
 	ADDQ         $+512, R9
-	ADDQ         $+512, R12
-	ADDQ         $+512, R13
-	DECQ         BP
+	DECQ         R14
 	JNE          label3
 	ADDQ         16(AX), CX
 	ADDQ         16(DX), BX
 	ADDQ         16(SI), R8
 	ADDQ         16(SI), DI
 	ADDQ         16(SI), R9
-	ADDQ         16(DX), R12
-	ADDQ         16(DX), R13
-	DECQ         R15
+	DECQ         R13
 	JNE          label2
 	ADDQ         24(AX), CX
 	ADDQ         24(DX), BX
 	ADDQ         24(SI), R8
 	ADDQ         24(SI), DI
 	ADDQ         24(SI), R9
-	ADDQ         24(DX), R12
-	ADDQ         24(DX), R13
-	DECQ         R14
+	DECQ         R12
 	JNE          label1
 	VEXTRACTF128 $0x01, Y1, X0
 	VADDPS       X0, X1, X1
@@ -1898,27 +1802,27 @@ label7:
 	VADDPS       X0, X1, X1
 	VMOVSHDUP    X1, X0
 	VADDPS       X0, X1, X1
-	VMOVSS       X1, sum+72(FP)
+	VMOVSS       X1, sum+56(FP)
 	VEXTRACTF128 $0x01, Y2, X0
 	VADDPS       X0, X2, X2
 	VMOVHLPS     X2, X2, X0
 	VADDPS       X0, X2, X2
 	VMOVSHDUP    X2, X0
 	VADDPS       X0, X2, X2
-	VMOVSS       X2, squares+76(FP)
+	VMOVSS       X2, squares+60(FP)
 	VEXTRACTF128 $0x01, Y3, X0
 	VADDPS       X0, X3, X3
 	VMOVHLPS     X3, X3, X0
 	VADDPS       X0, X3, X3
 	VMOVSHDUP    X3, X0
 	VADDPS       X0, X3, X3
-	VMOVSS       X3, cross+80(FP)
+	VMOVSS       X3, cross+64(FP)
 	VZEROUPPER
 	RET
 
-// func spread2AVX512(dst *byte, src *byte, z *byte, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
-// Requires: AVX, AVX512F, AVX512VL, MMX+
-TEXT ·spread2AVX512(SB), NOSPLIT, $8-84
+// func spread2AVX512(dst *byte, src *byte, z *byte, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
+// Requires: AVX, AVX512F, AVX512VL
+TEXT ·spread2AVX512(SB), NOSPLIT, $0-68
 	VPXORD X1, X1, X1
 	VPXORD X2, X2, X2
 	VPXORD X3, X3, X3
@@ -1931,21 +1835,19 @@ TEXT ·spread2AVX512(SB), NOSPLIT, $8-84
 	MOVQ   (DX), BX
 	MOVQ   src+8(FP), SI
 	MOVQ   (SI), DI
-	MOVQ   up+48(FP), R8
+	MOVQ   up+32(FP), R8
 	ADDQ   DI, R8
-	MOVQ   down+56(FP), R9
+	MOVQ   down+40(FP), R9
 	ADDQ   DI, R9
 	MOVQ   filter+24(FP), R10
-	MOVQ   add+64(FP), R11
-	MOVQ   soon+32(FP), R12
-	MOVQ   later+40(FP), R13
-	MOVQ   48(AX), R14
+	MOVQ   add+48(FP), R11
+	MOVQ   48(AX), R12
 
 label1:
-	MOVQ 40(AX), R15
+	MOVQ 40(AX), R13
 
 label2:
-	MOVQ 32(AX), BP
+	MOVQ 32(AX), R14
 
 label3:
 	TESTQ   R11, R11
@@ -2107,76 +2009,54 @@ label5:
 	VADDPS        Z7, Z1, Z1
 	VFMADD231PS   Z7, Z7, Z2
 	VFMADD231PS   (BX), Z7, Z3
-	PREFETCHT0    (R12)
-	PREFETCHT0    (R13)
 	VMOVUPS       Z8, 64(CX)
 	VADDPS        Z8, Z4, Z4
 	VFMADD231PS   Z8, Z8, Z5
 	VFMADD231PS   64(BX), Z8, Z6
-	PREFETCHT0    64(R12)
-	PREFETCHT0    64(R13)
 	VMOVUPS       Z9, 128(CX)
 	VADDPS        Z9, Z1, Z1
 	VFMADD231PS   Z9, Z9, Z2
 	VFMADD231PS   128(BX), Z9, Z3
-	PREFETCHT0    128(R12)
-	PREFETCHT0    128(R13)
 	VMOVUPS       Z10, 192(CX)
 	VADDPS        Z10, Z4, Z4
 	VFMADD231PS   Z10, Z10, Z5
 	VFMADD231PS   192(BX), Z10, Z6
-	PREFETCHT0    192(R12)
-	PREFETCHT0    192(R13)
 	VMOVUPS       Z11, 256(CX)
 	VADDPS        Z11, Z1, Z1
 	VFMADD231PS   Z11, Z11, Z2
 	VFMADD231PS   256(BX), Z11, Z3
-	PREFETCHT0    256(R12)
-	PREFETCHT0    256(R13)
 	VMOVUPS       Z12, 320(CX)
 	VADDPS        Z12, Z4, Z4
 	VFMADD231PS   Z12, Z12, Z5
 	VFMADD231PS   320(BX), Z12, Z6
-	PREFETCHT0    320(R12)
-	PREFETCHT0    320(R13)
 	VMOVUPS       Z13, 384(CX)
 	VADDPS        Z13, Z1, Z1
 	VFMADD231PS   Z13, Z13, Z2
 	VFMADD231PS   384(BX), Z13, Z3
-	PREFETCHT0    384(R12)
-	PREFETCHT0    384(R13)
 	VMOVUPS       Z14, 448(CX)
 	VADDPS        Z14, Z4, Z4
 	VFMADD231PS   Z14, Z14, Z5
 	VFMADD231PS   448(BX), Z14, Z6
-	PREFETCHT0    448(R12)
-	PREFETCHT0    448(R13)
 	ADDQ          $+512, CX
 	ADDQ          $+512, BX
 	ADDQ          $+1024, R8
 	ADDQ          $+1024, DI
 	ADDQ          $+1024, R9
-	ADDQ          $+512, R12
-	ADDQ          $+512, R13
-	DECQ          BP
+	DECQ          R14
 	JNE           label3
 	ADDQ          16(AX), CX
 	ADDQ          16(DX), BX
 	ADDQ          16(SI), R8
 	ADDQ          16(SI), DI
 	ADDQ          16(SI), R9
-	ADDQ          16(DX), R12
-	ADDQ          16(DX), R13
-	DECQ          R15
+	DECQ          R13
 	JNE           label2
 	ADDQ          24(AX), CX
 	ADDQ          24(DX), BX
 	ADDQ          24(SI), R8
 	ADDQ          24(SI), DI
 	ADDQ          24(SI), R9
-	ADDQ          24(DX), R12
-	ADDQ          24(DX), R13
-	DECQ          R14
+	DECQ          R12
 	JNE           label1
 	VADDPS        Z4, Z1, Z1
 	VEXTRACTF64X4 $0x01, Z1, Y0
@@ -2187,7 +2067,7 @@ label5:
 	VADDPS        X0, X1, X1
 	VMOVSHDUP     X1, X0
 	VADDPS        X0, X1, X1
-	VMOVSS        X1, sum+72(FP)
+	VMOVSS        X1, sum+56(FP)
 	VADDPS        Z5, Z2, Z2
 	VEXTRACTF64X4 $0x01, Z2, Y0
 	VADDPS        Y0, Y2, Y2
@@ -2197,7 +2077,7 @@ label5:
 	VADDPS        X0, X2, X2
 	VMOVSHDUP     X2, X0
 	VADDPS        X0, X2, X2
-	VMOVSS        X2, squares+76(FP)
+	VMOVSS        X2, squares+60(FP)
 	VADDPS        Z6, Z3, Z3
 	VEXTRACTF64X4 $0x01, Z3, Y0
 	VADDPS        Y0, Y3, Y3
@@ -2207,13 +2087,13 @@ label5:
 	VADDPS        X0, X3, X3
 	VMOVSHDUP     X3, X0
 	VADDPS        X0, X3, X3
-	VMOVSS        X3, cross+80(FP)
+	VMOVSS        X3, cross+64(FP)
 	VZEROUPPER
 	RET
 
-// func spread2AVX2(dst *byte, src *byte, z *byte, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
-// Requires: AVX, FMA3, MMX+
-TEXT ·spread2AVX2(SB), NOSPLIT, $8-84
+// func spread2AVX2(dst *byte, src *byte, z *byte, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
+// Requires: AVX, FMA3
+TEXT ·spread2AVX2(SB), NOSPLIT, $0-68
 	VXORPS X1, X1, X1
 	VXORPS X2, X2, X2
 	VXORPS X3, X3, X3
@@ -2223,21 +2103,19 @@ TEXT ·spread2AVX2(SB), NOSPLIT, $8-84
 	MOVQ   (DX), BX
 	MOVQ   src+8(FP), SI
 	MOVQ   (SI), DI
-	MOVQ   up+48(FP), R8
+	MOVQ   up+32(FP), R8
 	ADDQ   DI, R8
-	MOVQ   down+56(FP), R9
+	MOVQ   down+40(FP), R9
 	ADDQ   DI, R9
 	MOVQ   filter+24(FP), R10
-	MOVQ   add+64(FP), R11
-	MOVQ   soon+32(FP), R12
-	MOVQ   later+40(FP), R13
-	MOVQ   48(AX), R14
+	MOVQ   add+48(FP), R11
+	MOVQ   48(AX), R12
 
 label1:
-	MOVQ 40(AX), R15
+	MOVQ 40(AX), R13
 
 label2:
-	MOVQ 32(AX), BP
+	MOVQ 32(AX), R14
 
 label3:
 	TESTQ   R11, R11
@@ -2399,42 +2277,34 @@ label5:
 	VADDPS       Y4, Y1, Y1
 	VFMADD231PS  Y4, Y4, Y2
 	VFMADD231PS  (BX), Y4, Y3
-	PREFETCHT0   (R12)
 	VMOVUPS      Y5, 64(CX)
 	VADDPS       Y5, Y1, Y1
 	VFMADD231PS  Y5, Y5, Y2
 	VFMADD231PS  64(BX), Y5, Y3
-	PREFETCHT0   64(R12)
 	VMOVUPS      Y6, 128(CX)
 	VADDPS       Y6, Y1, Y1
 	VFMADD231PS  Y6, Y6, Y2
 	VFMADD231PS  128(BX), Y6, Y3
-	PREFETCHT0   128(R12)
 	VMOVUPS      Y7, 192(CX)
 	VADDPS       Y7, Y1, Y1
 	VFMADD231PS  Y7, Y7, Y2
 	VFMADD231PS  192(BX), Y7, Y3
-	PREFETCHT0   192(R12)
 	VMOVUPS      Y8, 256(CX)
 	VADDPS       Y8, Y1, Y1
 	VFMADD231PS  Y8, Y8, Y2
 	VFMADD231PS  256(BX), Y8, Y3
-	PREFETCHT0   256(R12)
 	VMOVUPS      Y9, 320(CX)
 	VADDPS       Y9, Y1, Y1
 	VFMADD231PS  Y9, Y9, Y2
 	VFMADD231PS  320(BX), Y9, Y3
-	PREFETCHT0   320(R12)
 	VMOVUPS      Y10, 384(CX)
 	VADDPS       Y10, Y1, Y1
 	VFMADD231PS  Y10, Y10, Y2
 	VFMADD231PS  384(BX), Y10, Y3
-	PREFETCHT0   384(R12)
 	VMOVUPS      Y11, 448(CX)
 	VADDPS       Y11, Y1, Y1
 	VFMADD231PS  Y11, Y11, Y2
 	VFMADD231PS  448(BX), Y11, Y3
-	PREFETCHT0   448(R12)
 	TESTQ        R11, R11
 	JE           label6
 	VMOVUPS      32(CX), Y4
@@ -2594,68 +2464,54 @@ label7:
 	VADDPS       Y4, Y1, Y1
 	VFMADD231PS  Y4, Y4, Y2
 	VFMADD231PS  32(BX), Y4, Y3
-	PREFETCHT0   (R13)
 	VMOVUPS      Y5, 96(CX)
 	VADDPS       Y5, Y1, Y1
 	VFMADD231PS  Y5, Y5, Y2
 	VFMADD231PS  96(BX), Y5, Y3
-	PREFETCHT0   64(R13)
 	VMOVUPS      Y6, 160(CX)
 	VADDPS       Y6, Y1, Y1
 	VFMADD231PS  Y6, Y6, Y2
 	VFMADD231PS  160(BX), Y6, Y3
-	PREFETCHT0   128(R13)
 	VMOVUPS      Y7, 224(CX)
 	VADDPS       Y7, Y1, Y1
 	VFMADD231PS  Y7, Y7, Y2
 	VFMADD231PS  224(BX), Y7, Y3
-	PREFETCHT0   192(R13)
 	VMOVUPS      Y8, 288(CX)
 	VADDPS       Y8, Y1, Y1
 	VFMADD231PS  Y8, Y8, Y2
 	VFMADD231PS  288(BX), Y8, Y3
-	PREFETCHT0   256(R13)
 	VMOVUPS      Y9, 352(CX)
 	VADDPS       Y9, Y1, Y1
 	VFMADD231PS  Y9, Y9, Y2
 	VFMADD231PS  352(BX), Y9, Y3
-	PREFETCHT0   320(R13)
 	VMOVUPS      Y10, 416(CX)
 	VADDPS       Y10, Y1, Y1
 	VFMADD231PS  Y10, Y10, Y2
 	VFMADD231PS  416(BX), Y10, Y3
-	PREFETCHT0   384(R13)
 	VMOVUPS      Y11, 480(CX)
 	VADDPS       Y11, Y1, Y1
 	VFMADD231PS  Y11, Y11, Y2
 	VFMADD231PS  480(BX), Y11, Y3
-	PREFETCHT0   448(R13)
 	ADDQ         $+512, CX
 	ADDQ         $+512, BX
 	ADDQ         $+1024, R8
 	ADDQ         $+1024, DI
 	ADDQ         $+1024, R9
-	ADDQ         $+512, R12
-	ADDQ         $+512, R13
-	DECQ         BP
+	DECQ         R14
 	JNE          label3
 	ADDQ         16(AX), CX
 	ADDQ         16(DX), BX
 	ADDQ         16(SI), R8
 	ADDQ         16(SI), DI
 	ADDQ         16(SI), R9
-	ADDQ         16(DX), R12
-	ADDQ         16(DX), R13
-	DECQ         R15
+	DECQ         R13
 	JNE          label2
 	ADDQ         24(AX), CX
 	ADDQ         24(DX), BX
 	ADDQ         24(SI), R8
 	ADDQ         24(SI), DI
 	ADDQ         24(SI), R9
-	ADDQ         24(DX), R12
-	ADDQ         24(DX), R13
-	DECQ         R14
+	DECQ         R12
 	JNE          label1
 	VEXTRACTF128 $0x01, Y1, X0
 	VADDPS       X0, X1, X1
@@ -2663,21 +2519,21 @@ label7:
 	VADDPS       X0, X1, X1
 	VMOVSHDUP    X1, X0
 	VADDPS       X0, X1, X1
-	VMOVSS       X1, sum+72(FP)
+	VMOVSS       X1, sum+56(FP)
 	VEXTRACTF128 $0x01, Y2, X0
 	VADDPS       X0, X2, X2
 	VMOVHLPS     X2, X2, X0
 	VADDPS       X0, X2, X2
 	VMOVSHDUP    X2, X0
 	VADDPS       X0, X2, X2
-	VMOVSS       X2, squares+76(FP)
+	VMOVSS       X2, squares+60(FP)
 	VEXTRACTF128 $0x01, Y3, X0
 	VADDPS       X0, X3, X3
 	VMOVHLPS     X3, X3, X0
 	VADDPS       X0, X3, X3
 	VMOVSHDUP    X3, X0
 	VADDPS       X0, X3, X3
-	VMOVSS       X3, cross+80(FP)
+	VMOVSS       X3, cross+64(FP)
 	VZEROUPPER
 	RET
 

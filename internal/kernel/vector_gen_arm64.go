@@ -18,26 +18,26 @@ func scaleVector(dst *Plane, src *Plane, add int, factor float32) {
 //go:noescape
 func scaleNEON(dst *Plane, src *Plane, add int, factor float32)
 
-func spread1Vector(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
-	return spread1NEON(dst, src, z, filter, soon, later, up, down, add)
+func spread1Vector(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
+	return spread1NEON(dst, src, z, filter, up, down, add)
 }
 
 //go:noescape
-func spread1NEON(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
+func spread1NEON(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
 
-func spread1NarrowVector(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
-	return spread1NarrowNEON(dst, src, z, filter, soon, later, up, down, add)
+func spread1NarrowVector(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
+	return spread1NarrowNEON(dst, src, z, filter, up, down, add)
 }
 
 //go:noescape
-func spread1NarrowNEON(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
+func spread1NarrowNEON(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
 
-func spread2Vector(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
-	return spread2NEON(dst, src, z, filter, soon, later, up, down, add)
+func spread2Vector(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
+	return spread2NEON(dst, src, z, filter, up, down, add)
 }
 
 //go:noescape
-func spread2NEON(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
+func spread2NEON(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32)
 
 func activateVector(dst *Plane, d *Plane, z *Plane, gap *Plane, dScale float32, zScale float32, shift float32) {
 	activateNEON(dst, d, z, gap, dScale, zScale, shift)

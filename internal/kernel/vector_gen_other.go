@@ -12,15 +12,15 @@ func scaleVector(dst *Plane, src *Plane, add int, factor float32) {
 	panic("kernel: this build has no such vector kernel")
 }
 
-func spread1Vector(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
+func spread1Vector(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
 	panic("kernel: this build has no such vector kernel")
 }
 
-func spread1NarrowVector(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
+func spread1NarrowVector(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
 	panic("kernel: this build has no such vector kernel")
 }
 
-func spread2Vector(dst *Plane, src *Plane, z *Plane, filter *float32, soon *float32, later *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
+func spread2Vector(dst *Plane, src *Plane, z *Plane, filter *float32, up int, down int, add int) (sum float32, squares float32, cross float32) {
 	panic("kernel: this build has no such vector kernel")
 }
 

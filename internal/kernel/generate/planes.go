@@ -83,8 +83,7 @@ func spreadKernel(stride int, narrow bool) kernel {
 	if narrow {
 		name, first, last = name+"Narrow", 0, segmentPixels*stride-1
 	}
-	params := slices.Concat(typed("*Plane", "dst", "src", "z"), typed("*float32", "filter", "soon", "later"),
-		typed("int", "up", "down", "add"))
+	params := slices.Concat(typed("*Plane", "dst", "src", "z"), typed("*float32", "filter"), typed("int", "up", "down", "add"))
 	return kernel{name, params, momentResults, func(m machine) {
 		v := allVectors(m)
 		x := v.take()
@@ -99,8 +98,7 @@ func spreadKernel(stride int, narrow bool) kernel {
 		}
 		rows := []stream{rowAt("up"), middle, rowAt("down")}
 		filter, add := m.argument("filter"), m.argument("add")
-		ahead := []stream{{z.plane, m.argument("soon"), z.advance}, {z.plane, m.argument("later"), z.advance}}
-		walk(m, slices.Concat([]stream{dst, z}, rows, ahead), func() {
+		walk(m, append([]stream{dst, z}, rows...), func() {
 			for part := range m.parts() {
 				at := func(s stream, pixel int) address { return s.at(pixel*pixelBytes + part*partBytes(m)) }
 				m.choose(add, func() {
@@ -124,9 +122,6 @@ func spreadKernel(stride int, narrow bool) kernel {
 				for pixel, output := range outputs {
 					m.store(at(dst, pixel), output)
 					sums.add(m, pixel, output, at(z, pixel))
-					for i := part; i < len(ahead); i += m.parts() {
-						m.prefetch(ahead[i].at(pixel * pixelBytes))
-					}
 				}
 			}
 		}, nil)
