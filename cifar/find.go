@@ -18,8 +18,11 @@ const (
 	maxSearchFolders = 20_000
 )
 
+// ErrAmbiguous is wrapped by [Open] when it must be told which of two data sets at a path to read.
+var ErrAmbiguous = errors.New("both CIFAR-10 and CIFAR-100: choose with --dataset cifar10 or cifar100")
+
 // archiveName matches the official names, a browser's numbered copies, and the names that Keras gives.
-var archiveName = regexp.MustCompile(`(?i)^cifar[-_]?(100|10)(\D.*)?(\.tar\.gz|\.tgz|\.tar|\.zip|\.gz|_archive)$`)
+var archiveName = regexp.MustCompile(`(?i)^cifar[-_]?(100|10)([-_](bin|py|batches).*)?(\.tar\.gz|\.tgz|\.tar|\.zip|\.gz|_archive)$`)
 
 // A source is a copy of CIFAR that was found but not yet read.
 type source struct {
@@ -75,7 +78,7 @@ func search(ctx context.Context, root string, want *variant) ([]source, error) {
 				}
 			} else if isCIFARFile(name) {
 				here.files[strings.ToLower(name)] = func() ([]byte, error) { return readBatchFile(path) }
-			} else if match := archiveName.FindStringSubmatch(name); match != nil && !strings.Contains(name, "matlab") {
+			} else if match := archiveName.FindStringSubmatch(name); match != nil {
 				sources = append(sources, archiveSource(path, variants["cifar"+match[1]]))
 			}
 		}
@@ -141,7 +144,7 @@ func readBest(ctx context.Context, path string, sources []source, want *variant,
 	best := sources[0]
 	if want == nil {
 		if slices.ContainsFunc(sources, func(s source) bool { return s.variant != best.variant && s.rank != someBatches }) {
-			return nil, errors.New(path + " holds both CIFAR-10 and CIFAR-100: choose with --dataset cifar10 or cifar100")
+			return nil, fmt.Errorf("%s holds %w", path, ErrAmbiguous)
 		}
 		return best.read(ctx, log)
 	}

@@ -85,6 +85,7 @@ func TestFolderRefusals(t *testing.T) {
 	for want, files := range map[string]tree{
 		"bad.JPG: it is a web page":             two.with(tree{"a/bad.JPG": []byte("<html>")}),
 		`no training images of the class "c"`:   two.under("train").with(greys(t, "test/c", 1)),
+		"look like splits, not classes":         two.under("seg_train").with(two.under("seg_test")),
 		"a is the only class":                   greys(t, "a", 1, 2),
 		"leaves none to test on":                greys(t, "a", 1).with(greys(t, "b", 2)),
 		"there are no images as CLASS/*":        greys(t, ".", 1, 2),

@@ -91,7 +91,21 @@ func listClasses(ctx context.Context, root string) (l *listing, err error) {
 			return inner, err
 		}
 	}
+	if train, test := splitLike(l.train, "train"), splitLike(l.train, "test", "val"); train != "" && test != "" {
+		return nil, fmt.Errorf("%s: %q and %q look like splits, not classes: name them train and test", root, train, test)
+	}
 	return l, nil
+}
+
+// splitLike returns the name of a class that has one of the words in it and only subfolders of images, or "".
+func splitLike(classes []class, words ...string) string {
+	for _, c := range classes {
+		named := slices.ContainsFunc(words, func(word string) bool { return strings.Contains(strings.ToLower(c.name), word) })
+		if named && !slices.ContainsFunc(c.images, func(image string) bool { return filepath.Dir(image) == c.path }) {
+			return c.name
+		}
+	}
+	return ""
 }
 
 // classes returns the subfolders of dir that hold images, by name.

@@ -24,7 +24,7 @@ var pickles = []string{
 }
 
 func TestEveryLayoutGivesTheSameData(t *testing.T) {
-	stray := tree{"readme.html": []byte("<html>"), "._test_batch.bin": {1}, "bin/train": {1}, "old/train.bin": {1}, "file.txt~": nil}
+	stray := tree{"readme.html": []byte("<html>"), "._test_batch.bin": {1}, "bin/train": {1}, "old/train.bin": {1}, "CIFAR-10-C.tar": nil}
 	for _, v := range variants {
 		bin, python, stem := binaryTree(v), pythonTree(t, v), strings.ToLower(v.title)
 		official := bin.with(stray).under(stem + "-batches-bin")

@@ -81,6 +81,9 @@ func (s *Set) Slice(from, to int) *Set {
 // Relabel returns the same images under other classes: label i becomes the index of its name there. It fails if a
 // name is missing.
 func (s *Set) Relabel(classes []string) (*Set, error) {
+	if slices.Equal(classes, s.classes) { // even if two classes share a name
+		return s, nil
+	}
 	labels := make([]int, len(s.classes))
 	for i, name := range s.classes {
 		if labels[i] = findClass(classes, name); labels[i] < 0 {

@@ -90,7 +90,7 @@ func (o *options) classNames(ctx context.Context, model *resnet.Model, stderr io
 	case named != nil:
 		return nil, nil, fmt.Errorf("%s has %d classes, but the data has %d", o.weights, count, len(named))
 	}
-	if names = cifar.OfficialClasses("cifar" + strconv.Itoa(count)); names != nil {
+	if names = cifar.OfficialClasses(cifarName(model)); names != nil {
 		fmt.Fprintf(stderr, "The weights do not name their classes: taking those of CIFAR-%d (--data gives others).\n", count)
 		return names, nil, nil
 	}

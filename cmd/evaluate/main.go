@@ -7,8 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
-	"path/filepath"
 	"slices"
 
 	"github.com/spf13/pflag"
@@ -41,7 +39,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	if err != nil {
 		return err
 	}
-	model, err := resnet.Load(o.weightsFile())
+	model, err := dataflags.LoadWeights(o.weights)
 	if err != nil {
 		return err
 	}
@@ -102,21 +100,22 @@ func (o *options) check() error {
 	return o.normalization.Check()
 }
 
-// weightsFile returns --weights, or the model in it if it is a run folder.
-func (o *options) weightsFile() string {
-	inside := filepath.Join(o.weights, "model.safetensors")
-	if _, err := os.Stat(inside); err == nil {
-		return inside
-	}
-	return o.weights
-}
-
 func (o *options) openData(ctx context.Context, model *resnet.Model, stderr io.Writer) (*cifar.Dataset, error) {
 	seed := o.seed
 	if model.SplitSeed != nil && !o.flags.Changed("seed") {
 		seed = *model.SplitSeed
 	}
-	return o.data.Open(ctx, seed, stderr)
+	data, err := o.data.Open(ctx, seed, stderr)
+	if name := cifarName(model); errors.Is(err, cifar.ErrAmbiguous) && cifar.OfficialClasses(name) != nil {
+		o.data.Dataset = name
+		return o.data.Open(ctx, seed, stderr)
+	}
+	return data, err
+}
+
+// cifarName returns the name that CIFAR would have with the model's number of classes.
+func cifarName(model *resnet.Model) string {
+	return fmt.Sprintf("cifar%d", model.Network.Classes())
 }
 
 // A header is what both kinds of JSON result say about the model.

@@ -84,6 +84,19 @@ func TestAccuracyMatchesClassesByNameAndKeepsTheSplit(t *testing.T) {
 	assert.Contains(t, stderr, "seed 0 ")
 }
 
+func TestBareWeightsAreTakenForCIFARs(t *testing.T) {
+	enterWorkspace(t)
+	require.NoError(t, os.Rename("pets/bee", "pets/automobile"))
+	_, stdout, stderr := evaluate(t, "--weights bare --data pets")
+	assert.Contains(t, stdout, "(2 of 3)", stderr)
+
+	for _, name := range strings.Fields("data_batch_1 data_batch_2 data_batch_3 data_batch_4 data_batch_5 test_batch") {
+		write(t, "ten/"+name+".bin", bytes.Repeat([]byte{1}, 1+cifar.ImageBytes))
+	}
+	_, stdout, stderr = evaluate(t, "--weights bare --data .") // which holds CIFAR-100 too
+	assert.Contains(t, stdout, "cifar10 test accuracy 100.00% (1 of 1)", stderr)
+}
+
 func TestImages(t *testing.T) {
 	enterWorkspace(t)
 	status, stdout, stderr := evaluate(t, "--weights run pets/bee/0.png pets/cat/1.png --top 2")

@@ -66,10 +66,17 @@ func (o *options) score(ctx context.Context, model *resnet.Model, stdout, stderr
 
 // matchClasses gives the data the model's labels: by name where that works, and else by position.
 func (o *options) matchClasses(model *resnet.Model, data *cifar.Dataset, stderr io.Writer) error {
-	train, unknown := data.Train.Relabel(model.Classes)
+	names := model.Classes
+	if names == nil && data.Name == cifar.Folder {
+		names = cifar.OfficialClasses(cifarName(model))
+	}
+	train, unknown := data.Train.Relabel(names)
 	if unknown == nil {
+		if model.Classes == nil {
+			fmt.Fprintf(stderr, "The weights do not name their classes: taking those of CIFAR-%d.\n", len(names))
+		}
 		data.Train = train
-		data.Test, unknown = data.Test.Relabel(model.Classes)
+		data.Test, unknown = data.Test.Relabel(names)
 		return unknown
 	}
 	have, want := model.Network.Classes(), len(data.Train.Classes())

@@ -3,6 +3,8 @@ package dataflags
 import (
 	"fmt"
 	"io"
+	"os"
+	"path/filepath"
 	"slices"
 
 	"github.com/spf13/pflag"
@@ -11,6 +13,15 @@ import (
 	"github.com/zo-sah/zosah/internal/cli"
 	"github.com/zo-sah/zosah/resnet"
 )
+
+// LoadWeights reads a weights file, or the model in a run folder.
+func LoadWeights(path string) (*resnet.Model, error) {
+	inside := filepath.Join(path, "model.safetensors")
+	if _, err := os.Stat(inside); err == nil {
+		path = inside
+	}
+	return resnet.Load(path)
+}
 
 // Normalization is the values of --mean and --std: none, one for all channels, or three.
 type Normalization struct {
@@ -83,7 +94,7 @@ func (n Normalization) NewModel(depth int, data *cifar.Dataset, seed uint64) (*r
 // InitModel returns the weights at path, ready to train on the data, and tells log what it did to them. A depth other
 // than 0 must be theirs. Weights for another number of classes get a new head, drawn from the seed.
 func (n Normalization) InitModel(path string, depth int, data *cifar.Dataset, seed uint64, log io.Writer) (*resnet.Model, error) {
-	model, err := resnet.Load(path)
+	model, err := LoadWeights(path)
 	if err != nil {
 		return nil, err
 	}

@@ -138,6 +138,17 @@ func TestUnreadableImageIsNamed(t *testing.T) {
 	}
 }
 
+func FuzzDecode(f *testing.F) {
+	for format := range encoders {
+		f.Add(encode(f, format, image.NewGray(image.Rect(0, 0, 3, 2))))
+	}
+	f.Fuzz(func(t *testing.T, data []byte) {
+		if pixels, err := decodeBytes(t, data); err == nil {
+			require.Len(t, pixels, 3*side*side)
+		}
+	})
+}
+
 func FuzzOrientation(f *testing.F) {
 	f.Add(withOrientation(f, 6)[:64])
 	f.Fuzz(func(t *testing.T, data []byte) {

@@ -9,8 +9,11 @@ import (
 )
 
 const (
-	maxNameBytes = 512 // which also bounds the nesting
-	maxVisits    = 2_000_000
+	// Tensors that lie deeper, or under a longer name, are not looked for.
+	maxDepth     = 64
+	maxNameBytes = 512
+
+	maxVisits = 2_000_000
 )
 
 var errTooManyTensors = fmt.Errorf("it has more than the limit of %d tensors", maxTensors)
@@ -32,7 +35,6 @@ func collect(root any, storages map[string]func() ([]byte, error)) (*File, error
 }
 
 func (c *collector) visit(value any, name string, depth int) error {
-	const maxDepth = 64
 	if c.visits++; c.visits > maxVisits {
 		return fmt.Errorf("it has more than the limit of %d values", maxVisits)
 	}
@@ -42,8 +44,7 @@ func (c *collector) visit(value any, name string, depth int) error {
 	if args := tensorArguments(value); args != nil {
 		return c.add(name, args)
 	}
-	children := c.children(value)
-	for _, child := range children {
+	for _, child := range c.children(value) {
 		if err := c.visit(child.Value, childName(name, child.Key), depth+1); err != nil {
 			return err
 		}

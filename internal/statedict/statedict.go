@@ -18,6 +18,7 @@ import (
 const (
 	maxFileBytes   = 1 << 30 // also of a zip's content
 	maxHeaderBytes = 8 << 20
+	maxPickleBytes = 64 << 20
 	maxTensors     = 100_000
 	maxDimensions  = 16
 )

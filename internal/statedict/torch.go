@@ -6,7 +6,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"io"
 	"path"
 	"strings"
 	"sync"
@@ -65,6 +64,9 @@ func parseZip(data []byte) (*File, error) {
 		if member.UncompressedSize64 > room {
 			return nil, fmt.Errorf("it unpacks to more than the limit of %d GiB", maxFileBytes>>30)
 		}
+		if name := path.Base(member.Name); (name == "data.pkl" || name == "byteorder") && member.UncompressedSize64 > maxPickleBytes {
+			return nil, fmt.Errorf("%.80q in it unpacks to more than the limit of %d MiB", member.Name, maxPickleBytes>>20)
+		}
 		room -= member.UncompressedSize64
 		members[member.Name] = sync.OnceValues(func() ([]byte, error) { return readMember(member) })
 		if dir, name := path.Split(member.Name); name == "data.pkl" && folder == "" {
@@ -97,11 +99,11 @@ func parseZip(data []byte) (*File, error) {
 }
 
 func readMember(member *zip.File) ([]byte, error) {
-	var data bytes.Buffer
+	data := bytes.NewBuffer(make([]byte, 0, member.UncompressedSize64+bytes.MinRead))
 	reader, err := member.Open()
 	if err == nil {
 		defer reader.Close()
-		_, err = io.Copy(&data, reader) // the reader stops at the declared size, and checks the CRC
+		_, err = data.ReadFrom(reader) // the reader stops at the declared size, and checks the CRC
 	}
 	if err != nil {
 		return nil, fmt.Errorf("the checkpoint is damaged at %.80q (%w)", member.Name, err)

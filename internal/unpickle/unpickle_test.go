@@ -24,7 +24,7 @@ var refused = map[string]struct{ pickle, cause string }{
 	"last opcode":      {"\xff", "opcode"},
 	"odd dict":         {"(K\x01d.", "damaged"},
 	"empty stack":      {".", "damaged"},
-	"call of a string": {"X\x00\x00\x10\x00" + strings.Repeat("\x00", 1<<20) + ")R.", "a long string"},
+	"call of a string": {"X\x00\x00\x10\x00" + strings.Repeat("\x00", 1<<20) + ")R.", "object: a string"},
 	"bad escape":       {"S'\\q'\n.", "damaged"},
 	"foreign ID":       {"K\x05Q.", "persistent ID"},
 }

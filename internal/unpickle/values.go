@@ -10,14 +10,15 @@ import (
 
 // Text returns a short str or bytes value.
 func Text(value any) (string, bool) {
+	stored := value
 	if encoded, ok := encodedBytes(value); ok {
-		if _, short := encoded.(string); short {
-			data, ok := Bytes(value)
-			return string(data), ok
-		}
+		stored = encoded
 	}
-	text, ok := value.(string)
-	return text, ok
+	if b, ok := stored.(*blob); ok && len(b.data) > maxTextBytes {
+		return "", false
+	}
+	data, ok := Bytes(value)
+	return string(data), ok
 }
 
 // Bytes returns a str or bytes value of any length.

@@ -14,8 +14,9 @@ const (
 	maxInstructions = 1_000_000
 	maxNesting      = 256
 	maxNumberBytes  = 64
-	// Longer strings stay outside gopickle, which would copy, hash and quote them without bound.
-	maxInlineString = 128
+	maxTextBytes    = 512
+	// Strings that are longer, or not plain ASCII, stay outside gopickle: it would copy, hash and quote them without bound.
+	maxInlineString = 64
 
 	// modulePrefix hides a module from gopickle's own classes: its OrderedDict cannot read Python 2's.
 	modulePrefix = "?"
@@ -37,11 +38,11 @@ var (
 	stringOpcodes = map[byte]int{'U': 1, 'C': 1, 0x8c: 1, 'T': 4, 'B': 4, 'X': 4, 0x8d: 8, 0x8e: 8, 0x96: 8}
 )
 
-// A blob is a long string or bytes value.
+// A blob is a str or bytes value that is kept outside gopickle.
 type blob struct{ data []byte }
 
 // GoString keeps the content out of gopickle's errors.
-func (*blob) GoString() string { return "a long string" }
+func (*blob) GoString() string { return "a string" }
 
 // A program is a pickle that gopickle can safely be given. The library allocates whatever length a pickle claims, and
 // leaves the escapes of protocol 0 in place; so every length is checked here first, and strings are decoded.
@@ -117,7 +118,7 @@ func (p *program) translate(opcode byte) (err error) {
 }
 
 func (p *program) pushString(data []byte) {
-	if len(data) <= maxInlineString {
+	if len(data) <= maxInlineString && !bytes.ContainsFunc(data, func(r rune) bool { return r < ' ' || r > '~' }) {
 		p.code = append(append(p.code, 'U', byte(len(data))), data...)
 		return
 	}
@@ -157,11 +158,11 @@ func (p *program) takeLine(limit int) ([]byte, error) {
 }
 
 func (p *program) takeClass() ([]byte, error) {
-	module, err := p.takeLine(maxInlineString)
+	module, err := p.takeLine(maxTextBytes)
 	if err != nil {
 		return nil, err
 	}
-	name, err := p.takeLine(maxInlineString)
+	name, err := p.takeLine(maxTextBytes)
 	return append(append([]byte(modulePrefix), module...), name...), err
 }
 
