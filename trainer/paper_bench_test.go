@@ -1,0 +1,57 @@
+package trainer_test
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/internal/testenv"
+	"github.com/zo-sah/zosah/nn"
+	"github.com/zo-sah/zosah/resnet"
+	"github.com/zo-sah/zosah/trainer"
+	"github.com/zo-sah/zosah/zo"
+)
+
+// directWork is the multiply-adds an image of a query in layer first, with direct convolutions: one input channel of
+// the next layer, and all of the later ones.
+func directWork(layers []nn.Layer, first int) (work int) {
+	size, inputs := nn.ImageSize, nn.ImageChannels
+	for i, l := range layers {
+		size /= l.Stride
+		if i == first+1 {
+			inputs = 1
+		}
+		if i > first {
+			work += 9 * inputs * l.Channels * size * size
+		}
+		inputs = l.Channels
+	}
+	return work
+}
+
+// BenchmarkPaperStep times a step of ResNet8 on CIFAR-10 that queries each coordinate once, as 19 of the paper's 20
+// do. The time of ZO-GraSP, which runs first, is left out.
+func BenchmarkPaperStep(b *testing.B) {
+	data, err := cifar.Open(b.Context(), cifar.Options{Name: cifar.CIFAR10, Path: testenv.CIFAR(b)})
+	require.NoError(b, err)
+	for b.Loop() {
+		model, err := resnet.New(8, data, 1)
+		require.NoError(b, err)
+		batch, work := 0, 0
+		summary, err := trainer.Train(b.Context(), trainer.Job{
+			Dir: b.TempDir(), Model: model, Data: data, Preset: trainer.PresetPaper, Budget: trainer.Budget{Steps: 1},
+			Adjust: func(s *trainer.Settings) {
+				batch, s.Curvature, s.TrainLimit, s.Holdout = s.BatchSize, string(zo.CurvatureNone), 1024, 1
+			},
+		}, trainer.Options{})
+		require.NoError(b, err)
+		for i, p := range model.Network.Params() {
+			work += batch * summary.Subspace[p.Name] * directWork(model.Network.Layers(), i/3)
+		}
+		b.ReportMetric(0, "ns/op")
+		b.ReportMetric(summary.QuerySeconds, "s/step")
+		b.ReportMetric(float64(work)/1e12, "TMAC/step")
+		b.ReportMetric(float64(work)/1e9/summary.QuerySeconds, "effective-GMAC/s")
+	}
+}
