@@ -4,6 +4,8 @@ import (
 	"context"
 	"math"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
 )
 
 const (
@@ -34,6 +36,9 @@ func (m *adaMM) step(ctx context.Context, r *run) error {
 		m.variance[i] = adaMMBeta2*m.variance[i] + (1-adaMMBeta2)*g*g
 		m.peak[i] = max(m.peak[i], m.variance[i])
 		m.direction[i] = m.momentum[i] / math.Sqrt(m.peak[i])
+	}
+	if floats.Dot(m.gradient, m.direction) < 0 { // waiting for the momentum to turn is not convergence
+		r.stall.steps++
 	}
 	return r.search(ctx, m.gradient, m.direction, 0)
 }

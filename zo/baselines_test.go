@@ -45,6 +45,13 @@ func TestAdaMMDividesMomentumByThePeakOfTheVariance(t *testing.T) {
 	assert.InDelta(t, -(0.9*1+0.1*1)/math.Sqrt(0.5*100), move[0], 1e-8)
 }
 
+func TestAdaMMWaitsForItsMomentumToTurn(t *testing.T) {
+	for seed := range uint64(10) {
+		result := mustMinimize(t, rosenbrock, rosenbrockStart, Settings{Method: MethodAdaMM, Queries: 201, Seed: seed})
+		assert.Equal(t, BudgetSpent, result.Status)
+	}
+}
+
 func TestReLIZOInterpolatesAndReusesNearSamples(t *testing.T) {
 	gradient := normalVector(newRNG(1), 30)
 	for scale, fresh := range map[float64]int64{1e-3: 5, 1: 10} { // a short step leaves the samples near, a long one does not

@@ -1,6 +1,7 @@
 package zo
 
 import (
+	"context"
 	"fmt"
 	"math"
 	"slices"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/zo-sah/zosah/internal/testenv"
 	"github.com/zo-sah/zosah/logistic"
@@ -158,12 +160,31 @@ func readSet(t testing.TB, name string, features int) *logistic.Data {
 	return data
 }
 
-func TestLogisticRegressionIn5000Queries(t *testing.T) {
+type scaled struct {
+	Objective
+	scale float64
+}
+
+func (s scaled) At(ctx context.Context, x []float64) (float64, error) {
+	value, err := s.Objective.At(ctx, x)
+	return s.scale * value, err
+}
+
+func (s scaled) Changes(ctx context.Context, moves []Move, changes []float64) error {
+	err := s.Objective.Changes(ctx, moves, changes)
+	floats.Scale(s.scale, changes)
+	return err
+}
+
+func TestLogisticRegressionIn5000QueriesAtAnyScale(t *testing.T) {
 	for _, set := range paperSets {
 		objective := logistic.NewObjective(readSet(t, set.name, set.features))
-		result, err := MinimizeObjective(t.Context(), objective, make([]float64, set.features), Settings{Queries: 5000, Seed: 1})
-		require.NoError(t, err)
-		assert.Less(t, result.Value, set.under, set.name)
+		for _, scale := range []float64{1, 1000, 1e-3} {
+			result, err := MinimizeObjective(t.Context(), scaled{objective, scale}, make([]float64, set.features), Settings{Queries: 5000, Seed: 1})
+			require.NoError(t, err)
+			t.Logf("%s times %g: %.5f", set.name, scale, result.Value/scale)
+			assert.Less(t, result.Value/scale, set.under)
+		}
 	}
 }
 

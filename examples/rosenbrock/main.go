@@ -59,9 +59,10 @@ func walk(settings zo.Settings) (path plotter.XYs, result zo.Result, err error) 
 func drawPaths() (*plot.Plot, error) {
 	figure := plot.New()
 	figure.Title.Text = fmt.Sprintf("Rosenbrock's function, from (-1.2, 1) to a value under %g", target)
+	figure.Title.Padding, figure.Legend.Padding = vg.Points(10), vg.Points(3)
 	figure.X.Label.Text, figure.Y.Label.Text = "x", "y"
 	figure.Legend.Top, figure.Legend.Left, figure.Legend.XOffs = true, true, 4.6*vg.Centimeter
-	for _, level := range []float64{0.1, 1, 4, 15, 50, 150, 400} {
+	for _, level := range []float64{0.03, 0.3, 1, 4, 15, 50} {
 		curve, err := plotter.NewLine(levelCurve(level))
 		if err != nil {
 			return nil, err
