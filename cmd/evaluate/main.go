@@ -62,7 +62,7 @@ func parse(args []string, stdout io.Writer) (*options, error) {
 	flags.Lookup("dataset").Usage = "`name` of the images: demo (synthetic), cifar10, cifar100 or folder (default: what --data holds)"
 	flags.StringVar(&o.split, "split", "test", "`images` to measure: train, test or both")
 	flags.BoolVar(&o.byClass, "by-class", false, "give each class's accuracy too")
-	flags.Uint64Var(&o.seed, "seed", 0, "seed that splits one folder of classes (default: the one that the weights were trained with)")
+	flags.Uint64Var(&o.seed, "seed", 1, "seed that splits one folder of classes; left out, the one saved with the weights, if any")
 	flags.IntVar(&o.top, "top", 3, "classes to print for each IMAGE")
 	o.normalization.AddTo(flags)
 	flags.IntVar(&o.workers, "workers", 0, "goroutines (default: one a core)")
