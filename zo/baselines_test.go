@@ -112,7 +112,7 @@ func TestZOHAFindsTheTopEigenpairAndDampsIt(t *testing.T) {
 
 	var spread float64
 	for _, move := range m.moves {
-		spread += math.Pow(floats.Dot(move.Step, m.vector)/m.epsilon, 2) / 5000
+		spread += square(floats.Dot(move.Step, m.vector)/m.epsilon) / 5000
 	}
 	assert.InEpsilon(t, 1/110.0, spread, 0.1, "the variance along v is 1 / (lambda + rho)")
 

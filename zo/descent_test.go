@@ -92,7 +92,7 @@ func TestAwkwardFunctions(t *testing.T) {
 		"from far away":    {f: shifted(1), x0: []float64{1e12, -1e9, 3}, queries: 600, under: 1e-10},
 		"tiny":             {f: shifted(1e-9), x0: zeros(3), queries: 300, under: 1e-24},
 		"kinks":            {f: sumOver(func(i int, v float64) float64 { return math.Abs(v - float64(i)) }), x0: zeros(7), queries: 2000, under: 1e-3},
-		"a saddle":         {f: func(x []float64) float64 { return x[0]*x[0] + math.Pow(x[1]*x[1]-1, 2) }, x0: []float64{1, 1e-2}, queries: 300, under: 1e-10},
+		"a saddle":         {f: func(x []float64) float64 { return x[0]*x[0] + square(x[1]*x[1]-1) }, x0: []float64{1, 1e-2}, queries: 300, under: 1e-10},
 		"blocks":           {f: bowl, x0: zeros(301), queries: 7000, under: 0.3},
 		"few that matter":  {f: func(x []float64) float64 { return bowl(x[:3]) }, x0: zeros(500), queries: 12000, under: 1e-2},
 		"a tight budget":   {f: shifted(1), x0: zeros(1000), queries: 30, under: 999},
@@ -128,7 +128,7 @@ func TestTheOtherCoordinatesMoveAlongAWall(t *testing.T) {
 			if side*x[0] > 0.5 {
 				return math.NaN()
 			}
-			return math.Pow(side*x[0]-1, 2) + math.Cosh(x[1]-2) + math.Pow(x[2]+x[1], 2)
+			return square(side*x[0]-1) + math.Cosh(x[1]-2) + square(x[2]+x[1])
 		}, make([]float64, 3), Settings{})
 		assert.InDeltaSlice(t, []float64{side * 0.5, 2, -2}, result.X, 1e-3)
 		assert.Equal(t, Blocked, result.Status)

@@ -11,7 +11,10 @@ import (
 	"github.com/zo-sah/zosah/zo"
 )
 
-func rosenbrock(x []float64) float64 { return math.Pow(x[0]-1, 2) + 100*math.Pow(x[1]-x[0]*x[0], 2) }
+func rosenbrock(x []float64) float64 {
+	along, across := x[0]-1, x[1]-x[0]*x[0]
+	return along*along + 100*across*across
+}
 
 func ExampleMinimize() {
 	result, err := zo.Minimize(context.Background(), rosenbrock, []float64{-1.2, 1}, zo.Settings{Queries: 201})

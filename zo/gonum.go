@@ -32,7 +32,7 @@ func (m *GonumMethod) Init(_, tasks int) int {
 	return tasks
 }
 
-// Status implements optimize.Statuser.
+// Status tells gonum why the method ended the run.
 func (m *GonumMethod) Status() (optimize.Status, error) {
 	switch m.result.Status {
 	case Converged:

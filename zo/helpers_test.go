@@ -21,6 +21,8 @@ var (
 	rosenbrockStart = []float64{-1.2, 1}
 )
 
+func square(v float64) float64 { return v * v }
+
 func newRNG(seed uint64) *rand.Rand { return rand.New(rand.NewPCG(seed, 17)) }
 
 func normalVector(rng *rand.Rand, dim int) []float64 {
@@ -59,7 +61,7 @@ func linear(gradient []float64) function {
 // bowl has its minimum of 0 where every coordinate is 1, and couples each coordinate to the next.
 func bowl(x []float64) (sum float64) {
 	for i, v := range x {
-		sum += (v-1)*(v-1) + math.Pow(v-x[(i+1)%len(x)], 2)
+		sum += (v-1)*(v-1) + square(v-x[(i+1)%len(x)])
 	}
 	return sum
 }

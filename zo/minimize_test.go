@@ -120,7 +120,7 @@ func TestReasonsToStop(t *testing.T) {
 }
 
 func TestToleranceEndsARunSooner(t *testing.T) {
-	quartic := func(x []float64) float64 { return math.Pow(bowl(x), 2) }
+	quartic := func(x []float64) float64 { return square(bowl(x)) }
 	tight := mustMinimize(t, quartic, make([]float64, 4), Settings{})
 	loose := mustMinimize(t, quartic, make([]float64, 4), Settings{Tolerance: 1e-4})
 	assert.Equal(t, Converged, loose.Status)

@@ -27,7 +27,10 @@ const (
 	left, right, bottom, top = -1.5, 1.5, -0.5, 1.9
 )
 
-func rosenbrock(x []float64) float64 { return math.Pow(x[0]-1, 2) + 100*math.Pow(x[1]-x[0]*x[0], 2) }
+func rosenbrock(x []float64) float64 {
+	along, across := x[0]-1, x[1]-x[0]*x[0]
+	return along*along + 100*across*across
+}
 
 func main() {
 	log.SetFlags(0)
