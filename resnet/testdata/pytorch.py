@@ -57,7 +57,7 @@ def read_safetensors(path: Path) -> dict[str, Tensor]:
     tensors = {}
     for name, info in header.items():
         first, last = info["data_offsets"]
-        values = np.frombuffer(content[start + first : start + last], {"F32": "<f4", "I64": "<i8"}[info["dtype"]])
+        values = np.frombuffer(content[start + first:start + last], {"F32": "<f4", "I64": "<i8"}[info["dtype"]])
         tensors[name] = torch.tensor(values).reshape(info["shape"])
     return tensors
 
