@@ -75,7 +75,7 @@ func subspaceShape(dim int, s Settings) (size, period int) {
 	if size >= dim {
 		size, period = dim, wholePeriod
 	}
-	return size, cmp.Or(s.Period, period)
+	return size, min(cmp.Or(s.Period, period), math.MaxInt32) // endPeriod must not overflow the step count
 }
 
 func (m *sahDescent) step(ctx context.Context, r *run) error {
