@@ -18,6 +18,7 @@ type Origin struct {
 	Data   string    `json:"data,omitempty"`
 	Mirror string    `json:"mirror,omitempty"`
 	Init   string    `json:"init,omitempty"`
+	Stem   string    `json:"stem,omitempty"` // of a model that did not come from Init
 	Mean   []float64 `json:"mean,omitempty"`
 	Std    []float64 `json:"std,omitempty"`
 }

@@ -30,6 +30,12 @@ A flag that shows no default takes the preset's. docs/training.md lists those.`
 
 const maxWorkers = 4096
 
+// The values of --stem.
+const (
+	stemEdges  = "edges"
+	stemRandom = "random"
+)
+
 // A commandLine holds the flags' values.
 type commandLine struct {
 	flags         *pflag.FlagSet
@@ -37,9 +43,9 @@ type commandLine struct {
 	normalization dataflags.Normalization
 	cluster       *clusterFlags
 
-	model, init, preset, name, out string
-	depth                          int // 0 unless --model is given
-	budget                         trainer.Budget
+	model, init, stem, preset, name, out string
+	depth                                int // 0 unless --model is given
+	budget                               trainer.Budget
 	// changes has, for each flag that sets a field of the settings, a function that does so if the flag was given.
 	changes []func(*trainer.Settings)
 
@@ -86,6 +92,7 @@ func (c *commandLine) defineFlags() {
 	f.DurationVar(&c.checkpointEvery, "checkpoint-every", time.Minute, "`duration` between checkpoints")
 
 	f.StringVar(&c.init, "init", "", "`file` of weights to start from: safetensors or a PyTorch checkpoint")
+	f.StringVar(&c.stem, "stem", "", "first `filters` of a new network: edges (fixed detectors) or random")
 	c.normalization.AddTo(f)
 	setting(c, f.Int, "train-limit", func(s *s) *int { return &s.TrainLimit }, "train on the first `N` images only")
 	setting(c, f.Int, "holdout", func(s *s) *int { return &s.Holdout }, "keep the last `N` training images out, and evaluate them in place of the test set")
@@ -137,6 +144,10 @@ func parse(args []string, stdout io.Writer) (*commandLine, error) {
 		return nil, cli.Usagef("--workers must be from 1 to %d, or 0 for one a core, not %d", maxWorkers, c.workers)
 	case c.checkpointEvery <= 0:
 		return nil, cli.Usagef("--checkpoint-every must be positive, not %v", c.checkpointEvery)
+	case c.flags.Changed("stem") && c.stem != stemEdges && c.stem != stemRandom:
+		return nil, cli.Usagef("--stem must be %s or %s, not %q", stemEdges, stemRandom, c.stem)
+	case c.stem != "" && c.init != "":
+		return nil, cli.Usagef("--stem and --init each set the first filters: give one")
 	case c.resume && c.out == "":
 		return nil, cli.Usagef("--resume needs --out, the folder of the run")
 	}
@@ -173,9 +184,19 @@ func (c *commandLine) job() trainer.Job {
 		Dir: c.out, Name: c.name, Preset: c.preset, Adjust: c.adjust, Budget: c.budget,
 		Origin: trainer.Origin{
 			Data: absolute(c.data.Path), Mirror: withoutSecrets(c.data.Mirror), Init: absolute(c.init),
-			Mean: c.normalization.Mean, Std: c.normalization.Std,
+			Stem: c.chosenStem(), Mean: c.normalization.Mean, Std: c.normalization.Std,
 		},
 	}
+}
+
+func (c *commandLine) chosenStem() string {
+	switch {
+	case c.stem != "" || c.init != "":
+		return c.stem
+	case c.preset == trainer.PresetPaper:
+		return stemRandom
+	}
+	return stemEdges
 }
 
 // withoutSecrets returns an address that is fit to be stored in a folder that people share.

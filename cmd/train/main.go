@@ -96,7 +96,11 @@ func firstModel(origin trainer.Origin, depth int, data *cifar.Dataset, seed uint
 	if origin.Init != "" {
 		return normalization.InitModel(origin.Init, depth, data, seed, log)
 	}
-	return normalization.NewModel(cmp.Or(depth, defaultDepth), data, seed)
+	model, err := normalization.NewModel(cmp.Or(depth, defaultDepth), data, seed)
+	if err == nil && origin.Stem == stemEdges {
+		model.StartFromEdges()
+	}
+	return model, err
 }
 
 // newFolder makes the first of runs/NAME-DATE, runs/NAME-DATE-2 and so on that does not exist.

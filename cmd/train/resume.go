@@ -75,6 +75,8 @@ func (c *commandLine) checkSameRun(record trainer.Record) error {
 			asked.Preset = c.preset
 		case "init":
 			asked.Init = job.Origin.Init
+		case "stem":
+			asked.Stem = c.stem
 		case "mean", "std":
 			asked.Mean, asked.Std = job.Origin.Mean, job.Origin.Std
 		case "steps":

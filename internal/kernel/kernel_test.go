@@ -199,12 +199,20 @@ func (f fixture) convolves(filters convolver, weights []float32, src *Stack, c c
 		filters.Convolve(dst, src, block, f.pixels(filters.TilePixels()), &ahead)
 	}
 	for output, plane := range dst.Planes {
-		f.holds(&plane, table(&plane, func(_ element, block, row, column, lane int) (sum float64) {
-			for input := range src.Planes {
-				sum += convolved(&src.Planes[input], weights[(output*c.inputs+input)*9:], c.stride, block, row, column, lane)
+		var want []float64
+		plane.each(func(block, row, column int) {
+			var sums [Lanes]float64
+			for i, weight := range weights[output*c.inputs*9:][:c.inputs*9] {
+				if weight == 0 {
+					continue
+				}
+				for lane, x := range src.Planes[i/9].At(block, c.stride*row+i%9/3-1, c.stride*column+i%3-1) {
+					sums[lane] += float64(weight) * float64(x)
+				}
 			}
-			return sum
-		}), tolerance)
+			want = append(want, sums[:]...)
+		})
+		f.holds(&plane, want, tolerance)
 	}
 }
 

@@ -1,0 +1,32 @@
+package resnet_test
+
+import (
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/zo-sah/zosah/resnet"
+)
+
+func TestStartFromEdgesSetsOnlyTheStemToOrthogonalPairs(t *testing.T) {
+	network, err := resnet.NewNetwork(8, 10, 1)
+	require.NoError(t, err)
+	before, stem := slices.Clone(network.Weights()), network.Params()[0].Size
+	(&resnet.Model{Network: network}).StartFromEdges()
+	require.Equal(t, before[stem:], network.Weights()[stem:])
+
+	filters := slices.Collect(slices.Chunk(network.Weights()[:stem], 27))
+	for i, a := range filters {
+		for j, b := range filters {
+			var dot, want float32
+			for k := range a {
+				dot += a[k] * b[k]
+			}
+			if i/2 == j/2 {
+				want = map[bool]float32{true: 2, false: -2}[i == j]
+			}
+			require.InDelta(t, want, dot, 1e-5, "filters %d and %d", i, j)
+		}
+	}
+}
