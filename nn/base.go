@@ -97,8 +97,18 @@ func (b *basePass) inputOf(i int) *kernel.Stack {
 	return b.outputs[i-1]
 }
 
+// readsGaps reports whether queries read any of layer i's stored gaps, rather than work them out.
+func (b *basePass) readsGaps(i int) bool {
+	return b.layers[i].Shortcut || len(b.labels)%kernel.Lanes != 0
+}
+
 func (b *basePass) kept(i, c int) kernel.Kept {
-	return kernel.Kept{Z: &b.zs[i].Planes[c], Gap: &b.gaps[i].Planes[c]}
+	l := &b.layers[i]
+	kept := kernel.Kept{Z: &b.zs[i].Planes[c], Scale: b.point[l.scale+c], Shift: b.point[l.shift+c]}
+	if _, added := b.shortcutSource(i, c); added || len(b.labels)%kernel.Lanes != 0 {
+		kept.Gap = &b.gaps[i].Planes[c]
+	}
+	return kept
 }
 
 // run computes the pass and returns its loss. Sums are taken by block and added in order, whoever computed them.
@@ -147,15 +157,15 @@ func (b *basePass) normalize(i, c int) {
 		m.deviation = math.NaN() // or the overflow would pass for a channel of zeros
 	}
 	b.moments[i][c] = m
-	l, kept := &b.layers[i], b.kept(i, c)
-	norm := kernel.Norm{
-		Mean: float32(m.mean), InverseDeviation: float32(1 / m.deviation), Scale: b.point[l.scale+c], Shift: b.point[l.shift+c],
-	}
+	kept := b.kept(i, c)
+	kept.Gap = &b.gaps[i].Planes[c]
+	norm := kernel.Norm{Mean: float32(m.mean), InverseDeviation: float32(1 / m.deviation)}
 	for block := range b.blocks {
 		var view kernel.Plane
-		output, z, gap := b.outputs[i].Planes[c].Block(block), kept.Z.Block(block), kept.Gap.Block(block)
+		var room [2]kernel.Plane
+		output := b.outputs[i].Planes[c].Block(block)
 		shortcut := blockOf(b.shortcut(&view, b.outputs, i, c), block)
-		kernel.Normalize(&output, shortcut, kernel.Kept{Z: &z, Gap: &gap}, norm, len(b.labels)-block*kernel.Lanes)
+		kernel.Normalize(&output, shortcut, kept.Block(&room, block), norm, len(b.labels)-block*kernel.Lanes)
 		if i == len(b.layers)-1 {
 			b.pooled[c*b.blocks+block] = kernel.SumPixels(&output)
 		}

@@ -158,7 +158,7 @@ func (p problem) holdToNaive(t *testing.T, moves []query.Move) {
 
 func TestEngineAgreesWithNaivePassInEveryTensor(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
-	for _, batch := range []int{1, 5, 17} {
+	for _, batch := range []int{1, 16, 19} {
 		t.Run(fmt.Sprint("batch ", batch), func(t *testing.T) {
 			p := randomProblem(smallNet(t, 2+random.IntN(30)), batch, random)
 			moves := []query.Move{denseMove(len(p.net.Weights()), 1e-3, random), denseMove(len(p.net.Weights()), 0.1, random)}
@@ -221,7 +221,7 @@ func TestAnswersDependOnTheirMoveAlone(t *testing.T) {
 
 func TestAQueryAllocatesNothing(t *testing.T) {
 	random := rand.New(rand.NewPCG(4, 4))
-	p := randomProblem(smallNet(t, 10), 4, random)
+	p := randomProblem(smallNet(t, 10), 16, random)
 	params, moves := p.net.Params(), []query.Move{denseMove(len(p.net.Weights()), 1e-3, random)}
 	for i := range 2 * len(params) {
 		moves = append(moves, randomMove(params, params[i/2], 1+i%2, random))

@@ -68,7 +68,7 @@ func (e *evaluator) pool(images []float32) []kernel.Pixel {
 		e.filters[i].Convolve(e.outputs[i], input, 0, e.tiles, nil)
 		input = e.outputs[i]
 		for c := range l.Channels {
-			// A value is its own change from zero, where the gap is zero.
+			// A value is its own change from a base of zeros.
 			var view kernel.Plane
 			plane, shortcut := &input.Planes[c], e.shortcut(&view, e.outputs, i, c)
 			base := kernel.Kept{Z: e.zeros[l.size], Gap: e.zeros[l.size]}

@@ -83,7 +83,7 @@ func (w *worker) start(i int, edits []edit) {
 	if e := edits[0]; len(edits) == 1 && e.kind == ConvWeight && w.layers[i].Stride == 1 {
 		// The change is a multiple of a shifted input, which needs no copy.
 		d := w.inputOf(i).Planes[e.input].Tap(e.tap, 1)
-		sums := kernel.Moments(&d, w.kept(i, e.channel).Z)
+		sums := kernel.Moments(&d, &w.zs[i].Planes[e.channel])
 		sums = kernel.Sums{Sum: e.step * sums.Sum, Squares: e.step * e.step * sums.Squares, Cross: e.step * sums.Cross}
 		f := w.normChange(i, e.channel, sums, 0, 0)
 		f.D *= float32(e.step)
@@ -100,7 +100,7 @@ func (w *worker) start(i int, edits []edit) {
 		sums, moved := w.addTaps(i, e.channel, edits, d, kernel.Replace)
 		f := w.editedNormChange(i, e.channel, sums, edits)
 		if !moved {
-			d, f.D = w.kept(i, e.channel).Z, 0
+			d, f.D = &w.zs[i].Planes[e.channel], 0
 		}
 		w.activate(i, e.channel, d, f)
 	}
@@ -114,7 +114,7 @@ func (w *worker) spread(i int, edits []edit) {
 		d, mode := w.scratchPlane(i, c), kernel.Replace
 		for _, input := range w.started {
 			filter := (*[taps]float32)(w.point[l.filters+(c*l.inChannels+input)*taps:])
-			sums, mode = kernel.Spread(d, &w.changes[i-1].Planes[input], w.kept(i, c).Z, filter, mode), kernel.Add
+			sums, mode = kernel.Spread(d, &w.changes[i-1].Planes[input], &w.zs[i].Planes[c], filter, mode), kernel.Add
 		}
 		if withTaps, moved := w.addTaps(i, c, edits, d, kernel.Add); moved {
 			sums = withTaps
@@ -161,16 +161,20 @@ func (w *worker) lookAhead(i, block int) {
 	w.ahead.Add(w.changes[i-1], block+1)
 	if len(w.pending) > 0 {
 		w.ahead.Add(w.zs[i-1], block+1)
-		w.ahead.Add(w.gaps[i-1], block+1)
+		if w.readsGaps(i - 1) {
+			w.ahead.Add(w.gaps[i-1], block+1)
+		}
 	}
+	w.ahead.Add(w.changes[i], block+1)
 }
 
 // settle applies what is pending of layer i to one block.
 func (w *worker) settle(i, block int) {
 	for c, f := range w.pending {
 		var view kernel.Plane
-		d, z, gap := w.changes[i].Planes[c].Block(block), w.zs[i].Planes[c].Block(block), w.gaps[i].Planes[c].Block(block)
-		kernel.Activate(&d, &d, blockOf(w.shortcutChange(&view, i, c), block), kernel.Kept{Z: &z, Gap: &gap}, f)
+		var room [2]kernel.Plane
+		d := w.changes[i].Planes[c].Block(block)
+		kernel.Activate(&d, &d, blockOf(w.shortcutChange(&view, i, c), block), w.kept(i, c).Block(&room, block), f)
 	}
 }
 
@@ -204,7 +208,7 @@ func (w *worker) addTaps(i, c int, edits []edit, d *kernel.Plane, mode kernel.Mo
 		mode, moved = kernel.Add, true
 	}
 	if moved {
-		sums = kernel.Moments(d, w.kept(i, c).Z)
+		sums = kernel.Moments(d, &w.zs[i].Planes[c])
 	}
 	return sums, moved
 }

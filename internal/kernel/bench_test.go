@@ -65,7 +65,7 @@ func BenchmarkKernel(b *testing.B) {
 
 	const size, blocks, values = 8, 2, 8 * 8 * 2 * Lanes
 	bordered, compact := filled(Shape{2, size, blocks, true}), filled(Shape{2, size, blocks, false})
-	src, dst, base := &bordered.Planes[0], &bordered.Planes[1], Kept{&compact.Planes[0], &compact.Planes[1]}
+	src, dst, base := &bordered.Planes[0], &bordered.Planes[1], Kept{Z: &compact.Planes[0], Gap: &compact.Planes[1]}
 	wide, filter, pooled := &filled(Shape{1, 2 * size, blocks, true}).Planes[0], [9]float32{1, 2, 3}, NewPixels(blocks)
 	run("spread-stride1", values*(66+24)/8, func() { Spread(dst, src, base.Z, &filter, Replace) })
 	run("spread-stride2", values*(9+3), func() { Spread(dst, wide, base.Z, &filter, Replace) })

@@ -265,12 +265,15 @@ func TestIntegerConvolve(t *testing.T) {
 func TestActivateAndPool(t *testing.T) {
 	onEveryPath(t, func(f fixture) {
 		for _, s := range oddShapes {
-			for _, shortcut := range f.shortcuts(s.size, s.blocks) {
+			for i, shortcut := range append(f.shortcuts(s.size, s.blocks), nil) {
 				d := f.plane(s.size, s.blocks, true)
-				base := Kept{f.plane(s.size, s.blocks, false), f.plane(s.size, s.blocks, false)}
+				base := Kept{Z: f.plane(s.size, s.blocks, false), Gap: f.plane(s.size, s.blocks, false)}
+				if i == 3 {
+					base.Gap, base.Scale, base.Shift = nil, -1.5, 0.25
+				}
 				affine, pooled, wantPooled := Affine{-0.5, 0.25, 0.125}, f.pixels(s.blocks), make([]float64, s.blocks*Lanes)
 				want := table(d, func(at element, block, _, _, lane int) float64 {
-					y := -at(base.Gap)
+					y := float64(base.Scale)*at(base.Z) + float64(base.Shift) - at(base.Gap)
 					change := max(y-0.5*at(d)+0.25*at(base.Z)+0.125+at(shortcut), 0) - max(y, 0)
 					wantPooled[block*Lanes+lane] += change
 					return change
@@ -289,7 +292,7 @@ func TestNormalize(t *testing.T) {
 		for _, s := range oddShapes {
 			for i, shortcut := range f.shortcuts(s.size, s.blocks) {
 				a, live := f.plane(s.size, s.blocks, true), []int{Lanes, 1, 11}[i]
-				keep := Kept{f.plane(s.size, s.blocks, false), f.plane(s.size, s.blocks, false)}
+				keep := Kept{f.plane(s.size, s.blocks, false), f.plane(s.size, s.blocks, false), -1.5, 0.25}
 				wantZ := pointwise(a, func(at element) float64 { return (at(a) - 0.5) * 2 })
 				wantGap := table(a, func(at element, _, _, _, lane int) float64 {
 					if lane >= live {
@@ -297,7 +300,7 @@ func TestNormalize(t *testing.T) {
 					}
 					return -(-1.5*(at(a)-0.5)*2 + 0.25 + at(shortcut))
 				})
-				Normalize(a, shortcut, keep, Norm{Mean: 0.5, InverseDeviation: 2, Scale: -1.5, Shift: 0.25}, live)
+				Normalize(a, shortcut, keep, Norm{Mean: 0.5, InverseDeviation: 2}, live)
 				f.holds(keep.Z, wantZ, 1e-5)
 				f.holds(keep.Gap, wantGap, 1e-5)
 				f.holds(a, pointwise(a, func(at element) float64 { return max(-at(keep.Gap), 0) }), 0)
@@ -309,7 +312,7 @@ func TestNormalize(t *testing.T) {
 func TestNormalizePassesOnNaN(t *testing.T) {
 	onEveryPath(t, func(f fixture) {
 		a := f.plane(8, 1, true)
-		Normalize(a, nil, Kept{f.plane(8, 1, false), f.plane(8, 1, false)}, Norm{Scale: float32(math.NaN())}, Lanes)
+		Normalize(a, nil, Kept{f.plane(8, 1, false), f.plane(8, 1, false), float32(math.NaN()), 0}, Norm{}, Lanes)
 		require.True(f, math.IsNaN(float64(a.At(0, 3, 3)[5])))
 	})
 }

@@ -98,6 +98,20 @@ func activateShortcutAVX512(shortcut *Plane, dst *Plane, d *Plane, z *Plane, gap
 //go:noescape
 func activateShortcutAVX2(shortcut *Plane, dst *Plane, d *Plane, z *Plane, gap *Plane, dScale float32, zScale float32, shift float32)
 
+func activatePlainVector(dst *Plane, d *Plane, z *Plane, gapScale float32, gapShift float32, dScale float32, zScale float32, shift float32) {
+	if active == AVX512 {
+		activatePlainAVX512(dst, d, z, gapScale, gapShift, dScale, zScale, shift)
+		return
+	}
+	activatePlainAVX2(dst, d, z, gapScale, gapShift, dScale, zScale, shift)
+}
+
+//go:noescape
+func activatePlainAVX512(dst *Plane, d *Plane, z *Plane, gapScale float32, gapShift float32, dScale float32, zScale float32, shift float32)
+
+//go:noescape
+func activatePlainAVX2(dst *Plane, d *Plane, z *Plane, gapScale float32, gapShift float32, dScale float32, zScale float32, shift float32)
+
 func poolVector(dst *float32, d *Plane, z *Plane, gap *Plane, dScale float32, zScale float32, shift float32) {
 	if active == AVX512 {
 		poolAVX512(dst, d, z, gap, dScale, zScale, shift)
@@ -125,6 +139,20 @@ func poolShortcutAVX512(shortcut *Plane, dst *float32, d *Plane, z *Plane, gap *
 
 //go:noescape
 func poolShortcutAVX2(shortcut *Plane, dst *float32, d *Plane, z *Plane, gap *Plane, dScale float32, zScale float32, shift float32)
+
+func poolPlainVector(dst *float32, d *Plane, z *Plane, gapScale float32, gapShift float32, dScale float32, zScale float32, shift float32) {
+	if active == AVX512 {
+		poolPlainAVX512(dst, d, z, gapScale, gapShift, dScale, zScale, shift)
+		return
+	}
+	poolPlainAVX2(dst, d, z, gapScale, gapShift, dScale, zScale, shift)
+}
+
+//go:noescape
+func poolPlainAVX512(dst *float32, d *Plane, z *Plane, gapScale float32, gapShift float32, dScale float32, zScale float32, shift float32)
+
+//go:noescape
+func poolPlainAVX2(dst *float32, d *Plane, z *Plane, gapScale float32, gapShift float32, dScale float32, zScale float32, shift float32)
 
 func normalizeVector(a *Plane, z *Plane, gap *Plane, gapShift *float32, zScale float32, zShift float32, gapScale float32) {
 	if active == AVX512 {

@@ -53,6 +53,13 @@ func activateShortcutVector(shortcut *Plane, dst *Plane, d *Plane, z *Plane, gap
 //go:noescape
 func activateShortcutNEON(shortcut *Plane, dst *Plane, d *Plane, z *Plane, gap *Plane, dScale float32, zScale float32, shift float32)
 
+func activatePlainVector(dst *Plane, d *Plane, z *Plane, gapScale float32, gapShift float32, dScale float32, zScale float32, shift float32) {
+	activatePlainNEON(dst, d, z, gapScale, gapShift, dScale, zScale, shift)
+}
+
+//go:noescape
+func activatePlainNEON(dst *Plane, d *Plane, z *Plane, gapScale float32, gapShift float32, dScale float32, zScale float32, shift float32)
+
 func poolVector(dst *float32, d *Plane, z *Plane, gap *Plane, dScale float32, zScale float32, shift float32) {
 	poolNEON(dst, d, z, gap, dScale, zScale, shift)
 }
@@ -66,6 +73,13 @@ func poolShortcutVector(shortcut *Plane, dst *float32, d *Plane, z *Plane, gap *
 
 //go:noescape
 func poolShortcutNEON(shortcut *Plane, dst *float32, d *Plane, z *Plane, gap *Plane, dScale float32, zScale float32, shift float32)
+
+func poolPlainVector(dst *float32, d *Plane, z *Plane, gapScale float32, gapShift float32, dScale float32, zScale float32, shift float32) {
+	poolPlainNEON(dst, d, z, gapScale, gapShift, dScale, zScale, shift)
+}
+
+//go:noescape
+func poolPlainNEON(dst *float32, d *Plane, z *Plane, gapScale float32, gapShift float32, dScale float32, zScale float32, shift float32)
 
 func normalizeVector(a *Plane, z *Plane, gap *Plane, gapShift *float32, zScale float32, zShift float32, gapScale float32) {
 	normalizeNEON(a, z, gap, gapShift, zScale, zShift, gapScale)

@@ -32,11 +32,19 @@ func activateShortcutVector(shortcut *Plane, dst *Plane, d *Plane, z *Plane, gap
 	panic("kernel: this build has no such vector kernel")
 }
 
+func activatePlainVector(dst *Plane, d *Plane, z *Plane, gapScale float32, gapShift float32, dScale float32, zScale float32, shift float32) {
+	panic("kernel: this build has no such vector kernel")
+}
+
 func poolVector(dst *float32, d *Plane, z *Plane, gap *Plane, dScale float32, zScale float32, shift float32) {
 	panic("kernel: this build has no such vector kernel")
 }
 
 func poolShortcutVector(shortcut *Plane, dst *float32, d *Plane, z *Plane, gap *Plane, dScale float32, zScale float32, shift float32) {
+	panic("kernel: this build has no such vector kernel")
+}
+
+func poolPlainVector(dst *float32, d *Plane, z *Plane, gapScale float32, gapShift float32, dScale float32, zScale float32, shift float32) {
 	panic("kernel: this build has no such vector kernel")
 }
 

@@ -146,12 +146,17 @@ func withShortcut(name string, params []param, present bool) (string, []param) {
 }
 
 // activateKernel carries a difference through BatchNorm and ReLU, and stores it or sums each block's pixels.
-func activateKernel(pool, hasShortcut bool) kernel {
+// A plain one works out the gap from z, and has no shortcut.
+func activateKernel(pool, hasShortcut, plain bool) kernel {
 	name, target := "activate", typed("*Plane", "dst")
 	if pool {
 		name, target = "pool", typed("*float32", "dst")
 	}
-	params := slices.Concat(target, typed("*Plane", "d", "z", "gap"), typed("float32", "dScale", "zScale", "shift"))
+	gapParams := typed("*Plane", "gap")
+	if plain {
+		name, gapParams = name+"Plain", typed("float32", "gapScale", "gapShift")
+	}
+	params := slices.Concat(target, typed("*Plane", "d", "z"), gapParams, typed("float32", "dScale", "zScale", "shift"))
 	name, params = withShortcut(name, params, hasShortcut)
 	return kernel{name, params, nil, func(m machine) {
 		v := allVectors(m)
@@ -160,16 +165,29 @@ func activateKernel(pool, hasShortcut bool) kernel {
 		m.broadcastArgument(dScale, "dScale")
 		m.broadcastArgument(zScale, "zScale")
 		m.broadcastArgument(shift, "shift")
-		d, z, gap := openStream(m, "d"), openStream(m, "z"), openStream(m, "gap")
-		shortcut, streams, afterPixel := shortcutStream(m, hasShortcut, d, z, gap)
+		d, z := openStream(m, "d"), openStream(m, "z")
+		shortcut, streams, afterPixel := shortcutStream(m, hasShortcut, d, z)
+		var loadGap func(offset int)
+		if plain {
+			gapScale, gapShift := v.take(), v.take()
+			m.broadcastArgument(gapScale, "gapScale")
+			m.broadcastArgument(gapShift, "gapShift")
+			loadGap = func(int) {
+				m.move(margin, x)
+				m.horner(margin, gapScale, gapShift)
+			}
+		} else {
+			gap := openStream(m, "gap")
+			streams, loadGap = append(streams, gap), func(offset int) { m.load(margin, gap.at(offset)) }
+		}
 		compute := func(part, offset int) {
 			m.load(x, z.at(offset))
+			loadGap(offset)
 			m.horner(x, zScale, shift)
 			m.mulAdd(x, dScale, d.at(offset))
 			if hasShortcut {
 				m.add(x, x, shortcut.at(part*partBytes(m)))
 			}
-			m.load(margin, gap.at(offset))
 			m.max(x, margin, x)
 			m.positivePart(margin, margin, zero)
 			m.sub(x, x, margin)
