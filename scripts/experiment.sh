@@ -5,8 +5,8 @@ set -euo pipefail
 
 # The default budget follows from these: the speed of --preset quick on two cores, what a run spends on starting and
 # on measuring accuracy, and the time that a script should take.
-readonly queries_per_second=200000
-readonly overhead_seconds=12
+readonly queries_per_second=380000
+readonly overhead_seconds=10
 readonly script_seconds=720
 
 readonly default_seeds=2

@@ -116,7 +116,7 @@ func (c *commandLine) defineFlags() {
 	setting(c, f.Float64, "sparsity", func(s *s) *float64 { return &s.Sparsity }, "grasp, random: `fraction` of the weights that a step leaves out")
 	setting(c, f.Int, "grasp-images", func(s *s) *int { return &s.GraSPImages }, "grasp: `number` of images a class to score on")
 	setting(c, f.Int, "grasp-directions", func(s *s) *int { return &s.GraSPDirections }, "grasp: `number` of random directions an estimate")
-	setting(c, f.Float64, "work", func(s *s) *float64 { return &s.Work }, "cost: counted `multiply-adds` an image that a step may spend, such as 4e8")
+	setting(c, f.Float64, "work", func(s *s) *float64 { return &s.Work }, "cost: counted `multiply-adds` an image that a step may spend, such as 1.5e8")
 	setting(c, f.Float64, "worth-power", func(s *s) *float64 { return &s.WorthPower }, "cost: `power` of worth over cost in a tensor's share")
 	setting(c, f.Int, "worth-memory", func(s *s) *int { return &s.WorthMemory }, "cost: `steps` over which worth is averaged")
 	setting(c, f.Bool, "float32", func(s *s) *bool { return &s.Float32 }, "keep every product of a query in float32")

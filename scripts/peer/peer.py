@@ -32,7 +32,7 @@ class Block(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         y = self.bn2(self.conv2(self.bn1(self.conv1(x)).relu_()))
         margin = (y.shape[1] - x.shape[1]) // 2
-        y[:, margin : margin + x.shape[1]].add_(x[:, :, :: self.stride, :: self.stride])
+        y.narrow(1, margin, x.shape[1]).add_(x[:, :, ::self.stride, ::self.stride])
         return y.relu_()
 
 
