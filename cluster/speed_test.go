@@ -53,13 +53,14 @@ func stepSeconds(b *testing.B, dir string) float64 {
 }
 
 // BenchmarkTwoProcesses times the same run in one two-core process, in one that also listens for workers, and in two
-// one-core processes. It prints a table row for each preset.
+// one-core processes. They take turns at short runs, so that a machine whose speed drifts treats them alike. It prints
+// a table row for each preset.
 func BenchmarkTwoProcesses(b *testing.B) {
 	first, second := twoCores(b)
 	train, worker := testenv.Build(b, "./cmd/train"), testenv.Build(b, "./cmd/worker")
 	for _, preset := range []struct{ name, flags, short string }{
-		{"paper", "--steps 1 --method deepzero --grasp-directions 8", "--batch-size 8 --sparsity 0.999 --grasp-images 1"},
-		{"quick", "--steps 61", "--steps 3 --batch-size 8"},
+		{"paper", "--steps 1 --method deepzero --grasp-directions 2 --sparsity 0.99", "--batch-size 8 --sparsity 0.999 --grasp-images 1"},
+		{"quick", "--steps 21", "--steps 3 --batch-size 8"},
 	} {
 		b.Run(preset.name, func(b *testing.B) {
 			flags := "--preset " + preset.name + " --train-limit 1024 --holdout 16 " + preset.flags
@@ -72,18 +73,22 @@ func BenchmarkTwoProcesses(b *testing.B) {
 				require.Zero(b, start(b, nil, command...).wait())
 				return dir
 			}
-			address := freeAddress(b)
-			local := run(first + "," + second)
-			listening := run(first+","+second, "--listen", address)
-			start(b, nil, "taskset", "-c", second, worker, "--cluster", address, "--workers", "1").await("waiting for the server")
-			shared := run(first, "--listen", address, "--workers", "1")
-			requireSameRun(b, local, shared)
-
-			base := stepSeconds(b, local)
-			fmt.Printf("\n| `%s` | %.3g s |", preset.name, base)
-			for _, dir := range []string{listening, shared} {
-				seconds := stepSeconds(b, dir)
-				fmt.Printf(" %.3g s (%.0f%%) |", seconds, 100*base/seconds)
+			const rounds = 4
+			var seconds [3]float64
+			for range rounds {
+				address := freeAddress(b)
+				local := run(first + "," + second)
+				listening := run(first+","+second, "--listen", freeAddress(b))
+				start(b, nil, "taskset", "-c", second, worker, "--cluster", address, "--workers", "1").await("waiting for the server")
+				shared := run(first, "--listen", address, "--workers", "1")
+				requireSameRun(b, local, shared)
+				for i, dir := range []string{local, listening, shared} {
+					seconds[i] += stepSeconds(b, dir) / rounds
+				}
+			}
+			fmt.Printf("\n| `%s` | %.3g s |", preset.name, seconds[0])
+			for _, s := range seconds[1:] {
+				fmt.Printf(" %.3g s (%.0f%%) |", s, 100*seconds[0]/s)
 			}
 			fmt.Println()
 		})

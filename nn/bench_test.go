@@ -26,6 +26,7 @@ func BenchmarkQuery(b *testing.B) {
 				for _, i := range random.Perm(param.Size)[:min(param.Size, 1+int(1e9/param.Cost)/batch)] {
 					moves = append(moves, query.Move{Index: []int{param.Offset + i}, Step: []float64{1e-3}})
 				}
+				answers(b, engine, moves) // touches the memory for the first time
 				b.Run(param.Name, func(b *testing.B) {
 					for b.Loop() {
 						answers(b, engine, moves)
