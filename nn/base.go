@@ -97,15 +97,18 @@ func (b *basePass) inputOf(i int) *kernel.Stack {
 	return b.outputs[i-1]
 }
 
+// padded reports whether some lanes hold no image. Only a stored gap keeps those at zero.
+func (b *basePass) padded() bool { return len(b.labels)%kernel.Lanes != 0 }
+
 // readsGaps reports whether queries read any of layer i's stored gaps, rather than work them out.
 func (b *basePass) readsGaps(i int) bool {
-	return b.layers[i].Shortcut || len(b.labels)%kernel.Lanes != 0
+	return b.layers[i].Shortcut || b.padded()
 }
 
 func (b *basePass) kept(i, c int) kernel.Kept {
 	l := &b.layers[i]
 	kept := kernel.Kept{Z: &b.zs[i].Planes[c], Scale: b.point[l.scale+c], Shift: b.point[l.shift+c]}
-	if _, added := b.shortcutSource(i, c); added || len(b.labels)%kernel.Lanes != 0 {
+	if _, added := b.shortcutSource(i, c); added || b.padded() {
 		kept.Gap = &b.gaps[i].Planes[c]
 	}
 	return kept

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"runtime"
 
-	"gonum.org/v1/gonum/floats"
 	"gorgonia.org/tensor"
 
 	"github.com/zo-sah/zosah/internal/kernel"
@@ -131,20 +130,6 @@ func (e *Engine) UpdateRunning() {
 			blend(&e.net.running[l.variance+c], moments.variance*count/(count-1))
 		}
 	}
-}
-
-// BatchAccuracy returns the percentage of the batch that the last base pass classified correctly.
-func (e *Engine) BatchAccuracy() float64 {
-	if !e.ready {
-		return 0
-	}
-	correct := 0
-	for image, label := range e.base.labels {
-		if floats.MaxIdx(e.base.logits[image*e.net.classes:][:e.net.classes]) == label {
-			correct++
-		}
-	}
-	return 100 * float64(correct) / float64(len(e.base.labels))
 }
 
 // EngineMemory returns about the most bytes that an engine takes for a batch size and a number of workers.

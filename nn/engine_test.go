@@ -249,16 +249,10 @@ func TestUpdateRunningMakesEvaluationMatchTheBatch(t *testing.T) {
 	}
 	require.Equal(t, weights, p.net.Weights())
 
-	want, correct := naive.Logits(p.net, p.point(), p.images.Float32s(), false), 0.0
+	want := naive.Logits(p.net, p.point(), p.images.Float32s(), false)
 	logits, err := p.net.Logits(t.Context(), p.images, 0)
 	require.NoError(t, err)
 	require.InDeltaSlice(t, slices.Concat(want...), logits.Float32s(), 2e-3) // the running variance is unbiased
-	for image, label := range p.labels {
-		if want[image][label] == slices.Max(want[image]) {
-			correct++
-		}
-	}
-	require.InDelta(t, 100*correct/21, engine.BatchAccuracy(), 1e-9)
 }
 
 func TestDivergedWeightsGiveNaN(t *testing.T) {
