@@ -8,7 +8,7 @@ source "$(dirname "$0")/experiment.sh"
 # with_curvature FUNCTION MODE
 with_curvature() { "$1" "$2" "ZO-SAH, $2" --method zosah --curvature "$2"; }
 
-begin 6 0 "$@"
+begin "$@"
 with_curvature set_budget reuse
 for mode in reuse literal finite-difference diagonal model; do
 	with_curvature run_variant "$mode"

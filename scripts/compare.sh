@@ -5,7 +5,7 @@
 # shellcheck source-path=SCRIPTDIR source=experiment.sh
 source "$(dirname "$0")/experiment.sh"
 
-begin 4 "${#rates[@]}" "$@"
+begin "$@"
 zosah=(zosah ZO-SAH --method zosah --curvature reuse)
 set_budget "${zosah[@]}"
 run_variant "${zosah[@]}"

@@ -3,12 +3,8 @@
 
 set -euo pipefail
 
-# The default budget follows from these: the speed of --preset quick on two cores, what a run spends on starting and
-# on measuring accuracy, and the time that a script should take.
-readonly queries_per_second=380000
-readonly overhead_seconds=10
-readonly script_seconds=720
-
+# With these defaults the longest script ends within half an hour on two cores.
+readonly default_queries=25000000
 readonly default_seeds=2
 readonly paper_rate=0.1 paper_epochs=50
 # The rate search has a seed of its own, so that its luck does not carry over to the runs that are reported.
@@ -109,11 +105,8 @@ find_commands() {
 	go build -C "$(dirname "$0")/.." -o "$bin/" ./cmd/train ./cmd/report
 }
 
-# begin VARIANTS SEARCH_RUNS FLAG... reads the command line. The two counts size the default budget.
+# begin FLAG... reads the command line.
 begin() {
-	local run_seconds=$((script_seconds / ($1 * default_seeds + $2) - overhead_seconds))
-	default_queries=$((run_seconds * queries_per_second))
-	shift 2
 	read_flags "$@"
 	if [[ -z $queries$epochs ]]; then
 		if [[ $preset == paper ]]; then epochs=$paper_epochs; else queries=$default_queries; fi

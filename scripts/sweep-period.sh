@@ -8,7 +8,7 @@ source "$(dirname "$0")/experiment.sh"
 # with_period FUNCTION T
 with_period() { "$1" "period-$2" "ZO-SAH, T = $2" --method zosah --curvature reuse --period "$2"; }
 
-begin 8 "${#rates[@]}" "$@"
+begin "$@"
 with_period set_budget 20
 for period in 5 10 20 50 100; do
 	with_period run_variant "$period"
