@@ -4,8 +4,10 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/nn"
 )
 
 // A split is the images that a run trains on, and those that it is judged by.
@@ -54,7 +56,7 @@ type feeder struct {
 	set           *cifar.Set
 	normalization cifar.Normalization
 	seed          uint64
-	augment       bool
+	crop, flip    bool
 
 	epoch   int64
 	order   []int // of epoch
@@ -64,7 +66,7 @@ type feeder struct {
 
 func newFeeder(data split, normalization cifar.Normalization, s Settings) *feeder {
 	return &feeder{
-		set: data.train, normalization: normalization, seed: s.Seed, augment: s.Augment,
+		set: data.train, normalization: normalization, seed: s.Seed, crop: s.Augment && !s.FlipOnly, flip: s.Augment,
 		epoch: -1, indices: make([]int, data.batchSize(s)),
 	}
 }
@@ -80,12 +82,27 @@ func (f *feeder) feed(objective Objective, step int) error {
 		}
 		f.indices[i] = f.order[place%images]
 	}
-	var augment *rand.Rand
-	if f.augment {
-		augment = keyedRand(f.seed, "augment", int64(step))
+	random := keyedRand(f.seed, "augment", int64(step))
+	if f.crop {
+		f.batch.Fill(f.set, f.indices, f.normalization, random)
+	} else {
+		f.batch.Fill(f.set, f.indices, f.normalization, nil)
+		if f.flip {
+			flipHalf(&f.batch, random)
+		}
 	}
-	f.batch.Fill(f.set, f.indices, f.normalization, augment)
 	return objective.SetBatch(f.batch.Images, f.batch.Labels)
+}
+
+// flipHalf flips each image left to right, half of the time.
+func flipHalf(batch *cifar.Batch, random *rand.Rand) {
+	for image := range slices.Chunk(batch.Images.Float32s(), cifar.ImageBytes) {
+		if random.IntN(2) == 1 {
+			for row := range slices.Chunk(image, nn.ImageSize) {
+				slices.Reverse(row)
+			}
+		}
+	}
 }
 
 // balancedSample returns count random images, or all if there are fewer, taking the classes in turn.

@@ -12,6 +12,8 @@ import (
 
 func (r *run) printf(format string, args ...any) { fmt.Fprintf(r.options.Log, format+"\n", args...) }
 
+const repeatHint = "--steps %d in place of the budget repeats this run exactly."
+
 // announce says what the run will do.
 func (r *run) announce() {
 	t, s := r.stepper, r.stepper.settings
@@ -25,10 +27,14 @@ func (r *run) announce() {
 	r.printf("%s of %s (%.3g epochs), each querying %s of %s weights (subspace %s): %s queries in all.",
 		plural(l.steps, "step"), plural(int64(l.batchSize), "image"), r.data.epochs(s, s.Steps),
 		grouped(int64(l.coordinates)), grouped(int64(len(t.x))), s.Subspace, grouped(l.queries()))
+	if c := t.chooser; c.frozen > 0 {
+		r.printf("The %s weights before %s stay as they start; --cost-limit 0 trains them too.",
+			grouped(int64(c.firstTrained())), c.params[c.frozen].Name)
+	}
 	if t.Step > 0 {
 		r.printf("Resuming after step %d.", t.Step)
 	} else if r.record.Time > 0 || r.record.Queries > 0 {
-		r.printf("--steps %d in place of the budget repeats this run exactly.", s.Steps)
+		r.printf(repeatHint, s.Steps)
 	}
 }
 

@@ -41,6 +41,11 @@ func (p pace) evaluation(data split, s Settings) float64 {
 	return p.image * float64(onTheWay+data.train.Len()+data.heldOut.Len())
 }
 
+// reserve returns the seconds of a time budget that are set aside for measuring accuracy.
+func (p pace) reserve(data split, s Settings, budget time.Duration) float64 {
+	return min(p.evaluation(data, s), evaluationShare*budget.Seconds())
+}
+
 // A rehearsal stands in for the objective while steps are timed. It passes on only as many of a step's moves as the
 // time allows, and answers that nothing changes.
 type rehearsal struct {
@@ -166,8 +171,7 @@ func (r *run) fitTime(ctx context.Context, p planner, budget time.Duration) (Set
 			if s.Subspace != SubspaceCost {
 				l.work = measured.load.work * float64(l.batchSize) / float64(measured.load.batchSize)
 			}
-			reserve := min(measured.evaluation(r.data, s), evaluationShare*budget.Seconds())
-			return err == nil && measured.training(l)+reserve <= left
+			return err == nil && measured.training(l)+measured.reserve(r.data, s, budget) <= left
 		})))
 		r.pace = &measured
 	}

@@ -31,11 +31,12 @@ func (p planner) recipe(o outline) Settings {
 	return s
 }
 
-// settings returns the recipe of a run of that many steps. A first pass finds the method and the batch size.
+// settings returns the recipe of a run of that many steps. A first pass finds the choices that others follow.
 func (p planner) settings(steps int) Settings {
 	o := outline{params: p.params, steps: steps, epochSteps: 1}
 	first := p.recipe(o)
-	o.method, o.epochSteps = first.Method, 1/p.data.epochs(first, 1)
+	o.method, o.noLimit, o.epochSteps = first.Method, first.CostLimit == 0, 1/p.data.epochs(first, 1)
+	o.ownWarmup = first.Warmup != presetWarmup
 	return p.recipe(o)
 }
 

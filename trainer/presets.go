@@ -16,16 +16,24 @@ type outline struct {
 	steps      int
 	method     string
 	epochSteps float64
+	noLimit    bool // the caller set CostLimit to 0
+	ownWarmup  bool // the caller changed Warmup
 }
+
+const (
+	presetWarmup = 3.0 / 50
+	// From shortRun to longRun steps, quick's recipe does not depend on the length, which a [refitter] can then change.
+	shortRun, longRun = 1000, 100_000
+)
 
 // paper is the recipe of the ZO-SAH paper, and DeepZero's where that is silent.
 func paper(o outline) Settings {
 	s := Settings{
 		Method: MethodZOSAH, Seed: 1, BatchSize: 256, Augment: true,
-		LR: 0.1, Momentum: 0.9, WeightDecay: 5e-4, Warmup: 3.0 / 50,
+		LR: 0.1, Momentum: 0.9, WeightDecay: 5e-4, Warmup: presetWarmup,
 		Period: 20, Epsilon: 1e-3, Radius: 0.03, Kappa: 0.1, Curvature: string(zo.CurvatureReuse), Pairing: PairingRandom,
 		Subspace: SubspaceGraSP, Sparsity: 0.9, GraSPImages: 25, GraSPDirections: 192,
-		Work: quickWork(o), WorthPower: 1.3, WorthMemory: 200,
+		Work: everyLayerWork(o), WorthPower: 1.3, WorthMemory: 200,
 	}
 	if o.method == MethodDeepZero {
 		s.Epsilon, s.Period = 5e-3, int(math.Ceil(5*o.epochSteps))
@@ -36,17 +44,36 @@ func paper(o outline) Settings {
 // quick aims at the most accuracy a minute.
 func quick(o outline) Settings {
 	s := paper(o)
-	s.Subspace = SubspaceCost
-	s.BatchSize, s.Augment = 32, o.steps >= 40_000
-	s.LR, s.WeightDecay = 0.02, 5e-4
+	s.Subspace, s.CostLimit = SubspaceCost, 0.005
+	if !o.noLimit {
+		s.Work = lastBlockWork(o)
+	}
+	s.BatchSize, s.Augment = 32, o.steps >= shortRun
+	s.FlipOnly = s.Augment && o.steps <= longRun
+	s.LR, s.WeightDecay, s.Plateau = 0.01, 5e-4, 0.75
+	if !o.ownWarmup {
+		s.WarmupLimit = 50
+	}
 	s.Period, s.Pairing = 10, PairingFilter
 	return s
 }
 
-// quickWork is one query in each tensor, and then the cost of some queries in the first one: more in a longer run.
-func quickWork(o outline) float64 {
+// everyLayerWork is one query in each tensor, and then the cost of some queries in the first one: more in a longer run.
+func everyLayerWork(o outline) float64 {
 	firstLayerQueries := 20 * math.Sqrt(max(float64(o.steps)/6000, 1))
 	return math.Ceil(zograsp.LeastWork(o.params) + firstLayerQueries*o.params[0].Cost)
+}
+
+// lastBlockWork is the cost of all queries in the last layer and the head, and of some in the layer before: more in a
+// longer run.
+func lastBlockWork(o outline) float64 {
+	const lastLayerAndHead = 5 // tensors
+	cheap := max(len(o.params)-lastLayerAndHead, 0)
+	work := 400 * max(float64(o.steps)/longRun, 1) * o.params[max(cheap-1, 0)].Cost
+	for _, p := range o.params[cheap:] {
+		work += float64(p.Size) * p.Cost
+	}
+	return math.Ceil(work)
 }
 
 // defaultBudget is the length of a run that was given none.

@@ -35,6 +35,7 @@ type run struct {
 	kernel    string
 	answered  atomic.Int64 // queries, as the objective reports them within a step
 	pace      *pace        // nil until the machine is measured
+	refitter  *refitter    // nil unless this sitting began a run with a time budget
 
 	folder *runfolder.Folder
 	store  store
@@ -131,8 +132,12 @@ func (r *run) loop(ctx context.Context) (last runfolder.Accuracies, err error) {
 			return last, err
 		}
 		t.Seconds = r.clock.seconds()
+		refitted, err := r.refit(display)
+		if err != nil {
+			return last, err
+		}
 		display.stepped(t.tally, t.settings.Steps)
-		if t.Step == t.settings.Steps || time.Since(r.saved) >= r.options.CheckpointEvery {
+		if refitted || t.Step == t.settings.Steps || time.Since(r.saved) >= r.options.CheckpointEvery {
 			if err := r.save(); err != nil {
 				return last, err
 			}
@@ -256,7 +261,7 @@ func (r *run) finish(last runfolder.Accuracies) (*Summary, error) {
 	t := r.stepper
 	summary := &Summary{
 		Steps: t.Step, Queries: t.Queries, Seconds: t.Seconds, QuerySeconds: t.QuerySeconds,
-		FinalLoss: t.FinalLossSum / float64(t.finalLossSteps()), TrainAccuracy: *last.Train,
+		FinalLoss: t.FinalLossSum / float64(t.settings.finalLossSteps()), TrainAccuracy: *last.Train,
 		ValidationAccuracy: last.Validation, TestAccuracy: last.Test, Kernel: r.kernel, Subspace: map[string]int{},
 	}
 	for i, p := range t.chooser.params {

@@ -43,14 +43,19 @@ type Settings struct {
 	Holdout    int  `json:"holdout"`
 	BatchSize  int  `json:"batch_size"`
 	Augment    bool `json:"augment"`
+	// FlipOnly leaves the crops out of Augment.
+	FlipOnly bool `json:"flip_only,omitempty"`
 	// Evaluations is the number of evenly spaced steps after which accuracy is measured. The last step always is.
 	Evaluations int `json:"evaluations"`
 
 	LR          float64 `json:"lr"`
 	Momentum    float64 `json:"momentum"`
 	WeightDecay float64 `json:"weight_decay"`
-	// Warmup is the fraction of the steps in which the rate rises linearly. A cosine takes it down in the others.
-	Warmup float64 `json:"warmup"`
+	// Warmup is the fraction of the steps in which the rate rises linearly, and WarmupLimit, unless it is 0, the most
+	// steps that may take. The rate then stays until the fraction Plateau of the steps is made, and falls along a cosine.
+	Warmup      float64 `json:"warmup"`
+	WarmupLimit int     `json:"warmup_limit,omitempty"`
+	Plateau     float64 `json:"plateau,omitempty"`
 
 	// Period, Epsilon, Radius, Kappa and Curvature are those of [zo.SAHSettings]. DeepZero uses the first two.
 	Period    int     `json:"period"`
@@ -70,6 +75,9 @@ type Settings struct {
 	Work        float64 `json:"work"`
 	WorthPower  float64 `json:"worth_power"`
 	WorthMemory int     `json:"worth_memory"`
+	// CostLimit, unless it is 0, freezes the layers in which one query costs more than that fraction of Work:
+	// SubspaceCost does not query them, and they do not decay.
+	CostLimit float64 `json:"cost_limit,omitempty"`
 
 	// Float32 is that of [nn.EngineSettings].
 	Float32 bool `json:"float32"`
@@ -136,6 +144,8 @@ func (s Settings) check() error {
 		fraction("momentum", s.Momentum),
 		demand(s.WeightDecay >= 0 && finite(s.WeightDecay), "weight-decay", "a number from 0 up", s.WeightDecay),
 		within("warmup", s.Warmup, 0, 1),
+		atLeast("warmup-limit", s.WarmupLimit, 0),
+		fraction("plateau", s.Plateau),
 		atLeast("period", s.Period, 1),
 		positive("epsilon", s.Epsilon),
 		positive("radius", s.Radius),
@@ -150,6 +160,7 @@ func (s Settings) check() error {
 		positive("work", s.Work),
 		within("worth-power", s.WorthPower, 0, 10),
 		atLeast("worth-memory", s.WorthMemory, 1),
+		within("cost-limit", s.CostLimit, 0, 1),
 	)
 }
 
@@ -167,21 +178,6 @@ func (b Budget) check() error {
 		demand(b.Time >= 0, "time", "positive", b.Time),
 		demand(given <= 1, "steps", "the only budget, or else one of epochs, queries and time", "several"),
 	)
-}
-
-// rate returns the learning rate of a step, counted from 0.
-func (s Settings) rate(step int) float64 {
-	warmup := int(math.Round(s.Warmup * float64(s.Steps)))
-	if step < warmup {
-		return s.LR * float64(step+1) / float64(warmup)
-	}
-	return s.LR * (1 + math.Cos(math.Pi*float64(step-warmup)/float64(s.Steps-warmup))) / 2
-}
-
-// evaluatesAfter reports whether accuracy is measured once that many steps are made.
-func (s Settings) evaluatesAfter(steps int) bool {
-	passed := func(steps int) int64 { return int64(steps) * int64(max(s.Evaluations, 1)) / int64(s.Steps) }
-	return passed(steps) > passed(steps-1)
 }
 
 // label names the method in reports, with what sets it apart from the usual one.

@@ -40,6 +40,8 @@ func (r *run) plan(ctx context.Context, job Job) (err error) {
 	if err = r.score(ctx); err == nil {
 		var s Settings
 		if s, err = r.fitTime(ctx, p, job.Budget.Time); err == nil {
+			end := job.Budget.Time.Seconds() - r.pace.reserve(r.data, s, job.Budget.Time)
+			r.refitter = &refitter{planner: p, begin: r.clock.seconds(), end: end}
 			return r.adopt(s)
 		}
 	}
@@ -82,6 +84,10 @@ func (r *run) restore(firstModel func() (*resnet.Model, error)) error {
 		}
 		return r.adopt(r.record.Settings)
 	}
+	configured := r.record.Settings.Steps
+	if r.record.Time > 0 { // a refit may lie between the checkpoint and config.json
+		r.record.Settings.Steps = c.Record.Settings.Steps
+	}
 	differences, err := c.Record.Differences(r.record)
 	if err != nil {
 		return err
@@ -89,6 +95,11 @@ func (r *run) restore(firstModel func() (*resnet.Model, error)) error {
 	if len(differences) > 0 {
 		d := differences[0]
 		return fmt.Errorf("%s is %s in the checkpoint, but %s in %s", d.Name, orUnset(d.Old), orUnset(d.New), runfolder.ConfigFile)
+	}
+	if steps := r.record.Settings.Steps; steps != configured {
+		if err := r.recordSteps(steps); err != nil {
+			return err
+		}
 	}
 	r.model = c.model
 	r.clock.before = c.Tally.Seconds

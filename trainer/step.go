@@ -84,14 +84,11 @@ func (t *stepper) step(ctx context.Context, objective Objective) error {
 	t.Step++
 	t.Queries, t.Loss = counter.Queries, loss
 	t.QuerySeconds += watched.spent.Seconds()
-	if t.Step > t.settings.Steps-t.finalLossSteps() {
+	if t.Step > t.settings.Steps-t.settings.finalLossSteps() {
 		t.FinalLossSum += loss
 	}
 	return nil
 }
-
-// finalLossSteps returns the number of last steps over which the final loss is averaged.
-func (t *stepper) finalLossSteps() int { return (t.settings.Steps + 9) / 10 }
 
 // moveRunning moves the running statistics, unless they would overflow.
 func (t *stepper) moveRunning(objective Objective) bool {
@@ -110,16 +107,18 @@ func (t *stepper) moveRunning(objective Objective) bool {
 // whether the new weights fit in float32.
 func (t *stepper) update() bool {
 	rate, momentum, decay := t.settings.rate(t.Step), t.settings.Momentum, t.settings.WeightDecay
-	next, velocity, direction := t.lastGood[:len(t.x)], t.velocity[:len(t.x)], t.direction[:len(t.x)]
+	first := t.chooser.firstTrained()
+	copy(t.lastGood, t.x[:first])
+	next, velocity, direction := t.lastGood[first:], t.velocity[first:], t.direction[first:]
 	fits := true
-	for i, w := range t.x {
+	for i, w := range t.x[first:] {
 		velocity[i] = momentum*velocity[i] + direction[i] + decay*w
 		next[i] = w - rate*velocity[i]
 		if !(math.Abs(next[i]) <= math.MaxFloat32) {
 			fits = false
 		}
 	}
-	t.x, t.lastGood = next, t.x
+	t.x, t.lastGood = t.lastGood, t.x
 	return fits
 }
 

@@ -2,7 +2,9 @@ package trainer
 
 import (
 	"context"
+	"fmt"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/zo-sah/zosah/cifar"
 	"github.com/zo-sah/zosah/nn"
@@ -16,6 +18,7 @@ type chooser struct {
 	paired  bool
 	sampler *zograsp.Sampler
 	rule    *zograsp.CostRule // nil unless the counts follow worth
+	frozen  int               // the first tensors, which the rule leaves out
 	worth   zograsp.Worth
 	counts  []int // by tensor, in the latest draw; their total never changes
 }
@@ -30,17 +33,36 @@ func newChooser(params []nn.Param, s Settings) (*chooser, error) {
 		c.counts = zograsp.UniformCounts(params, s.Sparsity)
 		return c, nil
 	}
+	if s.CostLimit > 0 {
+		c.frozen = slices.IndexFunc(params, func(p nn.Param) bool { return p.Cost <= s.CostLimit*s.Work })
+	}
+	if c.frozen < 0 {
+		return nil, &SettingError{"work", fmt.Sprintf("of %.4g leaves no tensor within the cost limit of %v: the cheapest needs %.4g",
+			s.Work, s.CostLimit, params[len(params)-1].Cost/s.CostLimit)}
+	}
 	var err error
-	if c.rule, err = zograsp.NewCostRule(params, s.Work, s.WorthPower); err != nil {
+	if c.rule, err = zograsp.NewCostRule(params[c.frozen:], s.Work, s.WorthPower); err != nil {
 		return nil, &SettingError{"work", "does not suit the network: " + err.Error()}
 	}
-	c.counts = c.rule.Counts(nil)
+	c.recount()
 	return c, nil
 }
 
+// recount sets the counts by the rule, from the worth seen so far.
+func (c *chooser) recount() {
+	worth := c.worth.Means()
+	if worth != nil {
+		worth = worth[c.frozen:]
+	}
+	c.counts = append(make([]int, c.frozen), c.rule.Counts(worth)...)
+}
+
+// firstTrained returns the index of the first weight that is not frozen.
+func (c *chooser) firstTrained() int { return c.params[c.frozen].Offset }
+
 func (c *chooser) draw(_ int, rng *rand.Rand) []int {
 	if c.rule != nil {
-		c.counts = c.rule.Counts(c.worth.Means())
+		c.recount()
 	}
 	if c.paired {
 		return c.sampler.DrawFilterPairs(c.counts, rng)

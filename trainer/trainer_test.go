@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"math"
 	"path/filepath"
-	"slices"
 	"testing"
 	"time"
 
@@ -26,9 +25,10 @@ import (
 
 func TestStopsDoNotChangeARun(t *testing.T) {
 	for name, change := range map[string]func(*Settings){
-		"cost, filter pairs": func(s *Settings) { s.Pairing, s.Evaluations = PairingFilter, 3 },
-		"deepzero":           func(s *Settings) { s.Method, s.Holdout = MethodDeepZero, 2 },
-		"grasp":              func(s *Settings) { s.Subspace = SubspaceGraSP },
+		"cost, filter pairs":     func(s *Settings) { s.Pairing, s.Evaluations = PairingFilter, 3 },
+		"no layer frozen, flips": func(s *Settings) { s.CostLimit, s.FlipOnly = 0, true },
+		"deepzero":               func(s *Settings) { s.Method, s.Holdout = MethodDeepZero, 2 },
+		"grasp":                  func(s *Settings) { s.Subspace = SubspaceGraSP },
 	} {
 		t.Run(name, func(t *testing.T) {
 			want := trained(t, tinyJob(t, change), onBowl(nil))
@@ -101,29 +101,10 @@ func TestBudgets(t *testing.T) {
 	assert.ErrorContains(t, err, "which one step takes")
 }
 
-func TestPaperPreset(t *testing.T) {
-	images := slices.Repeat([][]byte{make([]byte, cifar.ImageBytes)}, 50_000)
-	set, err := cifar.NewSet(images, make([]int, len(images)), []string{"a", "b"})
-	require.NoError(t, err)
-	p := planner{preset: PresetPaper, params: tinyJob(t).Model.Network.Params(), data: split{train: set}}
-	steps, err := p.steps(defaultBudget(PresetPaper, cifar.CIFAR10))
-	require.NoError(t, err)
-	assert.Equal(t, 9766, steps)
-	s := p.settings(steps)
-	assert.Equal(t, 20, s.Period)
-	assert.InDelta(t, 0.1/586, s.rate(0), 1e-12)
-	assert.InDelta(t, 0.1, s.rate(585), 1e-12, "three epochs of warm-up")
-	assert.InDelta(t, 0.05, s.rate((586+steps)/2), 1e-12)
-	assert.InDelta(t, 0, s.rate(steps-1), 1e-8)
-
-	p.adjust = func(s *Settings) { s.Method = MethodDeepZero }
-	assert.Equal(t, 977, p.settings(steps).Period, "five epochs")
-	assert.Equal(t, 5e-3, p.settings(steps).Epsilon)
-}
-
 func TestUpdateIsMomentumSGD(t *testing.T) {
 	s := &stepper{
 		settings: Settings{Steps: 10, LR: 0.5, Momentum: 0.5, WeightDecay: 0.25},
+		chooser:  &chooser{params: []nn.Param{{Size: 2}}},
 		x:        []float64{4, 8}, velocity: []float64{2, 0}, direction: []float64{1, 0}, lastGood: make([]float64, 2),
 	}
 	require.True(t, s.update())

@@ -7,6 +7,7 @@ import (
 	"io"
 	"net/url"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -20,7 +21,7 @@ import (
 
 const usage = `Usage: train [flags]
 
-Trains a ResNet with forward passes only. Without flags it trains ResNet8 on a synthetic set, in about a minute.
+Trains a ResNet with forward passes only. Without flags it trains ResNet8 on a synthetic set, in under a minute.
 
   train --dataset cifar10 --time 10m
   train --dataset cifar10 --preset paper --method deepzero
@@ -32,6 +33,7 @@ const maxWorkers = 4096
 
 // The values of --stem.
 const (
+	stemBank   = "bank"
 	stemEdges  = "edges"
 	stemRandom = "random"
 )
@@ -92,7 +94,7 @@ func (c *commandLine) defineFlags() {
 	f.DurationVar(&c.checkpointEvery, "checkpoint-every", time.Minute, "`duration` between checkpoints")
 
 	f.StringVar(&c.init, "init", "", "`file` of weights to start from: safetensors or a PyTorch checkpoint")
-	f.StringVar(&c.stem, "stem", "", "first `filters` of a new network: edges (fixed detectors) or random")
+	f.StringVar(&c.stem, "stem", "", "first `filters` of a new network: bank (fixed detectors up to the last block), edges (in the first layer only) or random")
 	c.normalization.AddTo(f)
 	setting(c, f.Int, "train-limit", func(s *s) *int { return &s.TrainLimit }, "train on the first `N` images only")
 	setting(c, f.Int, "holdout", func(s *s) *int { return &s.Holdout }, "keep the last `N` training images out, and evaluate them in place of the test set")
@@ -100,10 +102,15 @@ func (c *commandLine) defineFlags() {
 
 	setting(c, f.Int, "batch-size", func(s *s) *int { return &s.BatchSize }, "`number` of images a step")
 	setting(c, f.Bool, "augment", func(s *s) *bool { return &s.Augment }, "crop and flip at random; --augment=false turns that off")
+	// To ask for --augment is to ask for crops too, whatever the preset would do.
+	c.changes = append(c.changes, func(s *trainer.Settings) { s.FlipOnly = s.FlipOnly && !f.Changed("augment") })
+	setting(c, f.Bool, "flip-only", func(s *s) *bool { return &s.FlipOnly }, "leave the crops out of the augmentation")
 	setting(c, f.Float64, "lr", func(s *s) *float64 { return &s.LR }, "peak learning `rate`")
 	setting(c, f.Float64, "momentum", func(s *s) *float64 { return &s.Momentum }, "`factor` of momentum, below 1")
 	setting(c, f.Float64, "weight-decay", func(s *s) *float64 { return &s.WeightDecay }, "`factor` of weight decay")
 	setting(c, f.Float64, "warmup", func(s *s) *float64 { return &s.Warmup }, "`fraction` of the steps in which the rate rises")
+	setting(c, f.Int, "warmup-limit", func(s *s) *int { return &s.WarmupLimit }, "most `steps` in which the rate rises; 0 sets no limit")
+	setting(c, f.Float64, "plateau", func(s *s) *float64 { return &s.Plateau }, "`fraction` of the steps before the rate falls")
 
 	setting(c, f.Int, "period", func(s *s) *int { return &s.Period }, "`steps` between draws of the subspace")
 	setting(c, f.String, "curvature", func(s *s) *string { return &s.Curvature }, "ZO-SAH's `mode`: reuse, literal, finite-difference, diagonal, model or none")
@@ -119,6 +126,7 @@ func (c *commandLine) defineFlags() {
 	setting(c, f.Float64, "work", func(s *s) *float64 { return &s.Work }, "cost: counted `multiply-adds` an image that a step may spend, such as 1.5e8")
 	setting(c, f.Float64, "worth-power", func(s *s) *float64 { return &s.WorthPower }, "cost: `power` of worth over cost in a tensor's share")
 	setting(c, f.Int, "worth-memory", func(s *s) *int { return &s.WorthMemory }, "cost: `steps` over which worth is averaged")
+	setting(c, f.Float64, "cost-limit", func(s *s) *float64 { return &s.CostLimit }, "cost: freeze the layers where a query costs over this `fraction` of the work; 0 freezes none")
 	setting(c, f.Bool, "float32", func(s *s) *bool { return &s.Float32 }, "keep every product of a query in float32")
 	c.cluster = addClusterFlags(f)
 }
@@ -144,8 +152,8 @@ func parse(args []string, stdout io.Writer) (*commandLine, error) {
 		return nil, cli.Usagef("--workers must be from 1 to %d, or 0 for one a core, not %d", maxWorkers, c.workers)
 	case c.checkpointEvery <= 0:
 		return nil, cli.Usagef("--checkpoint-every must be positive, not %v", c.checkpointEvery)
-	case c.flags.Changed("stem") && c.stem != stemEdges && c.stem != stemRandom:
-		return nil, cli.Usagef("--stem must be %s or %s, not %q", stemEdges, stemRandom, c.stem)
+	case c.flags.Changed("stem") && !slices.Contains([]string{stemBank, stemEdges, stemRandom}, c.stem):
+		return nil, cli.Usagef("--stem must be %s, %s or %s, not %q", stemBank, stemEdges, stemRandom, c.stem)
 	case c.stem != "" && c.init != "":
 		return nil, cli.Usagef("--stem and --init each set the first filters: give one")
 	case c.resume && c.out == "":
@@ -189,12 +197,15 @@ func (c *commandLine) job() trainer.Job {
 	}
 }
 
+// chosenStem returns --stem or its default. The bank is for runs that freeze it: sparse steps in it do harm.
 func (c *commandLine) chosenStem() string {
-	switch {
+	switch s := (trainer.Job{Preset: c.preset, Adjust: c.adjust}).Settings(); {
 	case c.stem != "" || c.init != "":
 		return c.stem
 	case c.preset == trainer.PresetPaper:
 		return stemRandom
+	case s.Subspace == trainer.SubspaceCost && s.CostLimit > 0:
+		return stemBank
 	}
 	return stemEdges
 }
@@ -221,8 +232,8 @@ func (c *commandLine) noteUnused(log io.Writer) {
 	s := c.job().Settings()
 	unused := map[string][]string{
 		trainer.SubspaceCost:   {"sparsity", "grasp-images", "grasp-directions"},
-		trainer.SubspaceGraSP:  {"work", "worth-power", "worth-memory"},
-		trainer.SubspaceRandom: {"grasp-images", "grasp-directions", "work", "worth-power", "worth-memory"},
+		trainer.SubspaceGraSP:  {"work", "worth-power", "worth-memory", "cost-limit"},
+		trainer.SubspaceRandom: {"grasp-images", "grasp-directions", "work", "worth-power", "worth-memory", "cost-limit"},
 	}
 	for _, name := range unused[s.Subspace] {
 		if c.flags.Changed(name) {

@@ -97,10 +97,16 @@ func firstModel(origin trainer.Origin, depth int, data *cifar.Dataset, seed uint
 		return normalization.InitModel(origin.Init, depth, data, seed, log)
 	}
 	model, err := normalization.NewModel(cmp.Or(depth, defaultDepth), data, seed)
-	if err == nil && origin.Stem == stemEdges {
+	if err != nil {
+		return nil, err
+	}
+	switch origin.Stem {
+	case stemBank:
+		model.StartFromFilterBank()
+	case stemEdges:
 		model.StartFromEdges()
 	}
-	return model, err
+	return model, nil
 }
 
 // newFolder makes the first of runs/NAME-DATE, runs/NAME-DATE-2 and so on that does not exist.

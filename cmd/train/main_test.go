@@ -2,6 +2,7 @@ package main
 
 import (
 	"encoding/json"
+	"io"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -87,7 +88,7 @@ func TestSenselessFlagsGetOneLine(t *testing.T) {
 
 func TestEverySettingHasItsFlag(t *testing.T) {
 	for field := range reflect.TypeFor[trainer.Settings]().Fields() {
-		name := strings.ReplaceAll(field.Tag.Get("json"), "_", "-")
+		name := strings.ReplaceAll(strings.TrimSuffix(field.Tag.Get("json"), ",omitempty"), "_", "-")
 		if name == "steps" {
 			continue
 		}
@@ -155,4 +156,22 @@ func TestInitContinuesFromWeights(t *testing.T) {
 	require.NoError(t, err)
 	assert.Equal(t, before.Network.Weights(), after.Network.Weights())
 	assert.EqualValues(t, 3, after.Batches)
+}
+
+func TestDefaultsThatFollowOtherFlags(t *testing.T) {
+	for flags, want := range map[string]string{
+		"": stemBank, "--cost-limit 0": stemEdges, "--subspace grasp": stemEdges, "--preset paper": stemRandom,
+		"--stem edges": stemEdges, "--init weights": "",
+	} {
+		c, err := parse(strings.Fields(flags), io.Discard)
+		require.NoError(t, err)
+		assert.Equal(t, want, c.job().Origin.Stem, flags)
+	}
+	for flags, want := range map[string]bool{"": true, "--augment": false, "--augment --flip-only": true} {
+		c, err := parse(strings.Fields(flags), io.Discard)
+		require.NoError(t, err)
+		s := trainer.Settings{Augment: true, FlipOnly: true}
+		c.adjust(&s)
+		assert.Equal(t, want, s.FlipOnly, flags)
+	}
 }

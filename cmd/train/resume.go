@@ -102,9 +102,12 @@ func (c *commandLine) checkSameRun(record trainer.Record) error {
 		if d.Name == "time" {
 			d.Old, d.New = durationText(record.Time), durationText(asked.Time)
 		}
-		if d.Old == "" {
+		switch {
+		case d.Old == "":
 			texts = append(texts, "without "+name)
-		} else {
+		case d.New == "":
+			texts = append(texts, fmt.Sprintf("with %s %s", name, strings.Trim(d.Old, `"`)))
+		default:
 			texts = append(texts, fmt.Sprintf("with %s %s, not %s", name, strings.Trim(d.Old, `"`), strings.Trim(d.New, `"`)))
 		}
 	}

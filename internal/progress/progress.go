@@ -60,6 +60,16 @@ func (b *Bar) Add(n int64) { b.update(func() { b.done += n }) }
 // Set records how many units are finished in all.
 func (b *Bar) Set(done int64) { b.update(func() { b.done = done }) }
 
+// SetTotal changes the amount of work that there is.
+func (b *Bar) SetTotal(total int64) {
+	b.update(func() {
+		b.total = max(total, 1)
+		if b.drawing != nil {
+			b.drawing.ChangeMax64(b.total)
+		}
+	})
+}
+
 // Note sets the text between the label and the time left, such as "loss 1.52, 310 queries/s".
 func (b *Bar) Note(note string) { b.update(func() { b.note = note }) }
 

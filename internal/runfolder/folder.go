@@ -48,10 +48,8 @@ func Create(dir string, config Config) (*Folder, error) {
 	if err != nil {
 		return nil, err
 	}
-	config.Version = Version
-	f.Config = config
 	if err = CheckFree(dir); err == nil {
-		err = writeJSON(f.Path(ConfigFile), config)
+		err = f.SetConfig(config)
 	}
 	if err == nil {
 		_, err = f.Rewind(0)
@@ -87,6 +85,13 @@ func lock(dir string) (*Folder, error) {
 		return nil, fmt.Errorf("%s is in use by another run", dir)
 	}
 	return f, nil
+}
+
+// SetConfig replaces config.json, whole or not at all.
+func (f *Folder) SetConfig(config Config) error {
+	config.Version = Version
+	f.Config = config
+	return writeJSON(f.Path(ConfigFile), config)
 }
 
 // Path returns the path of a file in the folder.

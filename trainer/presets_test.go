@@ -1,0 +1,111 @@
+package trainer
+
+import (
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/nn"
+	"github.com/zo-sah/zosah/resnet"
+)
+
+// cifarPlanner plans for as many images as CIFAR has.
+func cifarPlanner(t *testing.T, preset string, depth, classes int) planner {
+	images := slices.Repeat([][]byte{make([]byte, cifar.ImageBytes)}, 50_000)
+	set, err := cifar.NewSet(images, make([]int, len(images)), []string{"a", "b"})
+	require.NoError(t, err)
+	network, err := resnet.NewNetwork(depth, classes, 1)
+	require.NoError(t, err)
+	return planner{preset: preset, params: network.Params(), data: split{train: set}}
+}
+
+func TestPaperPreset(t *testing.T) {
+	p := cifarPlanner(t, PresetPaper, 8, 10)
+	steps, err := p.steps(defaultBudget(PresetPaper, cifar.CIFAR10))
+	require.NoError(t, err)
+	assert.Equal(t, 9766, steps)
+	s := p.settings(steps)
+	assert.Equal(t, 20, s.Period)
+	assert.InDelta(t, 0.1/586, s.rate(0), 1e-12)
+	assert.InDelta(t, 0.1, s.rate(585), 1e-12, "three epochs of warm-up")
+	assert.InDelta(t, 0.05, s.rate((586+steps)/2), 1e-12)
+	assert.InDelta(t, 0, s.rate(steps-1), 1e-8)
+
+	p.adjust = func(s *Settings) { s.Method = MethodDeepZero }
+	assert.Equal(t, 977, p.settings(steps).Period, "five epochs")
+	assert.Equal(t, 5e-3, p.settings(steps).Epsilon)
+}
+
+func TestQuickTrainsTheLastBlockAndMoreInLongerRuns(t *testing.T) {
+	const lastBlockAndHead = 8 // tensors
+	for _, shape := range [][2]int{{8, 10}, {8, 100}, {20, 10}, {56, 2}} {
+		p := cifarPlanner(t, PresetQuick, shape[0], shape[1])
+		counts := func(steps int) []int {
+			c, err := newChooser(p.params, p.settings(steps))
+			require.NoError(t, err)
+			return c.counts
+		}
+		block := len(p.params) - lastBlockAndHead
+		short := counts(10_000)
+		assert.Zero(t, sum(short[:block]), shape)
+		assert.NotContains(t, short[block:], 0, shape)
+		assert.Equal(t, p.params[block+3].Size, short[block+3], shape)
+		assert.Greater(t, counts(300_000)[block], 2*short[block], shape)
+		assert.Positive(t, sum(counts(5_000_000)[:block]), shape)
+
+		p.adjust = func(s *Settings) { s.CostLimit = 0 }
+		assert.NotContains(t, counts(10_000), 0, shape)
+	}
+}
+
+func TestQuickAugmentsMoreInLongerRuns(t *testing.T) {
+	p := cifarPlanner(t, PresetQuick, 8, 10)
+	for steps, want := range map[int][2]bool{500: {false, false}, 10_000: {true, true}, 200_000: {true, false}} {
+		s := p.settings(steps)
+		assert.Equal(t, want, [2]bool{s.Augment, s.FlipOnly}, steps)
+	}
+}
+
+func TestFrozenLayersKeepTheirWeights(t *testing.T) {
+	job := tinyJob(t)
+	network := job.Model.Network
+	before := slices.Clone(network.Weights())
+	summary := trained(t, job, onBowl(nil)).summary
+	frozen := 0
+	for _, p := range network.Params() {
+		same := slices.Equal(before[p.Offset:][:p.Size], network.Weights()[p.Offset:][:p.Size])
+		assert.Equal(t, summary.Subspace[p.Name] == 0, same, p.Name)
+		if same {
+			frozen++
+		}
+	}
+	assert.Equal(t, 15, frozen)
+
+	_, err := Train(t.Context(), tinyJob(t, func(s *Settings) { s.CostLimit = 1e-9 }), onBowl(nil))
+	assert.ErrorContains(t, err, "leaves no tensor within the cost limit")
+}
+
+func TestFlipOnlyShowsEachImageWholeOrMirrored(t *testing.T) {
+	data := tinyData(t)
+	fed := func(s Settings) [][]float32 {
+		s.BatchSize, s.Seed = 10, 1
+		f := newFeeder(split{train: data.Train}, data.Normalization, s)
+		require.NoError(t, f.feed(batchSink{}, 0))
+		return slices.Collect(slices.Chunk(f.batch.Images.Float32s(), cifar.ImageBytes))
+	}
+	plain, mirrored := fed(Settings{}), 0
+	assert.Equal(t, plain, fed(Settings{FlipOnly: true}), "without Augment")
+	for i, image := range fed(Settings{Augment: true, FlipOnly: true}) {
+		if !slices.Equal(image, plain[i]) {
+			mirrored++
+			for row := range slices.Chunk(image, nn.ImageSize) {
+				slices.Reverse(row)
+			}
+		}
+		assert.Equal(t, plain[i], image)
+	}
+	assert.InDelta(t, 5, mirrored, 4)
+}
