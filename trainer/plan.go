@@ -18,25 +18,33 @@ type planner struct {
 	data   split
 }
 
-// recipe returns the preset's settings for an outline, with the caller's changes.
+// recipe returns the preset's settings for an outline, with the caller's changes. Some defaults follow those changes.
 func (p planner) recipe(o outline) Settings {
-	s := quick(o)
-	if p.preset == PresetPaper {
-		s = paper(o)
-	}
-	if p.adjust != nil {
-		p.adjust(&s)
-	}
+	preset, changed := p.apply(o)
+	o.everyLayer = changed.Work != preset.Work || changed.CostLimit == 0
+	o.ownWarmup = changed.Warmup != preset.Warmup
+	_, s := p.apply(o)
 	s.Steps = o.steps
 	return s
 }
 
-// settings returns the recipe of a run of that many steps. A first pass finds the choices that others follow.
+func (p planner) apply(o outline) (preset, changed Settings) {
+	preset = quick(o)
+	if p.preset == PresetPaper {
+		preset = paper(o)
+	}
+	changed = preset
+	if p.adjust != nil {
+		p.adjust(&changed)
+	}
+	return preset, changed
+}
+
+// settings returns the recipe of a run of that many steps. A first pass finds the method and the batch size.
 func (p planner) settings(steps int) Settings {
 	o := outline{params: p.params, steps: steps, epochSteps: 1}
 	first := p.recipe(o)
-	o.method, o.noLimit, o.epochSteps = first.Method, first.CostLimit == 0, 1/p.data.epochs(first, 1)
-	o.ownWarmup = first.Warmup != presetWarmup
+	o.method, o.epochSteps = first.Method, 1/p.data.epochs(first, 1)
 	return p.recipe(o)
 }
 

@@ -16,21 +16,18 @@ type outline struct {
 	steps      int
 	method     string
 	epochSteps float64
-	noLimit    bool // the caller set CostLimit to 0
+	everyLayer bool // the caller changed Work, or set CostLimit to 0
 	ownWarmup  bool // the caller changed Warmup
 }
 
-const (
-	presetWarmup = 3.0 / 50
-	// From shortRun to longRun steps, quick's recipe does not depend on the length, which a [refitter] can then change.
-	shortRun, longRun = 1000, 100_000
-)
+// From shortRun to longRun steps, quick's recipe does not depend on the length, which a [refitter] can then change.
+const shortRun, longRun = 1000, 100_000
 
 // paper is the recipe of the ZO-SAH paper, and DeepZero's where that is silent.
 func paper(o outline) Settings {
 	s := Settings{
 		Method: MethodZOSAH, Seed: 1, BatchSize: 256, Augment: true,
-		LR: 0.1, Momentum: 0.9, WeightDecay: 5e-4, Warmup: presetWarmup,
+		LR: 0.1, Momentum: 0.9, WeightDecay: 5e-4, Warmup: 3.0 / 50,
 		Period: 20, Epsilon: 1e-3, Radius: 0.03, Kappa: 0.1, Curvature: string(zo.CurvatureReuse), Pairing: PairingRandom,
 		Subspace: SubspaceGraSP, Sparsity: 0.9, GraSPImages: 25, GraSPDirections: 192,
 		Work: everyLayerWork(o), WorthPower: 1.3, WorthMemory: 200,
@@ -44,9 +41,9 @@ func paper(o outline) Settings {
 // quick aims at the most accuracy a minute.
 func quick(o outline) Settings {
 	s := paper(o)
-	s.Subspace, s.CostLimit = SubspaceCost, 0.005
-	if !o.noLimit {
-		s.Work = lastBlockWork(o)
+	s.Subspace = SubspaceCost
+	if !o.everyLayer {
+		s.Work, s.CostLimit = lastBlockWork(o), 0.005
 	}
 	s.BatchSize, s.Augment = 32, o.steps >= shortRun
 	s.FlipOnly = s.Augment && o.steps <= longRun

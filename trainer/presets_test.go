@@ -56,8 +56,9 @@ func TestQuickTrainsTheLastBlockAndMoreInLongerRuns(t *testing.T) {
 		assert.Greater(t, counts(300_000)[block], 2*short[block], shape)
 		assert.Positive(t, sum(counts(5_000_000)[:block]), shape)
 
-		p.adjust = func(s *Settings) { s.CostLimit = 0 }
-		assert.NotContains(t, counts(10_000), 0, shape)
+		for _, p.adjust = range []func(*Settings){func(s *Settings) { s.CostLimit = 0 }, func(s *Settings) { s.Work *= 2 }} {
+			assert.NotContains(t, counts(10_000), 0, shape)
+		}
 	}
 }
 
@@ -70,7 +71,7 @@ func TestQuickAugmentsMoreInLongerRuns(t *testing.T) {
 }
 
 func TestFrozenLayersKeepTheirWeights(t *testing.T) {
-	job := tinyJob(t)
+	job := tinyJob(t, func(s *Settings) { s.CostLimit = 0.005 })
 	network := job.Model.Network
 	before := slices.Clone(network.Weights())
 	summary := trained(t, job, onBowl(nil)).summary

@@ -80,7 +80,7 @@ func (w *warmingUp) Changes(ctx context.Context, moves []query.Move, changes []f
 }
 
 func TestARefittedRunIsRepeatedAndResumed(t *testing.T) {
-	cheap := func(s *Settings) { s.Warmup, s.Work = 0, 1e6 }
+	cheap := func(s *Settings) { s.Warmup, s.Work, s.CostLimit = 0, 1e6, 0.01 }
 	// timed trains on a fake clock, on a machine that gets faster once it is measured.
 	timed := func(stop func(log string) error) (job Job, log *bytes.Buffer, err error) {
 		job, log = tinyJob(t, cheap), new(bytes.Buffer)

@@ -25,10 +25,10 @@ import (
 
 func TestStopsDoNotChangeARun(t *testing.T) {
 	for name, change := range map[string]func(*Settings){
-		"cost, filter pairs":     func(s *Settings) { s.Pairing, s.Evaluations = PairingFilter, 3 },
-		"no layer frozen, flips": func(s *Settings) { s.CostLimit, s.FlipOnly = 0, true },
-		"deepzero":               func(s *Settings) { s.Method, s.Holdout = MethodDeepZero, 2 },
-		"grasp":                  func(s *Settings) { s.Subspace = SubspaceGraSP },
+		"cost, filter pairs":   func(s *Settings) { s.Pairing, s.Evaluations = PairingFilter, 3 },
+		"frozen layers, flips": func(s *Settings) { s.CostLimit, s.FlipOnly = 0.005, true },
+		"deepzero":             func(s *Settings) { s.Method, s.Holdout = MethodDeepZero, 2 },
+		"grasp":                func(s *Settings) { s.Subspace = SubspaceGraSP },
 	} {
 		t.Run(name, func(t *testing.T) {
 			want := trained(t, tinyJob(t, change), onBowl(nil))

@@ -161,7 +161,7 @@ func TestInitContinuesFromWeights(t *testing.T) {
 func TestDefaultsThatFollowOtherFlags(t *testing.T) {
 	for flags, want := range map[string]string{
 		"": stemBank, "--cost-limit 0": stemEdges, "--subspace grasp": stemEdges, "--preset paper": stemRandom,
-		"--stem edges": stemEdges, "--init weights": "",
+		"--work 5e7": stemEdges, "--work 5e7 --cost-limit 0.01": stemBank, "--stem edges": stemEdges, "--init weights": "",
 	} {
 		c, err := parse(strings.Fields(flags), io.Discard)
 		require.NoError(t, err)
