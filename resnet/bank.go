@@ -3,6 +3,8 @@ package resnet
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/zo-sah/zosah/nn"
 )
 
@@ -77,8 +79,7 @@ func (m *Model) StartFromFilterBank() {
 // setDetectors gives the stem three colours, each with both signs, and then the textures.
 func setDetectors(stem layerWeights) {
 	for i, colour := range profiles {
-		stem.setFilter(2*i, 0, box, colour[:]...)
-		stem.setFilter(2*i+1, 0, box, -colour[0], -colour[1], -colour[2])
+		stem.setColourPair(i, box, colour)
 	}
 	for i, texture := range textures {
 		stem.setFilter(2*len(profiles)+i, 0, texture, flat[:]...)
@@ -124,7 +125,7 @@ func (l layerWeights) setFilter(output, input int, s stencil, mix ...float64) {
 	size := len(l.filters) / len(l.scale)
 	filter := l.filters[output*size:][:size]
 	clear(filter)
-	factor := math.Sqrt(2 / (sumOfSquares(s[:]) * sumOfSquares(mix)))
+	factor := math.Sqrt(2 / (floats.Dot(s[:], s[:]) * floats.Dot(mix, mix)))
 	for c, weight := range mix {
 		for tap, value := range s {
 			filter[(input+c)*len(s)+tap] = float32(factor * weight * value)
@@ -132,11 +133,10 @@ func (l layerWeights) setFilter(output, input int, s stencil, mix ...float64) {
 	}
 }
 
-func sumOfSquares(values []float64) (sum float64) {
-	for _, value := range values {
-		sum += value * value
-	}
-	return sum
+// setColourPair makes the stem's filters 2i and 2i+1 apply s to a colour, with opposite signs.
+func (l layerWeights) setColourPair(i int, s stencil, colour [3]float64) {
+	l.setFilter(2*i, 0, s, colour[:]...)
+	l.setFilter(2*i+1, 0, s, -colour[0], -colour[1], -colour[2])
 }
 
 func fill(values []float32, value float32) {
