@@ -148,6 +148,9 @@ func (p problem) holdToNaive(t *testing.T, moves []query.Move) {
 		for i, got := range answers(t, engine, moves) {
 			// A change can cancel to nearly nothing, so part of the tolerance follows the step instead.
 			tolerance := 2e-3*math.Abs(want[i]) + 2e-5*math.Abs(moves[i].Step[0])
+			if !settings.Float32 {
+				tolerance *= 5 // the 1% that 16-bit products are held to
+			}
 			require.InDelta(t, want[i], got, tolerance, "move %d at %v", i, moves[i].Index)
 		}
 		logits, err := p.net.Logits(t.Context(), p.images, 2)
