@@ -10,10 +10,12 @@ import (
 // A basePass is the forward pass at the base point, with all that a query reads of it.
 type basePass struct {
 	*Network
+	crew   *crew
 	blocks int
 	labels []int
 	point  []float32 // the weights of this pass
 
+	groups      []filterGroup
 	filters     []*kernel.Filters
 	integers    []*kernel.IntegerFilters // for the changes; nil where a layer keeps to float32
 	input       *kernel.Stack
@@ -39,7 +41,8 @@ func (l *layer) keptShape(blocks int) kernel.Shape {
 
 func newBasePass(n *Network, blocks int, settings EngineSettings) *basePass {
 	b := &basePass{
-		Network: n, blocks: blocks, point: make([]float32, len(n.weights)),
+		Network: n, crew: newCrew(settings.Workers), blocks: blocks,
+		point:   make([]float32, len(n.weights)),
 		filters: n.newFilters(), input: kernel.NewStack(inputShape(blocks)),
 		pooled:     kernel.NewPixels(n.features() * blocks),
 		headMatrix: kernel.NewMatrix(n.classes, n.features()), headColumns: make([]float32, n.classes*n.features()),
@@ -55,7 +58,8 @@ func newBasePass(n *Network, blocks int, settings EngineSettings) *basePass {
 		b.gaps = append(b.gaps, kernel.NewStack(l.keptShape(blocks)))
 		b.moments = append(b.moments, make([]moments, l.Channels))
 	}
-	for range settings.Workers {
+	b.groups = b.newGroups()
+	for range b.crew.size() {
 		b.tiles = append(b.tiles, b.newScratch())
 	}
 	for range blocks {
@@ -119,25 +123,25 @@ func (b *basePass) run(ctx context.Context, x []float64) (float64, error) {
 	for i, value := range x {
 		b.point[i] = float32(value)
 	}
-	workers, last := len(b.tiles), len(b.layers)-1
-	err := parallel(ctx, workers, len(b.layers), func(_, job int) { b.pack(last - job) }) // the largest first
-	for i := 0; i <= last && err == nil; i++ {
-		err = parallel(ctx, workers, b.blocks, func(worker, block int) { b.convolve(i, block, b.tiles[worker]) })
-		if err == nil {
-			err = parallel(ctx, workers, b.layers[i].Channels, func(_, c int) { b.normalize(i, c) })
+	err := b.crew.run(ctx, len(b.groups), func(_, job int) { b.pack(&b.groups[job]) })
+	// A worker takes a block from one BatchNorm's statistics to the next, so that it stays in that core's cache.
+	for i := 0; i <= len(b.layers) && err == nil; i++ {
+		err = b.crew.run(ctx, b.blocks, func(worker, block int) {
+			if i > 0 {
+				b.normalize(i-1, block)
+			}
+			if i < len(b.layers) {
+				b.convolve(i, block, b.tiles[worker])
+			}
+		})
+		if i < len(b.layers) {
+			b.gatherMoments(i)
 		}
 	}
 	if err != nil {
 		return 0, err
 	}
 	return b.classify(), nil
-}
-
-func (b *basePass) pack(i int) {
-	b.filters[i].Pack(b.point[b.layers[i].filters:])
-	if b.integers[i] != nil {
-		b.integers[i].Round()
-	}
 }
 
 func (b *basePass) convolve(i, block int, tiles []kernel.Pixel) {
@@ -148,24 +152,31 @@ func (b *basePass) convolve(i, block int, tiles []kernel.Pixel) {
 	}
 }
 
-func (b *basePass) normalize(i, c int) {
-	var sums kernel.Sums
-	for block := range b.blocks {
-		sums.Add(b.sums[block][c])
+func (b *basePass) gatherMoments(i int) {
+	for c := range b.moments[i] {
+		var sums kernel.Sums
+		for block := range b.blocks {
+			sums.Add(b.sums[block][c])
+		}
+		m := moments{mean: sums.Sum / b.count(i)}
+		m.variance = max(sums.Squares/b.count(i)-m.mean*m.mean, 0)
+		m.deviation = math.Sqrt(m.variance + normEpsilon)
+		if math.IsInf(m.variance, 0) {
+			m.deviation = math.NaN() // or the overflow would pass for a channel of zeros
+		}
+		b.moments[i][c] = m
 	}
-	m := moments{mean: sums.Sum / b.count(i)}
-	m.variance = max(sums.Squares/b.count(i)-m.mean*m.mean, 0)
-	m.deviation = math.Sqrt(m.variance + normEpsilon)
-	if math.IsInf(m.variance, 0) {
-		m.deviation = math.NaN() // or the overflow would pass for a channel of zeros
-	}
-	b.moments[i][c] = m
-	kept := b.kept(i, c)
-	kept.Gap = &b.gaps[i].Planes[c]
-	norm := kernel.Norm{Mean: float32(m.mean), InverseDeviation: float32(1 / m.deviation)}
-	for block := range b.blocks {
+}
+
+func (b *basePass) normalize(i, block int) {
+	for c, m := range b.moments[i] {
 		var view kernel.Plane
 		var room [2]kernel.Plane
+		kept := b.kept(i, c)
+		if kept.Gap == nil { // no query reads it, nor then channel 0's, whose plane takes all such gaps and stays in cache
+			kept.Gap = &b.gaps[i].Planes[0]
+		}
+		norm := kernel.Norm{Mean: float32(m.mean), InverseDeviation: float32(1 / m.deviation)}
 		output := b.outputs[i].Planes[c].Block(block)
 		shortcut := blockOf(b.shortcut(&view, b.outputs, i, c), block)
 		kernel.Normalize(&output, shortcut, kept.Block(&room, block), norm, len(b.labels)-block*kernel.Lanes)

@@ -41,5 +41,5 @@ func (n *Network) MoveCost(m query.Move) float64 {
 	if m.Dense() {
 		return 3 * n.params[0].Cost // two convolutions a layer, and the packing of their weights
 	}
-	return n.params[3*n.locate(firstCoordinate(m), 0).layer].Cost // a layer has three tensors
+	return n.params[3*n.locate(firstCoordinate(&m), 0).layer].Cost // a layer has three tensors
 }

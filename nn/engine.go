@@ -97,22 +97,23 @@ func (e *Engine) Changes(ctx context.Context, moves []query.Move, changes []floa
 	if len(changes) != len(moves) {
 		return fmt.Errorf("there are %d moves but room for %d changes", len(moves), len(changes))
 	}
-	if err := e.queue.fill(e.net, moves, e.base.blocks); err != nil {
+	if err := e.queue.fill(ctx, e.base, moves); err != nil {
 		return err
 	}
-	if err := parallel(ctx, len(e.workers), e.queue.chunks(), func(worker, chunk int) {
+	if e.queue.reachesDenseConvolution(e.net) {
+		if err := e.base.roundFilters(ctx); err != nil {
+			return err
+		}
+	}
+	return e.base.crew.run(ctx, e.queue.chunks(), func(worker, chunk int) {
 		entries := e.queue.chunk(chunk)
 		for i := range entries {
-			entries[i].answer(e.workers[worker], moves)
+			changes[entries[i].move] = entries[i].answer(e.workers[worker], moves)
 		}
 		if e.settings.Progress != nil {
 			e.settings.Progress(len(entries))
 		}
-	}); err != nil {
-		return err
-	}
-	e.queue.deliver(changes)
-	return nil
+	})
 }
 
 // UpdateRunning moves the network's running statistics toward those of the last base pass, as PyTorch does.

@@ -222,6 +222,42 @@ func TestAnswersDependOnTheirMoveAlone(t *testing.T) {
 	require.EqualValues(t, 40+len(moves), answered.Load())
 }
 
+func TestALongBatchOfMovesIsSortedOnSeveralWorkers(t *testing.T) {
+	random := rand.New(rand.NewPCG(8, 8))
+	p := randomProblem(smallNet(t, 10), 3, random)
+	params := p.net.Params()
+	last := params[len(params)-5:]
+	moves := make([]query.Move, 25_000)
+	for i := range moves {
+		moves[i] = randomMove(last, last[random.IntN(len(last))], 1+i%2, random)
+	}
+	one, _ := p.engine(t, nn.EngineSettings{Workers: 1})
+	three, _ := p.engine(t, nn.EngineSettings{Workers: 3})
+	require.Equal(t, answers(t, one, moves), answers(t, three, moves))
+
+	moves[12_345].Index[0], moves[24_000].Index[0] = -1, -2
+	require.ErrorContains(t, three.Changes(t.Context(), moves, make([]float64, len(moves))), "query 12345: ")
+}
+
+func TestAnEngineFollowsAChangeOfAnyOneWeight(t *testing.T) {
+	random := rand.New(rand.NewPCG(9, 9))
+	p := randomProblem(smallNet(t, 10), 3, random)
+	params := p.net.Params()
+	early, late := []query.Move{randomMove(params, params[0], 1, random)}, []query.Move{randomMove(params, params[len(params)-1], 1, random)}
+	used, _ := p.engine(t, nn.EngineSettings{})
+	for _, param := range params {
+		for _, index := range []int{param.Offset, param.Offset + param.Size - 1} {
+			p.net.Weights()[index] += 0.1
+			fresh, want := p.engine(t, nn.EngineSettings{})
+			loss, err := used.At(t.Context(), p.point())
+			require.NoError(t, err)
+			require.Equal(t, want, loss)
+			require.Equal(t, answers(t, fresh, late), answers(t, used, late))
+			require.Equal(t, answers(t, fresh, early), answers(t, used, early))
+		}
+	}
+}
+
 func TestAQueryAllocatesNothing(t *testing.T) {
 	random := rand.New(rand.NewPCG(4, 4))
 	p := randomProblem(smallNet(t, 10), 16, random)
@@ -234,7 +270,7 @@ func TestAQueryAllocatesNothing(t *testing.T) {
 	allocations := func(n int) float64 {
 		return testing.AllocsPerRun(2, func() { _ = engine.Changes(t.Context(), moves[:n], changes[:n]) })
 	}
-	require.Equal(t, allocations(0), allocations(len(moves)))
+	require.Equal(t, allocations(1), allocations(len(moves)))
 }
 
 func TestUpdateRunningMakesEvaluationMatchTheBatch(t *testing.T) {

@@ -17,14 +17,14 @@ func (n *Network) Logits(ctx context.Context, images *tensor.Dense, workers int)
 		return nil, err
 	}
 	count, filters := len(values)/imageValues, n.newFilters()
-	workers = resolveWorkers(workers)
-	if err := parallel(ctx, workers, len(filters), func(_, i int) {
+	crew := newCrew(workers)
+	if err := crew.run(ctx, len(filters), func(_, i int) {
 		filters[i].Pack(n.weights[n.layers[i].filters:])
 	}); err != nil {
 		return nil, err
 	}
-	logits, evaluators := make([]float32, count*n.classes), make([]*evaluator, workers)
-	if err := parallel(ctx, workers, kernel.Blocks(count), func(worker, block int) {
+	logits, evaluators := make([]float32, count*n.classes), make([]*evaluator, crew.size())
+	if err := crew.run(ctx, kernel.Blocks(count), func(worker, block int) {
 		if evaluators[worker] == nil {
 			evaluators[worker] = n.newEvaluator(filters)
 		}

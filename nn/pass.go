@@ -1,12 +1,8 @@
 package nn
 
 import (
-	"context"
 	"errors"
 	"fmt"
-	"runtime"
-	"sync"
-	"sync/atomic"
 
 	"gorgonia.org/tensor"
 
@@ -139,32 +135,4 @@ func (n *Network) logit(weights []float32, pooled []kernel.Pixel, image, class i
 		sum += float64(weight) * float64(pooled[f*blocks+image/kernel.Lanes][image%kernel.Lanes])
 	}
 	return sum/n.poolArea() + float64(weights[n.bias()+class])
-}
-
-func resolveWorkers(workers int) int {
-	if workers <= 0 {
-		return runtime.GOMAXPROCS(0)
-	}
-	return workers
-}
-
-// parallel runs the jobs in their order on up to so many goroutines, until the context ends.
-func parallel(ctx context.Context, workers, jobs int, run func(worker, job int)) error {
-	var next atomic.Int64
-	work := func(worker int) {
-		for ctx.Err() == nil {
-			job := int(next.Add(1)) - 1
-			if job >= jobs {
-				return
-			}
-			run(worker, job)
-		}
-	}
-	var group sync.WaitGroup
-	for worker := 1; worker < min(workers, jobs); worker++ {
-		group.Go(func() { work(worker) })
-	}
-	work(0)
-	group.Wait()
-	return ctx.Err()
 }

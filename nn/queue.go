@@ -1,8 +1,12 @@
 package nn
 
 import (
+	"cmp"
+	"context"
 	"fmt"
+	"math"
 	"slices"
+	"sort"
 
 	"github.com/zo-sah/zosah/query"
 )
@@ -12,15 +16,24 @@ const (
 	bucketShift = 3
 	// chunkWork is the least work, in multiply-adds a lane, that a worker takes from the queue at once.
 	chunkWork = 500_000
+	// leastSlab is the fewest moves that are worth sorting on a worker of their own.
+	leastSlab = 8192
 )
 
 // A queue orders a batch of queries by their first coordinate. That puts the dearest first, so that the workers end
 // together, and puts those that read the same planes side by side, so that these stay in cache.
 type queue struct {
 	entries []entry
-	buckets []int // where the next entry of each goes
 	ends    []int // of each chunk
-	keys    []int // scratch, by move
+	slabs   []slab
+}
+
+// A slab is the stretch of the caller's moves that one worker sorts.
+type slab struct {
+	start   int
+	moves   []query.Move
+	buckets []int // first the number of moves in each, then where its next entry goes
+	err     error
 }
 
 // An entry holds a move of one coordinate whole, so that a worker need not chase the caller's pointers.
@@ -29,19 +42,17 @@ type entry struct {
 	single bool
 	index  [1]int // the first coordinate
 	step   [1]float64
-	change float64
 }
 
-func (e *entry) answer(w *worker, moves []query.Move) {
+func (e *entry) answer(w *worker, moves []query.Move) float64 {
 	if e.single {
-		e.change = w.answer(query.Move{Index: e.index[:], Step: e.step[:]})
-	} else {
-		e.change = w.answer(moves[e.move])
+		return w.answer(query.Move{Index: e.index[:], Step: e.step[:]})
 	}
+	return w.answer(moves[e.move])
 }
 
 // firstCoordinate returns the lowest coordinate that a move changes.
-func firstCoordinate(m query.Move) int {
+func firstCoordinate(m *query.Move) int {
 	if len(m.Index) == 0 {
 		return 0
 	}
@@ -51,44 +62,77 @@ func firstCoordinate(m query.Move) int {
 func resized[T any](s []T, n int) []T { return slices.Grow(s[:0], n)[:n] }
 
 // fill checks the moves, sorts them by counting, and cuts them into chunks.
-func (q *queue) fill(n *Network, moves []query.Move, blocks int) error {
-	q.entries, q.keys = resized(q.entries, len(moves)), resized(q.keys, len(moves))
-	q.buckets = resized(q.buckets, len(n.weights)>>bucketShift+2)
-	clear(q.buckets)
-	for i, m := range moves {
-		if err := m.Check(len(n.weights)); err != nil {
-			return fmt.Errorf("query %d: %w", i, err)
+func (q *queue) fill(ctx context.Context, b *basePass, moves []query.Move) error {
+	q.entries = resized(q.entries, len(moves))
+	q.slabs = resized(q.slabs, min(max(len(moves)/leastSlab, 1), b.crew.size()))
+	err := b.crew.run(ctx, len(q.slabs), func(_, i int) {
+		s := &q.slabs[i]
+		s.start = i * len(moves) / len(q.slabs)
+		s.moves = moves[s.start : (i+1)*len(moves)/len(q.slabs)]
+		s.err = s.count(len(b.weights))
+	})
+	for _, s := range q.slabs {
+		err = cmp.Or(err, s.err)
+	}
+	if err != nil {
+		return err
+	}
+	place := 0
+	for bucket := range q.slabs[0].buckets {
+		for i := range q.slabs {
+			count := &q.slabs[i].buckets[bucket]
+			*count, place = place, place+*count
 		}
-		q.keys[i] = firstCoordinate(m)
-		q.buckets[q.keys[i]>>bucketShift+1]++
 	}
-	for i := 1; i < len(q.buckets); i++ {
-		q.buckets[i] += q.buckets[i-1]
+	if err := b.crew.run(ctx, len(q.slabs), func(_, i int) { q.slabs[i].enter(q.entries) }); err != nil {
+		return err
 	}
-	for i, key := range q.keys {
-		e := entry{move: i, single: len(moves[i].Index) == 1, index: [1]int{key}}
-		if e.single {
-			e.step[0] = moves[i].Step[0]
-		}
-		q.entries[q.buckets[key>>bucketShift]] = e
-		q.buckets[key>>bucketShift]++
-	}
-	q.cut(n, blocks)
+	q.cut(b.params, b.blocks)
 	return nil
 }
 
-func (q *queue) cut(n *Network, blocks int) {
-	q.ends = q.ends[:0]
-	param, work := 0, 0.0
-	for i := range q.entries {
-		for q.entries[i].index[0] >= n.params[param].Offset+n.params[param].Size {
-			param++
+func (s *slab) count(dim int) error {
+	s.buckets = resized(s.buckets, dim>>bucketShift+1)
+	clear(s.buckets)
+	for i := range s.moves {
+		if err := s.moves[i].Check(dim); err != nil {
+			return fmt.Errorf("query %d: %w", s.start+i, err)
 		}
-		work += n.params[param].Cost * float64(blocks)
-		if work >= chunkWork || i == len(q.entries)-1 {
-			q.ends, work = append(q.ends, i+1), 0
+		s.buckets[firstCoordinate(&s.moves[i])>>bucketShift]++
+	}
+	return nil
+}
+
+func (s *slab) enter(entries []entry) {
+	for i := range s.moves {
+		m := &s.moves[i]
+		first := firstCoordinate(m)
+		place := &s.buckets[first>>bucketShift]
+		e := &entries[*place]
+		*place++
+		e.move, e.single, e.index[0] = s.start+i, len(m.Index) == 1, first
+		if e.single {
+			e.step[0] = m.Step[0]
 		}
 	}
+}
+
+// cut divides each tensor's entries into chunks. No bucket spans two tensors, as all but the last fill whole ones.
+func (q *queue) cut(params []Param, blocks int) {
+	q.ends = q.ends[:0]
+	next := 0
+	for _, p := range params {
+		end := sort.Search(len(q.entries), func(i int) bool { return q.entries[i].index[0] >= p.Offset+p.Size })
+		for size := int(math.Ceil(chunkWork / (p.Cost * float64(blocks)))); next < end; {
+			next = min(next+size, end)
+			q.ends = append(q.ends, next)
+		}
+	}
+}
+
+// reachesDenseConvolution reports whether any query starts two or more layers before the last.
+func (q *queue) reachesDenseConvolution(n *Network) bool {
+	return len(q.entries) > 0 && n.locate(q.entries[0].index[0], 0).layer+2 < len(n.layers)
 }
 
 func (q *queue) chunks() int { return len(q.ends) }
@@ -98,10 +142,4 @@ func (q *queue) chunk(i int) []entry {
 		return q.entries[:q.ends[0]]
 	}
 	return q.entries[q.ends[i-1]:q.ends[i]]
-}
-
-func (q *queue) deliver(changes []float64) {
-	for i := range q.entries {
-		changes[q.entries[i].move] = q.entries[i].change
-	}
 }

@@ -5,8 +5,8 @@ type Filters struct {
 	*scheme
 	inputs, outputs, stride int
 	weights                 []Pixel
-	places                  []place  // of each transformed tap, by row and column
-	taps                    [9]Pixel // scratch: one input's filters, with a lane for each output of a group
+	places                  []place // of each transformed tap, by row and column
+	taps                    []Pixel // scratch, (group, tap): one input's filters, with a lane for each output
 }
 
 // A place is where a transformed tap of input k and output group g lies: start + g*group + k*input.
@@ -16,6 +16,7 @@ type place struct{ start, group, input int }
 func NewFilters(inputs, outputs, stride int) *Filters {
 	f := &Filters{scheme: schemes[stride], inputs: inputs, outputs: outputs, stride: stride}
 	f.weights = NewPixels(FilterPixels(inputs, outputs, stride))
+	f.taps = NewPixels(9 * f.Groups())
 	bySlot := map[int]place{}
 	position, start := 0, 0
 	for _, r := range f.runs {
@@ -46,23 +47,32 @@ func FilterPixels(inputs, outputs, stride int) int {
 func padded(inputs int) int { return (inputs + roundSteps - 1) / roundSteps * roundSteps }
 
 func (f *Filters) productShape(r run) matrixShape {
-	return matrixShape{r.positions, f.outputs / groupRows, r.phases * padded(f.inputs), f.outStride, f.inStride / r.phases}
+	return matrixShape{r.positions, f.Groups(), r.phases * padded(f.inputs), f.outStride, f.inStride / r.phases}
 }
 
 // Pack transforms weights that are in the order (output, input, row, column).
 func (f *Filters) Pack(weights []float32) {
-	for group := range f.outputs / groupRows {
-		for input := range f.inputs {
-			for lane := range groupRows {
-				for tap, weight := range weights[((group*groupRows+lane)*f.inputs+input)*9:][:9] {
-					f.taps[tap][lane] = weight
-				}
+	for group := range f.Groups() {
+		f.PackGroup(weights, group)
+	}
+}
+
+// Groups returns the number of groups of outputs. Different groups may be packed at the same time.
+func (f *Filters) Groups() int { return f.outputs / groupRows }
+
+// PackGroup is [Filters.Pack] for one group's share of the weights.
+func (f *Filters) PackGroup(weights []float32, group int) {
+	taps := f.taps[9*group:][:9]
+	for input := range f.inputs {
+		for lane := range groupRows {
+			for tap, weight := range weights[((group*groupRows+lane)*f.inputs+input)*9:][:9] {
+				taps[tap][lane] = weight
 			}
-			sandwich(f.filter, func(i, j int) *Pixel { return &f.taps[3*i+j] }, func(i, j int) *Pixel {
-				p := f.places[i*len(f.filter)+j]
-				return &f.weights[p.start+group*p.group+input*p.input]
-			})
 		}
+		sandwich(f.filter, func(i, j int) *Pixel { return &taps[3*i+j] }, func(i, j int) *Pixel {
+			p := f.places[i*len(f.filter)+j]
+			return &f.weights[p.start+group*p.group+input*p.input]
+		})
 	}
 }
 

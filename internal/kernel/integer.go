@@ -42,17 +42,25 @@ func (s matrixShape) roundedPixels() int { return s.positions * s.groups * (s.de
 
 // Round takes the weights that the exact filters hold now.
 func (f *IntegerFilters) Round() {
+	for group := range f.exact.Groups() {
+		f.RoundGroup(group)
+	}
+}
+
+// RoundGroup is [IntegerFilters.Round] for one of the [Filters.Groups].
+func (f *IntegerFilters) RoundGroup(group int) {
 	src, dst := f.exact.weights, f.weights
 	for _, r := range f.exact.runs {
 		shape := f.exact.productShape(r)
-		for range shape.positions * shape.groups {
-			roundGroup(dst, src[:shape.depth])
-			src, dst = src[shape.depth:], dst[shape.depth/pair+1:]
+		exact, rounded := shape.depth, shape.depth/pair+1
+		for range shape.positions {
+			roundRows(dst[group*rounded:], src[group*exact:][:exact])
+			src, dst = src[shape.groups*exact:], dst[shape.groups*rounded:]
 		}
 	}
 }
 
-func roundGroup(dst, weights []Pixel) {
+func roundRows(dst, weights []Pixel) {
 	var squares, scales Pixel
 	for k := range weights {
 		for row, weight := range &weights[k] {

@@ -1,0 +1,109 @@
+package nn
+
+import (
+	"context"
+	"runtime"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	// linger is how long an idle goroutine looks for work before it gives up its core. Waking a core can take as long
+	// as a whole round of the base pass.
+	linger = 500 * time.Microsecond
+	// yieldEvery is how often it lets other goroutines run meanwhile.
+	yieldEvery = 20 * time.Microsecond
+)
+
+// A crew runs rounds of jobs on the caller's goroutine, worker 0, and on helpers. Helpers start when there is work,
+// and end soon after it does, so a crew needs no closing.
+type crew struct {
+	running []atomic.Bool // by worker
+	current atomic.Pointer[round]
+}
+
+// newCrew returns a crew of so many workers, or of one for each core.
+func newCrew(workers int) *crew { return &crew{running: make([]atomic.Bool, resolveWorkers(workers))} }
+
+func resolveWorkers(workers int) int {
+	if workers <= 0 {
+		return runtime.GOMAXPROCS(0)
+	}
+	return workers
+}
+
+func (c *crew) size() int { return len(c.running) }
+
+// run hands out the jobs in their order, until the context ends. It returns when none is running.
+func (c *crew) run(ctx context.Context, jobs int, do func(worker, job int)) error {
+	if jobs == 0 {
+		return ctx.Err()
+	}
+	r := &round{ctx: ctx, jobs: int64(jobs), do: do, finished: make(chan struct{})}
+	c.current.Store(r)
+	for worker := 1; worker < min(c.size(), jobs); worker++ {
+		if c.running[worker].CompareAndSwap(false, true) {
+			go c.help(worker)
+		}
+	}
+	r.work(0)
+	if !poll(func() bool { return r.done.Load() == r.jobs }) {
+		<-r.finished
+	}
+	c.current.Store(nil)
+	return ctx.Err()
+}
+
+func (c *crew) help(worker int) {
+	var r *round
+	wanted := func() bool {
+		r = c.current.Load()
+		return r != nil && r.taken.Load() < r.jobs
+	}
+	for {
+		if !poll(wanted) {
+			c.running[worker].Store(false)
+			// A round that began just now has counted on this helper.
+			if !wanted() || !c.running[worker].CompareAndSwap(false, true) {
+				return
+			}
+		}
+		r.work(worker)
+	}
+}
+
+// poll reports whether a condition comes true within the linger.
+func poll(condition func() bool) bool {
+	for start, yielded := time.Now(), time.Duration(0); !condition(); {
+		switch waited := time.Since(start); {
+		case waited > linger:
+			return false
+		case waited > yielded+yieldEvery:
+			runtime.Gosched()
+			yielded = waited
+		}
+	}
+	return true
+}
+
+// A round is one call of [crew.run].
+type round struct {
+	ctx         context.Context
+	jobs        int64
+	do          func(worker, job int)
+	taken, done atomic.Int64
+	finished    chan struct{}
+}
+
+func (r *round) work(worker int) {
+	var own int64
+	for job := r.taken.Add(1) - 1; job < r.jobs; job = r.taken.Add(1) - 1 {
+		if r.ctx.Err() == nil {
+			r.do(worker, int(job))
+		}
+		own++
+	}
+	if own > 0 && r.done.Add(own) == r.jobs {
+		close(r.finished)
+	}
+}

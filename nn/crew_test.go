@@ -1,0 +1,52 @@
+package nn
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+)
+
+func TestCrewRunsEachJobOnceAndNoWorkerTwiceAtATime(t *testing.T) {
+	c, busy := newCrew(4), make([]atomic.Int32, 4)
+	for round := range 2000 {
+		runs := make([]int32, round%9)
+		require.NoError(t, c.run(t.Context(), len(runs), func(worker, job int) {
+			runs[job] += busy[worker].Add(1)
+			busy[worker].Add(-1)
+		}))
+		require.Equal(t, slices.Repeat([]int32{1}, len(runs)), runs)
+	}
+}
+
+// Each round ends only if all workers take part, and begins about when the helpers give up.
+func TestCrewLosesNoHelperBetweenRounds(t *testing.T) {
+	c := newCrew(3)
+	for round := range 300 {
+		var all sync.WaitGroup
+		all.Add(c.size())
+		require.NoError(t, c.run(t.Context(), c.size(), func(_, _ int) {
+			all.Done()
+			all.Wait()
+		}))
+		for start := time.Now(); time.Since(start) < linger*time.Duration(round)/200; {
+			time.Sleep(0)
+		}
+	}
+	require.Eventually(t, func() bool { return !c.running[1].Load() && !c.running[2].Load() }, time.Minute, linger)
+}
+
+func TestCrewStopsWithItsContext(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	var runs atomic.Int32
+	err := newCrew(3).run(ctx, 1000, func(_, _ int) {
+		cancel()
+		runs.Add(1)
+	})
+	require.ErrorIs(t, err, context.Canceled)
+	require.LessOrEqual(t, runs.Load(), int32(3))
+}

@@ -1,0 +1,45 @@
+package nn
+
+import (
+	"context"
+	"slices"
+)
+
+// A filterGroup is the output channels of a layer whose filters the base pass packs together.
+type filterGroup struct {
+	layer, group int
+	start        int       // of its weights
+	packed       []float32 // the weights that the filters hold
+	rounded      bool      // the integer filters hold them too
+}
+
+// newGroups returns the groups of all layers, the largest first.
+func (b *basePass) newGroups() (groups []filterGroup) {
+	for i, l := range slices.Backward(b.layers) {
+		size := (l.scale - l.filters) / b.filters[i].Groups()
+		for group := range b.filters[i].Groups() {
+			groups = append(groups, filterGroup{layer: i, group: group, start: l.filters + group*size, packed: make([]float32, size)})
+		}
+	}
+	return groups
+}
+
+// pack brings a group's filters up to date. Those of a frozen layer already are.
+func (b *basePass) pack(g *filterGroup) {
+	weights := b.point[g.start:][:len(g.packed)]
+	if !slices.Equal(weights, g.packed) {
+		b.filters[g.layer].PackGroup(b.point[b.layers[g.layer].filters:], g.group)
+		copy(g.packed, weights)
+		g.rounded = false
+	}
+}
+
+// roundFilters brings the integer filters up to date. Queries in the last two layers do without them.
+func (b *basePass) roundFilters(ctx context.Context) error {
+	return b.crew.run(ctx, len(b.groups), func(_, job int) {
+		if g := &b.groups[job]; b.integers[g.layer] != nil && !g.rounded {
+			b.integers[g.layer].RoundGroup(g.group)
+			g.rounded = true
+		}
+	})
+}
