@@ -4,15 +4,13 @@ import (
 	"context"
 	"runtime"
 	"sync/atomic"
-	"time"
 )
 
+// Waking a core can take as long as a whole round of the base pass. So an idle goroutine first looks for work, for about
+// half a millisecond. That is counted, not timed, since the clock stands still under testing/synctest.
 const (
-	// linger is how long an idle goroutine looks for work before it gives up its core. Waking a core can take as long
-	// as a whole round of the base pass.
-	linger = 500 * time.Microsecond
-	// yieldEvery is how often it lets other goroutines run meanwhile.
-	yieldEvery = 20 * time.Microsecond
+	idlePolls     = 1 << 18
+	pollsPerYield = 1 << 13
 )
 
 // A crew runs rounds of jobs on the caller's goroutine, worker 0, and on helpers. Helpers start when there is work,
@@ -72,18 +70,17 @@ func (c *crew) help(worker int) {
 	}
 }
 
-// poll reports whether a condition comes true within the linger.
+// poll reports whether a condition comes true soon.
 func poll(condition func() bool) bool {
-	for start, yielded := time.Now(), time.Duration(0); !condition(); {
-		switch waited := time.Since(start); {
-		case waited > linger:
-			return false
-		case waited > yielded+yieldEvery:
+	for i := 1; i <= idlePolls; i++ {
+		if condition() {
+			return true
+		}
+		if i%pollsPerYield == 0 {
 			runtime.Gosched()
-			yielded = waited
 		}
 	}
-	return true
+	return false
 }
 
 // A round is one call of [crew.run].

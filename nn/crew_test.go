@@ -6,7 +6,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
-	"time"
+	"testing/synctest"
 
 	"github.com/stretchr/testify/require"
 )
@@ -33,11 +33,18 @@ func TestCrewLosesNoHelperBetweenRounds(t *testing.T) {
 			all.Done()
 			all.Wait()
 		}))
-		for start := time.Now(); time.Since(start) < linger*time.Duration(round)/200; {
-			time.Sleep(0)
-		}
+		polls := 0
+		poll(func() bool { polls++; return polls > idlePolls*round/200 })
 	}
-	require.Eventually(t, func() bool { return !c.running[1].Load() && !c.running[2].Load() }, time.Minute, linger)
+}
+
+func TestCrewsHelpersEndWhileTheClockStandsStill(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := newCrew(2)
+		require.NoError(t, c.run(t.Context(), 2, func(_, _ int) {}))
+		synctest.Wait()
+		require.False(t, c.running[1].Load())
+	})
 }
 
 func TestCrewStopsWithItsContext(t *testing.T) {
