@@ -20,8 +20,13 @@ type outline struct {
 	ownWarmup  bool // the caller changed Warmup
 }
 
-// From shortRun to longRun steps, quick's recipe does not depend on the length, which a [refitter] can then change.
-const shortRun, longRun = 1000, 100_000
+const (
+	// From shortRun to longRun steps, quick's recipe does not depend on the length, which a [refitter] can then change.
+	// That covers an hour on two fast cores.
+	shortRun, longRun = 1000, 250_000
+	// Crops start past cropRun steps. The last block alone hardly overfits, and loses by them.
+	cropRun = 1_000_000
+)
 
 // paper is the recipe of the ZO-SAH paper, and DeepZero's where that is silent.
 func paper(o outline) Settings {
@@ -46,7 +51,7 @@ func quick(o outline) Settings {
 		s.Work, s.CostLimit = lastBlockWork(o), 0.005
 	}
 	s.BatchSize, s.Augment = 32, o.steps >= shortRun
-	s.FlipOnly = s.Augment && o.steps <= longRun
+	s.FlipOnly = s.Augment && o.steps <= cropRun
 	s.LR, s.WeightDecay, s.Plateau = 0.01, 5e-4, 0.75
 	if !o.ownWarmup {
 		s.WarmupLimit = 50

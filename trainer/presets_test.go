@@ -53,7 +53,7 @@ func TestQuickTrainsTheLastBlockAndMoreInLongerRuns(t *testing.T) {
 		assert.Zero(t, sum(short[:block]), shape)
 		assert.NotContains(t, short[block:], 0, shape)
 		assert.Equal(t, p.params[block+3].Size, short[block+3], shape)
-		assert.Greater(t, counts(300_000)[block], 2*short[block], shape)
+		assert.Greater(t, counts(3*longRun)[block], 2*short[block], shape)
 		assert.Positive(t, sum(counts(5_000_000)[:block]), shape)
 
 		for _, p.adjust = range []func(*Settings){func(s *Settings) { s.CostLimit = 0 }, func(s *Settings) { s.Work *= 2 }} {
@@ -64,7 +64,7 @@ func TestQuickTrainsTheLastBlockAndMoreInLongerRuns(t *testing.T) {
 
 func TestQuickAugmentsMoreInLongerRuns(t *testing.T) {
 	p := cifarPlanner(t, PresetQuick, 8, 10)
-	for steps, want := range map[int][2]bool{500: {false, false}, 10_000: {true, true}, 200_000: {true, false}} {
+	for steps, want := range map[int][2]bool{500: {false, false}, 10_000: {true, true}, 500_000: {true, true}, 2_000_000: {true, false}} {
 		s := p.settings(steps)
 		assert.Equal(t, want, [2]bool{s.Augment, s.FlipOnly}, steps)
 	}

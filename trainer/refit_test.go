@@ -58,7 +58,7 @@ func TestARefitKeepsToTheRecipe(t *testing.T) {
 	p := cifarPlanner(t, PresetQuick, 8, 10)
 	assert.Equal(t, 10_000, length(p, 10_000, 0.061), "nearly on time")
 	assert.Equal(t, shortRun, length(p, 2000, 1), "a shorter run would not flip")
-	assert.Equal(t, longRun, length(p, 80_000, 0.001), "a longer run would crop")
+	assert.Equal(t, longRun, length(p, 80_000, 0.001), "a longer run would do more work a step")
 	assert.Equal(t, 10_000, length(cifarPlanner(t, PresetPaper, 8, 10), 10_000, 0.02), "the rate falls from the start")
 	p.adjust = func(s *Settings) { s.Warmup = 0.1 }
 	assert.Equal(t, 10_000, length(p, 10_000, 0.02), "the warm-up is a share of the length")
