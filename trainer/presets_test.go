@@ -53,7 +53,7 @@ func TestQuickTrainsTheLastBlockAndMoreInLongerRuns(t *testing.T) {
 		assert.Zero(t, sum(short[:block]), shape)
 		assert.NotContains(t, short[block:], 0, shape)
 		assert.Equal(t, p.params[block+3].Size, short[block+3], shape)
-		assert.Greater(t, counts(3*longRun)[block], 2*short[block], shape)
+		assert.Greater(t, counts(3 * longRun)[block], 2*short[block], shape)
 		assert.Positive(t, sum(counts(5_000_000)[:block]), shape)
 
 		for _, p.adjust = range []func(*Settings){func(s *Settings) { s.CostLimit = 0 }, func(s *Settings) { s.Work *= 2 }} {
