@@ -57,7 +57,7 @@ func BenchmarkKernel(b *testing.B) {
 		run(fmt.Sprintf("convolve-%dto%d", c.inputs, c.outputs), products, func() { f.Convolve(dst, src, 0, tiles, nil) })
 		if HasIntegerProducts() {
 			rounded := NewIntegerFilters(f)
-			rounded.Round()
+			roundAll(rounded)
 			tiles = NewPixels(rounded.TilePixels())
 			run(fmt.Sprintf("convolve-%dto%d-int16", c.inputs, c.outputs), products, func() { rounded.Convolve(dst, src, 0, tiles, nil) })
 		}

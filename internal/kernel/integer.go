@@ -40,14 +40,7 @@ func NewIntegerFilters(exact *Filters) *IntegerFilters {
 
 func (s matrixShape) roundedPixels() int { return s.positions * s.groups * (s.depth/pair + 1) }
 
-// Round takes the weights that the exact filters hold now.
-func (f *IntegerFilters) Round() {
-	for group := range f.exact.Groups() {
-		f.RoundGroup(group)
-	}
-}
-
-// RoundGroup is [IntegerFilters.Round] for one of the [Filters.Groups].
+// RoundGroup takes the weights that one of the exact filters' [Filters.Groups] holds now.
 func (f *IntegerFilters) RoundGroup(group int) {
 	src, dst := f.exact.weights, f.weights
 	for _, r := range f.exact.runs {

@@ -233,6 +233,12 @@ func TestConvolve(t *testing.T) {
 	})
 }
 
+func roundAll(f *IntegerFilters) {
+	for group := range f.exact.Groups() {
+		f.RoundGroup(group)
+	}
+}
+
 func TestIntegerConvolve(t *testing.T) {
 	onEveryPath(t, func(f fixture) {
 		if !HasIntegerProducts() {
@@ -241,7 +247,7 @@ func TestIntegerConvolve(t *testing.T) {
 		for _, c := range []convolution{{8, 16, 1, 24, 1}, {24, 48, 1, 8, 1}, {8, 16, 2, 8, 3}, {40, 32, 2, 8, 1}} {
 			exact, weights, src := f.convolution(c)
 			filters, deviation := NewIntegerFilters(exact), math.Sqrt(9*float64(c.inputs))
-			filters.Round()
+			roundAll(filters)
 			f.convolves(filters, weights, src, c, 5e-3*deviation)
 
 			// Equal weights on equal inputs give the largest sums, one channel the largest values; then nothing.
@@ -255,7 +261,7 @@ func TestIntegerConvolve(t *testing.T) {
 					})
 				}
 				exact.Pack(weights)
-				filters.Round()
+				roundAll(filters)
 				f.convolves(filters, weights, src, c, 9e-12*float64(live))
 			}
 		}
