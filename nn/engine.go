@@ -39,7 +39,6 @@ var _ query.Objective = (*Engine)(nil)
 
 // NewEngine returns an engine for networks shaped like n. Only [Engine.UpdateRunning] changes n.
 func NewEngine(n *Network, settings EngineSettings) *Engine {
-	settings.Workers = resolveWorkers(settings.Workers)
 	return &Engine{net: n, settings: settings}
 }
 
@@ -71,7 +70,7 @@ func (e *Engine) allocate(blocks int) {
 		runtime.GC() // so that the old and the new memory are never held at once
 	}
 	e.base = newBasePass(e.net, blocks, e.settings)
-	for range e.settings.Workers {
+	for range e.base.crew.size() {
 		e.workers = append(e.workers, newWorker(e.base))
 	}
 }
