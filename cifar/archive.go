@@ -167,6 +167,7 @@ func (u *unpacker) keep(name string, size int64, content io.Reader) error {
 	if at < 0 {
 		at, u.places = len(u.places), append(u.places, place{folder, map[string]func() ([]byte, error){}})
 	}
+	//nolint:unparam // the files of other sources can fail to be read
 	u.places[at].files[strings.ToLower(base)] = func() ([]byte, error) { return data, nil }
 	return nil
 }

@@ -141,6 +141,7 @@ func parseLegacy(data []byte) (*File, error) {
 			return nil, errors.New("the checkpoint is cut short")
 		}
 		stored := data[8:][:int(binary.LittleEndian.Uint64(data))*size]
+		//nolint:unparam // the storages of a zip file can fail to be read
 		storages[key], data = func() ([]byte, error) { return stored, nil }, data[8+len(stored):]
 	}
 	return collect(content.Value, storages)
