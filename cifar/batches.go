@@ -55,11 +55,12 @@ func (b batches) read(ctx context.Context, log io.Writer) (*Dataset, error) {
 		data, _ := read()
 		classes = b.parseNames(data)
 	}
-	data := &Dataset{Name: b.name, Train: &Set{classes: classes}, Test: &Set{classes: classes}, Normalization: StandardNormalization()}
-	if err := b.readSet(ctx, b.train, data.Train); err != nil {
+	data := &Dataset{Name: b.name, Normalization: StandardNormalization()}
+	var err error
+	if data.Train, err = b.readSet(ctx, b.train, classes); err != nil {
 		return nil, err
 	}
-	if err := b.readSet(ctx, b.test, data.Test); err != nil {
+	if data.Test, err = b.readSet(ctx, b.test, classes); err != nil {
 		return nil, err
 	}
 	if data.Train.Len() != officialTrainImages || data.Test.Len() != officialTestImages {
@@ -69,27 +70,28 @@ func (b batches) read(ctx context.Context, log io.Writer) (*Dataset, error) {
 	return data, nil
 }
 
-func (b batches) readSet(ctx context.Context, names []string, set *Set) error {
+func (b batches) readSet(ctx context.Context, names, classes []string) (*Set, error) {
+	set := &recordList{}
 	counts := make([]int, len(names))
 	for i, name := range names {
 		if err := ctx.Err(); err != nil {
-			return err
+			return nil, err
 		}
-		before := set.Len()
+		before := len(set.labels)
 		data, err := b.files[b.fileName(name)]()
 		if err == nil {
 			err = b.parse(data, set)
 		}
 		if err != nil {
-			return fmt.Errorf("%s: %w", filepath.Join(b.path, b.fileName(name)), err)
+			return nil, fmt.Errorf("%s: %w", filepath.Join(b.path, b.fileName(name)), err)
 		}
-		counts[i] = set.Len() - before
+		counts[i] = len(set.labels) - before
 	}
 	if least := slices.Min(counts); least < officialBatchImages && slices.Max(counts) == officialBatchImages {
 		path := filepath.Join(b.path, b.fileName(names[slices.Index(counts, least)]))
-		return fmt.Errorf("%s: it is cut short: it has %d records, and other batches have %d", path, least, officialBatchImages)
+		return nil, fmt.Errorf("%s: it is cut short: it has %d records, and other batches have %d", path, least, officialBatchImages)
 	}
-	return nil
+	return NewSet(set.images, set.labels, classes)
 }
 
 func readBatchFile(path string) ([]byte, error) {

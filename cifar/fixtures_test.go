@@ -127,8 +127,22 @@ func requireRecords(t *testing.T, v *variant, data *Dataset) {
 	require.Equal(t, v.name, data.Name)
 	require.Equal(t, v.classes, data.Test.Classes())
 	require.Equal(t, StandardNormalization(), data.Normalization)
-	require.Equal(t, []int{3, 9}, data.Test.labels)
-	require.Equal(t, records(v)[v.recordBytes()+len(v.labelLimits):], data.Test.images[1])
-	require.Equal(t, slices.Repeat(data.Test.labels, len(v.train)), data.Train.labels)
-	require.Equal(t, slices.Repeat(data.Test.images, len(v.train)), data.Train.images)
+	require.Equal(t, []int{3, 9}, labelsOf(data.Test))
+	require.Equal(t, records(v)[v.recordBytes()+len(v.labelLimits):], imagesOf(data.Test)[1])
+	require.Equal(t, slices.Repeat(labelsOf(data.Test), len(v.train)), labelsOf(data.Train))
+	require.Equal(t, slices.Repeat(imagesOf(data.Test), len(v.train)), imagesOf(data.Train))
+}
+
+func labelsOf(set *Set) (labels []int) {
+	for i := range set.Len() {
+		labels = append(labels, set.Label(i))
+	}
+	return labels
+}
+
+func imagesOf(set *Set) (images [][]byte) {
+	for i := range set.Len() {
+		images = append(images, set.Image(i))
+	}
+	return images
 }

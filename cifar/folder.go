@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/picture"
 	"github.com/zo-sah/zosah/internal/progress"
 )
@@ -53,7 +54,7 @@ func openImages(ctx context.Context, root string, seed uint64, log io.Writer) (*
 	if data.Test, err = readImages(ctx, test, names, bar); err != nil {
 		return nil, err
 	}
-	data.Normalization = measureNormalization(data.Train)
+	data.Normalization = imageset.MeasureNormalization(data.Train)
 	return data, nil
 }
 
@@ -61,7 +62,7 @@ func openImages(ctx context.Context, root string, seed uint64, log io.Writer) (*
 func byLabel(classes []class, names []string) ([][]string, error) {
 	paths := make([][]string, len(names))
 	for _, c := range classes {
-		label := findClass(names, c.name)
+		label := imageset.FindClass(names, c.name)
 		if label < 0 {
 			return nil, fmt.Errorf("%s: there are no training images of the class %q", c.path, c.name)
 		}
@@ -82,7 +83,7 @@ func split(paths [][]string, seed uint64) (train, test [][]string) {
 }
 
 // readImages spreads each class evenly over the set, so that any slice of it has them in proportion.
-func readImages(ctx context.Context, paths [][]string, classes []string, bar *progress.Bar) (set *Set, err error) {
+func readImages(ctx context.Context, paths [][]string, classes []string, bar *progress.Bar) (*Set, error) {
 	type file struct {
 		path  string
 		label int
@@ -95,13 +96,14 @@ func readImages(ctx context.Context, paths [][]string, classes []string, bar *pr
 		}
 	}
 	slices.SortStableFunc(files, func(a, b file) int { return cmp.Compare(a.place, b.place) })
-	set = &Set{classes: classes, labels: make([]int, len(files))}
+	labels := make([]int, len(files))
 	ordered := make([]string, len(files))
 	for i, f := range files {
-		ordered[i], set.labels[i] = f.path, f.label
+		ordered[i], labels[i] = f.path, f.label
 	}
-	if set.images, err = picture.ReadAll(ctx, ordered, func() { bar.Add(1) }); err != nil {
+	images, err := picture.ReadAll(ctx, ordered, func() { bar.Add(1) })
+	if err != nil {
 		return nil, err
 	}
-	return set, nil
+	return NewSet(images, labels, classes)
 }

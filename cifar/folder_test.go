@@ -29,7 +29,7 @@ func greys(t *testing.T, folder string, shades ...byte) tree {
 
 func shades(set *Set) []byte {
 	var found []byte
-	for _, image := range set.images {
+	for _, image := range imagesOf(set) {
 		found = append(found, image[0])
 	}
 	return found
@@ -47,7 +47,7 @@ func TestTrainAndTestFolders(t *testing.T) {
 			assert.Nil(t, data.SplitSeed)
 			assert.Equal(t, []string{"cat", "猫 2"}, data.Test.Classes())
 			assert.Equal(t, []byte{0, 204, 51, 255}, shades(data.Train))
-			assert.Equal(t, []int{0, 1, 0, 1}, data.Train.labels)
+			assert.Equal(t, []int{0, 1, 0, 1}, labelsOf(data.Train))
 			assert.Equal(t, []byte{9, 7}, shades(data.Test))
 			assert.Equal(t, "mean 0.5,0.5,0.5, std 0.4123,0.4123,0.4123", data.Normalization.String())
 			assert.Contains(t, log.String(), "Thumbs.db (3 in all)")
@@ -61,7 +61,7 @@ func TestOneFolderOfClassesIsSplitByTheSeed(t *testing.T) {
 		data, err := Open(t.Context(), Options{Name: Folder, Path: root, Seed: seed})
 		require.NoError(t, err)
 		require.Equal(t, &seed, data.SplitSeed)
-		require.ElementsMatch(t, []int{0, 0, 1}, data.Test.labels)
+		require.ElementsMatch(t, []int{0, 0, 1}, labelsOf(data.Test))
 		require.ElementsMatch(t, []byte{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12}, slices.Concat(shades(data.Train), shades(data.Test)))
 		return data
 	}

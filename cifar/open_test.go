@@ -15,6 +15,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/testenv"
 )
 
@@ -182,11 +183,11 @@ func TestRealCIFARIsBalancedAndNamedAsWeExpect(t *testing.T) {
 		require.NoError(t, err)
 		assert.Equal(t, OfficialClasses(v.name), data.Train.Classes())
 		counts := make([]int, len(v.classes))
-		for _, label := range data.Train.labels {
+		for _, label := range labelsOf(data.Train) {
 			counts[label]++
 		}
 		assert.Equal(t, slices.Min(counts), slices.Max(counts))
-		measured := measureNormalization(data.Test)
+		measured := imageset.MeasureNormalization(data.Test)
 		assert.InDeltaSlice(t, data.Normalization.Mean[:], measured.Mean[:], 0.02)
 	}
 }
@@ -199,12 +200,12 @@ func FuzzBatch(f *testing.F) {
 	f.Add(records(cifar100))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		for _, l := range layouts {
-			set := &Set{classes: l.parseNames(data)}
-			require.Len(t, set.classes, len(l.classes))
+			set, classes := &recordList{}, l.parseNames(data)
+			require.Len(t, classes, len(l.classes))
 			if l.parse(data, set) == nil {
-				_, err := NewSet(set.images, set.labels, set.classes)
+				_, err := NewSet(set.images, set.labels, classes)
 				require.NoError(t, err)
-				require.Positive(t, set.Len())
+				require.NotEmpty(t, set.labels)
 			}
 		}
 	})

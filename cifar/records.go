@@ -11,8 +11,18 @@ import (
 	"github.com/zo-sah/zosah/internal/unpickle"
 )
 
+// A recordList is the images and labels of the batches read so far.
+type recordList struct {
+	images [][]byte
+	labels []int
+}
+
+func (r *recordList) add(image []byte, label int) {
+	r.images, r.labels = append(r.images, image), append(r.labels, label)
+}
+
 // parse appends the records of one batch file to the set, which keeps data's memory.
-func (l layout) parse(data []byte, set *Set) error {
+func (l layout) parse(data []byte, set *recordList) error {
 	if l.python {
 		return l.parsePython(data, set)
 	}
@@ -22,7 +32,7 @@ func (l layout) parse(data []byte, set *Set) error {
 	return nil
 }
 
-func (v *variant) parseBinary(data []byte, set *Set) error {
+func (v *variant) parseBinary(data []byte, set *recordList) error {
 	size := v.recordBytes()
 	if len(data) == 0 || len(data)%size != 0 {
 		for _, other := range variants {
@@ -48,7 +58,7 @@ func (v *variant) parseBinary(data []byte, set *Set) error {
 	return nil
 }
 
-func (v *variant) parsePython(data []byte, set *Set) error {
+func (v *variant) parsePython(data []byte, set *recordList) error {
 	pickle, err := unpickle.Load(data)
 	if err != nil {
 		return sniff.Explain(data, err)

@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/imageset"
 )
 
 // The keys of a safetensors file's metadata.
@@ -20,7 +20,7 @@ const (
 
 func (m *Model) metadata() (map[string]string, error) {
 	metadata := map[string]string{"format": "pt"}
-	if m.Normalization != (cifar.Normalization{}) {
+	if m.Normalization != (imageset.Normalization{}) {
 		if err := m.Normalization.Check(); err != nil {
 			return nil, err
 		}

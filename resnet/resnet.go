@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/nn"
 )
 
@@ -27,12 +27,12 @@ const (
 type Model struct {
 	Network *nn.Network
 	// Normalization is what its inputs need. It is zero if a weights file did not say.
-	Normalization cifar.Normalization
+	Normalization imageset.Normalization
 	// Classes names the logits. It is nil if a weights file did not say.
 	Classes []string
 	// Batches is the number of batches that moved the running statistics: PyTorch's num_batches_tracked.
 	Batches int64
-	// SplitSeed is the [cifar.Dataset.SplitSeed] of its training data.
+	// SplitSeed is the [imageset.Dataset.SplitSeed] of its training data.
 	SplitSeed *uint64
 }
 
@@ -73,7 +73,7 @@ func NewNetwork(depth, classes int, seed uint64) (*nn.Network, error) {
 }
 
 // New returns an untrained model for the data's classes and normalisation. See [NewNetwork].
-func New(depth int, data *cifar.Dataset, seed uint64) (*Model, error) {
+func New(depth int, data *imageset.Dataset, seed uint64) (*Model, error) {
 	classes := data.Train.Classes()
 	network, err := NewNetwork(depth, len(classes), seed)
 	if err != nil {

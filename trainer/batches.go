@@ -4,19 +4,17 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
-	"slices"
 
-	"github.com/zo-sah/zosah/cifar"
-	"github.com/zo-sah/zosah/nn"
+	"github.com/zo-sah/zosah/imageset"
 )
 
 // A split is the images that a run trains on, and those that it is judged by.
 type split struct {
-	train, heldOut *cifar.Set
+	train, heldOut *imageset.Set
 	validation     bool // heldOut is part of the training set, not the test set
 }
 
-func splitData(data *cifar.Dataset, s Settings) (split, error) {
+func splitData(data *imageset.Dataset, s Settings) (split, error) {
 	images := data.Train.Len()
 	if s.Holdout < 0 || s.Holdout >= images {
 		return split{}, demand(false, "holdout", fmt.Sprintf("from 0 to %d, to leave images to train on", images-1), s.Holdout)
@@ -53,20 +51,24 @@ func keyedRand(seed uint64, purpose string, number int64) *rand.Rand {
 // A feeder cuts the epochs, each in its own random order and laid end to end, into batches of one size. A batch
 // depends on its step alone.
 type feeder struct {
-	set           *cifar.Set
-	normalization cifar.Normalization
+	set           *imageset.Set
+	normalization imageset.Normalization
 	seed          uint64
-	crop, flip    bool
+	augmentation  imageset.Augmentation
 
 	epoch   int64
 	order   []int // of epoch
 	indices []int
-	batch   cifar.Batch
+	batch   imageset.Batch
 }
 
-func newFeeder(data split, normalization cifar.Normalization, s Settings) *feeder {
+func newFeeder(data split, normalization imageset.Normalization, s Settings) *feeder {
+	augmentation := imageset.Augmentation{Flip: s.Augment}
+	if s.Augment && !s.FlipOnly {
+		augmentation.Crop = imageset.StandardCrop
+	}
 	return &feeder{
-		set: data.train, normalization: normalization, seed: s.Seed, crop: s.Augment && !s.FlipOnly, flip: s.Augment,
+		set: data.train, normalization: normalization, seed: s.Seed, augmentation: augmentation,
 		epoch: -1, indices: make([]int, data.batchSize(s)),
 	}
 }
@@ -83,30 +85,12 @@ func (f *feeder) feed(objective Objective, step int) error {
 		f.indices[i] = f.order[place%images]
 	}
 	random := keyedRand(f.seed, "augment", int64(step))
-	if f.crop {
-		f.batch.Fill(f.set, f.indices, f.normalization, random)
-	} else {
-		f.batch.Fill(f.set, f.indices, f.normalization, nil)
-		if f.flip {
-			flipHalf(&f.batch, random)
-		}
-	}
+	f.batch.FillAugmented(f.set, f.indices, f.normalization, f.augmentation, random)
 	return objective.SetBatch(f.batch.Images, f.batch.Labels)
 }
 
-// flipHalf flips each image left to right, half of the time.
-func flipHalf(batch *cifar.Batch, random *rand.Rand) {
-	for image := range slices.Chunk(batch.Images.Float32s(), cifar.ImageBytes) {
-		if random.IntN(2) == 1 {
-			for row := range slices.Chunk(image, nn.ImageSize) {
-				slices.Reverse(row)
-			}
-		}
-	}
-}
-
 // balancedSample returns count random images, or all if there are fewer, taking the classes in turn.
-func balancedSample(set *cifar.Set, count int, seed uint64) []int {
+func balancedSample(set *imageset.Set, count int, seed uint64) []int {
 	byClass := make([][]int, len(set.Classes()))
 	for _, image := range keyedRand(seed, "grasp", 0).Perm(set.Len()) {
 		byClass[set.Label(image)] = append(byClass[set.Label(image)], image)

@@ -11,7 +11,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/resnet"
 )
 
@@ -44,7 +44,7 @@ type Result struct {
 }
 
 // Measure scores the model on every image of the set.
-func Measure(ctx context.Context, model *resnet.Model, set *cifar.Set, settings Settings) (Result, error) {
+func Measure(ctx context.Context, model *resnet.Model, set *imageset.Set, settings Settings) (Result, error) {
 	classes := model.Network.Classes()
 	if have := len(set.Classes()); have != classes {
 		return Result{}, fmt.Errorf("the weights have %d classes, but the data has %d", classes, have)
@@ -71,7 +71,7 @@ func Measure(ctx context.Context, model *resnet.Model, set *cifar.Set, settings 
 }
 
 // EachLogits calls visit with each image's logits, in order. The slice is reused between calls.
-func EachLogits(ctx context.Context, model *resnet.Model, set *cifar.Set, settings Settings, visit func(image int, logits []float64)) error {
+func EachLogits(ctx context.Context, model *resnet.Model, set *imageset.Set, settings Settings, visit func(image int, logits []float64)) error {
 	if err := model.Normalization.Check(); err != nil {
 		return fmt.Errorf("the model's normalisation: %w", err)
 	}
@@ -79,7 +79,7 @@ func EachLogits(ctx context.Context, model *resnet.Model, set *cifar.Set, settin
 	for i := range all {
 		all[i] = i
 	}
-	var batch cifar.Batch
+	var batch imageset.Batch
 	row := make([]float64, model.Network.Classes())
 	for indices := range slices.Chunk(all, imagesPerWorker*runtime.GOMAXPROCS(0)) {
 		batch.Fill(set, indices, model.Normalization, nil)

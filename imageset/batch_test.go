@@ -1,4 +1,4 @@
-package cifar
+package imageset
 
 import (
 	"math/rand/v2"
@@ -35,18 +35,28 @@ func TestFillNormalisesAndReusesItsMemory(t *testing.T) {
 }
 
 func TestAugmentationIsEveryCropAndFlipOfTheImagePaddedWithBlack(t *testing.T) {
+	for augmentation, views := range map[Augmentation]int{
+		{}: 1, {Flip: true}: 2, {Crop: 1}: 3 * 3, {Flip: true, Crop: 2}: 5 * 5 * 2, {Flip: true, Crop: 4}: 9 * 9 * 2,
+	} {
+		assert.Equal(t, views, countViews(t, augmentation), "%+v", augmentation)
+	}
+}
+
+// countViews checks every pixel of each view that the augmentation gives.
+func countViews(t *testing.T, augmentation Augmentation) int {
+	t.Helper()
 	set, random := coordinates(t), rand.New(rand.NewPCG(1, 2))
 	offset := Normalization{Mean: [3]float64{1, 1, 1}, Std: [3]float64{1, 1, 1}}
 	var batch Batch
 	pixel := func(c, x, y int) int { return int((batch.pixels[c*planeSize+y*side+x]+1)*255 + 0.5) }
 	seen := map[view]bool{}
 	for range 2000 {
-		batch.Fill(set, []int{0}, offset, random)
+		batch.FillAugmented(set, []int{0}, offset, augmentation, random)
 		v := view{dx: pixel(0, 16, 16) - 17, dy: pixel(1, 16, 16) - 17, flip: pixel(0, 17, 16) < pixel(0, 16, 16)}
 		if v.flip {
 			v.dx++
 		}
-		require.LessOrEqual(t, max(abs(v.dx), abs(v.dy)), 4)
+		require.LessOrEqual(t, max(abs(v.dx), abs(v.dy)), augmentation.Crop)
 		for i := 0; i < planeSize && !seen[v]; i++ {
 			x, y := i%side, i/side
 			want := [2]int{1 + x + v.dx, 1 + y + v.dy}
@@ -62,12 +72,11 @@ func TestAugmentationIsEveryCropAndFlipOfTheImagePaddedWithBlack(t *testing.T) {
 		}
 		seen[v] = true
 	}
-	assert.Len(t, seen, 9*9*2)
+	return len(seen)
 }
 
 func TestDemoNeverChanges(t *testing.T) {
-	data, err := Open(t.Context(), Options{})
-	require.NoError(t, err)
+	data := DrawDemo()
 	assert.Equal(t, Demo, data.Name)
 	assert.Equal(t, "bd241bfd8f9ad313fc5aef2843be2532", data.Train.Fingerprint())
 	assert.Equal(t, "7b23744bdf1e195d245dc5d4dfc9b28b", data.Test.Fingerprint())

@@ -1,4 +1,4 @@
-package cifar
+package imageset
 
 import (
 	"fmt"
@@ -33,8 +33,8 @@ func (n Normalization) String() string {
 	return fmt.Sprintf("mean %v,%v,%v, std %v,%v,%v", n.Mean[0], n.Mean[1], n.Mean[2], n.Std[0], n.Std[1], n.Std[2])
 }
 
-// measureNormalization returns each channel's mean and deviation over the set, to four decimals.
-func measureNormalization(s *Set) Normalization {
+// MeasureNormalization returns each channel's mean and deviation over the set, to four decimals.
+func MeasureNormalization(s *Set) Normalization {
 	var n Normalization
 	round := func(x float64) float64 { return math.Round(x/255*1e4) / 1e4 }
 	for c := range channels {

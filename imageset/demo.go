@@ -1,4 +1,4 @@
-package cifar
+package imageset
 
 import "math/rand/v2"
 
@@ -43,7 +43,7 @@ func DrawDemo() *Dataset {
 	}
 	train := all.Slice(0, demoTrainImages)
 	return &Dataset{
-		Name: Demo, Train: train, Test: all.Slice(demoTrainImages, all.Len()), Normalization: measureNormalization(train),
+		Name: Demo, Train: train, Test: all.Slice(demoTrainImages, all.Len()), Normalization: MeasureNormalization(train),
 	}
 }
 

@@ -1,6 +1,6 @@
-// Package cifar provides labelled 32x32 colour images: CIFAR-10, CIFAR-100, folders of the user's own pictures and a
-// synthetic set. Images are kept as bytes, and become normalised float32 tensors one [Batch] at a time.
-package cifar
+// Package imageset holds labelled 32x32 colour images in memory, and does no I/O. Images are kept as bytes, and become
+// normalised, augmented float32 tensors one [Batch] at a time.
+package imageset
 
 import (
 	"crypto/sha256"
@@ -70,6 +70,9 @@ func (s *Set) Len() int { return len(s.labels) }
 // Label returns the class of image i.
 func (s *Set) Label(i int) int { return s.labels[i] }
 
+// Image returns the [ImageBytes] bytes of image i. The caller must not change them.
+func (s *Set) Image(i int) []byte { return s.images[i] }
+
 // Classes returns the names of the classes, by label.
 func (s *Set) Classes() []string { return slices.Clone(s.classes) }
 
@@ -86,7 +89,7 @@ func (s *Set) Relabel(classes []string) (*Set, error) {
 	}
 	labels := make([]int, len(s.classes))
 	for i, name := range s.classes {
-		if labels[i] = findClass(classes, name); labels[i] < 0 {
+		if labels[i] = FindClass(classes, name); labels[i] < 0 {
 			return nil, fmt.Errorf("there is no class named %q", name)
 		}
 	}
@@ -97,8 +100,8 @@ func (s *Set) Relabel(classes []string) (*Set, error) {
 	return relabelled, nil
 }
 
-// findClass returns the index of the name, or else of one that differs only in letter case, or else -1.
-func findClass(classes []string, name string) int {
+// FindClass returns the index of the name, or else of one that differs only in letter case, or else -1.
+func FindClass(classes []string, name string) int {
 	if label := slices.Index(classes, name); label >= 0 {
 		return label
 	}

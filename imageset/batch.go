@@ -1,0 +1,64 @@
+package imageset
+
+import (
+	"math/rand/v2"
+	"slices"
+
+	"gorgonia.org/tensor"
+)
+
+// A Batch is images made ready for a network. Its zero value is ready to fill.
+type Batch struct {
+	// Images is float32, (N, 3, 32, 32).
+	Images *tensor.Dense
+	Labels []int
+
+	pixels        []float32
+	normalization Normalization          // that values is of
+	values        [channels][256]float32 // the normalised value of each byte
+}
+
+// Fill is [Batch.FillAugmented] with flips and crops of [StandardCrop] pixels, or with neither if augment is nil.
+func (b *Batch) Fill(set *Set, indices []int, normalization Normalization, augment *rand.Rand) {
+	var augmentation Augmentation
+	if augment != nil {
+		augmentation = Augmentation{Flip: true, Crop: StandardCrop}
+	}
+	b.FillAugmented(set, indices, normalization, augmentation, augment)
+}
+
+// FillAugmented replaces the batch with the set's images at the given indices, of which there is at least one. It
+// allocates only when their number changes.
+//
+// It takes one number an image from the generator, which may be nil if the augmentation is zero.
+func (b *Batch) FillAugmented(set *Set, indices []int, normalization Normalization, augmentation Augmentation, random *rand.Rand) {
+	if b.pixels == nil || normalization != b.normalization {
+		b.tabulate(normalization)
+	}
+	b.resize(len(indices))
+	for i, index := range indices {
+		v := augmentation.draw(random)
+		for c := range channels {
+			v.render(b.pixels[i*ImageBytes+c*planeSize:], set.images[index][c*planeSize:], &b.values[c])
+		}
+		b.Labels[i] = set.labels[index]
+	}
+}
+
+func (b *Batch) tabulate(normalization Normalization) {
+	b.normalization = normalization
+	for c := range b.values {
+		for p := range b.values[c] {
+			b.values[c][p] = float32((float64(p)/255 - normalization.Mean[c]) / normalization.Std[c])
+		}
+	}
+}
+
+func (b *Batch) resize(images int) {
+	if b.Images != nil && len(b.Labels) == images {
+		return
+	}
+	b.pixels = slices.Grow(b.pixels[:0], images*ImageBytes)[:images*ImageBytes]
+	b.Labels = make([]int, images)
+	b.Images = tensor.New(tensor.WithShape(images, channels, side, side), tensor.WithBacking(b.pixels))
+}
