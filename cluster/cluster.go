@@ -93,7 +93,7 @@ func open(ctx context.Context, network *nn.Network, settings Settings, newEngine
 		o.disconnect()
 		return nil, fmt.Errorf("%s: %w", o.link.address, err)
 	}
-	o.log.printf("sharing the queries; join with: worker --cluster %s", o.link.address)
+	o.log.printf("sharing the queries; join with: zosah worker --cluster %s", o.link.address)
 	return o, nil
 }
 

@@ -3,15 +3,18 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
+	"os"
+	"os/signal"
 	"runtime"
 	"slices"
 	"strings"
 
+	"github.com/spf13/pflag"
+
 	"github.com/zo-sah/zosah/cifar"
-	"github.com/zo-sah/zosah/internal/cli"
-	"github.com/zo-sah/zosah/internal/dataflags"
 	"github.com/zo-sah/zosah/internal/kernel"
 )
 
@@ -40,7 +43,15 @@ var comparisons = []comparison{
 	{"workers-quick", "ResNet8, `--preset quick` step: one worker, and two", (*bench).quickWorkers},
 }
 
-func main() { cli.Main("peer", run) }
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
+	err := run(ctx, os.Args[1:], os.Stdout, os.Stderr)
+	stop()
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "peer:", err)
+		os.Exit(1)
+	}
+}
 
 func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	var names []string
@@ -48,30 +59,30 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 		names = append(names, c.name)
 	}
 	b := &bench{ctx: ctx, counts: map[int][]int{}}
-	var data dataflags.Data
-	flags := cli.NewFlags("peer", usage, stdout)
-	data.AddTo(flags)
+	data := cifar.Options{Seed: 1, Log: stderr}
+	flags := pflag.NewFlagSet("peer", pflag.ExitOnError)
+	flags.Usage = func() { fmt.Fprintf(stdout, "%s\n\nFlags:\n%s", usage, flags.FlagUsages()) }
+	flags.StringVar(&data.Name, "dataset", "", "demo, cifar10 or cifar100 (default: what --data holds, or else demo)")
+	flags.StringVar(&data.Path, "data", "", "CIFAR's folder or archive (default: download it once)")
+	flags.StringVar(&data.Mirror, "mirror", "", "URL of a folder to download CIFAR's binary archives from")
 	only := flags.StringSlice("only", names, "the rows to measure")
 	python := flags.String("python", "", "a Python with PyTorch (default: python3, or else Debian's)")
 	flags.IntVar(&b.rounds, "rounds", 8, "how often the two sides take turns")
 	flags.IntVar(&b.workers, "workers", runtime.GOMAXPROCS(0), "the cores that each side uses")
-	if err := cli.Parse(flags, args); err != nil {
+	if err := flags.Parse(args); err != nil {
 		return err
 	}
 	if i := slices.IndexFunc(*only, func(name string) bool { return !slices.Contains(names, name) }); i >= 0 {
-		return cli.Usagef("--only has %q, but the rows are %s", (*only)[i], strings.Join(names, ", "))
+		return fmt.Errorf("--only has %q, but the rows are %s", (*only)[i], strings.Join(names, ", "))
 	}
 	if b.rounds < 1 || b.workers < 1 || flags.NArg() > 0 {
-		return cli.Usagef("--rounds and --workers must be at least 1, and there are no other arguments")
+		return errors.New("--rounds and --workers must be at least 1, and there are no other arguments")
 	}
 	path, err := kernel.Active()
-	if err == nil {
-		err = data.Check()
-	}
 	if err != nil {
 		return err
 	}
-	if b.data, err = data.Open(ctx, 1, stderr); err != nil {
+	if b.data, err = cifar.Open(ctx, data); err != nil {
 		return err
 	}
 	if b.data.Name == cifar.Demo {

@@ -1,6 +1,6 @@
 //go:build unix
 
-package main
+package train
 
 import (
 	"math/rand/v2"
@@ -107,7 +107,7 @@ func TestProcessesLoseNothing(t *testing.T) {
 			require.NoError(t, s.Process.Signal(signal))
 			require.NoError(t, s.Process.Signal(syscall.SIGCONT))
 			require.Error(t, s.Wait())
-			assert.Regexp(t, `stopped after step \d+ of 24; to go on: train --resume --out `, s.log.String())
+			assert.Regexp(t, `stopped after step \d+ of 24; to go on: zosah train --resume --out `, s.log.String())
 			args = resume(dir, 1)
 		}
 

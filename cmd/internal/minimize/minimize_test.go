@@ -1,4 +1,4 @@
-package main
+package minimize
 
 import (
 	"bytes"
@@ -12,7 +12,6 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/zo-sah/zosah/internal/cli"
 	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/zo"
 )
@@ -20,7 +19,7 @@ import (
 func minimize(t *testing.T, args ...string) (status int, stdout, stderr string) {
 	t.Helper()
 	var out, messages bytes.Buffer
-	status = cli.Run(t.Context(), "minimize", run, args, &out, &messages)
+	status = Command.Run(t.Context(), args, &out, &messages)
 	return status, out.String(), messages.String()
 }
 

@@ -1,4 +1,4 @@
-package main
+package report
 
 import (
 	"path/filepath"
@@ -8,7 +8,6 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/zo-sah/zosah/internal/cli"
 	"github.com/zo-sah/zosah/internal/runfolder"
 )
 
@@ -33,7 +32,7 @@ func TestCommandLine(t *testing.T) {
 		{[]string{dir, "--out", filepath.Join(dir, runfolder.ConfigFile)}, 1, "", runfolder.ConfigFile},
 	} {
 		var stdout, stderr strings.Builder
-		assert.Equal(t, c.status, cli.Run(t.Context(), "report", run, c.args, &stdout, &stderr), c.args)
+		assert.Equal(t, c.status, Command.Run(t.Context(), c.args, &stdout, &stderr), c.args)
 		assert.Contains(t, stdout.String(), c.stdout)
 		assert.Contains(t, stderr.String(), c.stderr)
 	}

@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/zo-sah/zosah/cifar"
-	"github.com/zo-sah/zosah/internal/cli"
+	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/resnet"
 )
 

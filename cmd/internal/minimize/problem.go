@@ -1,4 +1,4 @@
-package main
+package minimize
 
 import (
 	"cmp"
@@ -16,8 +16,8 @@ import (
 
 	"gonum.org/v1/gonum/optimize/functions"
 
+	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/internal/blackbox"
-	"github.com/zo-sah/zosah/internal/cli"
 	"github.com/zo-sah/zosah/internal/program"
 	"github.com/zo-sah/zosah/logistic"
 	"github.com/zo-sah/zosah/zo"

@@ -1,28 +1,27 @@
-package main
+package minimize
 
 import (
 	"fmt"
-	"io"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/spf13/pflag"
 
-	"github.com/zo-sah/zosah/internal/cli"
+	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/logistic"
 	"github.com/zo-sah/zosah/zo"
 )
 
-const usage = `Usage: minimize (--function rosenbrock | --libsvm FILE | --exec COMMAND --dim N) [FLAG...]
+const usage = `Usage: zosah minimize (--function rosenbrock | --libsvm FILE | --exec COMMAND --dim N) [FLAG...]
 
 Minimises a function from its values alone, and prints the best point. An --exec program stays running: it reads a
 point a line (numbers separated by spaces), and answers with a value a line.
 
 Examples:
-  minimize --function rosenbrock --queries 201
-  minimize --libsvm a3a --method rspg --out runs/a3a-rspg
-  minimize --exec 'python3 examples/fit_decay.py' --x0 1,1,0`
+  zosah minimize --function rosenbrock --queries 201
+  zosah minimize --libsvm a3a --method rspg --out runs/a3a-rspg
+  zosah minimize --exec 'python3 examples/fit_decay.py' --x0 1,1,0`
 
 const maxWorkers = 1024
 
@@ -55,8 +54,8 @@ type options struct {
 	json      bool
 }
 
-func parse(args []string, stdout io.Writer) (*options, error) {
-	flags := cli.NewFlags("minimize", usage, stdout)
+// newOptions defines the flags.
+func newOptions(flags *pflag.FlagSet) *options {
 	o := &options{flags: flags}
 	flags.StringVar(&o.Function, "function", "", "minimise the built-in function `NAME`: rosenbrock")
 	flags.StringVar(&o.LIBSVM, "libsvm", "", "minimise the logistic loss on a LIBSVM `FILE` (plain, gzip or bzip2)")
@@ -84,16 +83,18 @@ func parse(args []string, stdout io.Writer) (*options, error) {
 	flags.StringVar(&o.out, "out", "", "write a run folder, which report reads, to `DIR`")
 	flags.StringVar(&o.name, "name", "", "the run's `NAME` in reports (default: the method's)")
 	flags.BoolVar(&o.json, "json", false, "print the result as JSON")
-	if err := cli.Parse(flags, args); err != nil {
-		return nil, err
-	}
-	if o.Preset == "paper" && !flags.Changed("memory") {
+	return o
+}
+
+// check settles and checks the parsed flags.
+func (o *options) check() error {
+	if o.Preset == "paper" && !o.flags.Changed("memory") {
 		o.Memory = false
 	}
 	if err := o.checkValues(); err != nil {
-		return nil, err
+		return err
 	}
-	return o, o.checkCombinations()
+	return o.checkCombinations()
 }
 
 func (o *options) checkValues() error {

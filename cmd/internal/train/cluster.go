@@ -1,4 +1,4 @@
-package main
+package train
 
 import (
 	"context"
@@ -11,8 +11,8 @@ import (
 	"golang.org/x/term"
 
 	"github.com/zo-sah/zosah/cluster"
-	"github.com/zo-sah/zosah/internal/cli"
-	"github.com/zo-sah/zosah/internal/clusterflags"
+	"github.com/zo-sah/zosah/cmd/internal/cli"
+	"github.com/zo-sah/zosah/cmd/internal/clusterflags"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/trainer"
 )

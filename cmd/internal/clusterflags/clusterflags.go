@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/zo-sah/zosah/cluster"
-	"github.com/zo-sah/zosah/internal/cli"
+	"github.com/zo-sah/zosah/cmd/internal/cli"
 )
 
 // Flags say how to get into a NATS server. No flag takes the token itself, since other users can read a command line.

@@ -1,4 +1,4 @@
-package main
+package train
 
 import (
 	"cmp"
@@ -12,8 +12,8 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/zo-sah/zosah/cifar"
-	"github.com/zo-sah/zosah/internal/cli"
-	"github.com/zo-sah/zosah/internal/dataflags"
+	"github.com/zo-sah/zosah/cmd/internal/cli"
+	"github.com/zo-sah/zosah/cmd/internal/dataflags"
 	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/resnet"
 	"github.com/zo-sah/zosah/trainer"

@@ -1,8 +1,7 @@
-package main
+package train
 
 import (
 	"encoding/json"
-	"io"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -10,10 +9,10 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/spf13/pflag"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/zo-sah/zosah/internal/cli"
 	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/resnet"
 	"github.com/zo-sah/zosah/trainer"
@@ -26,8 +25,16 @@ func tiny(more ...string) []string {
 
 func train(t *testing.T, args ...string) (status int, stdout, stderr string) {
 	var out, log strings.Builder
-	status = cli.Run(t.Context(), "train", run, args, &out, &log)
+	status = Command.Run(t.Context(), args, &out, &log)
 	return status, out.String(), log.String()
+}
+
+func parse(args []string) (*commandLine, error) {
+	c := newCommandLine(pflag.NewFlagSet("train", pflag.ContinueOnError))
+	if err := c.flags.Parse(args); err != nil {
+		return nil, err
+	}
+	return c, c.check()
 }
 
 func TestDefaultFoldersAreFresh(t *testing.T) {
@@ -92,8 +99,7 @@ func TestEverySettingHasItsFlag(t *testing.T) {
 		if name == "steps" {
 			continue
 		}
-		c := &commandLine{flags: cli.NewFlags("train", "", nil)}
-		c.defineFlags()
+		c := newCommandLine(pflag.NewFlagSet("train", pflag.ContinueOnError))
 		require.NoError(t, c.flags.Set(name, "1"))
 		var s trainer.Settings
 		c.adjust(&s)
@@ -102,7 +108,7 @@ func TestEverySettingHasItsFlag(t *testing.T) {
 }
 
 func TestAMirrorsPasswordIsNotStored(t *testing.T) {
-	c, err := parse([]string{"--mirror", "http://me:secret@127.0.0.1:1/cifar?key=secret"}, nil)
+	c, err := parse([]string{"--mirror", "http://me:secret@127.0.0.1:1/cifar?key=secret"})
 	require.NoError(t, err)
 	assert.Equal(t, "http://127.0.0.1:1/cifar", c.job().Origin.Mirror)
 }
@@ -163,12 +169,12 @@ func TestDefaultsThatFollowOtherFlags(t *testing.T) {
 		"": stemBank, "--cost-limit 0": stemEdges, "--subspace grasp": stemEdges, "--preset paper": stemRandom,
 		"--work 5e7": stemEdges, "--work 5e7 --cost-limit 0.01": stemBank, "--stem edges": stemEdges, "--init weights": "",
 	} {
-		c, err := parse(strings.Fields(flags), io.Discard)
+		c, err := parse(strings.Fields(flags))
 		require.NoError(t, err)
 		assert.Equal(t, want, c.job().Origin.Stem, flags)
 	}
 	for flags, want := range map[string]bool{"": true, "--augment": false, "--augment --flip-only": true} {
-		c, err := parse(strings.Fields(flags), io.Discard)
+		c, err := parse(strings.Fields(flags))
 		require.NoError(t, err)
 		s := trainer.Settings{Augment: true, FlipOnly: true}
 		c.adjust(&s)

@@ -1,4 +1,4 @@
-package main
+package evaluate
 
 import (
 	"bytes"
@@ -16,13 +16,12 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/zo-sah/zosah/cifar"
-	"github.com/zo-sah/zosah/internal/cli"
 	"github.com/zo-sah/zosah/resnet"
 )
 
 func evaluate(t *testing.T, args string) (status int, stdout, stderr string) {
 	var out, log strings.Builder
-	status = cli.Run(t.Context(), "evaluate", run, strings.Fields(args), &out, &log)
+	status = Command.Run(t.Context(), strings.Fields(args), &out, &log)
 	return status, out.String(), log.String()
 }
 

@@ -1,4 +1,4 @@
-package main
+package train
 
 import (
 	"cmp"
@@ -13,19 +13,19 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/zo-sah/zosah/internal/cli"
-	"github.com/zo-sah/zosah/internal/dataflags"
+	"github.com/zo-sah/zosah/cmd/internal/cli"
+	"github.com/zo-sah/zosah/cmd/internal/dataflags"
 	"github.com/zo-sah/zosah/resnet"
 	"github.com/zo-sah/zosah/trainer"
 )
 
-const usage = `Usage: train [flags]
+const usage = `Usage: zosah train [flags]
 
 Trains a ResNet with forward passes only. Without flags it trains ResNet8 on a synthetic set, in under a minute.
 
-  train --dataset cifar10 --time 10m
-  train --dataset cifar10 --preset paper --method deepzero
-  train --resume --out runs/mine
+  zosah train --dataset cifar10 --time 10m
+  zosah train --dataset cifar10 --preset paper --method deepzero
+  zosah train --resume --out runs/mine
 
 A flag that shows no default takes the preset's. docs/training.md lists those.`
 
@@ -72,9 +72,10 @@ func (c *commandLine) adjust(s *trainer.Settings) {
 	}
 }
 
-func (c *commandLine) defineFlags() {
+// newCommandLine defines the flags.
+func newCommandLine(f *pflag.FlagSet) *commandLine {
 	type s = trainer.Settings
-	f := c.flags
+	c := &commandLine{flags: f}
 	c.data.AddTo(f)
 	f.StringVar(&c.model, "model", "resnet8", "`name` of the network: resnet8, resnet20, or any depth 6n+2")
 	setting(c, f.String, "method", func(s *s) *string { return &s.Method }, "`name`: zosah (the default) or deepzero")
@@ -129,37 +130,33 @@ func (c *commandLine) defineFlags() {
 	setting(c, f.Float64, "cost-limit", func(s *s) *float64 { return &s.CostLimit }, "cost: freeze the layers where a query costs over this `fraction` of the work; 0 freezes none")
 	setting(c, f.Bool, "float32", func(s *s) *bool { return &s.Float32 }, "keep every product of a query in float32")
 	c.cluster = addClusterFlags(f)
+	return c
 }
 
-// parse reads and checks the command line. It opens no file.
-func parse(args []string, stdout io.Writer) (*commandLine, error) {
-	c := &commandLine{flags: cli.NewFlags("train", usage, stdout)}
-	c.defineFlags()
-	if err := cli.Parse(c.flags, args); err != nil {
-		return nil, err
-	}
+// check checks the parsed command line. It opens no file.
+func (c *commandLine) check() error {
 	if c.flags.NArg() > 0 {
-		return nil, cli.Usagef("unexpected argument %q: train takes only flags, and a switch is turned off as in --augment=false", c.flags.Arg(0))
+		return cli.Usagef("unexpected argument %q: train takes only flags, and a switch is turned off as in --augment=false", c.flags.Arg(0))
 	}
 	if c.flags.Changed("model") {
 		var err error
 		if c.depth, err = resnet.ParseDepth(c.model); err != nil {
-			return nil, cli.Usagef("--model: %w", err)
+			return cli.Usagef("--model: %w", err)
 		}
 	}
 	switch {
 	case c.workers < 0 || c.workers > maxWorkers:
-		return nil, cli.Usagef("--workers must be from 1 to %d, or 0 for one a core, not %d", maxWorkers, c.workers)
+		return cli.Usagef("--workers must be from 1 to %d, or 0 for one a core, not %d", maxWorkers, c.workers)
 	case c.checkpointEvery <= 0:
-		return nil, cli.Usagef("--checkpoint-every must be positive, not %v", c.checkpointEvery)
+		return cli.Usagef("--checkpoint-every must be positive, not %v", c.checkpointEvery)
 	case c.flags.Changed("stem") && !slices.Contains([]string{stemBank, stemEdges, stemRandom}, c.stem):
-		return nil, cli.Usagef("--stem must be %s, %s or %s, not %q", stemBank, stemEdges, stemRandom, c.stem)
+		return cli.Usagef("--stem must be %s, %s or %s, not %q", stemBank, stemEdges, stemRandom, c.stem)
 	case c.stem != "" && c.init != "":
-		return nil, cli.Usagef("--stem and --init each set the first filters: give one")
+		return cli.Usagef("--stem and --init each set the first filters: give one")
 	case c.resume && c.out == "":
-		return nil, cli.Usagef("--resume needs --out, the folder of the run")
+		return cli.Usagef("--resume needs --out, the folder of the run")
 	}
-	return c, cmp.Or(c.checkBudget(), blameFlag(c.job().Check()), c.normalization.Check(), c.cluster.check())
+	return cmp.Or(c.checkBudget(), blameFlag(c.job().Check()), c.normalization.Check(), c.cluster.check())
 }
 
 func (c *commandLine) checkBudget() error {

@@ -1,0 +1,99 @@
+// Package cli holds what the commands share: flag parsing, help, signals, error lines and exit statuses.
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"runtime/debug"
+	"syscall"
+
+	"github.com/spf13/pflag"
+)
+
+// A Command is a subcommand of zosah.
+type Command struct {
+	Name string
+	// Summary is its line in zosah's list of commands.
+	Summary string
+	// Usage is what --help prints above the flags.
+	Usage string
+	// Groups divide the flags in --help. Without them there is one list.
+	Groups []Group
+	// GCPercent, unless 0, is the default of GOGC in a process that runs the command.
+	GCPercent int
+	// Define defines the flags, and returns what to run once they are parsed. It must do nothing else, because help and
+	// shell completion call it too.
+	Define func(flags *pflag.FlagSet) Action
+}
+
+// An Action is a command's body. Results go to stdout and progress to stderr.
+type Action func(ctx context.Context, stdout, stderr io.Writer) error
+
+type usageError struct{ error }
+
+func (e usageError) Unwrap() error { return e.error }
+
+// Usagef returns an error that blames the command line, and so ends the program with status 2.
+func Usagef(format string, args ...any) error {
+	return usageError{fmt.Errorf(format, args...)}
+}
+
+// Flags returns the command's flags, not yet parsed, and the action that reads them.
+func (c Command) Flags() (*pflag.FlagSet, Action) {
+	flags := pflag.NewFlagSet(c.Name, pflag.ContinueOnError)
+	flags.SortFlags = false
+	flags.SetOutput(io.Discard)
+	flags.Usage = func() {}
+	return flags, c.Define(flags)
+}
+
+// Main runs the command as a program of its own, and exits.
+func (c Command) Main() {
+	c.tuneCollector()
+	os.Exit(c.Run(interruptible(), os.Args[1:], os.Stdout, os.Stderr))
+}
+
+// Run runs the command, prints its error as one line, and returns the exit status: 0, 1 for failure or 2 for usage.
+func (c Command) Run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
+	flags, action := c.Flags()
+	err := flags.Parse(args)
+	switch {
+	case errors.Is(err, pflag.ErrHelp):
+		_, err = io.WriteString(stdout, c.Help())
+	case err != nil:
+		err = badFlag(err)
+	default:
+		err = action(ctx, stdout, stderr)
+	}
+	return exitStatus(c.Name, err, stderr)
+}
+
+func (c Command) tuneCollector() {
+	if c.GCPercent != 0 && os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(c.GCPercent)
+	}
+}
+
+// interruptible returns a context that the first SIGINT or SIGTERM ends. A second one ends the process.
+func interruptible() context.Context {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop)
+	return ctx
+}
+
+func badFlag(err error) error { return Usagef("%w (see --help)", err) }
+
+func exitStatus(name string, err error, stderr io.Writer) int {
+	if err == nil {
+		return 0
+	}
+	fmt.Fprintf(stderr, "%s: %v\n", name, err)
+	if errors.As(err, new(usageError)) {
+		return 2
+	}
+	return 1
+}

@@ -1,0 +1,82 @@
+package cli
+
+import (
+	"context"
+	"io"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+)
+
+// A Program is one binary with subcommands, help, --version and shell completion.
+type Program struct {
+	Name, About, Version string
+	Commands             []Command
+}
+
+func init() { cobra.EnableCommandSorting = false }
+
+// Main runs the subcommand that the arguments name, and exits.
+func (p Program) Main() {
+	os.Exit(p.Run(interruptible(), os.Args[1:], os.Stdout, os.Stderr))
+}
+
+// Run is like [Command.Run], with the subcommand's name as the first argument.
+func (p Program) Run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
+	root := &cobra.Command{
+		Use: p.Name, Long: p.About, Version: p.Version,
+		SilenceErrors: true, SilenceUsage: true, SuggestionsMinimumDistance: 2,
+	}
+	root.SetArgs(append([]string{}, args...)) // for nil, cobra would read os.Args
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+	root.SetVersionTemplate("{{.Name}} {{.Version}}\n")
+	root.SetFlagErrorFunc(func(_ *cobra.Command, err error) error { return badFlag(err) })
+	for _, c := range p.Commands {
+		root.AddCommand(c.subcommand())
+	}
+	root.InitDefaultHelpCmd()
+	root.InitDefaultCompletionCmd()
+	if err := checkName(root, args); err != nil {
+		return exitStatus(p.Name, err, stderr)
+	}
+	ran, err := root.ExecuteContextC(ctx)
+	return exitStatus(ran.CommandPath(), err, stderr)
+}
+
+// checkName refuses "PROGRAM NAME" and "PROGRAM help NAME" if there is no such subcommand, and suggests a similar one.
+func checkName(root *cobra.Command, args []string) error {
+	if len(args) > 1 && args[0] == "help" {
+		args = args[1:]
+	}
+	if len(args) == 0 || strings.HasPrefix(args[0], "-") || strings.HasPrefix(args[0], cobra.ShellCompRequestCmd) {
+		return nil
+	}
+	if found, _, err := root.Find(args[:1]); err == nil && found != root {
+		return nil
+	}
+	if similar := root.SuggestionsFor(args[0]); len(similar) > 0 && args[0] != "" {
+		return Usagef("unknown command %q: did you mean %s?", args[0], strings.Join(similar, " or "))
+	}
+	return Usagef("unknown command %q (see --help)", args[0])
+}
+
+func (c Command) subcommand() *cobra.Command {
+	sub := &cobra.Command{Use: c.Name, Short: c.Summary}
+	sub.Flags().SortFlags = false
+	action := c.Define(sub.Flags())
+	sub.RunE = func(*cobra.Command, []string) error {
+		c.tuneCollector()
+		return action(sub.Context(), sub.OutOrStdout(), sub.ErrOrStderr())
+	}
+	sub.SetHelpFunc(func(*cobra.Command, []string) { sub.Print(c.Help()) })
+	sub.Flags().VisitAll(func(flag *pflag.Flag) {
+		if values := flag.Annotations[choicesKey]; values != nil {
+			// It fails only for a flag that is unknown or has been registered.
+			_ = sub.RegisterFlagCompletionFunc(flag.Name, cobra.FixedCompletions(values, cobra.ShellCompDirectiveNoFileComp))
+		}
+	})
+	return sub
+}

@@ -1,0 +1,146 @@
+// Package evaluate is the command that measures a model's accuracy, or prints the likeliest classes of image files.
+package evaluate
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/spf13/pflag"
+
+	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/cmd/internal/cli"
+	"github.com/zo-sah/zosah/cmd/internal/dataflags"
+	"github.com/zo-sah/zosah/resnet"
+)
+
+const usage = `Usage:
+  zosah evaluate --weights FILE --dataset NAME [--data PATH]    accuracy on a data set
+  zosah evaluate --weights FILE IMAGE...                        each image's likeliest classes`
+
+type options struct {
+	flags         *pflag.FlagSet
+	weights       string
+	data          dataflags.Data
+	normalization dataflags.Normalization
+	split         string
+	seed          uint64
+	top, workers  int
+	byClass, json bool
+}
+
+// Command is "zosah evaluate".
+var Command = cli.Command{
+	Name: "evaluate", Summary: "Measure a trained model's accuracy, or classify images", Usage: usage,
+	Define: func(flags *pflag.FlagSet) cli.Action { return newOptions(flags).run },
+}
+
+func (o *options) run(ctx context.Context, stdout, stderr io.Writer) error {
+	if err := o.check(); err != nil {
+		return err
+	}
+	model, err := dataflags.LoadWeights(o.weights)
+	if err != nil {
+		return err
+	}
+	if o.flags.NArg() > 0 {
+		err = o.classify(ctx, model, stdout, stderr)
+	} else {
+		err = o.score(ctx, model, stdout, stderr)
+	}
+	if errors.Is(err, context.Canceled) {
+		return errors.New("interrupted")
+	}
+	return err
+}
+
+// newOptions defines the flags.
+func newOptions(flags *pflag.FlagSet) *options {
+	o := &options{flags: flags}
+	flags.StringVar(&o.weights, "weights", "", "safetensors `file`, PyTorch checkpoint or run folder")
+	o.data.AddTo(flags)
+	flags.Lookup("dataset").Usage = "`name` of the images: demo (synthetic), cifar10, cifar100 or folder (default: what --data holds)"
+	flags.StringVar(&o.split, "split", "test", "`images` to measure: train, test or both")
+	flags.BoolVar(&o.byClass, "by-class", false, "give each class's accuracy too")
+	flags.Uint64Var(&o.seed, "seed", 1, "seed that splits one folder of classes; left out, the one saved with the weights, if any")
+	flags.IntVar(&o.top, "top", 3, "classes to print for each IMAGE")
+	o.normalization.AddTo(flags)
+	flags.IntVar(&o.workers, "workers", 0, "goroutines (default: one a core)")
+	flags.BoolVar(&o.json, "json", false, "print the result as JSON")
+	return o
+}
+
+func (o *options) check() error {
+	images := o.flags.NArg() > 0
+	switch {
+	case o.weights == "":
+		return cli.Usagef("--weights is needed (see --help)")
+	case !images && o.data.Dataset == "" && o.data.Path == "":
+		return cli.Usagef("name the images: --dataset, --data or image files (see --help)")
+	case !slices.Contains([]string{"train", "test", "both"}, o.split):
+		return cli.Usagef("--split is train, test or both, not %q", o.split)
+	case o.top < 1:
+		return cli.Usagef("--top must be at least 1, not %d", o.top)
+	case o.workers < 0:
+		return cli.Usagef("--workers must not be negative")
+	case !images && o.flags.Changed("top"):
+		return cli.Usagef("--top applies to image files, not to a data set")
+	}
+	for _, name := range []string{"split", "by-class"} {
+		if images && o.flags.Changed(name) {
+			return cli.Usagef("--%s applies to a data set, not to image files such as %q", name, o.flags.Arg(0))
+		}
+	}
+	if err := o.data.Check(); err != nil {
+		return err
+	}
+	return o.normalization.Check()
+}
+
+func (o *options) openData(ctx context.Context, model *resnet.Model, stderr io.Writer) (*cifar.Dataset, error) {
+	seed := o.seed
+	if model.SplitSeed != nil && !o.flags.Changed("seed") {
+		seed = *model.SplitSeed
+	}
+	data, err := o.data.Open(ctx, seed, stderr)
+	if name := cifarName(model); errors.Is(err, cifar.ErrAmbiguous) && cifar.OfficialClasses(name) != nil {
+		o.data.Dataset = name
+		return o.data.Open(ctx, seed, stderr)
+	}
+	return data, err
+}
+
+// cifarName returns the name that CIFAR would have with the model's number of classes.
+func cifarName(model *resnet.Model) string {
+	return fmt.Sprintf("cifar%d", model.Network.Classes())
+}
+
+// A header is what both kinds of JSON result say about the model.
+type header struct {
+	Model string     `json:"model"`
+	Mean  [3]float64 `json:"mean"`
+	Std   [3]float64 `json:"std"`
+	// Source says where Mean and Std came from.
+	Source string `json:"normalization"`
+}
+
+// normalize settles the model's normalisation, and says which it is. The data may be nil.
+func (o *options) normalize(model *resnet.Model, data *cifar.Dataset, stderr io.Writer) (header, error) {
+	source, err := o.normalization.Apply(model, data)
+	if err != nil {
+		return header{}, err
+	}
+	fmt.Fprintf(stderr, "%s, %d classes. Normalisation: %v (%s).\n", model.Name(), model.Network.Classes(), model.Normalization, source)
+	return header{model.Name(), model.Normalization.Mean, model.Normalization.Std, source}, nil
+}
+
+func printJSON(stdout io.Writer, result any) error {
+	encoder := json.NewEncoder(stdout)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(result)
+}
+
+var errOverflow = errors.New("the network's outputs overflow: its weights are damaged or have diverged")

@@ -1,0 +1,89 @@
+// Package minimize is the command that minimises a function that can only be evaluated: a built-in one, the logistic
+// loss on a LIBSVM file, or a program in any language.
+package minimize
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/pflag"
+
+	"github.com/zo-sah/zosah/cmd/internal/cli"
+	"github.com/zo-sah/zosah/internal/progress"
+	"github.com/zo-sah/zosah/zo"
+)
+
+// Command is "zosah minimize".
+var Command = cli.Command{
+	Name: "minimize", Summary: "Minimise a function or a program from its values alone", Usage: usage,
+	Define: func(flags *pflag.FlagSet) cli.Action { return newOptions(flags).run },
+}
+
+func (o *options) run(ctx context.Context, stdout, stderr io.Writer) error {
+	if err := o.check(); err != nil {
+		return err
+	}
+	if !signal.Ignored(syscall.SIGHUP) { // a terminal that closes must not leave the programs running
+		var stop context.CancelFunc
+		ctx, stop = signal.NotifyContext(ctx, syscall.SIGHUP)
+		defer stop()
+	}
+	p, err := o.openProblem(ctx, stderr)
+	if err != nil {
+		return err
+	}
+	o.Dim = len(p.start)
+	o.Queries = cmp.Or(o.Queries, zo.DefaultQueries(o.Dim))
+	record, err := o.newRecorder(p.name)
+	if err != nil {
+		return err
+	}
+	result, err := o.minimize(ctx, p, record, stderr)
+	if err != nil {
+		result.Error = err.Error()
+	}
+	err = cmp.Or(err, record.close(result))
+	if result.X == nil {
+		return err
+	}
+	if result.Steps == 0 && result.Status == zo.BudgetSpent {
+		fmt.Fprintf(stderr, "%d queries are too few for one step of %s on %d coordinates.\n", o.Queries, o.Method, o.Dim)
+	}
+	return cmp.Or(err, o.print(result, stdout))
+}
+
+func (o *options) minimize(ctx context.Context, p *problem, record *recorder, stderr io.Writer) (outcome, error) {
+	if p.programs != nil {
+		defer p.programs.Close(ctx)
+	}
+	bar := progress.New(stderr, o.Method, 0, o.Queries)
+	defer bar.Close()
+	settings := o.settings()
+	settings.Callback = func(step zo.Progress) bool {
+		bar.Note(fmt.Sprintf("value %.6g", step.Best))
+		bar.Set(step.Queries)
+		record.step(step)
+		return record.err != nil
+	}
+	result, err := zo.MinimizeObjective(ctx, p.objective, p.start, settings)
+	if result.Status == zo.Canceled {
+		err = errors.New("interrupted")
+	}
+	return outcome{Value: result.Value, X: result.X, Queries: result.Queries, Steps: result.Steps, Status: result.Status}, err
+}
+
+func (o *options) print(result outcome, stdout io.Writer) error {
+	if o.json {
+		return json.NewEncoder(stdout).Encode(result)
+	}
+	_, err := fmt.Fprintf(stdout, "value    %v\nqueries  %d, in %d steps\nstatus   %s\nx        %s\n",
+		result.Value, result.Queries, result.Steps, result.Status, strings.Trim(fmt.Sprint(result.X), "[]"))
+	return err
+}

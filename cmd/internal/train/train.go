@@ -1,0 +1,170 @@
+// Package train is the command that trains a network on CIFAR, a folder of images or a synthetic set.
+package train
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/spf13/pflag"
+
+	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/cmd/internal/cli"
+	"github.com/zo-sah/zosah/cmd/internal/dataflags"
+	"github.com/zo-sah/zosah/internal/runfolder"
+	"github.com/zo-sah/zosah/report"
+	"github.com/zo-sah/zosah/resnet"
+	"github.com/zo-sah/zosah/trainer"
+)
+
+const defaultDepth = 8
+
+// Command is "zosah train".
+var Command = cli.Command{
+	Name: "train", Summary: "Train a network with forward passes only", Usage: usage,
+	// Nearly all of the heap is buffers that live as long as the run and hold no pointers. Collecting early is cheap,
+	// and keeps the peak near their size instead of twice that.
+	GCPercent: 15,
+	Define:    func(flags *pflag.FlagSet) cli.Action { return newCommandLine(flags).run },
+}
+
+func (c *commandLine) run(ctx context.Context, stdout, stderr io.Writer) error {
+	if err := c.check(); err != nil {
+		return err
+	}
+	defer c.cluster.close()
+	options := trainer.Options{
+		Workers: c.workers, CheckpointEvery: c.checkpointEvery, Log: stderr,
+		Factory: c.cluster.factory(stderr), Status: c.cluster.status,
+	}
+	begin := c.start
+	if c.resume {
+		begin = c.continueRun
+	}
+	summary, err := begin(ctx, options)
+	if err == nil || errors.Is(err, trainer.ErrStopped) || errors.Is(err, trainer.ErrDiverged) {
+		drawCurve(c.out, err == nil, stderr)
+	}
+	switch {
+	case errors.Is(err, trainer.ErrStopped):
+		return fmt.Errorf("%w; to go on: zosah train --resume --out %s", err, c.out)
+	case errors.Is(err, runfolder.ErrTaken):
+		return fmt.Errorf("%w: continue it with --resume, or choose another --out", err)
+	case err != nil:
+		return blameFlag(err)
+	}
+	return c.print(summary, stdout, stderr)
+}
+
+// start begins a new run.
+func (c *commandLine) start(ctx context.Context, options trainer.Options) (*trainer.Summary, error) {
+	if c.out != "" {
+		if err := runfolder.CheckFree(c.out); err != nil {
+			return nil, err
+		}
+	}
+	c.noteUnused(options.Log)
+	job := c.job()
+	seed := job.Settings().Seed
+	var err error
+	if job.Data, err = c.data.Open(ctx, seed, options.Log); err != nil {
+		return nil, err
+	}
+	if job.Model, err = firstModel(job.Origin, c.depth, job.Data, seed, options.Log); err != nil {
+		return nil, err
+	}
+	if c.out == "" {
+		if c.out, err = newFolder(job.Model.Name() + "-" + job.Data.Name); err != nil {
+			return nil, err
+		}
+		defer os.Remove(c.out) // succeeds only if the run never began
+		job.Dir = c.out
+	}
+	return trainer.Train(ctx, job, options)
+}
+
+// firstModel returns the model that a run starts from. A depth of 0 is that of the weights file, or else the default.
+func firstModel(origin trainer.Origin, depth int, data *cifar.Dataset, seed uint64, log io.Writer) (*resnet.Model, error) {
+	normalization := dataflags.Normalization{Mean: origin.Mean, Std: origin.Std}
+	if origin.Init != "" {
+		return normalization.InitModel(origin.Init, depth, data, seed, log)
+	}
+	model, err := normalization.NewModel(cmp.Or(depth, defaultDepth), data, seed)
+	if err != nil {
+		return nil, err
+	}
+	switch origin.Stem {
+	case stemBank:
+		model.StartFromFilterBank()
+	case stemEdges:
+		model.StartFromEdges()
+	}
+	return model, nil
+}
+
+// newFolder makes the first of runs/NAME-DATE, runs/NAME-DATE-2 and so on that does not exist.
+func newFolder(name string) (string, error) {
+	const parent = "runs"
+	err := os.MkdirAll(parent, 0o755)
+	first := filepath.Join(parent, name+time.Now().Format("-20060102-150405"))
+	for dir, n := first, 2; err == nil; dir, n = fmt.Sprintf("%s-%d", first, n), n+1 {
+		if err = os.Mkdir(dir, 0o755); err == nil {
+			return dir, nil
+		} else if errors.Is(err, fs.ErrExist) {
+			err = nil
+		}
+	}
+	return "", fmt.Errorf("%w: choose a folder for the run with --out", err)
+}
+
+// drawCurve leaves the run's curve in its folder, unless a finished run has it already or no step was made.
+func drawCurve(dir string, finished bool, log io.Writer) {
+	if finished && newer(filepath.Join(dir, "curve.svg"), filepath.Join(dir, runfolder.SummaryFile)) {
+		return
+	}
+	if run, err := runfolder.Read(dir); err != nil || len(run.Rows) == 0 {
+		return
+	}
+	if err := report.WriteCurve(dir); err != nil {
+		fmt.Fprintf(log, "The curve could not be drawn: %v\n", err)
+	}
+}
+
+func newer(path, other string) bool {
+	info, err := os.Stat(path)
+	otherInfo, otherErr := os.Stat(other)
+	return err == nil && otherErr == nil && info.ModTime().After(otherInfo.ModTime())
+}
+
+func (c *commandLine) print(s *trainer.Summary, stdout, stderr io.Writer) error {
+	record, _, err := trainer.ReadRecord(c.out)
+	if err != nil {
+		return err
+	}
+	if c.json {
+		encoder := json.NewEncoder(stdout)
+		encoder.SetIndent("", "  ")
+		return encoder.Encode(s)
+	}
+	fmt.Fprintf(stdout, "%d steps and %d queries in %v, final loss %.4f\ntrain accuracy %.2f%%\n", s.Steps, s.Queries,
+		time.Duration(s.Seconds*float64(time.Second)).Round(100*time.Millisecond), s.FinalLoss, s.TrainAccuracy)
+	if s.ValidationAccuracy != nil {
+		fmt.Fprintf(stdout, "validation accuracy %.2f%%\n", *s.ValidationAccuracy)
+	}
+	if s.TestAccuracy != nil {
+		fmt.Fprintf(stdout, "test accuracy %.2f%%\n", *s.TestAccuracy)
+	}
+	_, err = fmt.Fprintf(stdout, "weights, metrics and curve are in %s\n", c.out)
+	if record.Dataset == cifar.Demo {
+		fmt.Fprint(stderr, "\nThose images were synthetic. To train on CIFAR-10, which is downloaded once (or give --data PATH):\n\n",
+			"  zosah train --dataset cifar10 --time 10m\n")
+	}
+	return err
+}

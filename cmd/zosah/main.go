@@ -1,0 +1,36 @@
+// Command zosah trains networks and minimises functions without gradients.
+package main
+
+import (
+	"runtime/debug"
+
+	"github.com/zo-sah/zosah/cmd/internal/cli"
+	"github.com/zo-sah/zosah/cmd/internal/evaluate"
+	"github.com/zo-sah/zosah/cmd/internal/minimize"
+	"github.com/zo-sah/zosah/cmd/internal/report"
+	"github.com/zo-sah/zosah/cmd/internal/train"
+	"github.com/zo-sah/zosah/cmd/internal/worker"
+)
+
+var program = cli.Program{
+	Name:    "zosah",
+	About:   "zosah trains networks and minimises functions without gradients. To try it, run \"zosah train\".",
+	Version: version(),
+	Commands: []cli.Command{
+		train.Command,
+		evaluate.Command,
+		minimize.Command,
+		report.Command,
+		worker.Command,
+	},
+}
+
+func main() { program.Main() }
+
+// version returns what the go command stamped into the binary: a tag, or a pseudo-version with the commit.
+func version() string {
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
+		return info.Main.Version
+	}
+	return "(devel)"
+}
