@@ -64,7 +64,7 @@ func CIFAR(t testing.TB) string {
 	return dir
 }
 
-// Build compiles a main package, named from the repository's top ("./cmd/train"), and returns the binary's path.
+// Build compiles a main package, named from the repository's top ("./cmd/zosah"), and returns the binary's path.
 func Build(t testing.TB, pkg string) string {
 	t.Helper()
 	binary := filepath.Join(t.TempDir(), filepath.Base(pkg))
@@ -77,17 +77,4 @@ func Build(t testing.TB, pkg string) string {
 		t.Fatalf("building %s: %v\n%s", pkg, err, output)
 	}
 	return binary
-}
-
-// Torch returns a Python interpreter that can import PyTorch.
-func Torch(t testing.TB) string {
-	t.Helper()
-	const probe = "import importlib.util, sys; sys.exit(importlib.util.find_spec('torch') is None)"
-	for _, python := range []string{"python3", "/usr/bin/python3"} {
-		if exec.Command(python, "-c", probe).Run() == nil {
-			return python
-		}
-	}
-	t.Skip("needs a python3 with PyTorch")
-	return ""
 }
