@@ -8,24 +8,8 @@ import (
 	"github.com/stretchr/testify/require"
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/zo-sah/zosah/cifar"
 	"github.com/zo-sah/zosah/nn"
 )
-
-// testModel returns a model of three classes in which no tensor has its initial value.
-func testModel(t testing.TB, depth int) *Model {
-	t.Helper()
-	network, err := NewNetwork(depth, 3, 1)
-	require.NoError(t, err)
-	for i := range network.Weights() {
-		network.Weights()[i] += float32(i%7-3) / 200
-	}
-	for i := range network.Running() {
-		network.Running()[i] += float32(i%5) / 10
-	}
-	seed := uint64(math.MaxUint64)
-	return &Model{network, cifar.StandardNormalization(), []string{"cat", `a, "b"`, "猫"}, 1234, &seed}
-}
 
 func TestParameterCounts(t *testing.T) {
 	for name, want := range map[string]int{"resnet8": 75_290, "ResNet-20": 269_722, "resnet110": 1_727_962} {
@@ -67,15 +51,4 @@ func TestInitialWeightsAreKaimingNormalAndFollowTheSeed(t *testing.T) {
 		}
 		assert.InEpsilon(t, math.Sqrt(2/fanIn[param.Name]), stat.StdDev(values, nil), 0.1, param.Name)
 	}
-}
-
-func TestNewHeadKeepsTheRest(t *testing.T) {
-	model := testModel(t, 8)
-	old := model.Network
-	require.NoError(t, model.NewHead([]string{"a", "b", "c", "d"}, 5))
-	body := len(old.Weights()) - 3*65
-	assert.Len(t, model.Network.Weights(), body+4*65)
-	assert.Equal(t, old.Weights()[:body], model.Network.Weights()[:body])
-	assert.Equal(t, old.Running(), model.Network.Running())
-	assert.NotContains(t, []float32{0, old.Weights()[body]}, model.Network.Weights()[body])
 }

@@ -1,4 +1,4 @@
-package resnet_test
+package stem
 
 import (
 	"slices"
@@ -7,13 +7,13 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/zo-sah/zosah/resnet"
+	"github.com/zo-sah/zosah/architecture"
 )
 
 func bankTensors(t *testing.T, depth int, seed uint64) map[string][]float32 {
-	network, err := resnet.NewNetwork(depth, 10, seed)
+	network, err := architecture.ResNet(depth).NewNetwork(10, seed)
 	require.NoError(t, err)
-	(&resnet.Model{Network: network}).StartFromFilterBank()
+	SetBank(network)
 	tensors := map[string][]float32{}
 	for _, p := range network.Params() {
 		tensors[p.Name] = network.Weights()[p.Offset:][:p.Size]

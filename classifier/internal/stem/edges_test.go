@@ -1,4 +1,4 @@
-package resnet_test
+package stem
 
 import (
 	"slices"
@@ -6,14 +6,14 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/zo-sah/zosah/resnet"
+	"github.com/zo-sah/zosah/architecture"
 )
 
-func TestStartFromEdgesSetsOnlyTheStemToOrthogonalPairs(t *testing.T) {
-	network, err := resnet.NewNetwork(8, 10, 1)
+func TestEdgesSetOnlyTheStemToOrthogonalPairs(t *testing.T) {
+	network, err := architecture.ResNet(8).NewNetwork(10, 1)
 	require.NoError(t, err)
 	before, stem := slices.Clone(network.Weights()), network.Params()[0].Size
-	(&resnet.Model{Network: network}).StartFromEdges()
+	SetEdges(network)
 	require.Equal(t, before[stem:], network.Weights()[stem:])
 
 	filters := slices.Collect(slices.Chunk(network.Weights()[:stem], 27))

@@ -1,4 +1,4 @@
-package resnet
+package stem
 
 import (
 	"math"
@@ -24,14 +24,14 @@ var (
 	box, tent = outer(flat, flat), outer([3]float64{1, 2, 1}, [3]float64{1, 2, 1})
 
 	// textures are what the stem detects in brightness: edges in four directions, lines, and finer patterns.
-	textures = [stemWidth - 2*len(profiles)]stencil{
+	textures = [detectors - 2*len(profiles)]stencil{
 		outer(sloped, flat), outer(flat, sloped), outer(curved, flat), outer(flat, curved), outer(sloped, sloped),
 		{-1, -1, 0, -1, 0, 1, 0, 1, 1}, {0, -1, -1, 1, 0, -1, 1, 1, 0},
 		outer(sloped, curved), outer(curved, sloped), outer(curved, curved),
 	}
 
 	// coarse are what the second stage detects in the stem's blurred colours: edges in each, and lines in brightness.
-	coarse = [stemWidth / 2]struct {
+	coarse = [detectors / 2]struct {
 		colour int
 		stencil
 	}{
@@ -50,11 +50,10 @@ const (
 	headScale            = 0.5
 )
 
-// StartFromFilterBank turns a model from [New] into a fixed bank of colour, edge and texture detectors, followed by a
-// last block and a head that are ready to be trained. No data goes into it. Queries before the last block are so dear
-// that a run of minutes cannot train those layers, and random ones destroy much of the image.
-func (m *Model) StartFromFilterBank() {
-	layers := splitLayers(m.Network)
+// SetBank makes all before a ResNet's last block a bank of colour, edge and texture detectors.
+func SetBank(network *nn.Network) {
+	const stages = 3
+	layers := splitLayers(network)
 	perStage := (len(layers) - 1) / stages
 	secondStage, thirdStage, last := 1+perStage, 1+2*perStage, len(layers)-1
 	for i := 2; i < last; i += 2 {
@@ -69,7 +68,7 @@ func (m *Model) StartFromFilterBank() {
 	}
 	fill(layers[last].scale, lastScale)
 	fill(layers[last].shift, lastShift)
-	params := m.Network.Params()
+	params := network.Params()
 	head := params[len(params)-2].Tensor.Float32s()
 	for i := range head {
 		head[i] *= headScale
@@ -90,6 +89,7 @@ func setDetectors(stem layerWeights) {
 // setPooling makes the block that halves the image blur the stem's channels, add the coarse detectors with both signs,
 // and blur all once more.
 func setPooling(first, second layerWeights) {
+	stemWidth := len(first.scale) / 2
 	for c := range stemWidth {
 		first.setFilter(c, c, box, 1)
 		first.shift[c] = blurShift

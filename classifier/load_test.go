@@ -1,4 +1,4 @@
-package resnet
+package classifier
 
 import (
 	"encoding/binary"
@@ -14,7 +14,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/testenv"
 )
 
@@ -66,7 +66,7 @@ func zeros(shape ...uint64) view {
 }
 
 func TestSaveAndLoadKeepEverythingAndTheSameBytes(t *testing.T) {
-	model, path := testModel(t, 14), filepath.Join(t.TempDir(), "model.safetensors")
+	model, path := testModel(t, "resnet14"), filepath.Join(t.TempDir(), "model.safetensors")
 	require.NoError(t, model.Save(path))
 	loaded, err := Load(path)
 	require.NoError(t, err)
@@ -82,7 +82,7 @@ func TestSaveAndLoadKeepEverythingAndTheSameBytes(t *testing.T) {
 }
 
 func TestOtherNamesForTheSameNetwork(t *testing.T) {
-	model := testModel(t, 8)
+	model := testModel(t, "resnet8")
 	for _, prefixes := range [][]string{{"module."}, {"_orig_mod.module."}, {"backbone."}, {"ema.", "model."}} {
 		c := contentsOf(t, model)
 		c.tensors["total_ops"] = zeros(1)
@@ -123,7 +123,7 @@ func TestOtherNetworksAreRefused(t *testing.T) {
 		"the std 0 is not between":                        describe("std", "0,1,1"),
 		"1 class names for 3 classes":                     describe("classes", `["a"]`),
 	} {
-		c := contentsOf(t, testModel(t, 8))
+		c := contentsOf(t, testModel(t, "resnet8"))
 		edit(&c)
 		_, err := c.decode(t)
 		assert.ErrorContains(t, err, want)
@@ -133,7 +133,7 @@ func TestOtherNetworksAreRefused(t *testing.T) {
 func TestLoadNamesTheFile(t *testing.T) {
 	dir := t.TempDir()
 	cut := filepath.Join(dir, "cut")
-	require.NoError(t, testModel(t, 8).Save(cut))
+	require.NoError(t, testModel(t, "resnet8").Save(cut))
 	require.NoError(t, os.Truncate(cut, 100_000))
 	for path, want := range map[string]string{cut: "the safetensors file is cut short", dir: "it is a folder", cut + "x": ""} {
 		_, err := Load(path)
@@ -142,9 +142,9 @@ func TestLoadNamesTheFile(t *testing.T) {
 }
 
 func TestPyTorchReadsOurWeightsAndWeReadItsCheckpoints(t *testing.T) {
-	python, dir, model := testenv.Torch(t), t.TempDir(), testModel(t, 14)
-	var batch cifar.Batch
-	batch.Fill(cifar.DrawDemo().Test, []int{0, 1, 2, 3, 4}, model.Normalization, nil)
+	python, dir, model := testenv.Torch(t), t.TempDir(), testModel(t, "resnet14")
+	var batch imageset.Batch
+	batch.Fill(imageset.DrawDemo().Test, []int{0, 1, 2, 3, 4}, model.Normalization, nil)
 	images, err := binary.Append(nil, binary.LittleEndian, batch.Images.Float32s())
 	require.NoError(t, err)
 	require.NoError(t, os.WriteFile(filepath.Join(dir, "images.bin"), images, 0o666))
@@ -177,7 +177,7 @@ func TestPyTorchReadsOurWeightsAndWeReadItsCheckpoints(t *testing.T) {
 func FuzzMetadata(f *testing.F) {
 	f.Add("0.5,0.4,0.3", "(0.2, 0.2, 0.2)", `["a","b","c"]`, "7")
 	f.Add("NaN,0,0", "1,1,1,1", "null", "-1")
-	network := testModel(f, 8).Network
+	network := testModel(f, "resnet8").Network
 	f.Fuzz(func(t *testing.T, mean, std, classes, seed string) {
 		model, again := &Model{Network: network}, &Model{Network: network}
 		if model.setMetadata(map[string]string{meanKey: mean, stdKey: std, classesKey: classes, splitSeedKey: seed}) != nil {

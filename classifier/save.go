@@ -1,4 +1,4 @@
-package resnet
+package classifier
 
 import (
 	"encoding/binary"

@@ -1,0 +1,40 @@
+package classifier
+
+import (
+	"math"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/zo-sah/zosah/architecture"
+	"github.com/zo-sah/zosah/imageset"
+)
+
+// testModel returns a model of three classes in which no tensor has its initial value.
+func testModel(t testing.TB, name string) *Model {
+	t.Helper()
+	spec, err := architecture.Parse(name)
+	require.NoError(t, err)
+	network, err := spec.NewNetwork(3, 1)
+	require.NoError(t, err)
+	for i := range network.Weights() {
+		network.Weights()[i] += float32(i%7-3) / 200
+	}
+	for i := range network.Running() {
+		network.Running()[i] += float32(i%5) / 10
+	}
+	seed := uint64(math.MaxUint64)
+	return &Model{network, imageset.StandardNormalization(), []string{"cat", `a, "b"`, "猫"}, 1234, &seed}
+}
+
+func TestNewHeadKeepsTheRest(t *testing.T) {
+	model := testModel(t, "resnet8")
+	old := model.Network
+	require.NoError(t, model.NewHead([]string{"a", "b", "c", "d"}, 5))
+	body := len(old.Weights()) - 3*65
+	assert.Len(t, model.Network.Weights(), body+4*65)
+	assert.Equal(t, old.Weights()[:body], model.Network.Weights()[:body])
+	assert.Equal(t, old.Running(), model.Network.Running())
+	assert.NotContains(t, []float32{0, old.Weights()[body]}, model.Network.Weights()[body])
+}
