@@ -17,7 +17,7 @@ func Write(path string, data []byte) error {
 	partial := filepath.Join(dir, partialPrefix(path)+rand.Text())
 	err := writeSynced(partial, data)
 	if err == nil {
-		err = os.Rename(partial, path)
+		err = Rename(partial, path)
 	}
 	if err != nil {
 		_ = os.Remove(partial)
