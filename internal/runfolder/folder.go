@@ -24,6 +24,8 @@ type Folder struct {
 	lock    *flock.Flock
 	metrics *os.File
 	line    []byte
+
+	warnings []string
 }
 
 // CheckFree returns an error if [Create] would overwrite something in dir.
@@ -74,22 +76,12 @@ func Open(dir string) (*Folder, error) {
 	return f, nil
 }
 
-// lock takes the operating system's lock, which ends with the process however that ends.
-func lock(dir string) (*Folder, error) {
-	f := &Folder{Dir: dir, lock: flock.New(filepath.Join(dir, lockFile))}
-	locked, err := f.lock.TryLock()
-	if err != nil {
-		return nil, fmt.Errorf("locking %s: %w", dir, err)
-	}
-	if !locked {
-		return nil, fmt.Errorf("%s is in use by another run", dir)
-	}
-	return f, nil
-}
-
 // SetConfig replaces config.json, whole or not at all.
 func (f *Folder) SetConfig(config Config) error {
-	config.Version = Version
+	config.Version = max(config.Version, 1)
+	if config.Heads > 0 {
+		config.Version = max(config.Version, 2)
+	}
 	f.Config = config
 	return writeJSON(f.Path(ConfigFile), config)
 }
@@ -98,41 +90,63 @@ func (f *Folder) SetConfig(config Config) error {
 func (f *Folder) Path(name string) string { return filepath.Join(f.Dir, name) }
 
 // Rewind drops the rows of metrics.csv past the given step, and any cut or damaged end. It returns how many are left.
+// A file that another program has saved is written anew, and a copy of it is kept.
 func (f *Folder) Rewind(step int) (rows int, err error) {
-	text, err := os.ReadFile(f.Path(MetricsFile))
+	path := f.Path(MetricsFile)
+	old, err := os.ReadFile(path)
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return 0, err
 	}
-	if f.metrics == nil {
-		if f.metrics, err = os.OpenFile(f.Path(MetricsFile), os.O_WRONLY|os.O_CREATE, 0o644); err != nil {
+	// The rows up to a checkpoint's step were on the disk before it.
+	parsed, damage := parseMetrics(old, true)
+	text := metricsHeader(f.Config.Heads)
+	for ; rows < len(parsed) && parsed[rows].Step <= step; rows++ {
+		text = parsed[rows].appendTo(text, f.Config.Heads)
+	}
+	if rows < len(parsed) || rows > 0 && parsed[rows-1].Step == step {
+		damage = nil // it lies in what is dropped anyway
+	}
+	if damage != nil || !bytes.HasPrefix(old, text) && !bytes.HasPrefix(text, old) {
+		if err := f.keepCopy(old, damage); err != nil {
 			return 0, err
 		}
 	}
-	keep := 0
-	for line := range bytes.Lines(text) {
-		if keep > 0 {
-			parsed, err := parseMetrics(append([]byte(metricsHeader), line...))
-			if err != nil || len(parsed) != 1 || parsed[0].Step > step {
-				break
-			}
-			rows++
-		} else if string(bytes.TrimRight(line, "\r\n"))+"\n" != metricsHeader || line[len(line)-1] != '\n' {
-			break
-		}
-		keep += len(line)
-	}
-	if err := f.metrics.Truncate(int64(keep)); err != nil {
+	if err := f.closeMetrics(); err != nil {
 		return 0, err
 	}
-	if _, err = f.metrics.Seek(int64(keep), 0); err == nil && keep == 0 {
-		_, err = f.metrics.WriteString(metricsHeader)
+	if bytes.HasPrefix(old, text) {
+		err = os.Truncate(path, int64(len(text)))
+	} else {
+		err = atomicfile.Write(path, text)
+	}
+	if err == nil {
+		f.metrics, err = os.OpenFile(path, os.O_WRONLY|os.O_APPEND, 0)
 	}
 	return rows, err
 }
 
+// keepCopy saves the content of a metrics.csv under the first free name, since it may hold the user's own columns.
+func (f *Folder) keepCopy(content []byte, damage error) error {
+	for n := 1; ; n++ {
+		path := f.Path(fmt.Sprintf("metrics.old-%d.csv", n))
+		if _, err := os.Lstat(path); err == nil {
+			continue
+		}
+		cause := "was saved by another program"
+		if damage != nil {
+			cause = fmt.Sprintf("cannot be read to its end (%v)", damage)
+		}
+		f.warnf("%s %s. It is written anew, and was copied to %s.", f.Path(MetricsFile), cause, path)
+		return atomicfile.Write(path, content)
+	}
+}
+
 // Append adds a row to metrics.csv.
 func (f *Folder) Append(row Row) error {
-	f.line = row.appendTo(f.line[:0])
+	if len(row.Heads) != 0 && len(row.Heads) != f.Config.Heads {
+		return fmt.Errorf("a row has the accuracies of %d heads, but the run has %d", len(row.Heads), f.Config.Heads)
+	}
+	f.line = row.appendTo(f.line[:0], f.Config.Heads)
 	_, err := f.metrics.Write(f.line)
 	return err
 }
@@ -149,12 +163,14 @@ func (f *Folder) Finish(summary any) error {
 }
 
 // Close gives the folder up.
-func (f *Folder) Close() error {
-	var err error
-	if f.metrics != nil {
-		err = f.metrics.Close()
+func (f *Folder) Close() error { return errors.Join(f.closeMetrics(), f.lock.Close()) }
+
+func (f *Folder) closeMetrics() error {
+	if f.metrics == nil {
+		return nil
 	}
-	return errors.Join(err, f.lock.Close())
+	defer func() { f.metrics = nil }()
+	return f.metrics.Close()
 }
 
 func writeJSON(path string, value any) error {

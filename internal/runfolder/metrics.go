@@ -1,17 +1,17 @@
 package runfolder
 
 import (
-	"bytes"
-	"encoding/csv"
 	"errors"
 	"fmt"
-	"io"
-	"os"
-	"slices"
 	"strconv"
+	"strings"
 )
 
-const metricsHeader = "step,epoch,queries,seconds,lr,loss,train_accuracy,validation_accuracy,test_accuracy\n"
+const (
+	metricsColumns = "step,epoch,queries,seconds,lr,loss,train_accuracy,validation_accuracy,test_accuracy"
+	headColumn     = "head_%d_accuracy" // from 1
+	maxHeads       = 10_000
+)
 
 // A Row is a line of metrics.csv. Queries and Seconds are totals since the start. A minimize run leaves Epoch zero,
 // and gives its step length as LR.
@@ -25,7 +25,16 @@ type Row struct {
 	Accuracies
 }
 
-func (r Row) appendTo(line []byte) []byte {
+func metricsHeader(heads int) []byte {
+	line := []byte(metricsColumns)
+	for head := range heads {
+		line = fmt.Appendf(line, ","+headColumn, head+1)
+	}
+	return append(line, '\n')
+}
+
+// appendTo writes the row for a file that has columns for the given number of heads.
+func (r Row) appendTo(line []byte, heads int) []byte {
 	line = fmt.Appendf(line, "%d,%.6g,%d,%.6f,%g,%g", r.Step, r.Epoch, r.Queries, r.Seconds, r.LR, r.Loss)
 	for _, accuracy := range []*float64{r.Train, r.Validation, r.Test} {
 		line = append(line, ',')
@@ -33,85 +42,86 @@ func (r Row) appendTo(line []byte) []byte {
 			line = strconv.AppendFloat(line, *accuracy, 'g', -1, 64)
 		}
 	}
+	for head := range heads {
+		line = append(line, ',')
+		if head < len(r.Heads) {
+			line = strconv.AppendFloat(line, r.Heads[head], 'g', -1, 64)
+		}
+	}
 	return append(line, '\n')
 }
 
-// set fills in the field of a column. Columns that it does not know are ignored.
-func (r *Row) set(column, text string) (err error) {
-	optional := func() (*float64, error) {
-		if text == "" {
-			return nil, nil
+// A rowParser turns the fields under a header into rows. It ignores the columns that it does not know.
+type rowParser struct {
+	columns map[string]int
+	heads   []string
+	numbers numberParser
+}
+
+func newRowParser(header []string) (*rowParser, error) {
+	p := &rowParser{columns: map[string]int{}}
+	for i, name := range header {
+		name = strings.ToLower(strings.TrimSpace(name))
+		if _, repeated := p.columns[name]; !repeated {
+			p.columns[name] = i
 		}
-		value, err := strconv.ParseFloat(text, 64)
-		return &value, err
-	}
-	switch column {
-	case "step":
-		r.Step, err = strconv.Atoi(text)
-	case "epoch":
-		r.Epoch, err = strconv.ParseFloat(text, 64)
-	case "queries":
-		r.Queries, err = strconv.ParseInt(text, 10, 64)
-	case "seconds":
-		r.Seconds, err = strconv.ParseFloat(text, 64)
-	case "lr":
-		r.LR, err = strconv.ParseFloat(text, 64)
-	case "loss":
-		r.Loss, err = strconv.ParseFloat(text, 64)
-	case "train_accuracy":
-		r.Train, err = optional()
-	case "validation_accuracy":
-		r.Validation, err = optional()
-	case "test_accuracy":
-		r.Test, err = optional()
-	}
-	return err
-}
-
-func readMetrics(path string) ([]Row, error) {
-	text, err := os.ReadFile(path)
-	if err != nil {
-		return nil, err
-	}
-	rows, err := parseMetrics(text)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return rows, nil
-}
-
-// parseMetrics leaves out a last line without a newline: its writer is still at it, or was killed.
-func parseMetrics(text []byte) ([]Row, error) {
-	text = bytes.TrimPrefix(text, []byte("\ufeff"))
-	reader := csv.NewReader(bytes.NewReader(text[:bytes.LastIndexByte(text, '\n')+1]))
-	columns, err := reader.Read()
-	if errors.Is(err, io.EOF) {
-		return nil, nil
-	}
-	if err != nil {
-		return nil, err
 	}
 	for _, needed := range []string{"step", "queries", "seconds", "loss"} {
-		if !slices.Contains(columns, needed) {
+		if _, ok := p.columns[needed]; !ok {
 			return nil, fmt.Errorf("the header has no column %q", needed)
 		}
 	}
-	var rows []Row
 	for {
-		fields, err := reader.Read()
-		if errors.Is(err, io.EOF) {
-			return rows, nil
+		name := fmt.Sprintf(headColumn, len(p.heads)+1)
+		if _, ok := p.columns[name]; !ok {
+			return p, nil
 		}
-		if err != nil {
-			return nil, err
-		}
-		var row Row
-		for i, field := range fields {
-			if row.set(columns[i], field) != nil {
-				line, _ := reader.FieldPos(i)
-				return nil, fmt.Errorf("line %d: the %s %.40q is not a number", line, columns[i], field)
-			}
-		}
-		rows = append(rows, row)
+		p.heads = append(p.heads, name)
 	}
+}
+
+var errFieldCount = errors.New("wrong number of fields")
+
+func (p *rowParser) parse(fields []string) (row Row, failure error) {
+	// number returns nil for a column that the file does not have, and for an optional one that is empty. Spreadsheets
+	// may leave out the empty fields at a line's end.
+	number := func(column string, optional bool, parse func(string) (float64, error)) *float64 {
+		i, ok := p.columns[column]
+		switch {
+		case !ok || failure != nil || optional && (i >= len(fields) || isEmpty(fields[i])):
+			return nil
+		case i >= len(fields):
+			failure = errFieldCount
+			return nil
+		}
+		value, err := parse(strings.TrimSpace(fields[i]))
+		if err != nil {
+			failure = fmt.Errorf("the %s %.40q %w", column, fields[i], err)
+		}
+		return &value
+	}
+	needed := func(column string, parse func(string) (float64, error)) float64 {
+		if value := number(column, false, parse); value != nil {
+			return *value
+		}
+		return 0
+	}
+	decimal, whole := p.numbers.decimal, p.numbers.whole
+	row = Row{
+		Step: int(needed("step", whole)), Epoch: needed("epoch", decimal), Queries: int64(needed("queries", whole)),
+		Seconds: needed("seconds", decimal), LR: needed("lr", decimal), Loss: needed("loss", decimal),
+		Accuracies: Accuracies{
+			Train: number("train_accuracy", true, decimal), Validation: number("validation_accuracy", true, decimal),
+			Test: number("test_accuracy", true, decimal),
+		},
+	}
+	for _, column := range p.heads {
+		if accuracy := number(column, true, decimal); accuracy != nil {
+			row.Heads = append(row.Heads, *accuracy)
+		}
+	}
+	if failure == nil && row.Heads != nil && len(row.Heads) != len(p.heads) {
+		failure = fmt.Errorf("only %d of the %d heads have an accuracy", len(row.Heads), len(p.heads))
+	}
+	return row, failure
 }

@@ -12,8 +12,8 @@ import (
 	"path/filepath"
 )
 
-// Version is the format version that this release writes, and the newest that it reads.
-const Version = 1
+// Version is the newest format version. A run is written in the oldest that can hold it, so that older releases read it.
+const Version = 2
 
 // The files of a run folder.
 const (
@@ -30,7 +30,7 @@ const maxJSON = 256 << 20
 
 // A Config says what a run is.
 type Config struct {
-	// Version is filled in by [Create].
+	// Version is filled in by [Create]. A command gives 2 if a reader of version 1 would misread its Settings.
 	Version int `json:"format_version"`
 	// Command is "train" or "minimize".
 	Command string `json:"command"`
@@ -40,6 +40,8 @@ type Config struct {
 	Problem string `json:"problem"`
 	Method  string `json:"method"`
 	Seed    uint64 `json:"seed"`
+	// Heads is the number of heads in a run with a head for each layer, and otherwise 0. It needs version 2.
+	Heads int `json:"heads,omitempty"`
 	// Settings is the command's own full record, a JSON object.
 	Settings json.RawMessage `json:"settings,omitempty"`
 }
@@ -49,6 +51,8 @@ type Accuracies struct {
 	Train      *float64 `json:"train_accuracy,omitempty"`
 	Validation *float64 `json:"validation_accuracy,omitempty"`
 	Test       *float64 `json:"test_accuracy,omitempty"`
+	// Heads has each head's accuracy on the held-out images, first layer first. See [Config.Heads].
+	Heads []float64 `json:"head_accuracies,omitempty"`
 }
 
 // A Summary holds the fields of summary.json that every command writes. A command embeds it to add its own.
@@ -87,7 +91,7 @@ func Read(dir string) (*Run, error) {
 	if finished {
 		run.Summary = &summary
 	}
-	run.Rows, err = readMetrics(filepath.Join(dir, MetricsFile))
+	run.Rows, err = readMetrics(filepath.Join(dir, MetricsFile), finished)
 	if err != nil && (finished || !errors.Is(err, fs.ErrNotExist)) {
 		return nil, err
 	}
@@ -110,6 +114,8 @@ func ReadConfig(dir string) (Config, error) {
 		return config, fmt.Errorf("%s is not a run's configuration: it has no format_version", path)
 	case config.Version > Version:
 		return config, fmt.Errorf("%s has format version %d, but this release reads up to %d", path, config.Version, Version)
+	case config.Heads < 0 || config.Heads > maxHeads:
+		return config, fmt.Errorf("%s is damaged: it has %d heads, not 0 to %d", path, config.Heads, maxHeads)
 	}
 	return config, nil
 }
