@@ -44,9 +44,15 @@ func (c Command) Help() string {
 	var text strings.Builder
 	fmt.Fprintln(&text, c.Usage)
 	for i, group := range groups {
-		fmt.Fprintf(&text, "\n%s:\n%s", group.Title, members[i].FlagUsagesWrapped(helpWidth))
+		fmt.Fprintf(&text, "\n%s:\n%s", group.Title, plainSwitches(members[i].FlagUsagesWrapped(helpWidth)))
 	}
 	return text.String()
+}
+
+// plainSwitches blanks the suffix that pflag gives every switch in a list of flags, as if it needed a value.
+func plainSwitches(list string) string {
+	const suffix = "[=true|false]"
+	return strings.ReplaceAll(list, suffix, strings.Repeat(" ", len(suffix)))
 }
 
 const choicesKey = "choices"

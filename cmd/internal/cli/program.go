@@ -16,7 +16,10 @@ type Program struct {
 	Commands             []Command
 }
 
-func init() { cobra.EnableCommandSorting = false }
+func init() {
+	cobra.EnableCommandSorting = false
+	cobra.AddTemplateFunc("plainSwitches", plainSwitches)
+}
 
 // Main runs the subcommand that the arguments name, and exits.
 func (p Program) Main() {
@@ -34,16 +37,30 @@ func (p Program) Run(ctx context.Context, args []string, stdout, stderr io.Write
 	root.SetErr(stderr)
 	root.SetVersionTemplate("{{.Name}} {{.Version}}\n")
 	root.SetFlagErrorFunc(func(_ *cobra.Command, err error) error { return badFlag(err) })
+	root.SetUsageTemplate(strings.ReplaceAll(root.UsageTemplate(), "FlagUsages |", "FlagUsages | plainSwitches |"))
 	for _, c := range p.Commands {
 		root.AddCommand(c.subcommand())
 	}
 	root.InitDefaultHelpCmd()
-	root.InitDefaultCompletionCmd()
+	addCompletion(root)
 	if err := checkName(root, args); err != nil {
 		return exitStatus(p.Name, err, stderr)
 	}
 	ran, err := root.ExecuteContextC(ctx)
 	return exitStatus(ran.CommandPath(), err, stderr)
+}
+
+// addCompletion adds cobra's subcommand, and makes it refuse a shell that it does not know.
+func addCompletion(root *cobra.Command) {
+	root.InitDefaultCompletionCmd()
+	completion := root.Commands()[len(root.Commands())-1]
+	completion.Short, completion.Args = "Print the script that completes commands and flags in a shell", nil
+	completion.RunE = func(_ *cobra.Command, args []string) error {
+		if len(args) > 0 {
+			return Usagef("the shell is bash, zsh, fish or powershell, not %q", args[0])
+		}
+		return completion.Help()
+	}
 }
 
 // checkName refuses "PROGRAM NAME" and "PROGRAM help NAME" if there is no such subcommand, and suggests a similar one.
@@ -73,6 +90,7 @@ func (c Command) subcommand() *cobra.Command {
 	}
 	sub.SetHelpFunc(func(*cobra.Command, []string) { sub.Print(c.Help()) })
 	sub.Flags().VisitAll(func(flag *pflag.Flag) {
+		_, flag.Usage = pflag.UnquoteUsage(flag) // as the shell shows it
 		if values := flag.Annotations[choicesKey]; values != nil {
 			// It fails only for a flag that is unknown or has been registered.
 			_ = sub.RegisterFlagCompletionFunc(flag.Name, cobra.FixedCompletions(values, cobra.ShellCompDirectiveNoFileComp))

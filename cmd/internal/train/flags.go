@@ -19,16 +19,6 @@ import (
 	"github.com/zo-sah/zosah/trainer"
 )
 
-const usage = `Usage: zosah train [flags]
-
-Trains a ResNet with forward passes only. Without flags it trains ResNet8 on a synthetic set, in under a minute.
-
-  zosah train --dataset cifar10 --time 10m
-  zosah train --dataset cifar10 --preset paper --method deepzero
-  zosah train --resume --out runs/mine
-
-A flag that shows no default takes the preset's. docs/training.md lists those.`
-
 const maxWorkers = 4096
 
 // The values of --stem.
@@ -130,6 +120,7 @@ func newCommandLine(f *pflag.FlagSet) *commandLine {
 	setting(c, f.Float64, "cost-limit", func(s *s) *float64 { return &s.CostLimit }, "cost: freeze the layers where a query costs over this `fraction` of the work; 0 freezes none")
 	setting(c, f.Bool, "float32", func(s *s) *bool { return &s.Float32 }, "keep every product of a query in float32")
 	c.cluster = addClusterFlags(f)
+	offerChoices(f)
 	return c
 }
 

@@ -28,7 +28,7 @@ const defaultDepth = 8
 
 // Command is "zosah train".
 var Command = cli.Command{
-	Name: "train", Summary: "Train a network with forward passes only", Usage: usage,
+	Name: "train", Summary: "Train a network with forward passes only", Usage: usage, Groups: groups,
 	// Nearly all of the heap is buffers that live as long as the run and hold no pointers. Collecting early is cheap,
 	// and keeps the peak near their size instead of twice that.
 	GCPercent: 15,
