@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"compress/gzip"
 	"crypto/sha256"
+	"encoding/json"
 	"io"
 	"os"
 	"path/filepath"
@@ -14,6 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/resnet"
 )
@@ -22,6 +24,12 @@ func edit(t *testing.T, dir, name string, change func([]byte) []byte) {
 	data, err := os.ReadFile(filepath.Join(dir, name))
 	require.NoError(t, err)
 	require.NoError(t, os.WriteFile(filepath.Join(dir, name), change(data), 0o644))
+}
+
+func readCheckpoint(t *testing.T, dir, name string) (*checkpoint, error) {
+	file, err := os.ReadFile(filepath.Join(dir, name))
+	require.NoError(t, err)
+	return decodeCheckpoint(file)
 }
 
 func flipBit(data []byte) []byte { data[len(data)/2] ^= 1; return data }
@@ -40,17 +48,17 @@ func TestADamagedCheckpointFallsBack(t *testing.T) {
 		require.NoError(t, err, name)
 		assert.Regexp(t, `checkpoint.bin is damaged .* falling back to checkpoint.previous.bin`, log.String())
 		assert.Equal(t, want, outcomeOf(t, job.Dir), name)
-		_, err = readCheckpoint(filepath.Join(job.Dir, previousCheckpointFile))
+		_, err = readCheckpoint(t, job.Dir, loop.PreviousCheckpointFile)
 		assert.NoError(t, err, "a damaged checkpoint never replaces a sound one")
 	}
 
 	job := stopped(t)
-	for _, name := range []string{runfolder.CheckpointFile, previousCheckpointFile} {
+	for _, name := range []string{runfolder.CheckpointFile, loop.PreviousCheckpointFile} {
 		edit(t, job.Dir, name, flipBit)
 	}
 	_, err := Resume(t.Context(), job.Dir, job.Data, nil, onBowl(nil))
 	require.ErrorContains(t, err, "no checkpoint is sound")
-	for _, name := range []string{runfolder.CheckpointFile, previousCheckpointFile} {
+	for _, name := range []string{runfolder.CheckpointFile, loop.PreviousCheckpointFile} {
 		require.NoError(t, os.Remove(filepath.Join(job.Dir, name)))
 	}
 	first := func(seed uint64) func() (*resnet.Model, error) {
@@ -84,12 +92,12 @@ func TestResumeNamesWhatDiffers(t *testing.T) {
 
 	edit(t, job.Dir, runfolder.CheckpointFile, func(data []byte) []byte {
 		data = data[:len(data)-sha256.Size]
-		data[len(checkpointMagic)]++
+		data[len(checkpointFormat.Magic)] = 99
 		checksum := sha256.Sum256(data)
 		return append(data, checksum[:]...)
 	})
 	_, err = Resume(t.Context(), job.Dir, job.Data, nil, onBowl(nil))
-	assert.ErrorContains(t, err, "newer release (format version 2")
+	assert.ErrorContains(t, err, "newer release (format version 99")
 }
 
 // version1 returns a checkpoint that the first release wrote after step 4 of 7. It is never to be written again.
@@ -125,34 +133,27 @@ func TestAVersion1RunResumes(t *testing.T) {
 	}
 }
 
-func FuzzUnseal(f *testing.F) {
-	sealed := seal([]byte("{}"), nil, []byte("abc"))
-	f.Add(sealed[:len(sealed)-sha256.Size])
-	f.Add([]byte(checkpointMagic + "\x01\x00\x00\x00\xff\xff\xff\xff\xff\xff\xff\xff"))
-	f.Fuzz(func(t *testing.T, body []byte) {
-		checksum := sha256.Sum256(body)
-		data := append(bytes.Clone(body), checksum[:]...)
-		if sections, err := unseal(data); err == nil {
-			assert.Equal(t, data, seal(sections...))
-		}
-	})
-}
-
 // FuzzCheckpoint varies the parts that hold structure, behind a right checksum. What is accepted must be able to step.
 func FuzzCheckpoint(f *testing.F) {
-	sections, err := unseal(version1(f))
+	var header json.RawMessage
+	sections, err := checkpointFormat.Unseal(version1(f), &header)
 	require.NoError(f, err)
-	f.Add(sections[0], sections[4])
+	f.Add([]byte(header), sections[estimatorSection])
 	f.Add([]byte(`{"counts": [1]}`), []byte{})
 	data := split{train: tinyData(f).Train}
 	f.Fuzz(func(t *testing.T, header, estimator []byte) {
-		c, err := decodeCheckpoint(seal(header, sections[1], sections[2], sections[3], estimator))
+		file, err := checkpointFormat.Seal(1, json.RawMessage(header), sections[0], sections[1], sections[2], estimator)
+		if err != nil {
+			return
+		}
+		c, err := decodeCheckpoint(file)
 		if err != nil {
 			return
 		}
 		s, err := c.stepper(data)
 		for i := 0; err == nil && i < 4; i++ {
-			err = s.step(t.Context(), answersAtOnce{})
+			s.objective = answersAtOnce{}
+			err = s.Advance(t.Context(), s)
 		}
 		if err == nil {
 			assert.Equal(t, c.Tally.Step+4, s.Step)

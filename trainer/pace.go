@@ -102,37 +102,37 @@ func (r *rehearsal) Changes(ctx context.Context, moves []query.Move, changes []f
 	return err
 }
 
-// measure times trial steps of a recipe for about the allowance. It changes nothing but the objective's batch.
-func (r *run) measure(ctx context.Context, s Settings, allowance time.Duration) (pace, error) {
-	model := *r.model
-	trial, err := newStepper(&model, r.data, s)
+// measure times trial steps of t with other settings, for about the allowance. It changes only the objective's batch.
+func (m *machine) measure(ctx context.Context, t *stepper, s Settings, allowance time.Duration) (pace, error) {
+	model := *t.model
+	trial, err := newStepper(trainee{&model, t.network}, t.data, s)
 	if err != nil {
 		return pace{}, err
 	}
-	if r.stepper.Scored {
-		trial.chooser.counts = r.stepper.chooser.counts
+	if t.scored {
+		trial.chooser.counts = t.chooser.counts
 	}
-	trial.chooser.rule, trial.settings.LR = nil, 0
-	p := pace{load: loadOf(trial.chooser, trial.estimator, r.data, s)}
-	if p.image, err = r.measureEvaluation(ctx); err != nil {
+	stage := &rehearsal{Objective: t.objective, cost: t.network.MoveCost, allowance: allowance.Seconds() / 4}
+	trial.objective, trial.chooser.rule, trial.Schedule.LR, trial.Workers = stage, nil, 0, m.workers
+	p := pace{load: trial.load()}
+	if p.image, err = m.measureEvaluation(ctx, t); err != nil {
 		return p, err
 	}
-	stage := &rehearsal{Objective: r.objective, cost: model.Network.MoveCost, allowance: allowance.Seconds() / 4}
 	start := time.Now()
 	// The first step warms up and finds a first speed. Trials then cycle through a switch and the steps after it.
-	if err := trial.step(ctx, stage); err != nil {
+	if err := trial.Advance(ctx, trial); err != nil {
 		return p, err
 	}
 	var switches, steps timing
 	for i := 0; i < 2 || time.Since(start) < allowance && i < s.Steps/8; i++ {
 		if i%min(s.Period, 4) == 0 {
-			if trial.estimator, err = trial.chooser.newEstimator(s); err != nil {
+			if trial.Estimator, err = trial.chooser.newEstimator(s); err != nil {
 				return p, err
 			}
 		}
 		trial.Step = 0
 		began := time.Now()
-		if err := trial.step(ctx, stage); err != nil {
+		if err := trial.Advance(ctx, trial); err != nil {
 			return p, err
 		}
 		p.base += (time.Since(began) - stage.spent).Seconds()
@@ -148,32 +148,36 @@ func (r *run) measure(ctx context.Context, s Settings, allowance time.Duration) 
 }
 
 // measureEvaluation returns the seconds that it takes to classify an image.
-func (r *run) measureEvaluation(ctx context.Context) (float64, error) {
-	sample := r.data.train.Slice(0, min(r.data.train.Len(), 128))
+func (m *machine) measureEvaluation(ctx context.Context, t *stepper) (float64, error) {
+	sample := t.data.train.Slice(0, min(t.data.train.Len(), 128))
 	start := time.Now()
-	_, err := accuracy.Measure(ctx, r.model, sample, accuracy.Settings{Workers: r.options.Workers})
+	_, err := accuracy.Measure(ctx, t.model, sample, accuracy.Settings{Workers: m.workers})
 	return time.Since(start).Seconds() / float64(sample.Len()), err
 }
 
-// fitTime finds the settings whose schedule ends with the budget. The recipe depends on the number of steps, so a
-// short measurement finds about the right one, and a long one times it.
-func (r *run) fitTime(ctx context.Context, p planner, budget time.Duration) (Settings, error) {
-	s := r.stepper.settings
+// fitTime returns a stepper like t whose schedule ends with the budget, and its pace. The recipe depends on the number
+// of steps, so a short measurement finds about the right one, and a long one times it.
+func (m *machine) fitTime(ctx context.Context, t *stepper, p planner, budget time.Duration) (*stepper, *pace, error) {
+	m.Printf("Measuring this machine, to fit the run into %v.", budget)
+	err := m.score(ctx, t)
+	if err != nil {
+		return nil, nil, err
+	}
+	s, measured := t.settings, pace{}
 	long := min(max(time.Duration(measuringShare*float64(budget)), shortestMeasuring), longestMeasuring)
 	for _, allowance := range []time.Duration{glance, long} {
-		measured, err := r.measure(ctx, s, allowance)
-		if err != nil {
-			return s, err
+		if measured, err = m.measure(ctx, t, s, allowance); err != nil {
+			return nil, nil, err
 		}
-		left := budget.Seconds() - r.clock.seconds()
+		left := budget.Seconds() - m.clock.Seconds()
 		s = p.settings(max(1, p.mostSteps(func(s Settings) bool {
 			l, err := p.load(s)
 			if s.Subspace != SubspaceCost {
 				l.work = measured.load.work * float64(l.batchSize) / float64(measured.load.batchSize)
 			}
-			return err == nil && measured.training(l)+measured.reserve(r.data, s, budget) <= left
+			return err == nil && measured.training(l)+measured.reserve(t.data, s, budget) <= left
 		})))
-		r.pace = &measured
 	}
-	return s, nil
+	fitted, err := t.withSettings(s)
+	return fitted, &measured, err
 }

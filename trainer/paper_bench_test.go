@@ -46,8 +46,12 @@ func BenchmarkPaperStep(b *testing.B) {
 			},
 		}, trainer.Options{})
 		require.NoError(b, err)
-		for i, p := range model.Network.Params() {
-			work += batch * summary.Subspace[p.Name] * directWork(model.Network.Layers(), i/3)
+		layer := -1
+		for _, p := range model.Network.Params() {
+			if p.Kind == nn.ConvWeight || p.Kind == nn.LinearWeight {
+				layer++
+			}
+			work += batch * summary.Subspace[p.Name] * directWork(model.Network.Layers(), layer)
 		}
 		b.ReportMetric(0, "ns/op")
 		b.ReportMetric(summary.QuerySeconds, "s/step")

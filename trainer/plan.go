@@ -12,40 +12,41 @@ import (
 
 // A planner turns a budget into a number of steps, and that into settings.
 type planner struct {
-	preset string
-	adjust func(*Settings)
-	params []nn.Param
-	data   split
+	recipe    recipe
+	overrides Overrides
+	adjust    func(*Settings)
+	params    []nn.Param
+	data      split
 }
 
-// recipe returns the preset's settings for an outline, with the caller's changes. Some defaults follow those changes.
-func (p planner) recipe(o outline) Settings {
-	preset, changed := p.apply(o)
-	o.everyLayer = changed.Work != preset.Work || changed.CostLimit == 0
-	o.ownWarmup = changed.Warmup != preset.Warmup
-	_, s := p.apply(o)
+func (job Job) planner(params []nn.Param, data split) planner {
+	r, _ := recipeNamed(job.preset()) // Check reports a wrong name
+	return planner{recipe: r, overrides: job.Overrides, adjust: job.Adjust, params: params, data: data}
+}
+
+// fill returns the recipe's settings for an outline, with the caller's changes.
+func (p planner) fill(o outline) Settings {
+	overridden := func(chosen Overrides) Settings {
+		o.chosen = chosen
+		s := p.recipe.settings(o)
+		_ = p.overrides.Apply(&s) // Check reports a wrong one
+		return s
+	}
+	s := overridden(p.overrides)
+	if p.adjust != nil {
+		s = overridden(p.overrides.withInferred(s, p.adjust))
+		p.adjust(&s)
+	}
 	s.Steps = o.steps
 	return s
-}
-
-func (p planner) apply(o outline) (preset, changed Settings) {
-	preset = quick(o)
-	if p.preset == PresetPaper {
-		preset = paper(o)
-	}
-	changed = preset
-	if p.adjust != nil {
-		p.adjust(&changed)
-	}
-	return preset, changed
 }
 
 // settings returns the recipe of a run of that many steps. A first pass finds the method and the batch size.
 func (p planner) settings(steps int) Settings {
 	o := outline{params: p.params, steps: steps, epochSteps: 1}
-	first := p.recipe(o)
+	first := p.fill(o)
 	o.method, o.epochSteps = first.Method, 1/p.data.epochs(first, 1)
-	return p.recipe(o)
+	return p.fill(o)
 }
 
 // mostSteps returns the most steps whose run fits, or 0. A longer run must never cost less.
@@ -118,12 +119,12 @@ func (l load) queries() int64 {
 // Settings returns the job's settings as far as they depend on neither the data, the network nor the budget: the seed
 // and the named choices.
 func (job Job) Settings() Settings {
-	return planner{preset: job.Preset, adjust: job.Adjust}.recipe(outline{params: []nn.Param{{Cost: 1}}, steps: 1, epochSteps: 1})
+	return job.planner(nil, split{}).fill(outline{params: []nn.Param{{Cost: 1}}, steps: 1, epochSteps: 1})
 }
 
 // Check returns a [SettingError] if the job's preset, budget or changes make no sense for any data. It can be called
 // before the data and the model are read.
 func (job Job) Check() error {
-	return cmp.Or(oneOf("preset", cmp.Or(job.Preset, PresetQuick), PresetQuick, PresetPaper), job.Budget.check(),
-		job.Settings().check())
+	_, err := recipeNamed(job.preset())
+	return cmp.Or(err, job.Budget.check(), job.Overrides.Apply(new(Settings)), job.Settings().check(), job.checkOrigin())
 }

@@ -8,12 +8,14 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/classifier"
+	"github.com/zo-sah/zosah/imageset"
+	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/internal/runfolder"
-	"github.com/zo-sah/zosah/resnet"
 )
 
-// An Origin says where a run's inputs came from, so that they can be found again. The trainer only stores it.
+// An Origin says where a run's inputs came from, so that they can be found again. [Job.MakeModel] reads Init,
+// Stem, Mean and Std, as the flags of those names. Otherwise the trainer only stores it.
 type Origin struct {
 	Data   string    `json:"data,omitempty"`
 	Mirror string    `json:"mirror,omitempty"`
@@ -75,6 +77,15 @@ func (r Record) config() (runfolder.Config, error) {
 	}, err
 }
 
+// write replaces the folder's config.json.
+func (r Record) write(folder *runfolder.Folder) error {
+	config, err := r.config()
+	if err != nil {
+		return err
+	}
+	return folder.SetConfig(config)
+}
+
 // A Difference is a field in which two records differ, by its JSON name, with both values as JSON. A value that is
 // not set is empty.
 type Difference struct{ Name, Old, New string }
@@ -110,7 +121,7 @@ func (d split) inputs() Inputs {
 }
 
 // matchData returns the record's split of the data, or an error that says how the data differ from the run's.
-func (r Record) matchData(data *cifar.Dataset) (split, error) {
+func (r Record) matchData(data *imageset.Dataset) (split, error) {
 	if data.Name != r.Dataset {
 		return split{}, fmt.Errorf("the run trained on %s, but the data are %s", r.Dataset, data.Name)
 	}
@@ -139,10 +150,7 @@ func (d split) heldOutName() string {
 	return "test"
 }
 
-func weightsDigest(model *resnet.Model) string {
-	x := make([]float64, 0, len(model.Network.Weights())+len(model.Network.Running()))
-	for _, value := range slices.Concat(model.Network.Weights(), model.Network.Running()) {
-		x = append(x, float64(value))
-	}
-	return fmt.Sprintf("%x", sha256.Sum256(encodeFloats(x)))
+func weightsDigest(model *classifier.Model) string {
+	values := widen(slices.Concat(model.Network.Weights(), model.Network.Running()))
+	return fmt.Sprintf("%x", sha256.Sum256(loop.EncodeFloats(values)))
 }

@@ -3,6 +3,10 @@ package trainer
 import (
 	"math"
 	"sort"
+
+	"github.com/zo-sah/zosah/internal/loop"
+	"github.com/zo-sah/zosah/internal/progress"
+	"github.com/zo-sah/zosah/internal/runfolder"
 )
 
 // refitTolerance is the share of its length by which a run may miss its time before it is refitted.
@@ -18,12 +22,12 @@ type refitter struct {
 // steps returns the length that a run should have, once it has made some steps by that time. It waits until the rate
 // is about to fall, when the most is known of the machine.
 func (f refitter) steps(s Settings, made int, seconds float64) int {
-	if made > s.sharedSteps() || seconds <= f.begin {
+	if made > s.schedule().SharedSteps() || seconds <= f.begin {
 		return s.Steps
 	}
 	onTime := s
 	onTime.Steps = int(min(max(float64(made)*(f.end-f.begin)/(seconds-f.begin), 1), maxSteps))
-	if made < min(s.sharedSteps(), onTime.sharedSteps()) {
+	if made < min(s.schedule().SharedSteps(), onTime.schedule().SharedSteps()) {
 		return s.Steps
 	}
 	direction, distance := 1, onTime.Steps-s.Steps
@@ -32,7 +36,7 @@ func (f refitter) steps(s Settings, made int, seconds float64) int {
 	}
 	allowed := sort.Search(distance, func(i int) bool {
 		other := f.planner.settings(s.Steps + direction*(i+1))
-		sameRates := made <= other.sharedSteps() && other.warmupSteps() == s.warmupSteps()
+		sameRates := made <= other.schedule().SharedSteps() && other.schedule().WarmupSteps() == s.schedule().WarmupSteps()
 		other.Steps = s.Steps
 		return !sameRates || other != s
 	})
@@ -42,32 +46,14 @@ func (f refitter) steps(s Settings, made int, seconds float64) int {
 	return s.Steps + direction*allowed
 }
 
-// sharedSteps returns the number of first steps that do not depend on the length, given the warm-up: the rate has not
-// begun to fall in them, and they do not count toward the final loss.
-func (s Settings) sharedSteps() int { return min(s.plateauSteps(), s.Steps-s.finalLossSteps()) }
-
-// refit gives the run the length that ends on time, and reports whether that is a new one. A checkpoint must follow.
-func (r *run) refit(display *display) (changed bool, err error) {
-	t := r.stepper
-	if r.refitter == nil {
-		return false, nil
-	}
-	steps := r.refitter.steps(t.settings, t.Step, t.Seconds)
+// refit gives a run the length that ends on time, and reports whether that is a new one. A checkpoint must follow.
+func (f refitter) refit(t *stepper, record *Record, folder *runfolder.Folder, bar *progress.Bar) (changed bool, err error) {
+	steps := f.steps(t.settings, t.Step, t.Seconds)
 	if steps == t.settings.Steps {
 		return false, nil
 	}
-	t.settings.Steps = steps
-	display.bar.SetTotal(loadOf(t.chooser, t.estimator, r.data, t.settings).queries())
-	display.bar.Printf("The machine's speed has changed, so the run now has %s. "+repeatHint, plural(int64(steps), "step"), steps)
-	return true, r.notSaved(r.recordSteps(steps))
-}
-
-// recordSteps changes the run's length in its record and in config.json.
-func (r *run) recordSteps(steps int) error {
-	r.record.Settings.Steps = steps
-	config, err := r.record.config()
-	if err != nil {
-		return err
-	}
-	return r.folder.SetConfig(config)
+	t.settings.Steps, t.Schedule.Steps, record.Settings.Steps = steps, steps, steps
+	bar.SetTotal(t.load().queries())
+	bar.Printf("The machine's speed has changed, so the run now has %s. "+repeatHint, progress.Plural(steps, "step"), steps)
+	return true, loop.NotSaved(t.Step, record.write(folder))
 }

@@ -24,7 +24,7 @@ import (
 func playRun(p planner, planned int, stepSeconds func(at float64) float64) (steps int, seconds float64, rates []float64) {
 	f, s := refitter{planner: p, end: 600}, p.settings(planned)
 	for made := 0; made < s.Steps; made++ {
-		rates = append(rates, s.rate(made))
+		rates = append(rates, s.schedule().Rate(made))
 		seconds += stepSeconds(seconds)
 		s.Steps = f.steps(s, made+1, seconds)
 	}
@@ -44,7 +44,7 @@ func TestARefittedRunEndsOnTimeAndIsTheRunOfItsLength(t *testing.T) {
 		assert.InEpsilon(t, 600, seconds, 0.07, name)
 		s, want := p.settings(steps), make([]float64, steps)
 		for step := range want {
-			want[step] = s.rate(step)
+			want[step] = s.schedule().Rate(step)
 		}
 		assert.Equal(t, want, rates, name)
 	}

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/zo"
 )
 
@@ -25,6 +26,10 @@ const (
 
 	PresetQuick = "quick"
 	PresetPaper = "paper"
+
+	StemBank   = "bank"
+	StemEdges  = "edges"
+	StemRandom = "random"
 )
 
 const maxSteps = 1_000_000_000
@@ -81,6 +86,10 @@ type Settings struct {
 
 	// Float32 is that of [nn.EngineSettings].
 	Float32 bool `json:"float32"`
+}
+
+func (s Settings) schedule() loop.Schedule {
+	return loop.Schedule{Steps: s.Steps, LR: s.LR, Warmup: s.Warmup, WarmupLimit: s.WarmupLimit, Plateau: s.Plateau}
 }
 
 // A Budget gives a run its length. At most one field is set; with none the preset decides.

@@ -3,10 +3,11 @@ package trainer
 import (
 	"context"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"slices"
 
-	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/zo"
 	"github.com/zo-sah/zosah/zograsp"
@@ -18,7 +19,7 @@ type chooser struct {
 	paired  bool
 	sampler *zograsp.Sampler
 	rule    *zograsp.CostRule // nil unless the counts follow worth
-	frozen  int               // the first tensors, which the rule leaves out
+	trained []int             // the tensors that are not frozen
 	worth   zograsp.Worth
 	counts  []int // by tensor, in the latest draw; their total never changes
 }
@@ -29,19 +30,23 @@ func newChooser(params []nn.Param, s Settings) (*chooser, error) {
 	c := &chooser{
 		params: params, paired: s.Method == MethodZOSAH && s.Pairing == PairingFilter, sampler: zograsp.NewSampler(params),
 	}
+	cheapest := math.Inf(1)
+	for t, p := range params {
+		if s.Subspace != SubspaceCost || s.CostLimit == 0 || p.Cost <= s.CostLimit*s.Work {
+			c.trained = append(c.trained, t)
+		}
+		cheapest = min(cheapest, p.Cost)
+	}
 	if s.Subspace != SubspaceCost {
 		c.counts = zograsp.UniformCounts(params, s.Sparsity)
 		return c, nil
 	}
-	if s.CostLimit > 0 {
-		c.frozen = slices.IndexFunc(params, func(p nn.Param) bool { return p.Cost <= s.CostLimit*s.Work })
-	}
-	if c.frozen < 0 {
+	if c.trained == nil {
 		return nil, &SettingError{"work", fmt.Sprintf("of %.4g leaves no tensor within the cost limit of %v: the cheapest needs %.4g",
-			s.Work, s.CostLimit, params[len(params)-1].Cost/s.CostLimit)}
+			s.Work, s.CostLimit, cheapest/s.CostLimit)}
 	}
 	var err error
-	if c.rule, err = zograsp.NewCostRule(params[c.frozen:], s.Work, s.WorthPower); err != nil {
+	if c.rule, err = zograsp.NewCostRule(c.trainedParams(), s.Work, s.WorthPower); err != nil {
 		return nil, &SettingError{"work", "does not suit the network: " + err.Error()}
 	}
 	c.recount()
@@ -52,13 +57,25 @@ func newChooser(params []nn.Param, s Settings) (*chooser, error) {
 func (c *chooser) recount() {
 	worth := c.worth.Means()
 	if worth != nil {
-		worth = worth[c.frozen:]
+		worth = pick(worth, c.trained)
 	}
-	c.counts = append(make([]int, c.frozen), c.rule.Counts(worth)...)
+	c.counts = make([]int, len(c.params))
+	for i, count := range c.rule.Counts(worth) {
+		c.counts[c.trained[i]] = count
+	}
 }
 
-// firstTrained returns the index of the first weight that is not frozen.
-func (c *chooser) firstTrained() int { return c.params[c.frozen].Offset }
+func (c *chooser) trainedParams() []nn.Param { return pick(c.params, c.trained) }
+
+func (c *chooser) isFrozen(tensor int) bool { return !slices.Contains(c.trained, tensor) }
+
+func pick[T any](values []T, indices []int) []T {
+	picked := make([]T, len(indices))
+	for i, index := range indices {
+		picked[i] = values[index]
+	}
+	return picked
+}
 
 func (c *chooser) draw(_ int, rng *rand.Rand) []int {
 	if c.rule != nil {
@@ -102,11 +119,11 @@ func scoreSettings(data split, s Settings) zograsp.ScoreSettings {
 
 // scoreCounts runs ZO-GraSP at the weights x.
 func scoreCounts(ctx context.Context, objective Objective, x []float64, params []nn.Param, data split,
-	normalization cifar.Normalization, s Settings,
+	normalization imageset.Normalization, s Settings,
 ) ([]int, error) {
 	settings, size := scoreSettings(data, s), data.batchSize(s)
 	sample := balancedSample(data.train, settings.Batches*size, s.Seed)
-	var batch cifar.Batch
+	var batch imageset.Batch
 	settings.SetBatch = func(i int) error {
 		batch.Fill(data.train, sample[i*size:][:size], normalization, nil)
 		return objective.SetBatch(batch.Images, batch.Labels)

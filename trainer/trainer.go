@@ -1,4 +1,4 @@
-// Package trainer trains a ResNet from queries of its loss alone: by ZO-SAH or DeepZero, in the place of the gradient
+// Package trainer trains an image classifier from queries of its loss alone: by ZO-SAH or DeepZero, in the place of the gradient
 // in SGD with momentum. [Train] starts a run in a folder, and [Resume] continues one that stopped.
 package trainer
 
@@ -10,16 +10,18 @@ import (
 	"io"
 	"time"
 
-	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/architecture"
+	"github.com/zo-sah/zosah/classifier"
+	"github.com/zo-sah/zosah/imageset"
+	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/internal/runfolder"
-	"github.com/zo-sah/zosah/resnet"
 )
 
 var (
 	// ErrDiverged marks a run that ended because its loss or its weights were no longer finite.
-	ErrDiverged = errors.New("training diverged")
+	ErrDiverged = loop.ErrDiverged
 	// ErrStopped marks a run whose context ended, and that [Resume] can continue.
-	ErrStopped = errors.New("stopped")
+	ErrStopped = loop.ErrStopped
 )
 
 // A Job is a run to start.
@@ -28,16 +30,25 @@ type Job struct {
 	Dir string
 	// Name labels the run in reports. The default names the method.
 	Name string
-	// Model has the first weights, and gets the last.
-	Model *resnet.Model
-	Data  *cifar.Dataset
+	// Model has the first weights, and gets the last. Without one the run starts as the command's does: see [Job.MakeModel].
+	Model *classifier.Model
+	Data  *imageset.Dataset
 	// Preset is [PresetQuick], the default, or [PresetPaper].
 	Preset string
-	// Adjust, unless nil, changes the preset's settings. It is called many times, for runs of different lengths.
+	// Adjust, unless nil, changes the settings after Overrides. It is called many times, for runs of different lengths.
+	// A value that it leaves equal to the preset's counts as not chosen, so Overrides is the surer way.
 	Adjust func(*Settings)
 	Budget Budget
 	Origin Origin
+	// Overrides beat the preset's settings, as the command's flags do.
+	Overrides Overrides
+	// Architecture is that of a model that is still to be made. The default is ResNet8, or that of Origin.Init.
+	Architecture architecture.Spec
+
+	fresh *classifier.Model // made by MakeModel, and still without its stem
 }
+
+func (job Job) preset() string { return cmp.Or(job.Preset, PresetQuick) }
 
 // Options say how a run is carried out. Apart from the length that a time budget gives it, they never change its result.
 type Options struct {
@@ -74,76 +85,77 @@ type Summary struct {
 
 // Train carries out a job. When the context ends it saves a checkpoint, and returns [ErrStopped].
 func Train(ctx context.Context, job Job, options Options) (*Summary, error) {
-	if job.Dir == "" || job.Model == nil || job.Data == nil {
-		return nil, errors.New("a job needs a folder, a model and data")
+	if job.Dir == "" || job.Data == nil {
+		return nil, errors.New("a job needs a folder and data")
 	}
 	if err := cmp.Or(job.Check(), runfolder.CheckFree(job.Dir)); err != nil {
 		return nil, err
 	}
+	if job.Model == nil {
+		if err := job.MakeModel(options.Log); err != nil {
+			return nil, err
+		}
+	}
 	if have, want := job.Model.Network.Classes(), len(job.Data.Train.Classes()); have != want {
 		return nil, fmt.Errorf("the model has %d classes, but the data have %d", have, want)
 	}
-	job.Preset = cmp.Or(job.Preset, PresetQuick)
-	if job.Budget == (Budget{}) {
-		job.Budget = defaultBudget(job.Preset, job.Data.Name)
-	}
-	r := newRun(job.Dir, options)
-	r.model = job.Model
-	if err := r.plan(ctx, job); err != nil {
-		if ctx.Err() != nil {
-			return nil, errors.New("stopped before training began")
-		}
+	r, err := planRun(ctx, job, newMachine(options))
+	if err != nil && ctx.Err() != nil {
+		return nil, errors.New("stopped before training began")
+	} else if err != nil {
 		return nil, err
 	}
-	s := r.stepper.settings
-	r.record = Record{
-		Name: cmp.Or(job.Name, s.label()), Dataset: job.Data.Name, Model: job.Model.Name(), Preset: job.Preset,
-		Origin: job.Origin, Budget: job.Budget, Settings: s, Inputs: r.data.inputs(),
-	}
-	r.record.Inputs.WeightsDigest = weightsDigest(job.Model)
 	config, err := r.record.config()
 	if err != nil {
 		return nil, err
 	}
-	if r.folder, err = runfolder.Create(job.Dir, config); err != nil {
+	folder, err := runfolder.Create(job.Dir, config)
+	if err != nil {
 		return nil, err
 	}
-	defer r.folder.Close()
-	if err := r.save(); err != nil {
+	defer folder.Close()
+	folder.PrintWarnings(r.Log)
+	r.keepIn(folder, options.CheckpointEvery)
+	if err := r.checkpoints.Save(0); err != nil {
 		return nil, err
 	}
 	return r.train(ctx)
 }
 
 // Resume continues the run in dir from its newest sound checkpoint, to the same end as if it had never stopped. The
-// data must be the run's. If the folder has no checkpoint yet, firstModel must return the model that the run began
-// with. A run that has finished just gives its summary.
-func Resume(ctx context.Context, dir string, data *cifar.Dataset, firstModel func() (*resnet.Model, error),
+// data must be the run's. If the folder has no checkpoint, firstModel must return the model that the run began with;
+// it may be nil if [Job.MakeModel] made that. A run that has finished just gives its summary.
+func Resume(ctx context.Context, dir string, data *imageset.Dataset, firstModel func() (*classifier.Model, error),
 	options Options,
 ) (*Summary, error) {
-	r := newRun(dir, options)
-	var err error
-	if r.folder, err = runfolder.Open(dir); err != nil {
+	folder, err := runfolder.Open(dir)
+	if err != nil {
 		return nil, err
 	}
-	defer r.folder.Close()
-	var summary *Summary
-	if r.record, summary, err = ReadRecord(dir); err != nil {
+	defer folder.Close()
+	record, summary, err := ReadRecord(dir)
+	if err != nil {
 		return nil, err
 	}
-	if r.data, err = r.record.matchData(data); err != nil {
+	images, err := record.matchData(data)
+	if err != nil {
 		return nil, fmt.Errorf("cannot resume %s: %w", dir, err)
 	}
 	if summary != nil {
 		return summary, nil
 	}
-	if err := r.restore(firstModel); err != nil {
+	r := &run{machine: newMachine(options), record: record}
+	r.keepIn(folder, options.CheckpointEvery)
+	if firstModel == nil {
+		firstModel = func() (*classifier.Model, error) { return record.firstModel(data, r.Log) }
+	}
+	if err := r.restore(images, firstModel); err != nil {
 		return nil, fmt.Errorf("cannot resume %s: %w", dir, err)
 	}
-	if err := r.connect(ctx); err != nil {
+	if err := r.connect(ctx, r.stepper); err != nil {
 		return nil, err
 	}
-	if err := r.rewindMetrics(); err != nil {
+	if err := loop.RewindMetrics(folder, r.stepper.Step, r.Log); err != nil {
 		return nil, err
 	}
 	return r.train(ctx)

@@ -101,18 +101,6 @@ func TestBudgets(t *testing.T) {
 	assert.ErrorContains(t, err, "which one step takes")
 }
 
-func TestUpdateIsMomentumSGD(t *testing.T) {
-	s := &stepper{
-		settings: Settings{Steps: 10, LR: 0.5, Momentum: 0.5, WeightDecay: 0.25},
-		chooser:  &chooser{params: []nn.Param{{Size: 2}}},
-		x:        []float64{4, 8}, velocity: []float64{2, 0}, direction: []float64{1, 0}, lastGood: make([]float64, 2),
-	}
-	require.True(t, s.update())
-	assert.Equal(t, []float64{3, 2}, s.velocity)
-	assert.Equal(t, []float64{2.5, 7}, s.x, "a weight that was not queried decays too")
-	assert.Equal(t, []float64{4, 8}, s.lastGood)
-}
-
 type batchSink struct{ Objective }
 
 func (batchSink) SetBatch(*tensor.Dense, []int) error { return nil }
@@ -145,11 +133,11 @@ func TestDivergenceKeepsTheLastGoodWeights(t *testing.T) {
 
 		model, loadErr := resnet.Load(filepath.Join(job.Dir, runfolder.ModelFile))
 		require.NoError(t, loadErr)
-		saved, stepErr := newStepper(model, split{train: job.Data.Train}, job.Settings())
+		saved, stepErr := newStepper(newTrainee(model), split{train: job.Data.Train}, job.Settings())
 		require.NoError(t, stepErr)
 		engine := nn.NewEngine(model.Network, nn.EngineSettings{})
 		require.NoError(t, saved.feeder.feed(engine, last.Step-2))
-		loss, atErr := engine.At(t.Context(), saved.x)
+		loss, atErr := engine.At(t.Context(), saved.X)
 		require.NoError(t, atErr)
 		assert.Equal(t, run.Rows[len(run.Rows)-2].Loss, loss)
 
@@ -166,18 +154,17 @@ func TestAFailedObjectiveLeavesACheckpoint(t *testing.T) {
 		return nil
 	}))
 	require.ErrorIs(t, err, lost)
-	c, err := readCheckpoint(filepath.Join(job.Dir, runfolder.CheckpointFile))
+	c, err := readCheckpoint(t, job.Dir, runfolder.CheckpointFile)
 	require.NoError(t, err)
 	assert.Equal(t, 2, c.Tally.Step)
 }
 
 func TestARunThatCannotFitIsRefused(t *testing.T) {
 	job := tinyJob(t)
-	r := newRun(job.Dir, Options{Workers: 2})
-	r.model = job.Model
-	require.NoError(t, r.plan(t.Context(), job))
-	assert.NoError(t, r.checkMemory(1<<30))
-	assert.ErrorContains(t, r.checkMemory(10e6), "but 10 MB is available")
+	r, err := planRun(t.Context(), job, newMachine(Options{Workers: 2}))
+	require.NoError(t, err)
+	assert.NoError(t, r.checkMemory(r.stepper, 1<<30))
+	assert.ErrorContains(t, r.checkMemory(r.stepper, 10e6), "but 10 MB is available")
 }
 
 // Every step sees the same few images, so that the loss is one function throughout.
@@ -220,14 +207,15 @@ func BenchmarkSerialWork(b *testing.B) {
 		for _, pairing := range []string{PairingRandom, PairingFilter} {
 			b.Run(mode+"/"+pairing, func(b *testing.B) {
 				job := tinyJob(b)
-				p := planner{params: job.Model.Network.Params(), data: split{train: job.Data.Train}}
+				p := Job{}.planner(job.Model.Network.Params(), split{train: job.Data.Train})
 				s := p.settings(3000)
 				s.Curvature, s.Pairing, s.LR = mode, pairing, 0
-				stepper, err := newStepper(job.Model, p.data, s)
+				stepper, err := newStepper(newTrainee(job.Model), p.data, s)
 				require.NoError(b, err)
+				stepper.objective = answersAtOnce{}
 				b.ReportAllocs()
 				for b.Loop() {
-					require.NoError(b, stepper.step(b.Context(), answersAtOnce{}))
+					require.NoError(b, stepper.Advance(b.Context(), stepper))
 				}
 			})
 		}

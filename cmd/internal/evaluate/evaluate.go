@@ -14,6 +14,7 @@ import (
 	"github.com/zo-sah/zosah/cifar"
 	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/cmd/internal/dataflags"
+	"github.com/zo-sah/zosah/internal/weights"
 	"github.com/zo-sah/zosah/resnet"
 )
 
@@ -42,7 +43,7 @@ func (o *options) run(ctx context.Context, stdout, stderr io.Writer) error {
 	if err := o.check(); err != nil {
 		return err
 	}
-	model, err := dataflags.LoadWeights(o.weights)
+	model, err := weights.Load(o.weights)
 	if err != nil {
 		return err
 	}

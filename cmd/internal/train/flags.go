@@ -7,26 +7,18 @@ import (
 	"io"
 	"net/url"
 	"path/filepath"
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/spf13/pflag"
 
+	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/cmd/internal/dataflags"
-	"github.com/zo-sah/zosah/resnet"
 	"github.com/zo-sah/zosah/trainer"
 )
 
 const maxWorkers = 4096
-
-// The values of --stem.
-const (
-	stemBank   = "bank"
-	stemEdges  = "edges"
-	stemRandom = "random"
-)
 
 // A commandLine holds the flags' values.
 type commandLine struct {
@@ -36,46 +28,48 @@ type commandLine struct {
 	cluster       *clusterFlags
 
 	model, init, stem, preset, name, out string
-	depth                                int // 0 unless --model is given
+	width                                float64
+	architecture                         architecture.Spec // as far as the flags give it
 	budget                               trainer.Budget
-	// changes has, for each flag that sets a field of the settings, a function that does so if the flag was given.
-	changes []func(*trainer.Settings)
+	// settings has a function that returns the value of each flag that is a setting.
+	settings map[string]func() any
 
 	resume, json    bool
 	workers         int
 	checkpointEvery time.Duration
 }
 
-// setting defines a flag that beats the preset's value of a field.
-func setting[T any](c *commandLine, define func(string, T, string) *T, name string, field func(*trainer.Settings) *T, help string) {
+// setting defines a flag that beats the preset's value of the field of [trainer.Settings] of that name.
+func setting[T any](c *commandLine, define func(string, T, string) *T, name, help string) {
 	value := define(name, *new(T), help)
-	c.changes = append(c.changes, func(s *trainer.Settings) {
-		if c.flags.Changed(name) {
-			*field(s) = *value
-		}
-	})
+	c.settings[name] = func() any { return *value }
 }
 
-func (c *commandLine) adjust(s *trainer.Settings) {
-	for _, change := range c.changes {
-		change(s)
+// overrides returns the settings that were given.
+func (c *commandLine) overrides() trainer.Overrides {
+	given := trainer.Overrides{}
+	for name, value := range c.settings {
+		if c.flags.Changed(name) {
+			given[name] = value()
+		}
 	}
+	return given
 }
 
 // newCommandLine defines the flags.
 func newCommandLine(f *pflag.FlagSet) *commandLine {
-	type s = trainer.Settings
-	c := &commandLine{flags: f}
+	c := &commandLine{flags: f, settings: map[string]func() any{}}
 	c.data.AddTo(f)
 	f.StringVar(&c.model, "model", "resnet8", "`name` of the network: resnet8, resnet20, or any depth 6n+2")
-	setting(c, f.String, "method", func(s *s) *string { return &s.Method }, "`name`: zosah (the default) or deepzero")
+	f.Float64Var(&c.width, "width", 1, "`factor` on the channels of every layer")
+	setting(c, f.String, "method", "`name`: zosah (the default) or deepzero")
 	f.StringVar(&c.preset, "preset", trainer.PresetQuick, "`name` of the defaults: quick (most accuracy a minute) or paper")
 
 	f.Float64Var(&c.budget.Epochs, "epochs", 0, "train for `N` passes over the images")
 	f.IntVar(&c.budget.Steps, "steps", 0, "train for `N` steps")
 	f.Int64Var(&c.budget.Queries, "queries", 0, "train for as many steps as `N` queries pay for")
 	f.DurationVar(&c.budget.Time, "time", 0, "train for as many steps as this machine makes in a `duration` such as 10m")
-	setting(c, f.Uint64, "seed", func(s *s) *uint64 { return &s.Seed }, "`number` that fixes all that is random (default 1)")
+	setting(c, f.Uint64, "seed", "`number` that fixes all that is random (default 1)")
 
 	f.StringVar(&c.out, "out", "", "`folder` of the run (default: a new one under runs/)")
 	f.BoolVar(&c.resume, "resume", false, "continue the run in --out")
@@ -87,38 +81,36 @@ func newCommandLine(f *pflag.FlagSet) *commandLine {
 	f.StringVar(&c.init, "init", "", "`file` of weights to start from: safetensors or a PyTorch checkpoint")
 	f.StringVar(&c.stem, "stem", "", "first `filters` of a new network: bank (fixed detectors up to the last block), edges (in the first layer only) or random")
 	c.normalization.AddTo(f)
-	setting(c, f.Int, "train-limit", func(s *s) *int { return &s.TrainLimit }, "train on the first `N` images only")
-	setting(c, f.Int, "holdout", func(s *s) *int { return &s.Holdout }, "keep the last `N` training images out, and evaluate them in place of the test set")
-	setting(c, f.Int, "evaluations", func(s *s) *int { return &s.Evaluations }, "measure accuracy `N` times, evenly spaced (default: at the end)")
+	setting(c, f.Int, "train-limit", "train on the first `N` images only")
+	setting(c, f.Int, "holdout", "keep the last `N` training images out, and evaluate them in place of the test set")
+	setting(c, f.Int, "evaluations", "measure accuracy `N` times, evenly spaced (default: at the end)")
 
-	setting(c, f.Int, "batch-size", func(s *s) *int { return &s.BatchSize }, "`number` of images a step")
-	setting(c, f.Bool, "augment", func(s *s) *bool { return &s.Augment }, "crop and flip at random; --augment=false turns that off")
-	// To ask for --augment is to ask for crops too, whatever the preset would do.
-	c.changes = append(c.changes, func(s *trainer.Settings) { s.FlipOnly = s.FlipOnly && !f.Changed("augment") })
-	setting(c, f.Bool, "flip-only", func(s *s) *bool { return &s.FlipOnly }, "leave the crops out of the augmentation")
-	setting(c, f.Float64, "lr", func(s *s) *float64 { return &s.LR }, "peak learning `rate`")
-	setting(c, f.Float64, "momentum", func(s *s) *float64 { return &s.Momentum }, "`factor` of momentum, below 1")
-	setting(c, f.Float64, "weight-decay", func(s *s) *float64 { return &s.WeightDecay }, "`factor` of weight decay")
-	setting(c, f.Float64, "warmup", func(s *s) *float64 { return &s.Warmup }, "`fraction` of the steps in which the rate rises")
-	setting(c, f.Int, "warmup-limit", func(s *s) *int { return &s.WarmupLimit }, "most `steps` in which the rate rises; 0 sets no limit")
-	setting(c, f.Float64, "plateau", func(s *s) *float64 { return &s.Plateau }, "`fraction` of the steps before the rate falls")
+	setting(c, f.Int, "batch-size", "`number` of images a step")
+	setting(c, f.Bool, "augment", "crop and flip at random; --augment=false turns that off")
+	setting(c, f.Bool, "flip-only", "leave the crops out of the augmentation")
+	setting(c, f.Float64, "lr", "peak learning `rate`")
+	setting(c, f.Float64, "momentum", "`factor` of momentum, below 1")
+	setting(c, f.Float64, "weight-decay", "`factor` of weight decay")
+	setting(c, f.Float64, "warmup", "`fraction` of the steps in which the rate rises")
+	setting(c, f.Int, "warmup-limit", "most `steps` in which the rate rises; 0 sets no limit")
+	setting(c, f.Float64, "plateau", "`fraction` of the steps before the rate falls")
 
-	setting(c, f.Int, "period", func(s *s) *int { return &s.Period }, "`steps` between draws of the subspace")
-	setting(c, f.String, "curvature", func(s *s) *string { return &s.Curvature }, "ZO-SAH's `mode`: reuse, literal, finite-difference, diagonal, model or none")
-	setting(c, f.String, "pairing", func(s *s) *string { return &s.Pairing }, "ZO-SAH's `pairs`: random, or filter (neighbouring taps)")
-	setting(c, f.Float64, "epsilon", func(s *s) *float64 { return &s.Epsilon }, "`length` of a forward difference")
-	setting(c, f.Float64, "radius", func(s *s) *float64 { return &s.Radius }, "`distance` of the points that measure curvature")
-	setting(c, f.Float64, "kappa", func(s *s) *float64 { return &s.Kappa }, "`floor` under the absolute eigenvalues")
+	setting(c, f.Int, "period", "`steps` between draws of the subspace")
+	setting(c, f.String, "curvature", "ZO-SAH's `mode`: reuse, literal, finite-difference, diagonal, model or none")
+	setting(c, f.String, "pairing", "ZO-SAH's `pairs`: random, or filter (neighbouring taps)")
+	setting(c, f.Float64, "epsilon", "`length` of a forward difference")
+	setting(c, f.Float64, "radius", "`distance` of the points that measure curvature")
+	setting(c, f.Float64, "kappa", "`floor` under the absolute eigenvalues")
 
-	setting(c, f.String, "subspace", func(s *s) *string { return &s.Subspace }, "`rule` for the coordinates to query: grasp, cost or random")
-	setting(c, f.Float64, "sparsity", func(s *s) *float64 { return &s.Sparsity }, "grasp, random: `fraction` of the weights that a step leaves out")
-	setting(c, f.Int, "grasp-images", func(s *s) *int { return &s.GraSPImages }, "grasp: `number` of images a class to score on")
-	setting(c, f.Int, "grasp-directions", func(s *s) *int { return &s.GraSPDirections }, "grasp: `number` of random directions an estimate")
-	setting(c, f.Float64, "work", func(s *s) *float64 { return &s.Work }, "cost: counted `multiply-adds` an image that a step may spend, such as 1.5e8")
-	setting(c, f.Float64, "worth-power", func(s *s) *float64 { return &s.WorthPower }, "cost: `power` of worth over cost in a tensor's share")
-	setting(c, f.Int, "worth-memory", func(s *s) *int { return &s.WorthMemory }, "cost: `steps` over which worth is averaged")
-	setting(c, f.Float64, "cost-limit", func(s *s) *float64 { return &s.CostLimit }, "cost: freeze the layers where a query costs over this `fraction` of the work; 0 freezes none")
-	setting(c, f.Bool, "float32", func(s *s) *bool { return &s.Float32 }, "keep every product of a query in float32")
+	setting(c, f.String, "subspace", "`rule` for the coordinates to query: grasp, cost or random")
+	setting(c, f.Float64, "sparsity", "grasp, random: `fraction` of the weights that a step leaves out")
+	setting(c, f.Int, "grasp-images", "grasp: `number` of images a class to score on")
+	setting(c, f.Int, "grasp-directions", "grasp: `number` of random directions an estimate")
+	setting(c, f.Float64, "work", "cost: counted `multiply-adds` an image that a step may spend, such as 1.5e8")
+	setting(c, f.Float64, "worth-power", "cost: `power` of worth over cost in a tensor's share")
+	setting(c, f.Int, "worth-memory", "cost: `steps` over which worth is averaged")
+	setting(c, f.Float64, "cost-limit", "cost: freeze the layers where a query costs over this `fraction` of the work; 0 freezes none")
+	setting(c, f.Bool, "float32", "keep every product of a query in float32")
 	c.cluster = addClusterFlags(f)
 	offerChoices(f)
 	return c
@@ -129,25 +121,41 @@ func (c *commandLine) check() error {
 	if c.flags.NArg() > 0 {
 		return cli.Usagef("unexpected argument %q: train takes only flags, and a switch is turned off as in --augment=false", c.flags.Arg(0))
 	}
-	if c.flags.Changed("model") {
-		var err error
-		if c.depth, err = resnet.ParseDepth(c.model); err != nil {
-			return cli.Usagef("--model: %w", err)
-		}
+	if err := c.parseArchitecture(); err != nil {
+		return err
 	}
 	switch {
 	case c.workers < 0 || c.workers > maxWorkers:
 		return cli.Usagef("--workers must be from 1 to %d, or 0 for one a core, not %d", maxWorkers, c.workers)
 	case c.checkpointEvery <= 0:
 		return cli.Usagef("--checkpoint-every must be positive, not %v", c.checkpointEvery)
-	case c.flags.Changed("stem") && !slices.Contains([]string{stemBank, stemEdges, stemRandom}, c.stem):
-		return cli.Usagef("--stem must be %s, %s or %s, not %q", stemBank, stemEdges, stemRandom, c.stem)
-	case c.stem != "" && c.init != "":
-		return cli.Usagef("--stem and --init each set the first filters: give one")
+	case c.flags.Changed("stem") && c.stem == "":
+		return cli.Usagef(`--stem must be bank, edges or random, not ""`)
 	case c.resume && c.out == "":
 		return cli.Usagef("--resume needs --out, the folder of the run")
 	}
 	return cmp.Or(c.checkBudget(), blameFlag(c.job().Check()), c.normalization.Check(), c.cluster.check())
+}
+
+// parseArchitecture reads --model and --width. With --init the weights decide what is not given.
+func (c *commandLine) parseArchitecture() error {
+	spec, err := architecture.Parse(c.model)
+	if err != nil {
+		return cli.Usagef("--model: %w", err)
+	}
+	if c.flags.Changed("width") {
+		if !(c.width > 0) {
+			return cli.Usagef("--width must be positive, not %v", c.width)
+		}
+		spec.Width = c.width
+	}
+	if !c.flags.Changed("model") && (c.init != "" || c.resume) {
+		spec.Name = ""
+	} else if err := spec.Check(); err != nil {
+		return cli.Usagef("--width: %w", err)
+	}
+	c.architecture = spec
+	return nil
 }
 
 func (c *commandLine) checkBudget() error {
@@ -177,25 +185,12 @@ func blameFlag(err error) error {
 // job returns the run that the flags ask for, without its data and model.
 func (c *commandLine) job() trainer.Job {
 	return trainer.Job{
-		Dir: c.out, Name: c.name, Preset: c.preset, Adjust: c.adjust, Budget: c.budget,
+		Dir: c.out, Name: c.name, Preset: c.preset, Overrides: c.overrides(), Budget: c.budget, Architecture: c.architecture,
 		Origin: trainer.Origin{
 			Data: absolute(c.data.Path), Mirror: withoutSecrets(c.data.Mirror), Init: absolute(c.init),
-			Stem: c.chosenStem(), Mean: c.normalization.Mean, Std: c.normalization.Std,
+			Stem: c.stem, Mean: c.normalization.Mean, Std: c.normalization.Std,
 		},
 	}
-}
-
-// chosenStem returns --stem or its default. The bank is for runs that freeze it: sparse steps in it do harm.
-func (c *commandLine) chosenStem() string {
-	switch s := (trainer.Job{Preset: c.preset, Adjust: c.adjust}).Settings(); {
-	case c.stem != "" || c.init != "":
-		return c.stem
-	case c.preset == trainer.PresetPaper:
-		return stemRandom
-	case s.Subspace == trainer.SubspaceCost && s.CostLimit > 0:
-		return stemBank
-	}
-	return stemEdges
 }
 
 // withoutSecrets returns an address that is fit to be stored in a folder that people share.

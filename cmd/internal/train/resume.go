@@ -11,11 +11,11 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/cifar"
 	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/cmd/internal/dataflags"
 	"github.com/zo-sah/zosah/internal/runfolder"
-	"github.com/zo-sah/zosah/resnet"
 	"github.com/zo-sah/zosah/trainer"
 )
 
@@ -45,32 +45,29 @@ func (c *commandLine) continueRun(ctx context.Context, options trainer.Options) 
 	} else if err != nil {
 		return nil, err
 	}
-	return trainer.Resume(ctx, c.out, data, func() (*resnet.Model, error) {
-		depth, err := resnet.ParseDepth(record.Model)
-		if err != nil {
-			return nil, err
-		}
-		return firstModel(record.Origin, depth, data, record.Seed, options.Log)
-	}, options)
+	return trainer.Resume(ctx, c.out, data, nil, options)
 }
 
 // describesRun reports whether a flag was given that says what to train on, or for how long.
 func (c *commandLine) describesRun() bool {
-	return slices.ContainsFunc([]string{"dataset", "model", "method", "preset", "epochs", "steps", "queries", "time"}, c.flags.Changed)
+	return slices.ContainsFunc([]string{"dataset", "model", "width", "method", "preset", "epochs", "steps", "queries", "time"}, c.flags.Changed)
 }
 
 // checkSameRun names the flags that contradict the record. The data may have moved: their content is checked later.
 func (c *commandLine) checkSameRun(record trainer.Record) error {
 	asked, job := record, c.job()
-	c.adjust(&asked.Settings)
+	if err := job.Overrides.Apply(&asked.Settings); err != nil {
+		return err
+	}
 	c.flags.Visit(func(flag *pflag.Flag) {
 		switch flag.Name {
 		case "name":
 			asked.Name = c.name
 		case "dataset":
 			asked.Dataset = cmp.Or(strings.ReplaceAll(strings.ToLower(c.data.Dataset), "-", ""), record.Dataset)
-		case "model":
-			asked.Model = fmt.Sprintf("resnet%d", c.depth)
+		case "model", "width":
+			was, _ := architecture.Parse(record.Model) // a name that cannot be read differs from any
+			asked.Model = architecture.Spec{Name: cmp.Or(c.architecture.Name, was.Name), Width: cmp.Or(c.architecture.Width, was.Width)}.String()
 		case "preset":
 			asked.Preset = c.preset
 		case "init":

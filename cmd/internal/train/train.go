@@ -2,7 +2,6 @@
 package train
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -17,14 +16,10 @@ import (
 
 	"github.com/zo-sah/zosah/cifar"
 	"github.com/zo-sah/zosah/cmd/internal/cli"
-	"github.com/zo-sah/zosah/cmd/internal/dataflags"
 	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/report"
-	"github.com/zo-sah/zosah/resnet"
 	"github.com/zo-sah/zosah/trainer"
 )
-
-const defaultDepth = 8
 
 // Command is "zosah train".
 var Command = cli.Command{
@@ -72,12 +67,11 @@ func (c *commandLine) start(ctx context.Context, options trainer.Options) (*trai
 	}
 	c.noteUnused(options.Log)
 	job := c.job()
-	seed := job.Settings().Seed
 	var err error
-	if job.Data, err = c.data.Open(ctx, seed, options.Log); err != nil {
+	if job.Data, err = c.data.Open(ctx, job.Settings().Seed, options.Log); err != nil {
 		return nil, err
 	}
-	if job.Model, err = firstModel(job.Origin, c.depth, job.Data, seed, options.Log); err != nil {
+	if err = job.MakeModel(options.Log); err != nil {
 		return nil, err
 	}
 	if c.out == "" {
@@ -88,25 +82,6 @@ func (c *commandLine) start(ctx context.Context, options trainer.Options) (*trai
 		job.Dir = c.out
 	}
 	return trainer.Train(ctx, job, options)
-}
-
-// firstModel returns the model that a run starts from. A depth of 0 is that of the weights file, or else the default.
-func firstModel(origin trainer.Origin, depth int, data *cifar.Dataset, seed uint64, log io.Writer) (*resnet.Model, error) {
-	normalization := dataflags.Normalization{Mean: origin.Mean, Std: origin.Std}
-	if origin.Init != "" {
-		return normalization.InitModel(origin.Init, depth, data, seed, log)
-	}
-	model, err := normalization.NewModel(cmp.Or(depth, defaultDepth), data, seed)
-	if err != nil {
-		return nil, err
-	}
-	switch origin.Stem {
-	case stemBank:
-		model.StartFromFilterBank()
-	case stemEdges:
-		model.StartFromEdges()
-	}
-	return model, nil
 }
 
 // newFolder makes the first of runs/NAME-DATE, runs/NAME-DATE-2 and so on that does not exist.

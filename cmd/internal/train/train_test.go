@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/resnet"
 	"github.com/zo-sah/zosah/trainer"
@@ -79,6 +80,10 @@ func TestSenselessFlagsGetOneLine(t *testing.T) {
 		"--preset fast":         "quick or paper",
 		"--curvature full":      "--curvature must be reuse",
 		"--model resnet9":       "6n+2",
+		"--stem gabor":          "--stem must be bank, edges or random",
+		"--stem bank --init w":  "--stem and --init each set",
+		"--width 0":             "--width must be positive",
+		"--width 1.5":           "multiples of 16",
 		"--dataset mnist":       "--dataset is",
 		"--holdout 1000000":     "to leave images to train on",
 		"--resume":              "--resume needs --out",
@@ -102,7 +107,7 @@ func TestEverySettingHasItsFlag(t *testing.T) {
 		c := newCommandLine(pflag.NewFlagSet("train", pflag.ContinueOnError))
 		require.NoError(t, c.flags.Set(name, "1"))
 		var s trainer.Settings
-		c.adjust(&s)
+		require.NoError(t, c.overrides().Apply(&s))
 		assert.False(t, reflect.ValueOf(s).FieldByIndex(field.Index).IsZero(), name)
 	}
 }
@@ -135,6 +140,7 @@ func TestResumeChecksItsFlags(t *testing.T) {
 		"--seed 6":         "with --seed 5, not 6",
 		"--batch-size 3":   "with --batch-size 2, not 3",
 		"--model resnet20": "with --model resnet8, not resnet20",
+		"--width 2":        "with --model resnet8, not resnet8-x2",
 		"--epochs 1":       "with --epochs 0.2, not 1",
 		"--time 1m":        "without --time",
 		"--dataset folder": "with --dataset demo, not folder",
@@ -164,20 +170,28 @@ func TestInitContinuesFromWeights(t *testing.T) {
 	assert.EqualValues(t, 3, after.Batches)
 }
 
-func TestDefaultsThatFollowOtherFlags(t *testing.T) {
-	for flags, want := range map[string]string{
-		"": stemBank, "--cost-limit 0": stemEdges, "--subspace grasp": stemEdges, "--preset paper": stemRandom,
-		"--work 5e7": stemEdges, "--work 5e7 --cost-limit 0.01": stemBank, "--stem edges": stemEdges, "--init weights": "",
-	} {
+func TestAFlagAtItsDefaultCountsAsGiven(t *testing.T) {
+	for flags, limit := range map[string]int{"": 50, "--warmup 0.06": 0, "--warmup 0.061": 0} {
 		c, err := parse(strings.Fields(flags))
 		require.NoError(t, err)
-		assert.Equal(t, want, c.job().Origin.Stem, flags)
+		assert.Equal(t, limit, c.job().Settings().WarmupLimit, flags)
 	}
-	for flags, want := range map[string]bool{"": true, "--augment": false, "--augment --flip-only": true} {
-		c, err := parse(strings.Fields(flags))
+}
+
+func TestAGoCallerGetsTheCommandsRun(t *testing.T) {
+	command, program := t.TempDir(), t.TempDir()
+	status, _, stderr := train(t, strings.Fields("--steps 2 --train-limit 20 --holdout 4 --batch-size 2 --seed 3 --out "+command)...)
+	require.Zero(t, status, stderr)
+	_, err := trainer.Train(t.Context(), trainer.Job{
+		Dir: program, Data: imageset.DrawDemo(), Budget: trainer.Budget{Steps: 2},
+		Overrides: trainer.Overrides{"train-limit": 20, "holdout": 4, "batch-size": 2, "seed": 3},
+	}, trainer.Options{})
+	require.NoError(t, err)
+	for _, name := range []string{runfolder.ConfigFile, runfolder.ModelFile} {
+		want, err := os.ReadFile(filepath.Join(command, name))
 		require.NoError(t, err)
-		s := trainer.Settings{Augment: true, FlipOnly: true}
-		c.adjust(&s)
-		assert.Equal(t, want, s.FlipOnly, flags)
+		got, err := os.ReadFile(filepath.Join(program, name))
+		require.NoError(t, err)
+		assert.True(t, slices.Equal(want, got), name)
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/zo-sah/zosah/cifar"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/resnet"
+	"github.com/zo-sah/zosah/zo"
 )
 
 // cifarPlanner plans for as many images as CIFAR has.
@@ -19,20 +20,20 @@ func cifarPlanner(t *testing.T, preset string, depth, classes int) planner {
 	require.NoError(t, err)
 	network, err := resnet.NewNetwork(depth, classes, 1)
 	require.NoError(t, err)
-	return planner{preset: preset, params: network.Params(), data: split{train: set}}
+	return Job{Preset: preset}.planner(network.Params(), split{train: set})
 }
 
 func TestPaperPreset(t *testing.T) {
 	p := cifarPlanner(t, PresetPaper, 8, 10)
-	steps, err := p.steps(defaultBudget(PresetPaper, cifar.CIFAR10))
+	steps, err := p.steps(p.recipe.defaultBudget(cifar.CIFAR10))
 	require.NoError(t, err)
 	assert.Equal(t, 9766, steps)
 	s := p.settings(steps)
 	assert.Equal(t, 20, s.Period)
-	assert.InDelta(t, 0.1/586, s.rate(0), 1e-12)
-	assert.InDelta(t, 0.1, s.rate(585), 1e-12, "three epochs of warm-up")
-	assert.InDelta(t, 0.05, s.rate((586+steps)/2), 1e-12)
-	assert.InDelta(t, 0, s.rate(steps-1), 1e-8)
+	assert.InDelta(t, 0.1/586, s.schedule().Rate(0), 1e-12)
+	assert.InDelta(t, 0.1, s.schedule().Rate(585), 1e-12, "three epochs of warm-up")
+	assert.InDelta(t, 0.05, s.schedule().Rate((586+steps)/2), 1e-12)
+	assert.InDelta(t, 0, s.schedule().Rate(steps-1), 1e-8)
 
 	p.adjust = func(s *Settings) { s.Method = MethodDeepZero }
 	assert.Equal(t, 977, p.settings(steps).Period, "five epochs")
@@ -67,6 +68,35 @@ func TestQuickAugmentsMoreInLongerRuns(t *testing.T) {
 	for steps, want := range map[int][2]bool{500: {false, false}, 10_000: {true, true}, 500_000: {true, true}, 2_000_000: {true, false}} {
 		s := p.settings(steps)
 		assert.Equal(t, want, [2]bool{s.Augment, s.FlipOnly}, steps)
+	}
+}
+
+func TestAChoiceCountsEvenAtItsDefault(t *testing.T) {
+	p := cifarPlanner(t, PresetQuick, 8, 10)
+	preset := p.settings(5000)
+	p.adjust = func(s *Settings) { s.Warmup, s.Work = preset.Warmup, preset.Work }
+	assert.Equal(t, preset, p.settings(5000), "Adjust cannot say so")
+	p.adjust, p.overrides = nil, Overrides{"warmup": preset.Warmup, "work": preset.Work}
+	assert.Zero(t, p.settings(5000).WarmupLimit)
+	assert.Zero(t, p.settings(5000).CostLimit)
+
+	p.overrides = Overrides{"augment": true}
+	assert.False(t, p.settings(5000).FlipOnly)
+	p.overrides["flip-only"] = true
+	assert.True(t, p.settings(5000).FlipOnly)
+}
+
+func TestWrongOverridesAreNamed(t *testing.T) {
+	assert.NoError(t, Job{Overrides: Overrides{"lr": 1, "holdout": 5e3, "seed": 7, "curvature": zo.CurvatureNone}}.Check())
+	for want, overrides := range map[string]Overrides{
+		"rate is not a setting":               {"rate": 0.1},
+		"steps is not a setting":              {"steps": 5},
+		"period must be of type int, not 2.5": {"period": 2.5},
+		"seed must be of type uint64, not -1": {"seed": -1},
+		"method must be of type string":       {"method": 1},
+		"lr must be of type float64":          {"lr": nil},
+	} {
+		assert.ErrorContains(t, Job{Overrides: overrides}.Check(), want)
 	}
 }
 

@@ -3,21 +3,55 @@ package trainer
 import (
 	"math"
 
-	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/zo"
 	"github.com/zo-sah/zosah/zograsp"
 )
 
-// An outline is all that a preset may depend on. It holds no time, so a run that was given a time is repeated by its
-// number of steps.
+// A recipe is what a preset's name stands for.
+type recipe struct {
+	name     string
+	settings func(outline) Settings
+	// budget is the length of a run that was given none, and demoBudget that on the demo set.
+	budget, demoBudget Budget
+	// stem is the first filters of a new network, and frozenStem those in a run that freezes its first layer.
+	stem, frozenStem string
+}
+
+var recipes = []recipe{
+	// The bank is only for runs that freeze it: sparse steps in it do harm.
+	{name: PresetQuick, settings: quick, budget: Budget{Steps: 6000}, demoBudget: Budget{Steps: 500}, stem: StemEdges, frozenStem: StemBank},
+	{name: PresetPaper, settings: paper, budget: Budget{Epochs: 50}, demoBudget: Budget{Epochs: 50}, stem: StemRandom, frozenStem: StemRandom},
+}
+
+// recipeNamed returns a preset's recipe, or else the first one and an error.
+func recipeNamed(preset string) (recipe, error) {
+	var names []string
+	for _, r := range recipes {
+		if r.name == preset {
+			return r, nil
+		}
+		names = append(names, r.name)
+	}
+	return recipes[0], oneOf("preset", preset, names...)
+}
+
+func (r recipe) defaultBudget(dataset string) Budget {
+	if dataset == imageset.Demo {
+		return r.demoBudget
+	}
+	return r.budget
+}
+
+// An outline is all that a recipe's settings may depend on. It holds no time, so a run that was given a time is
+// repeated by its number of steps.
 type outline struct {
 	params     []nn.Param
 	steps      int
 	method     string
 	epochSteps float64
-	everyLayer bool // the caller changed Work, or set CostLimit to 0
-	ownWarmup  bool // the caller changed Warmup
+	chosen     Overrides // they are applied afterwards
 }
 
 const (
@@ -47,13 +81,13 @@ func paper(o outline) Settings {
 func quick(o outline) Settings {
 	s := paper(o)
 	s.Subspace = SubspaceCost
-	if !o.everyLayer {
+	if !o.chosen.has("work") && !o.chosen.isZero("cost-limit") {
 		s.Work, s.CostLimit = lastBlockWork(o), 0.005
 	}
 	s.BatchSize, s.Augment = 32, o.steps >= shortRun
 	s.FlipOnly = s.Augment && o.steps <= cropRun
 	s.LR, s.WeightDecay, s.Plateau = 0.01, 5e-4, 0.75
-	if !o.ownWarmup {
+	if !o.chosen.has("warmup") {
 		s.WarmupLimit = 50
 	}
 	s.Period, s.Pairing = 10, PairingFilter
@@ -66,25 +100,18 @@ func everyLayerWork(o outline) float64 {
 	return math.Ceil(zograsp.LeastWork(o.params) + firstLayerQueries*o.params[0].Cost)
 }
 
-// lastBlockWork is the cost of all queries in the last layer and the head, and of some in the layer before: more in a
+// lastBlockWork is the cost of all queries from the last convolution on, and of some in the one before: more in a
 // longer run.
 func lastBlockWork(o outline) float64 {
-	const lastLayerAndHead = 5 // tensors
-	cheap := max(len(o.params)-lastLayerAndHead, 0)
-	work := 400 * max(float64(o.steps)/longRun, 1) * o.params[max(cheap-1, 0)].Cost
-	for _, p := range o.params[cheap:] {
+	var before, last int
+	for t, p := range o.params {
+		if p.Kind == nn.ConvWeight {
+			before, last = last, t
+		}
+	}
+	work := 400 * max(float64(o.steps)/longRun, 1) * o.params[before].Cost
+	for _, p := range o.params[last:] {
 		work += float64(p.Size) * p.Cost
 	}
 	return math.Ceil(work)
-}
-
-// defaultBudget is the length of a run that was given none.
-func defaultBudget(preset, dataset string) Budget {
-	switch {
-	case preset == PresetPaper:
-		return Budget{Epochs: 50}
-	case dataset == cifar.Demo:
-		return Budget{Steps: 500}
-	}
-	return Budget{Steps: 6000}
 }

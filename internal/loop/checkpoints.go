@@ -1,0 +1,125 @@
+package loop
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/zo-sah/zosah/internal/atomicfile"
+	"github.com/zo-sah/zosah/internal/runfolder"
+)
+
+const (
+	// PreviousCheckpointFile is the checkpoint before the newest.
+	PreviousCheckpointFile = "checkpoint.previous.bin"
+	nextCheckpointFile     = "checkpoint.next.bin"
+	maxCheckpointBytes     = 2<<30 - 1
+)
+
+// Checkpoints keeps a run folder's last two checkpoints.
+type Checkpoints struct {
+	Folder *runfolder.Folder
+	// Every is the time between checkpoints. The default is a minute.
+	Every time.Duration
+	// Encode returns the run's state, between two steps.
+	Encode func() ([]byte, error)
+
+	saved time.Time
+	sound bool // the newest checkpoint is known to be good, and so may replace the one before
+}
+
+func (c *Checkpoints) due() bool { return time.Since(c.saved) >= cmp.Or(c.Every, time.Minute) }
+
+// Save writes the checkpoint of a step, after the rows that it presumes.
+func (c *Checkpoints) Save(step int) error {
+	data, err := c.Encode()
+	if err != nil {
+		return err
+	}
+	if err = c.Folder.Sync(); err == nil {
+		err = c.write(data)
+	}
+	c.saved = time.Now()
+	return NotSaved(step, err)
+}
+
+// write touches the old checkpoints only once the new one is whole and on the disk.
+func (c *Checkpoints) write(data []byte) error {
+	next, current := c.Folder.Path(nextCheckpointFile), c.Folder.Path(runfolder.CheckpointFile)
+	if err := atomicfile.Write(next, data); err != nil {
+		return err
+	}
+	if c.sound {
+		if err := atomicfile.Rename(current, c.Folder.Path(PreviousCheckpointFile)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+	}
+	err := atomicfile.Rename(next, current)
+	c.sound = err == nil
+	return err
+}
+
+// Load gives decode the checkpoints, newest first, until it accepts one and returns its step. It reports whether the
+// folder has any, and tells log of a fallback. It first removes what killed writes left behind.
+func (c *Checkpoints) Load(decode func(data []byte) (step int, err error), log io.Writer) (found bool, err error) {
+	c.saved = time.Now()
+	for _, name := range []string{nextCheckpointFile, runfolder.ModelFile, runfolder.SummaryFile, runfolder.ConfigFile} {
+		_ = atomicfile.Clean(c.Folder.Path(name)) // leftovers only take room
+	}
+	var damage []string
+	for _, name := range []string{runfolder.CheckpointFile, nextCheckpointFile, PreviousCheckpointFile} {
+		path, step := c.Folder.Path(name), 0
+		data, err := readCheckpoint(path)
+		if err == nil {
+			step, err = decode(data)
+		}
+		switch {
+		case errors.Is(err, fs.ErrNotExist):
+		case errors.Is(err, errNewer), errors.Is(err, fs.ErrPermission):
+			return false, fmt.Errorf("cannot read %s: %w", path, err)
+		case err != nil:
+			damage = append(damage, fmt.Sprintf("%s is damaged (%v)", path, err))
+		default:
+			if damage != nil {
+				fmt.Fprintf(log, "%s: falling back to %s, of step %d.\n", strings.Join(damage, " and "), name, step)
+			}
+			c.sound = name == runfolder.CheckpointFile
+			return true, nil
+		}
+	}
+	if damage != nil {
+		return false, fmt.Errorf("no checkpoint is sound: %s; remove what is damaged, and --resume starts from the first step",
+			strings.Join(damage, " and "))
+	}
+	fmt.Fprintf(log, "%s has no checkpoint: starting from the first step.\n", c.Folder.Dir)
+	return false, nil
+}
+
+func readCheckpoint(path string) ([]byte, error) {
+	info, err := os.Stat(path)
+	if err != nil {
+		return nil, err
+	}
+	if info.Size() > maxCheckpointBytes {
+		return nil, errors.New("it is larger than the limit of 2 GiB")
+	}
+	return os.ReadFile(path)
+}
+
+var errNotSaved = errors.New("cannot save the run")
+
+// NotSaved words a failure to write to the run's folder at a step, as on a full disk. It passes nil on.
+func NotSaved(step int, err error) error {
+	switch {
+	case err == nil:
+		return nil
+	case step == 0:
+		return fmt.Errorf("%w: %w", errNotSaved, err)
+	}
+	return fmt.Errorf("%w at step %d: %w; its last checkpoint is intact, and can be resumed", errNotSaved, step, err)
+}

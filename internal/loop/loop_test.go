@@ -1,0 +1,72 @@
+package loop
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"encoding/json"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+func TestUpdateIsMomentumSGD(t *testing.T) {
+	o := SGD{Momentum: 0.5, WeightDecay: 0.25, Limit: 10, Groups: []Group{{0, 2, 1}, {3, 1, 0.5}}}
+	o.StartAt([]float64{4, 8, 5, 4}, []float64{2, 0, 0, 2})
+	require.True(t, o.Update([]float64{1, 0, 1, 1}, 0.5))
+	assert.Equal(t, []float64{3, 2, 0, 3}, o.Velocity)
+	assert.Equal(t, []float64{2.5, 7, 5, 3.25}, o.X, "a weight that was not queried decays too, unless it is frozen")
+	assert.Equal(t, []float64{4, 8, 5, 4}, o.Previous)
+	assert.False(t, o.Update([]float64{100, 0, 0, 0}, 0.5), "past the limit")
+}
+
+func TestWorkersDoNotChangeAnUpdate(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	x := make([]float64, 3*leastShare+11)
+	for i := range x {
+		x[i] = random.NormFloat64()
+	}
+	updated := func(workers int) []float64 {
+		o := SGD{Momentum: 0.9, WeightDecay: 0.1, Limit: math.MaxFloat32, Workers: workers}
+		o.Groups = []Group{{0, 2, 1}, {2, len(x) - 2, 0.3}}
+		o.StartAt(slices.Clone(x), nil)
+		require.True(t, o.Update(x, 0.1) && o.Update(x, 0.2))
+		return o.X
+	}
+	assert.True(t, slices.Equal(updated(1), updated(3)))
+}
+
+var testFormat = Format{Magic: "TEST", Sections: []int{1, 2}}
+
+func TestAVersionFixesTheNumberOfSections(t *testing.T) {
+	for version, want := range map[int]string{1: "do not fill it", 2: "", 3: "newer release (format version 3"} {
+		file, err := testFormat.Seal(version, 7, nil, []byte("abc"))
+		require.NoError(t, err)
+		var header int
+		sections, err := testFormat.Unseal(file, &header)
+		if want != "" {
+			assert.ErrorContains(t, err, want)
+			continue
+		}
+		require.NoError(t, err)
+		assert.Equal(t, 7, header)
+		assert.Equal(t, [][]byte{{}, []byte("abc")}, sections)
+	}
+}
+
+func FuzzUnseal(f *testing.F) {
+	sealed, err := testFormat.Seal(2, struct{}{}, nil, []byte("abc"))
+	require.NoError(f, err)
+	f.Add(sealed[:len(sealed)-sha256.Size])
+	f.Add([]byte("TEST\x01\x00\x00\x00\xff\xff\xff\xff\xff\xff\xff\xff"))
+	f.Fuzz(func(t *testing.T, body []byte) {
+		checksum := sha256.Sum256(body)
+		if sections, err := testFormat.Unseal(append(bytes.Clone(body), checksum[:]...), new(json.RawMessage)); err == nil {
+			assert.Len(t, sections, testFormat.Sections[body[len(testFormat.Magic)]-1])
+			assert.True(t, bytes.HasSuffix(body, sections[len(sections)-1]))
+		}
+	})
+}

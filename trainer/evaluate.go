@@ -1,0 +1,75 @@
+package trainer
+
+import (
+	"cmp"
+	"context"
+
+	"github.com/zo-sah/zosah/imageset"
+	"github.com/zo-sah/zosah/internal/accuracy"
+	"github.com/zo-sah/zosah/internal/progress"
+	"github.com/zo-sah/zosah/internal/runfolder"
+	"github.com/zo-sah/zosah/zo"
+)
+
+// trainSample is the most training images whose accuracy is measured before the last step.
+const trainSample = 5000
+
+// An evaluator measures a run's accuracy, after the steps that are due.
+type evaluator struct {
+	machine *machine
+	stepper *stepper
+	bar     *progress.Bar
+	last    runfolder.Accuracies
+}
+
+// complete adds the epoch to a step's row, and the accuracies if they are due.
+func (e *evaluator) complete(ctx context.Context, row *runfolder.Row) (err error) {
+	t := e.stepper
+	row.Epoch = t.data.epochs(t.settings, row.Step)
+	if !t.settings.evaluatesAfter(row.Step) {
+		return nil
+	}
+	if e.last, err = e.measure(ctx); err != nil {
+		return err
+	}
+	row.Accuracies = e.last
+	if !t.Done() {
+		e.bar.Printf("step %d: train accuracy %.2f%%, %s accuracy %.2f%%", row.Step, *row.Train, t.data.heldOutName(),
+			*cmp.Or(row.Validation, row.Test))
+	}
+	return nil
+}
+
+// evaluatesAfter reports whether accuracy is measured once that many steps are made.
+func (s Settings) evaluatesAfter(steps int) bool {
+	passed := func(steps int) int64 { return int64(steps) * int64(max(s.Evaluations, 1)) / int64(s.Steps) }
+	return passed(steps) > passed(steps-1)
+}
+
+// measure returns the accuracy of the current weights.
+func (e *evaluator) measure(ctx context.Context) (runfolder.Accuracies, error) {
+	t := e.stepper
+	t.publish(t.X)
+	sets, log := []*imageset.Set{t.data.train, t.data.heldOut}, e.machine.Log
+	if !t.Done() {
+		sets[0], log = sets[0].Slice(0, min(sets[0].Len(), trainSample)), nil
+	}
+	bar := progress.New(log, "measuring accuracy", 0, int64(sets[0].Len()+sets[1].Len()))
+	defer bar.Close()
+	settings := accuracy.Settings{Workers: e.machine.workers, Progress: func(images int) { bar.Add(int64(images)) }}
+	var percent [2]float64
+	for i, set := range sets {
+		result, err := accuracy.Measure(ctx, t.model, set, settings)
+		if err != nil {
+			return runfolder.Accuracies{}, err
+		}
+		if !finite(result.Loss) && t.Done() {
+			return runfolder.Accuracies{}, zo.ErrNotFinite
+		}
+		percent[i] = result.Percent()
+	}
+	if t.data.validation {
+		return runfolder.Accuracies{Train: &percent[0], Validation: &percent[1]}, nil
+	}
+	return runfolder.Accuracies{Train: &percent[0], Test: &percent[1]}, nil
+}

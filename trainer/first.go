@@ -1,0 +1,125 @@
+package trainer
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/zo-sah/zosah/architecture"
+	"github.com/zo-sah/zosah/classifier"
+	"github.com/zo-sah/zosah/imageset"
+	"github.com/zo-sah/zosah/internal/weights"
+)
+
+const defaultArchitecture = "resnet8"
+
+// MakeModel sets the job's Model as the command does: to the weights that Origin.Init names, or else to a new network
+// of the job's Architecture, whose first filters [Train] will set. It tells log, which may be nil, what it did to loaded
+// weights. Train calls it for a job without a model; call it first to keep hold of the model.
+func (job *Job) MakeModel(log io.Writer) (err error) {
+	if job.Data == nil {
+		return errors.New("a job needs data before it can have a model")
+	}
+	if err := job.Check(); err != nil {
+		return err
+	}
+	job.Model, err = job.Origin.model(job.Architecture, job.Data, job.Settings().Seed, cmp.Or(log, io.Discard))
+	job.fresh = nil
+	if job.Origin.Init == "" {
+		job.fresh = job.Model
+	}
+	return err
+}
+
+// checkOrigin checks the wishes for a model that is still to be made.
+func (job Job) checkOrigin() error {
+	switch o := job.Origin; {
+	case job.Model != nil || o.Stem == "":
+		return nil
+	case o.Init != "":
+		return &SettingError{"stem", "and --init each set the first filters: give one"}
+	case o.Stem == StemBank && job.Architecture.Name != "" && !job.Architecture.IsResNet():
+		return &SettingError{"stem", fmt.Sprintf("bank needs a ResNet: for %s, give edges or random", job.Architecture.Name)}
+	}
+	return oneOf("stem", job.Origin.Stem, StemBank, StemEdges, StemRandom)
+}
+
+// stem returns the first filters of a new network in a run with the stepper's subspaces.
+func (job Job) stem(t *stepper) string {
+	r, _ := recipeNamed(job.preset())
+	if t.chooser.isFrozen(0) && t.model.Architecture().IsResNet() {
+		return cmp.Or(job.Origin.Stem, r.frozenStem)
+	}
+	return cmp.Or(job.Origin.Stem, r.stem)
+}
+
+func setStem(model *classifier.Model, stem string) {
+	switch stem {
+	case StemBank:
+		model.StartFromFilterBank()
+	case StemEdges:
+		model.StartFromEdges()
+	}
+}
+
+// firstModel makes the model that the record's run began with, unless that was the caller's own.
+func (r Record) firstModel(data *imageset.Dataset, log io.Writer) (*classifier.Model, error) {
+	spec, err := architecture.Parse(r.Model)
+	if err != nil {
+		return nil, err
+	}
+	model, err := r.Origin.model(spec, data, r.Seed, log)
+	if err == nil {
+		setStem(model, r.Stem)
+	}
+	return model, err
+}
+
+// model returns a model for the data, without its stem. What the spec leaves open is the weights file's, or the default.
+func (o Origin) model(spec architecture.Spec, data *imageset.Dataset, seed uint64, log io.Writer) (*classifier.Model, error) {
+	if o.Init != "" {
+		return o.load(spec, data, seed, log)
+	}
+	normalization, given, err := weights.Normalization{Mean: o.Mean, Std: o.Std}.Value()
+	if err != nil {
+		return nil, err
+	}
+	spec.Name = cmp.Or(spec.Name, defaultArchitecture)
+	model, err := classifier.New(spec, data, seed)
+	if err == nil && given {
+		model.Normalization = normalization
+	}
+	return model, err
+}
+
+// load returns the weights at Init, ready to train on the data. For another number of classes they get a new head.
+func (o Origin) load(spec architecture.Spec, data *imageset.Dataset, seed uint64, log io.Writer) (*classifier.Model, error) {
+	model, err := weights.Load(o.Init)
+	if err != nil {
+		return nil, err
+	}
+	switch have := model.Architecture(); {
+	case spec.Name != "" && spec.Name != have.Name:
+		return nil, fmt.Errorf("%s holds a %s, but --model is %s: leave --model out", o.Init, model.Name(), spec.Name)
+	case spec.Width != 0 && spec.Width != cmp.Or(have.Width, 1):
+		return nil, fmt.Errorf("%s holds a %s, but --width is %v: leave --width out", o.Init, model.Name(), spec.Width)
+	}
+	source, err := weights.Normalization{Mean: o.Mean, Std: o.Std}.Apply(model, data)
+	if err != nil {
+		return nil, err
+	}
+	fmt.Fprintf(log, "Starting from the %s in %s.\nNormalisation: %v (%s).\n", model.Name(), o.Init, model.Normalization, source)
+	classes := data.Train.Classes()
+	if had := model.Network.Classes(); had != len(classes) {
+		fmt.Fprintf(log, "The weights have %d classes and the data %d: starting a new head.\n", had, len(classes))
+		if err := model.NewHead(classes, seed); err != nil {
+			return nil, err
+		}
+	} else if model.Classes != nil && !slices.Equal(model.Classes, classes) {
+		fmt.Fprintln(log, "The weights name their classes otherwise than the data: the head is kept, under the data's names.")
+	}
+	model.Classes, model.SplitSeed = classes, data.SplitSeed
+	return model, nil
+}

@@ -1,0 +1,97 @@
+package trainer
+
+import (
+	"io"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/zo-sah/zosah/architecture"
+	"github.com/zo-sah/zosah/classifier"
+	"github.com/zo-sah/zosah/imageset"
+)
+
+func dataOf(t *testing.T, mean float64, classes ...string) *imageset.Dataset {
+	t.Helper()
+	set, err := imageset.NewSet(nil, nil, classes)
+	require.NoError(t, err)
+	return &imageset.Dataset{Train: set, Normalization: imageset.Normalization{Mean: [3]float64{mean, mean, mean}, Std: [3]float64{1, 1, 1}}}
+}
+
+func TestInitModel(t *testing.T) {
+	dir := t.TempDir()
+	described, bare := filepath.Join(dir, "described"), filepath.Join(dir, "bare")
+	original, err := Origin{Mean: []float64{0.1}, Std: []float64{1}}.model(architecture.ResNet(14), dataOf(t, 0, "a", "b"), 1, nil)
+	require.NoError(t, err)
+	require.NoError(t, original.Save(described))
+	require.NoError(t, (&classifier.Model{Network: original.Network}).Save(bare))
+	flags := Origin{Mean: []float64{0.3, 0.4, 0.5}, Std: []float64{0.5}}
+	for _, c := range []struct {
+		path  string
+		flags Origin
+		data  *imageset.Dataset
+		mean  float64
+		says  string
+	}{
+		{described, Origin{}, dataOf(t, 0.2, "a", "b"), 0.1, "(from the weights file)"},
+		{described, flags, dataOf(t, 0.2, "a", "b"), 0.5, "std 0.5,0.5,0.5 (from --mean and --std)"},
+		{bare, Origin{}, dataOf(t, 0.2, "a", "b"), 0.2, "(the data set's"},
+		{described, Origin{}, dataOf(t, 0.2, "x", "y"), 0.1, "the head is kept"},
+		{described, Origin{}, dataOf(t, 0.2, "a", "b", "c"), 0.1, "starting a new head"},
+	} {
+		var log strings.Builder
+		c.flags.Init = c.path
+		model, err := c.flags.model(architecture.Spec{}, c.data, 2, &log)
+		require.NoError(t, err)
+		assert.Contains(t, log.String(), c.says)
+		assert.Equal(t, c.mean, model.Normalization.Mean[2])
+		assert.Equal(t, c.data.Train.Classes(), model.Classes)
+		assert.Equal(t, len(model.Classes), model.Network.Classes())
+		assert.Equal(t, original.Network.Weights()[:1000], model.Network.Weights()[:1000])
+	}
+	_, err = Origin{Init: described}.model(architecture.ResNet(8), dataOf(t, 0, "a", "b"), 2, io.Discard)
+	assert.ErrorContains(t, err, "holds a resnet14, but --model is resnet8")
+}
+
+func TestTheStemFollowsWhatIsFrozen(t *testing.T) {
+	for _, c := range []struct {
+		job  Job
+		want string
+	}{
+		{Job{}, StemBank},
+		{Job{Overrides: Overrides{"cost-limit": 0}}, StemEdges},
+		{Job{Overrides: Overrides{"cost-limit": 1}}, StemEdges},
+		{Job{Overrides: Overrides{"subspace": SubspaceGraSP}}, StemEdges},
+		{Job{Overrides: Overrides{"work": 5e7}}, StemEdges},
+		{Job{Overrides: Overrides{"work": 5e7, "cost-limit": 0.01}}, StemBank},
+		{Job{Overrides: Overrides{"work": 1e12, "cost-limit": 0.01}}, StemEdges},
+		{Job{Preset: PresetPaper}, StemRandom},
+		{Job{Origin: Origin{Stem: StemEdges}}, StemEdges},
+	} {
+		job := c.job
+		job.Data = tinyData(t)
+		require.NoError(t, job.MakeModel(nil))
+		r, err := planRun(t.Context(), job, newMachine(onBowl(nil)))
+		require.NoError(t, err)
+		assert.Equal(t, c.want, r.record.Stem, "%+v", c.job)
+
+		again, err := r.record.firstModel(job.Data, nil)
+		require.NoError(t, err)
+		assert.True(t, slices.Equal(widen(again.Network.Weights()), r.stepper.X), "the record describes the first weights")
+	}
+}
+
+func TestACallersOwnModelGetsNoStem(t *testing.T) {
+	job := tinyJob(t)
+	job.Adjust, job.Origin.Stem = nil, "my own"
+	before := weightsDigest(job.Model)
+	require.NoError(t, job.Check())
+	r, err := planRun(t.Context(), job, newMachine(onBowl(nil)))
+	require.NoError(t, err)
+	assert.Equal(t, before, r.record.Inputs.WeightsDigest)
+	assert.Equal(t, "my own", r.record.Stem)
+}

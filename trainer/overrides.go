@@ -1,0 +1,87 @@
+package trainer
+
+import (
+	"fmt"
+	"maps"
+	"reflect"
+	"slices"
+	"strings"
+	"sync"
+)
+
+// Overrides are the settings that the user chose, by their names as flags of train without the dashes:
+//
+//	trainer.Overrides{"lr": 0.03, "batch-size": 64, "augment": true}
+//
+// Some defaults follow them, exactly as they follow the flags. A value counts as chosen even if it is the default.
+type Overrides map[string]any
+
+// settingFields finds a field of [Settings] by its flag's name. The length belongs to the [Budget].
+var settingFields = sync.OnceValue(func() map[string][]int {
+	fields := map[string][]int{}
+	for field := range reflect.TypeFor[Settings]().Fields() {
+		name, _, _ := strings.Cut(field.Tag.Get("json"), ",")
+		fields[strings.ReplaceAll(name, "_", "-")] = field.Index
+	}
+	delete(fields, "steps")
+	return fields
+})
+
+// Apply sets the chosen fields. It returns a [SettingError] for an unknown name, or a value of the wrong type.
+func (o Overrides) Apply(s *Settings) error {
+	if o.has("augment") { // to ask for it is to ask for crops too
+		s.FlipOnly = false
+	}
+	for _, name := range slices.Sorted(maps.Keys(o)) {
+		index, known := settingFields()[name]
+		if !known {
+			return &SettingError{name, "is not a setting"}
+		}
+		field := reflect.ValueOf(s).Elem().FieldByIndex(index)
+		value, ok := convert(reflect.ValueOf(o[name]), field.Type())
+		if !ok {
+			return &SettingError{name, fmt.Sprintf("must be of type %v, not %#v", field.Type(), o[name])}
+		}
+		field.Set(value)
+	}
+	return nil
+}
+
+// convert changes a value's type only where that keeps its meaning, as for the untyped constants 1 and 1e6.
+func convert(value reflect.Value, to reflect.Type) (reflect.Value, bool) {
+	if value.Kind() == to.Kind() {
+		return value.Convert(to), true
+	}
+	isNumber := func(v reflect.Value) bool { return v.CanInt() || v.CanUint() || v.CanFloat() }
+	if !isNumber(value) || !isNumber(reflect.Zero(to)) {
+		return value, false
+	}
+	converted, float := value.Convert(to), reflect.TypeFor[float64]()
+	return converted, converted.Convert(float).Equal(value.Convert(float))
+}
+
+func (o Overrides) has(name string) bool {
+	_, chosen := o[name]
+	return chosen
+}
+
+func (o Overrides) isZero(name string) bool {
+	return o[name] != nil && reflect.ValueOf(o[name]).IsZero()
+}
+
+// withInferred adds what a [Job.Adjust] seems to choose, of the settings that defaults follow.
+func (o Overrides) withInferred(s Settings, adjust func(*Settings)) Overrides {
+	changed, all := s, Overrides{}
+	adjust(&changed)
+	maps.Copy(all, o)
+	if changed.Work != s.Work {
+		all["work"] = changed.Work
+	}
+	if changed.CostLimit == 0 {
+		all["cost-limit"] = 0
+	}
+	if changed.Warmup != s.Warmup {
+		all["warmup"] = changed.Warmup
+	}
+	return all
+}
