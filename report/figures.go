@@ -29,6 +29,7 @@ func (p *problem) figures() []figure {
 	for _, s := range slices.Backward(splits) {
 		figures = append(figures, p.accuracyFigure(s))
 	}
+	figures = append(figures, p.depthFigure())
 	return slices.DeleteFunc(figures, func(f figure) bool { return len(f.Series) == 0 })
 }
 
@@ -40,10 +41,7 @@ func (p *problem) newFigure(file, yLabel, caption string) figure {
 }
 
 func (f *figure) add(g *group, s chart.Series) {
-	s.Name, s.Style = g.name, g.style
-	if len(g.complete()) == 0 {
-		s.Name += " (" + g.runs[0].state() + ")"
-	}
+	s.Name, s.Style = g.label(), g.style
 	f.Series = append(f.Series, s)
 }
 

@@ -20,7 +20,8 @@ type fake struct {
 	command, name, problem, method, settings string
 	seed                                     uint64
 	losses                                   []float64
-	accuracy                                 float64 // on the test set, if not zero; one more on the training set
+	accuracy                                 float64   // on the test set, if not zero; one more on the training set
+	heads                                    []float64 // at the last step; earlier steps measure zeros
 	unfinished                               bool
 }
 
@@ -38,6 +39,7 @@ func (f fake) write(t testing.TB, dir string) {
 	config := runfolder.Config{
 		Command: f.command, Name: f.name, Problem: f.problem, Method: f.method, Seed: f.seed, Settings: json.RawMessage(f.settings),
 	}
+	config.Heads = len(f.heads)
 	if f.command == "" {
 		config.Command = "train"
 	}
@@ -50,6 +52,9 @@ func (f fake) write(t testing.TB, dir string) {
 	var summary runfolder.Summary
 	for i, loss := range f.losses {
 		row := runfolder.Row{Step: i + 1, Queries: int64(100 * (i + 1)), Seconds: float64(i + 1), Loss: loss}
+		if row.Heads = make([]float64, len(f.heads)); i == len(f.losses)-1 {
+			row.Heads = f.heads
+		}
 		require.NoError(t, folder.Append(row))
 		summary = runfolder.Summary{Steps: row.Step, Queries: row.Queries, Seconds: row.Seconds, FinalLoss: loss}
 	}

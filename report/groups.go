@@ -120,18 +120,29 @@ func (g *group) complete() []*run {
 	return slices.DeleteFunc(slices.Clone(g.runs), func(r *run) bool { return !r.complete() })
 }
 
-// bundle gathers a curve from each complete run, or from the others while there is none.
-func (g *group) bundle(of func(*run) curve) bundle {
-	runs := g.complete()
-	finished := len(runs) > 0
-	if !finished {
-		runs = g.runs
+// shown returns the complete runs, or the others while there is none.
+func (g *group) shown() []*run {
+	if runs := g.complete(); len(runs) > 0 {
+		return runs
 	}
+	return g.runs
+}
+
+// label names the group in a figure.
+func (g *group) label() string {
+	if len(g.complete()) == 0 {
+		return g.name + " (" + g.runs[0].state() + ")"
+	}
+	return g.name
+}
+
+// bundle gathers a curve from each run that is shown.
+func (g *group) bundle(of func(*run) curve) bundle {
 	var curves []curve
-	for _, r := range runs {
+	for _, r := range g.shown() {
 		curves = append(curves, of(r))
 	}
-	return newBundle(curves, finished)
+	return newBundle(curves, len(g.complete()) > 0)
 }
 
 func (g *group) losses(by cost) bundle { return g.bundle(func(r *run) curve { return r.loss[by] }) }

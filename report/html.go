@@ -27,7 +27,12 @@ func (f figure) Source() template.URL {
 }
 
 // Description stands in for the picture.
-func (f figure) Description() string { return f.YLabel + " against " + strings.ToLower(f.XLabel) }
+func (f figure) Description() string {
+	if f.gallery != nil {
+		return "The first layer's filters"
+	}
+	return f.YLabel + " against " + strings.ToLower(f.XLabel)
+}
 
 type heading struct {
 	Text string

@@ -43,6 +43,7 @@ type figure struct {
 	chart.Figure
 	File, Caption string // File has no extension
 	SVGFile       []byte
+	gallery       *chart.Gallery // drawn in place of the Figure, if there is one
 }
 
 // Write reports on the runs in or below dirs. It leaves report.md, report.html and every figure as PNG and SVG in the
@@ -111,20 +112,26 @@ func compose(problems []*problem, title string) document {
 		doc.Sections = append(doc.Sections, section{Title: "Who wins", Table: t})
 	}
 	for _, p := range problems {
-		doc.Sections = append(doc.Sections,
-			section{Title: p.name, Table: p.table(), Notes: p.notes(), Figures: p.figures()})
+		filters, unreadable := p.filtersFigure()
+		doc.Sections = append(doc.Sections, section{
+			Title: p.name, Table: p.table(), Notes: append(p.notes(), unreadable...), Figures: append(p.figures(), filters...),
+		})
 	}
 	return doc
 }
 
 // write draws the figure into dir, and keeps the SVG for the HTML page.
 func (f *figure) write(dir string) error {
-	png, err := f.PNG()
-	if err != nil {
-		return err
+	var drawing chart.Drawing = f.Figure
+	if f.gallery != nil {
+		drawing = f.gallery
 	}
-	if f.SVGFile, err = f.SVG(); err != nil {
-		return err
+	png, err := chart.PNG(drawing)
+	if err == nil {
+		f.SVGFile, err = chart.SVG(drawing)
+	}
+	if err != nil {
+		return fmt.Errorf("drawing %s: %w", f.File, err)
 	}
 	path := filepath.Join(dir, f.File)
 	if err = os.WriteFile(path+".png", png, 0o644); err == nil {

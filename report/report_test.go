@@ -13,6 +13,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/zo-sah/zosah/report/internal/chart"
 )
 
 // svgTexts parses an SVG file as XML, and returns the texts that it shows.
@@ -102,7 +104,7 @@ func TestOddNumbersAreDrawn(t *testing.T) {
 				fake{command: command, name: "b", losses: losses},
 			)
 			for _, f := range doc.Sections[len(doc.Sections)-1].Figures {
-				svg, err := f.SVG()
+				svg, err := chart.SVG(f.Figure)
 				require.NoError(t, err)
 				assert.NotRegexp(t, "NaN|Inf", string(svg), "%s, %s, %s", name, command, f.File)
 			}

@@ -25,6 +25,9 @@ func (f Figure) scaleAxes(p *plot.Plot) {
 	if f.Abreast {
 		p.X.Max, p.X.Tick.Marker = right+1, plot.ConstantTicks{}
 	}
+	if f.Ordinal {
+		p.X.Min, p.X.Max, p.X.Tick.Marker = 0.5, right+0.5, plot.TickerFunc(wholeTicks)
+	}
 	if f.LogY && low > 0 {
 		p.Y.Min, p.Y.Max = max(low, high*math.Pow10(-mostDecades))/1.5, high*1.5
 		p.Y.Scale, p.Y.Tick.Marker = plot.LogScale{}, plot.TickerFunc(logTicks)
@@ -83,6 +86,11 @@ func linearTicks(low, high float64) []plot.Tick {
 		ticks = append(ticks, plot.Tick{Value: value, Label: label})
 	}
 	return ticks
+}
+
+// wholeTicks are linear ticks at least 1 apart.
+func wholeTicks(low, high float64) []plot.Tick {
+	return slices.DeleteFunc(linearTicks(low, max(high, low+9)), func(tick plot.Tick) bool { return tick.Value > high })
 }
 
 // countTicks are linear ticks that write 2,000,000 as 2M.

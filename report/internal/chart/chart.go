@@ -1,9 +1,7 @@
-// Package chart draws curves with bands as PNG and SVG, with the legend beside the axes.
+// Package chart draws PNG and SVG files: curves with bands and a legend beside the axes, and galleries of filters.
 package chart
 
 import (
-	"bytes"
-	"fmt"
 	"image/color"
 	"math"
 	"strings"
@@ -14,8 +12,6 @@ import (
 	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
-	"gonum.org/v1/plot/vg/vgimg"
-	"gonum.org/v1/plot/vg/vgsvg"
 )
 
 // A Series is one named curve. Its numbers are finite, and X ascends.
@@ -32,6 +28,7 @@ type Figure struct {
 	Series                []Series
 	Marks                 bool    // mark the points, for curves that were measured at few places
 	Abreast               bool    // x only sets the series side by side, and has no ticks
+	Ordinal               bool    // x counts from 1, and has ticks at whole numbers only
 	LogY                  bool    // what is too small for the axis is drawn at its foot
 	Ceiling               float64 // if positive, the y axis goes no higher
 }
@@ -43,42 +40,13 @@ const (
 	legendRow             = 17
 	legendSample          = 38
 	legendTextWidth       = 330
-	pngDPI                = 144
 )
-
-// PNG returns the figure as a PNG file.
-func (f Figure) PNG() ([]byte, error) {
-	canvas := vgimg.NewWith(vgimg.UseWH(f.size()), vgimg.UseDPI(pngDPI))
-	f.draw(draw.New(canvas))
-	var file bytes.Buffer
-	if _, err := (vgimg.PngCanvas{Canvas: canvas}).WriteTo(&file); err != nil {
-		return nil, fmt.Errorf("drawing %q: %w", f.Title, err)
-	}
-	return file.Bytes(), nil
-}
-
-// SVG returns the figure as an SVG file.
-func (f Figure) SVG() ([]byte, error) {
-	canvas := vgsvg.New(f.size())
-	f.draw(draw.New(canvas))
-	var file bytes.Buffer
-	if _, err := canvas.WriteTo(&file); err != nil {
-		return nil, fmt.Errorf("drawing %q: %w", f.Title, err)
-	}
-	// Arial and Helvetica have Liberation Sans's widths, so the layout holds where that font is absent.
-	const family = `style="font-family:Liberation Sans`
-	return bytes.ReplaceAll(file.Bytes(), []byte(family), []byte(family+",Arial,Helvetica,sans-serif")), nil
-}
 
 func (f Figure) size() (width, height vg.Length) {
 	return axesWidth + f.legendWidth() + 2*margin, max(axesHeight, vg.Length(len(f.Series)+2)*legendRow) + 2*margin
 }
 
 func (f Figure) draw(c draw.Canvas) {
-	c.SetColor(color.White)
-	c.Fill(c.Path())
-	c = draw.Crop(c, margin, -margin, margin, -margin)
-
 	p := plot.New()
 	p.Title.TextStyle.Font, p.Title.Padding = sans(13), 8
 	p.Title.Text = shorten(f.Title, p.Title.TextStyle, axesWidth)

@@ -39,10 +39,10 @@ func TestFortyTwoStylesDiffer(t *testing.T) {
 
 func TestTheLegendIsClearOfTheLines(t *testing.T) {
 	// A line through the upper right corner, where the legend is nearest, and one that leaves through the ceiling.
-	picture, err := Figure{Ceiling: 1, Series: []Series{
+	picture, err := PNG(Figure{Ceiling: 1, Series: []Series{
 		{Name: "corner", X: []float64{0, 1}, Y: []float64{0, 1}},
 		{Name: "away", Style: 1, X: []float64{0, 1}, Y: []float64{0, 1e200}},
-	}}.PNG()
+	}})
 	require.NoError(t, err)
 	image, err := png.Decode(bytes.NewReader(picture))
 	require.NoError(t, err)
