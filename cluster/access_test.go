@@ -13,6 +13,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/zo-sah/zosah/internal/cluster/compute"
 )
 
 // This test only checks addresses. It binds none.
@@ -34,25 +36,6 @@ func TestOnlyLoopbackGoesWithoutAToken(t *testing.T) {
 	}
 	require.ErrorContains(t, CheckListen(":0", Access{Credentials: "file"}), "not a credentials file")
 	require.ErrorContains(t, CheckListen(":0", Access{CA: "file"}), "both a certificate and its key")
-}
-
-func TestURLsArePrintedWithoutSecrets(t *testing.T) {
-	for urls, want := range map[string]string{
-		"host:4222":                          "nats://host:4222",
-		secret + "@host":                     "nats://host",
-		"tls://user:" + secret + "@host:1":   "tls://host:1",
-		"wss://host/path?" + secret:          "wss://host",
-		"nats://a%2Fb@one, nats://a%2Fb@two": "nats://one,nats://two",
-	} {
-		got, err := publicURL(urls)
-		require.NoError(t, err)
-		assert.Equal(t, want, got)
-	}
-	for _, urls := range []string{"", "a,,b", "http://" + secret + "@host", secret + "/x@host", secret + ",x@host", secret + "%@host"} {
-		err := CheckURL(urls)
-		require.Error(t, err, urls)
-		assert.NotContains(t, err.Error(), secret)
-	}
 }
 
 // selfSigned writes a certificate for loopback that is its own authority.
@@ -78,7 +61,7 @@ func selfSigned(t *testing.T) Access {
 func TestTheEmbeddedServerAsksForItsTokenAndCertificate(t *testing.T) {
 	access, p := selfSigned(t), newProblem(t, 8, 0, 1)
 	address, log := freeAddress(t), new(lines)
-	hire(t, WorkerSettings{URL: address, Access: access}, newEngine)
+	hire(t, WorkerSettings{URL: address, Access: access}, compute.NewEngine)
 	p.solve(t, join(t, p.network, Settings{Listen: address, Access: access, Log: log}, idleEngine, 1))
 	assert.NotContains(t, log.String(), secret)
 

@@ -19,8 +19,30 @@ import (
 
 	"github.com/nats-io/nats.go"
 
+	"github.com/zo-sah/zosah/internal/cluster/broker"
+	"github.com/zo-sah/zosah/internal/cluster/compute"
+	"github.com/zo-sah/zosah/internal/cluster/wire"
 	"github.com/zo-sah/zosah/nn"
 )
+
+// Access holds what a NATS server may ask of a client. Every field is optional.
+type Access struct {
+	// Token is the server's token.
+	Token string
+	// Credentials is the path of a NATS credentials file.
+	Credentials string
+	// CA is the path of the PEM certificates that the other side's must be signed by.
+	CA string
+	// Cert and Key are the paths of this side's PEM certificate and key.
+	Cert, Key string
+}
+
+// CheckURL returns an error unless urls is a NATS URL, or several with commas between them. The error does not quote
+// them, because they may hold a secret.
+func CheckURL(urls string) error { return broker.CheckURL(urls) }
+
+// openPatience is how long [Open] waits for a JetStream cluster that has lost a node to choose new leaders.
+const openPatience = 30 * time.Second
 
 // Settings say where an [Objective] meets its workers. Exactly one of Listen and URL is set.
 type Settings struct {
@@ -39,21 +61,21 @@ type Settings struct {
 // An Objective is an [nn.Engine] that shares its queries with workers. Its answers are the engine's own, bit for bit,
 // if every machine runs the same kernel.
 type Objective struct {
-	engine   engine
+	engine   compute.Engine
 	network  *nn.Network
 	cores    int
 	kernel   string
 	progress func(answered int)
 	inRound  atomic.Bool // progress is then counted by whole chunks, so that work done twice counts once
 
-	step   step
+	step   wire.Step
 	base   float64
 	rounds uint64
 
 	publisher publisher
 	rates     rates
-	log       *logger
-	link      *link
+	log       *broker.Logger
+	link      *broker.Link
 	server    *embedded
 	stop      context.CancelFunc
 	running   sync.WaitGroup
@@ -62,19 +84,19 @@ type Objective struct {
 // Open starts or joins a server, and returns an objective for the network. The context bounds only the opening. The
 // caller must close the objective.
 func Open(ctx context.Context, network *nn.Network, settings Settings) (*Objective, error) {
-	return open(ctx, network, settings, newEngine)
+	return open(ctx, network, settings, compute.NewEngine)
 }
 
-func open(ctx context.Context, network *nn.Network, settings Settings, newEngine engineFactory) (*Objective, error) {
-	kernel, err := kernelPath()
+func open(ctx context.Context, network *nn.Network, settings Settings, newEngine compute.Factory) (*Objective, error) {
+	kernel, err := compute.Kernel()
 	if err != nil {
 		return nil, err
 	}
 	o := &Objective{
-		network: network, cores: coresOrAll(settings.Engine.Workers), kernel: kernel, progress: settings.Engine.Progress,
-		step:      step{float32: settings.Engine.Float32, layers: network.Layers(), classes: network.Classes()},
-		publisher: publisher{run: runID(rand.Uint64()), wake: make(chan struct{}, 1)},
-		log:       newLogger(settings.Log),
+		network: network, cores: compute.Cores(settings.Engine.Workers), kernel: kernel, progress: settings.Engine.Progress,
+		step:      wire.Step{Float32: settings.Engine.Float32, Layers: network.Layers(), Classes: network.Classes()},
+		publisher: publisher{run: wire.RunID(rand.Uint64()), wake: make(chan struct{}, 1)},
+		log:       broker.NewLogger(settings.Log),
 	}
 	if o.progress == nil {
 		o.progress = func(int) {}
@@ -91,9 +113,9 @@ func open(ctx context.Context, network *nn.Network, settings Settings, newEngine
 	}
 	if err := o.serve(ctx); err != nil {
 		o.disconnect()
-		return nil, fmt.Errorf("%s: %w", o.link.address, err)
+		return nil, fmt.Errorf("%s: %w", o.link.Address, err)
 	}
-	o.log.printf("sharing the queries; join with: zosah worker --cluster %s", o.link.address)
+	o.log.Printf("sharing the queries; join with: zosah worker --cluster %s", o.link.Address)
 	return o, nil
 }
 
@@ -102,67 +124,79 @@ func (o *Objective) connect(settings Settings) (err error) {
 		return errors.New("a cluster needs either an address to listen on or a server's URL")
 	}
 	if settings.URL != "" {
-		o.link, err = dial(settings.URL, o.log, settings.Access.options()...)
+		o.link, err = broker.Dial(settings.URL, o.log, broker.Access(settings.Access).Options()...)
 		return err
 	}
 	if o.server, err = startServer(settings.Listen, settings.Access); err != nil {
 		return err
 	}
-	o.link, err = dial(o.server.Addr().String(), o.log, nats.InProcessServer(o.server), nats.Token(settings.Access.Token))
+	o.link, err = broker.Dial(o.server.Addr().String(), o.log, nats.InProcessServer(o.server), nats.Token(settings.Access.Token))
 	return err
 }
 
 // serve checks that the server can carry a run, and starts listening for answers and publishing.
 func (o *Objective) serve(ctx context.Context) error {
-	if least := int64(8*maxChunkMoves + headerBytes); o.link.conn.MaxPayload() < least {
-		return fmt.Errorf("the server's max_payload is %d bytes, but %d are needed", o.link.conn.MaxPayload(), least)
+	if least := int64(8*wire.MaxChunkMoves + wire.HeaderBytes); o.link.Conn.MaxPayload() < least {
+		return fmt.Errorf("the server's max_payload is %d bytes, but %d are needed", o.link.Conn.MaxPayload(), least)
 	}
-	if _, err := o.link.conn.Subscribe(answerSubject+o.publisher.run.String(), o.receive); err != nil {
+	if _, err := o.link.Conn.Subscribe(broker.AnswerSubject+o.publisher.run.String(), o.receive); err != nil {
 		return err
 	}
-	q, err := openQueue(ctx, o.link)
+	q, err := o.findQueue(ctx)
 	if err != nil {
 		return err
 	}
-	if err := o.publisher.countWorkers(ctx, q); err != nil {
-		return err
-	}
 	ctx, o.stop = context.WithCancel(context.WithoutCancel(ctx))
-	o.running.Go(func() { q.sweep(ctx) })
+	o.running.Go(func() { q.Sweep(ctx) })
 	o.running.Go(func() {
-		if err := o.link.keep(ctx, o.publisher.session); err != nil {
-			o.log.printf("%v; going on without workers", err)
+		if err := o.link.Keep(ctx, o.publisher.session); err != nil {
+			o.log.Printf("%v; going on without workers", err)
 		}
-		leaving, cancel := context.WithTimeout(context.WithoutCancel(ctx), requestTimeout)
+		leaving, cancel := context.WithTimeout(context.WithoutCancel(ctx), broker.RequestTimeout)
 		defer cancel()
-		q.remove(leaving, o.publisher.run)
+		q.Remove(leaving, o.publisher.run)
 	})
 	return nil
+}
+
+// findQueue opens the queue and counts its workers.
+func (o *Objective) findQueue(ctx context.Context) (*broker.Queue, error) {
+	for start := time.Now(); ; {
+		q, err := o.link.OpenQueue(ctx)
+		if err == nil {
+			err = o.publisher.countWorkers(ctx, q)
+		}
+		if err == nil || broker.Refused(err) || errors.Is(err, broker.ErrNoJetStream) ||
+			time.Since(start) > openPatience || !broker.Pause(ctx, broker.RetryWait) {
+			return q, err
+		}
+		o.log.Oncef("%s: %v; trying again", o.link.Address, err)
+	}
 }
 
 // receive takes a worker's answer. The reply lets the worker acknowledge its chunk.
 func (o *Objective) receive(message *nats.Msg) {
 	if len(message.Data) > 0 {
 		if err := o.accept(message.Data); err != nil {
-			o.log.oncef("refused an answer: %v", err)
+			o.log.Oncef("refused an answer: %v", err)
 		}
 	}
 	_ = message.Respond(nil) // if this is lost, the chunk is only answered again
 }
 
 func (o *Objective) accept(data []byte) error {
-	a, err := decodeAnswer(data)
+	a, err := wire.DecodeAnswer(data)
 	r := o.publisher.round.Load()
-	if err != nil || r == nil || r.number != a.round {
+	if err != nil || r == nil || r.number != a.Round {
 		return err
 	}
-	used, err := r.accept(a.worker, a.index, a.changes)
+	used, err := r.accept(a.Worker, a.Index, a.Changes)
 	const warning = "so the last bits of the weights may differ from a local run's"
 	switch {
-	case used && a.kernel != o.kernel:
-		o.log.oncef("worker %s runs the %s kernel and the trainer %s, %s", a.worker, a.kernel, o.kernel, warning)
-	case used && math.Float64bits(a.base) != math.Float64bits(r.base):
-		o.log.oncef("worker %s computes another loss than the trainer (is it another build?), %s", a.worker, warning)
+	case used && a.Kernel != o.kernel:
+		o.log.Oncef("worker %s runs the %s kernel and the trainer %s, %s", a.Worker, a.Kernel, o.kernel, warning)
+	case used && math.Float64bits(a.Base) != math.Float64bits(r.base):
+		o.log.Oncef("worker %s computes another loss than the trainer (is it another build?), %s", a.Worker, warning)
 	}
 	return err
 }
@@ -176,13 +210,13 @@ func (o *Objective) Close() {
 	o.running.Wait()
 	o.disconnect()
 	local, remote := o.rates.totals()
-	o.log.printf("workers answered %d of %d queries, %.0f%% of the work",
+	o.log.Printf("workers answered %d of %d queries, %.0f%% of the work",
 		remote.queries, local.queries+remote.queries, 100*remote.cost/max(local.cost+remote.cost, 1))
 }
 
 func (o *Objective) disconnect() {
 	if o.link != nil {
-		o.link.conn.Close()
+		o.link.Conn.Close()
 	}
 	if o.server != nil {
 		o.server.stop()

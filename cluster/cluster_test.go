@@ -11,6 +11,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/zo-sah/zosah/internal/cluster/broker"
+	"github.com/zo-sah/zosah/internal/cluster/compute"
+	"github.com/zo-sah/zosah/internal/cluster/wire"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/query"
 )
@@ -19,7 +22,7 @@ import (
 func TestWorkersGiveTheLocalChanges(t *testing.T) {
 	address, p := freeAddress(t), newProblem(t, 20, 2, 1)
 	for _, name := range []string{"a", "b"} {
-		hire(t, WorkerSettings{URL: address, Name: name}, newEngine)
+		hire(t, WorkerSettings{URL: address, Name: name}, compute.NewEngine)
 	}
 	var answered atomic.Int64
 	engine := nn.EngineSettings{Progress: func(n int) { answered.Add(int64(n)) }}
@@ -31,17 +34,17 @@ func TestWorkersGiveTheLocalChanges(t *testing.T) {
 	// The next step takes this one's place, and that of its stored chunks.
 	next := newProblem(t, 20, 0, 2)
 	next.solve(t, o)
-	info, err := o.link.js.AccountInfo(t.Context())
+	info, err := o.link.JS.AccountInfo(t.Context())
 	require.NoError(t, err)
-	assert.InEpsilon(t, len(o.step.encode()), info.Memory, 0.05)
+	assert.InEpsilon(t, len(o.step.Encode()), info.Memory, 0.05)
 }
 
 func TestWithoutWorkersNothingIsPublished(t *testing.T) {
 	p := newProblem(t, 8, 1, 1)
-	o := join(t, p.network, Settings{Listen: ":0"}, newEngine, 0)
+	o := join(t, p.network, Settings{Listen: ":0"}, compute.NewEngine, 0)
 	require.ErrorContains(t, o.Changes(t.Context(), nil, nil), "call At first")
 	p.solve(t, o)
-	assert.Less(t, o.link.conn.Stats().OutBytes, uint64(20_000))
+	assert.Less(t, o.link.Conn.Stats().OutBytes, uint64(20_000))
 	assert.Equal(t, "no workers", o.Status())
 	require.ErrorContains(t, o.Changes(t.Context(), p.moves, nil), "room for 0")
 	outside := []query.Move{{Index: []int{len(p.x)}, Step: []float64{1}}}
@@ -49,7 +52,7 @@ func TestWithoutWorkersNothingIsPublished(t *testing.T) {
 }
 
 // echo is an engine whose loss is always 0, and whose changes are the moves' first steps.
-type echo struct{ engine }
+type echo struct{ compute.Engine }
 
 func (echo) At(context.Context, []float64) (float64, error) { return 0, nil }
 
@@ -65,7 +68,7 @@ func TestAWorkerJoinsALongStepAndItsOtherLossIsReported(t *testing.T) {
 	p.moves = slices.Repeat([]query.Move{{Index: []int{0}, Step: []float64{3}}}, 20_000)
 	p.want = slices.Repeat([]float64{3}, len(p.moves))
 	hireOnce := sync.OnceFunc(func() {
-		hire(t, WorkerSettings{URL: address}, func(n *nn.Network, s nn.EngineSettings) engine { return echo{newEngine(n, s)} })
+		hire(t, WorkerSettings{URL: address}, func(n *nn.Network, s nn.EngineSettings) compute.Engine { return echo{compute.NewEngine(n, s)} })
 	})
 	o := join(t, p.network, Settings{Listen: address, Log: log}, hookedBy(func(ctx context.Context) error {
 		hireOnce()
@@ -90,7 +93,7 @@ func TestACancelledRoundLeavesNoWork(t *testing.T) {
 	_, err := p.ask(ctx, o)
 	require.ErrorIs(t, err, context.Canceled)
 	await(t, "an idle worker and an empty queue", func() bool {
-		stream, err := o.link.js.Stream(t.Context(), queueStream)
+		stream, err := o.link.JS.Stream(t.Context(), broker.QueueStream)
 		return err == nil && stream.CachedInfo().State.Msgs == 0 && abandoned.Load()
 	})
 }
@@ -102,9 +105,9 @@ func TestASilentWorkersChunkGoesToAnotherAndCountsOnce(t *testing.T) {
 	var answered atomic.Int64
 	engine := nn.EngineSettings{Progress: func(n int) { answered.Add(int64(n)) }}
 	o := join(t, p.network, Settings{Listen: address, Engine: engine}, idleEngine, 0)
-	q, err := openQueue(t.Context(), o.link)
+	q, err := o.link.OpenQueue(t.Context())
 	require.NoError(t, err)
-	batch, err := q.consumer.Fetch(1)
+	batch, err := q.Consumer.Fetch(1)
 	require.NoError(t, err)
 	await(t, "the count", func() bool { return o.publisher.workers.Load() == 1 })
 	solved := make(chan []float64)
@@ -112,20 +115,20 @@ func TestASilentWorkersChunkGoesToAnotherAndCountsOnce(t *testing.T) {
 		changes, _ := p.ask(t.Context(), o)
 		solved <- changes
 	}()
-	held, err := decodeChunk((<-batch.Messages()).Data())
+	held, err := wire.DecodeChunk((<-batch.Messages()).Data())
 	require.NoError(t, err)
-	late := answer{round: held.round, index: held.index, worker: "late", kernel: "go", changes: make([]float64, len(held.moves))}
+	late := wire.Answer{Round: held.Round, Index: held.Index, Worker: "late", Kernel: "go", Changes: make([]float64, len(held.Moves))}
 
 	// The other worker gives that answer whenever it starts a chunk of the next round.
 	var second atomic.Bool
 	hire(t, WorkerSettings{URL: address}, hookedBy(func(context.Context) (err error) {
 		if second.Load() {
-			_, err = q.conn.Request(answerSubject+held.run.String(), late.encode(), time.Minute)
+			_, err = q.Conn.Request(broker.AnswerSubject+held.Run.String(), late.Encode(), time.Minute)
 		}
 		return err
 	}))
 	changes := <-solved
-	require.NoError(t, o.accept(late.encode()))
+	require.NoError(t, o.accept(late.Encode()))
 	assert.Equal(t, p.want, changes)
 	second.Store(true)
 	p.solve(t, o)
@@ -157,7 +160,7 @@ func TestASlowWorkerKeepsItsChunk(t *testing.T) {
 	var calls atomic.Int64
 	slowOnce := hookedBy(func(context.Context) error {
 		if calls.Add(1) == 1 {
-			time.Sleep(ackWait + time.Second)
+			time.Sleep(broker.AckWait + time.Second)
 		}
 		return nil
 	})
@@ -186,7 +189,7 @@ func TestRunsShareAWorkerThatCanHoldOnlyOne(t *testing.T) {
 	address := serve(t, ":0").Addr().String()
 	problems := []*problem{newProblem(t, 8, 0, 1), newProblem(t, 8, 1, 2)}
 	memory := problems[0].network.EngineMemory(8, 1) * 3 / 2
-	hire(t, WorkerSettings{URL: address, Memory: memory}, newEngine)
+	hire(t, WorkerSettings{URL: address, Memory: memory}, compute.NewEngine)
 	var runs sync.WaitGroup
 	for _, p := range problems {
 		o := join(t, p.network, Settings{URL: address}, idleEngine, 1)
@@ -204,50 +207,57 @@ func TestRunsShareAWorkerThatCanHoldOnlyOne(t *testing.T) {
 func TestAWorkerLeavesTooLargeARunToOthers(t *testing.T) {
 	t.Parallel()
 	address, p := freeAddress(t), newProblem(t, 8, 0, 1)
-	small := hire(t, WorkerSettings{URL: address, Memory: 1 << 20}, newEngine)
-	hire(t, WorkerSettings{URL: address}, newEngine)
+	small := hire(t, WorkerSettings{URL: address, Memory: 1 << 20}, compute.NewEngine)
+	hire(t, WorkerSettings{URL: address}, compute.NewEngine)
 	p.solve(t, join(t, p.network, Settings{Listen: address}, idleEngine, 2))
 	assert.Contains(t, small.String(), "over this worker's limit")
 	assert.NotContains(t, small.String(), "working for run")
 }
 
+func smallStep() wire.Step {
+	return wire.Step{
+		Number: 7, Layers: []nn.Layer{{Channels: 16, Stride: 2}}, Classes: 2,
+		Weights: make([]float32, 16*29+2*17), Images: make([]float32, imageValues), Labels: []int{1},
+	}
+}
+
 func TestBadMessagesAreRefusedAndWorkGoesOn(t *testing.T) {
 	t.Parallel()
 	address, p, trainerLog := freeAddress(t), newProblem(t, 8, 0, 1), new(lines)
-	workerLog := hire(t, WorkerSettings{URL: address}, newEngine)
+	workerLog := hire(t, WorkerSettings{URL: address}, compute.NewEngine)
 	o := join(t, p.network, Settings{Listen: address, Log: trainerLog}, idleEngine, 1)
-	q, err := openQueue(t.Context(), o.link)
+	q, err := o.link.OpenQueue(t.Context())
 	require.NoError(t, err)
-	const run = runID(1)
-	store, err := q.createStore(t.Context(), run)
+	const run = wire.RunID(1)
+	store, err := q.OpenStore(t.Context(), run, 0)
 	require.NoError(t, err)
 	refused := func(log *lines, subject string, data []byte, want string) {
-		require.NoError(t, q.conn.Publish(subject, data))
+		require.NoError(t, q.Conn.Publish(subject, data))
 		await(t, want, func() bool { return log.count(want) > 0 })
 	}
 	s := smallStep()
-	good, outside := chunk{run: run, step: s.number, round: 1}, []query.Move{{Index: []int{1 << 20}, Step: []float64{1}}}
-	chunks := chunkSubject + run.String()
+	good, outside := wire.Chunk{Run: run, Step: s.Number, Round: 1}, []query.Move{{Index: []int{1 << 20}, Step: []float64{1}}}
+	chunks := broker.ChunkSubject + run.String()
 
-	refused(trainerLog, answerSubject+o.publisher.run.String(), []byte("junk"), "refused an answer")
-	refused(workerLog, endSubject+run.String(), []byte("junk"), "refused the end of a round")
+	refused(trainerLog, broker.AnswerSubject+o.publisher.run.String(), []byte("junk"), "refused an answer")
+	refused(workerLog, broker.EndSubject+run.String(), []byte("junk"), "refused the end of a round")
 	refused(workerLog, chunks, []byte("junk"), "not a zosah message")
-	require.NoError(t, store.put(t.Context(), stepObject, s.encode()[:100]))
-	refused(workerLog, chunks, good.encode(), "its step: it announces")
-	s.layers[0].Stride = 3
-	require.NoError(t, store.put(t.Context(), stepObject, s.encode()))
-	refused(workerLog, chunks, good.encode(), "the stride is 3")
-	require.NoError(t, store.put(t.Context(), stepObject, smallStep().encode()))
-	refused(workerLog, chunks, chunk{run: run, step: s.number, round: 1, moves: outside}.encode(), "names coordinate")
-	newer := good.encode()
-	newer[len(magic)]++
+	require.NoError(t, store.Put(t.Context(), broker.StepObject, s.Encode()[:100]))
+	refused(workerLog, chunks, good.Encode(), "its step: it announces")
+	s.Layers[0].Stride = 3
+	require.NoError(t, store.Put(t.Context(), broker.StepObject, s.Encode()))
+	refused(workerLog, chunks, good.Encode(), "the stride is 3")
+	require.NoError(t, store.Put(t.Context(), broker.StepObject, smallStep().Encode()))
+	refused(workerLog, chunks, wire.Chunk{Run: run, Step: s.Number, Round: 1, Moves: outside}.Encode(), "names coordinate")
+	newer := good.Encode()
+	newer[len("ZSAH")] = 200
 	refused(workerLog, chunks, newer, "another version")
-	require.NoError(t, q.withdraw(t.Context(), run))
+	require.NoError(t, q.Withdraw(t.Context(), run))
 
 	// Nobody listens for that run's answers, so a sound chunk makes the worker clear it away.
-	refused(workerLog, chunks, good.encode(), "is gone")
+	refused(workerLog, chunks, good.Encode(), "is gone")
 	await(t, "its store's deletion", func() bool {
-		_, err := q.js.ObjectStore(t.Context(), bucketPrefix+run.String())
+		_, err := q.JS.ObjectStore(t.Context(), broker.BucketPrefix+run.String())
 		return err != nil
 	})
 	p.solve(t, o)
@@ -255,17 +265,17 @@ func TestBadMessagesAreRefusedAndWorkGoesOn(t *testing.T) {
 
 func TestATrainerSweepsAwayOnlyDeadRuns(t *testing.T) {
 	address, p := serve(t, ":0").Addr().String(), newProblem(t, 8, 0, 1)
-	live := join(t, p.network, Settings{URL: address}, newEngine, 0)
-	q, err := openQueue(t.Context(), live.link)
+	live := join(t, p.network, Settings{URL: address}, compute.NewEngine, 0)
+	q, err := live.link.OpenQueue(t.Context())
 	require.NoError(t, err)
-	for _, run := range []runID{1, live.publisher.run} {
-		_, err = q.createStore(t.Context(), run)
+	for _, run := range []wire.RunID{1, live.publisher.run} {
+		_, err = q.OpenStore(t.Context(), run, 0)
 		require.NoError(t, err)
 	}
-	q.sweep(t.Context())
+	q.Sweep(t.Context())
 	var buckets []string
-	for name := range q.js.ObjectStoreNames(t.Context()).Name() {
+	for name := range q.JS.ObjectStoreNames(t.Context()).Name() {
 		buckets = append(buckets, name)
 	}
-	assert.Equal(t, []string{bucketPrefix + live.publisher.run.String()}, buckets)
+	assert.Equal(t, []string{broker.BucketPrefix + live.publisher.run.String()}, buckets)
 }

@@ -12,12 +12,17 @@ import (
 	"github.com/stretchr/testify/require"
 	"gorgonia.org/tensor"
 
+	"github.com/zo-sah/zosah/internal/cluster/broker"
+	"github.com/zo-sah/zosah/internal/cluster/compute"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/query"
 	"github.com/zo-sah/zosah/resnet"
 )
 
-const secret = "s3cret-t0ken"
+const (
+	secret      = "s3cret-t0ken"
+	imageValues = nn.ImageChannels * nn.ImageSize * nn.ImageSize
+)
 
 // lines is a log that may be read while it is written.
 type lines struct {
@@ -62,7 +67,7 @@ func serve(t testing.TB, address string) *embedded {
 }
 
 // hire starts a worker in this process, and returns its log.
-func hire(t testing.TB, settings WorkerSettings, newEngine engineFactory) *lines {
+func hire(t testing.TB, settings WorkerSettings, newEngine compute.Factory) *lines {
 	log := new(lines)
 	settings.Log, settings.Cores = log, 1
 	ctx, cancel := context.WithCancel(context.Background())
@@ -77,7 +82,7 @@ func hire(t testing.TB, settings WorkerSettings, newEngine engineFactory) *lines
 
 // hooked is an engine that calls a function before it answers.
 type hooked struct {
-	engine
+	compute.Engine
 	before func(context.Context) error
 }
 
@@ -85,11 +90,13 @@ func (h hooked) Changes(ctx context.Context, moves []query.Move, changes []float
 	if err := h.before(ctx); err != nil {
 		return err
 	}
-	return h.engine.Changes(ctx, moves, changes)
+	return h.Engine.Changes(ctx, moves, changes)
 }
 
-func hookedBy(before func(context.Context) error) engineFactory {
-	return func(n *nn.Network, s nn.EngineSettings) engine { return hooked{newEngine(n, s), before} }
+func hookedBy(before func(context.Context) error) compute.Factory {
+	return func(n *nn.Network, s nn.EngineSettings) compute.Engine {
+		return hooked{compute.NewEngine(n, s), before}
+	}
 }
 
 // idleEngine never answers, so a trainer that has it gets every change from the workers.
@@ -108,11 +115,22 @@ type problem struct {
 	want    []float64
 }
 
-// newProblem mixes single, paired and empty moves with some dense ones.
 func newProblem(t testing.TB, depth, dense int, seed uint64) *problem {
-	const batch, sparse = 8, 200
 	network, err := resnet.NewNetwork(depth, 10, seed)
 	require.NoError(t, err)
+	return problemOf(t, network, 200/(depth/8)/(depth/8), dense, seed)
+}
+
+// newSmallProblem has just enough work to be shared.
+func newSmallProblem(t testing.TB, dense int) *problem {
+	network, err := resnet.NewNetwork(8, 10, 1)
+	require.NoError(t, err)
+	return problemOf(t, network, 30, dense, 1)
+}
+
+// problemOf mixes single, paired and empty moves with some dense ones.
+func problemOf(t testing.TB, network *nn.Network, sparse, dense int, seed uint64) *problem {
+	const batch = 8
 	rng := rand.New(rand.NewPCG(seed, 1))
 	p := &problem{network: network, moves: []query.Move{{Index: []int{}}}}
 	pixels := make([]float32, batch*imageValues)
@@ -125,7 +143,7 @@ func newProblem(t testing.TB, depth, dense int, seed uint64) *problem {
 		p.x = append(p.x, float64(w)+1e-4*rng.NormFloat64())
 	}
 	params := network.Params()
-	for i := range sparse / (depth / 8) / (depth / 8) {
+	for i := range sparse {
 		var m query.Move
 		for range 1 + i%2 {
 			param := params[rng.IntN(len(params))]
@@ -140,12 +158,13 @@ func newProblem(t testing.TB, depth, dense int, seed uint64) *problem {
 		}
 		p.moves = append(p.moves, m)
 	}
-	p.want, err = p.ask(context.Background(), newEngine(network, nn.EngineSettings{}))
+	var err error
+	p.want, err = p.ask(context.Background(), compute.NewEngine(network, nn.EngineSettings{}))
 	require.NoError(t, err)
 	return p
 }
 
-func (p *problem) ask(ctx context.Context, e engine) ([]float64, error) {
+func (p *problem) ask(ctx context.Context, e compute.Engine) ([]float64, error) {
 	if err := e.SetBatch(p.images, p.labels); err != nil {
 		return nil, err
 	}
@@ -167,20 +186,24 @@ func (p *problem) solve(t *testing.T, o *Objective) {
 }
 
 // join opens an objective, and waits until it knows of that many workers.
-func join(t testing.TB, network *nn.Network, settings Settings, newEngine engineFactory, workers int) *Objective {
+func join(t testing.TB, network *nn.Network, settings Settings, newEngine compute.Factory, workers int) *Objective {
 	settings.Engine.Workers = max(settings.Engine.Workers, 1)
 	o, err := open(context.Background(), network, settings, newEngine)
 	require.NoError(t, err)
 	t.Cleanup(o.Close)
-	await(t, "the workers", func() bool { return o.publisher.workers.Load() >= int64(workers) })
+	awaitWorkers(t, o, workers)
 	return o
 }
 
+func awaitWorkers(t testing.TB, o *Objective, workers int) {
+	await(t, "the workers", func() bool { return o.publisher.workers.Load() >= int64(workers) })
+}
+
 // requireEmpty checks that a server comes to hold nothing but an empty queue.
-func requireEmpty(t *testing.T, l *link) {
+func requireEmpty(t *testing.T, l *broker.Link) {
 	t.Helper()
 	await(t, "an empty server", func() bool {
-		info, err := l.js.AccountInfo(t.Context())
+		info, err := l.JS.AccountInfo(t.Context())
 		return err == nil && info.Streams == 1 && info.Memory+info.Store == 0
 	})
 }

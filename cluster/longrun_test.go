@@ -45,7 +45,7 @@ func BenchmarkLongRun(b *testing.B) {
 			trainer := start(b, nil, p.tinyRun(dir, steps, flag, address, "--work", "6e7")...)
 			l := watch(b, address, Access{})
 			gauges = append(gauges, memory("trainer", trainer), gauge{name: "JetStream's storage", read: func() float64 {
-				info, err := l.js.AccountInfo(b.Context())
+				info, err := l.JS.AccountInfo(b.Context())
 				if err != nil {
 					return 0
 				}

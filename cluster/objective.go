@@ -13,11 +13,11 @@ import (
 
 // SetBatch sets the images and labels of the queries that follow. They must not change until the next SetBatch.
 func (o *Objective) SetBatch(images *tensor.Dense, labels []int) error {
-	o.step.weights = o.step.weights[:0]
+	o.step.Weights = o.step.Weights[:0]
 	if err := o.engine.SetBatch(images, labels); err != nil {
 		return err
 	}
-	o.step.images, o.step.labels = images.Materialize().Data().([]float32), labels
+	o.step.Images, o.step.Labels = images.Materialize().Data().([]float32), labels
 	return nil
 }
 
@@ -26,15 +26,15 @@ func (o *Objective) UpdateRunning() { o.engine.UpdateRunning() }
 
 // At makes x the base point and returns its loss, which is computed here.
 func (o *Objective) At(ctx context.Context, x []float64) (float64, error) {
-	o.step.weights = o.step.weights[:0]
+	o.step.Weights = o.step.Weights[:0]
 	loss, err := o.engine.At(ctx, x)
 	if err != nil {
 		return loss, err
 	}
 	for _, weight := range x {
-		o.step.weights = append(o.step.weights, float32(weight))
+		o.step.Weights = append(o.step.Weights, float32(weight))
 	}
-	o.step.number++
+	o.step.Number++
 	o.base = loss
 	o.rates.add(time.Now(), trainerName, 1, 0)
 	return loss, nil
@@ -46,7 +46,7 @@ func (o *Objective) Changes(ctx context.Context, moves []query.Move, changes []f
 		return err
 	}
 	chunks, cost := splitter{
-		cost:      func(m query.Move) float64 { return o.network.MoveCost(m) * float64(len(o.step.labels)) },
+		cost:      func(m query.Move) float64 { return o.network.MoveCost(m) * float64(len(o.step.Labels)) },
 		processes: 1 + int(o.publisher.workers.Load()),
 		cores:     o.cores,
 	}.split(moves)
@@ -70,14 +70,14 @@ func (o *Objective) Changes(ctx context.Context, moves []query.Move, changes []f
 }
 
 func (o *Objective) check(moves []query.Move, changes []float64) error {
-	if len(o.step.weights) == 0 {
+	if len(o.step.Weights) == 0 {
 		return errors.New("a query needs a base point: call At first")
 	}
 	if len(changes) != len(moves) {
 		return fmt.Errorf("there are %d moves, but room for %d changes", len(moves), len(changes))
 	}
 	for _, m := range moves {
-		if err := m.Check(len(o.step.weights)); err != nil {
+		if err := m.Check(len(o.step.Weights)); err != nil {
 			return err
 		}
 	}

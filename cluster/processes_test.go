@@ -16,6 +16,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/zo-sah/zosah/internal/cluster/broker"
 	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/internal/testenv"
 )
@@ -99,27 +100,27 @@ func stepsMade(dir string) int {
 }
 
 // watch connects to a server as one more client.
-func watch(t testing.TB, address string, access Access) *link {
-	var l *link
+func watch(t testing.TB, address string, access Access) *broker.Link {
+	var l *broker.Link
 	await(t, "the server", func() bool {
 		var err error
-		l, err = dial(address, newLogger(nil), access.options()...)
+		l, err = broker.Dial(address, broker.NewLogger(nil), broker.Access(access).Options()...)
 		return err == nil
 	})
-	t.Cleanup(l.conn.Close)
+	t.Cleanup(l.Conn.Close)
 	return l
 }
 
 // queueState returns the number of workers that wait, and of chunks that workers hold.
-func queueState(l *link) (waiting, held int) {
-	consumer, err := l.js.Consumer(context.Background(), queueStream, queueConsumer)
+func queueState(l *broker.Link) (waiting, held int) {
+	consumer, err := l.JS.Consumer(context.Background(), broker.QueueStream, broker.QueueConsumer)
 	if err != nil {
 		return 0, 0
 	}
 	return consumer.CachedInfo().NumWaiting, consumer.CachedInfo().NumAckPending
 }
 
-func awaitWaitingWorker(t testing.TB, l *link) {
+func awaitWaitingWorker(t testing.TB, l *broker.Link) {
 	await(t, "a worker", func() bool {
 		waiting, _ := queueState(l)
 		return waiting > 0

@@ -12,6 +12,8 @@ import (
 	"gorgonia.org/tensor"
 
 	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/internal/cluster/broker"
+	"github.com/zo-sah/zosah/internal/cluster/compute"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/query"
 	"github.com/zo-sah/zosah/resnet"
@@ -142,7 +144,7 @@ func (sleeper) SetBatch(*tensor.Dense, []int) error { return nil }
 func (sleeper) UpdateRunning()                      {}
 
 func sleep(ctx context.Context, seconds float64) error {
-	pause(ctx, time.Duration(seconds*float64(time.Second)))
+	broker.Pause(ctx, time.Duration(seconds*float64(time.Second)))
 	return ctx.Err()
 }
 
@@ -169,11 +171,11 @@ func simulate(b *testing.B, m machine) (sim simulation) {
 	var mu sync.Mutex
 	var start time.Time
 	var arrivals float64
-	sleepers := func(arrived func()) engineFactory {
-		return func(*nn.Network, nn.EngineSettings) engine { return sleeper{m, arrived} }
+	sleepers := func(arrived func()) compute.Factory {
+		return func(*nn.Network, nn.EngineSettings) compute.Engine { return sleeper{m, arrived} }
 	}
 	address := freeAddress(b)
-	o := join(b, m.network, Settings{Listen: address, Engine: nn.EngineSettings{Workers: coresOrAll(0)}}, sleepers(func() {}), 0)
+	o := join(b, m.network, Settings{Listen: address, Engine: nn.EngineSettings{Workers: compute.Cores(0)}}, sleepers(func() {}), 0)
 	for i := range simulatedWorkers {
 		hire(b, WorkerSettings{URL: address, Name: fmt.Sprint(i)}, sleepers(func() {
 			mu.Lock()
@@ -182,11 +184,11 @@ func simulate(b *testing.B, m machine) (sim simulation) {
 		}))
 	}
 	await(b, "the workers", func() bool { return o.publisher.workers.Load() == simulatedWorkers })
-	client, err := dial(address, newLogger(nil))
+	client, err := broker.Dial(address, broker.NewLogger(nil))
 	require.NoError(b, err)
-	defer client.conn.Close()
+	defer client.Conn.Close()
 	for range 100 {
-		latency, err := client.conn.RTT()
+		latency, err := client.Conn.RTT()
 		require.NoError(b, err)
 		sim.latency += latency.Seconds() / 100
 	}
@@ -218,7 +220,7 @@ func project(m machine, sim simulation, machines int) (seconds float64, limit st
 	}
 	chunksOn := func(machines int) float64 {
 		cost := func(move query.Move) float64 { return m.network.MoveCost(move) * float64(len(m.labels)) }
-		chunks, _ := splitter{cost, machines, coresOrAll(0)}.split(m.moves)
+		chunks, _ := splitter{cost, machines, compute.Cores(0)}.split(m.moves)
 		return float64(max(len(chunks), 1))
 	}
 	workers, largest := float64(machines-1), 0.0

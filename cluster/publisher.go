@@ -7,6 +7,9 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/zo-sah/zosah/internal/cluster/broker"
+	"github.com/zo-sah/zosah/internal/cluster/wire"
 )
 
 const (
@@ -18,7 +21,7 @@ const (
 // A publisher offers a run's rounds to the workers. It does all of the trainer's talking to the server, on a
 // goroutine of its own, so that a slow or absent server cannot hold up the run.
 type publisher struct {
-	run     runID
+	run     wire.RunID
 	round   atomic.Pointer[round] // the latest
 	wake    chan struct{}
 	workers atomic.Int64
@@ -33,8 +36,8 @@ func (p *publisher) start(r *round) {
 	}
 }
 
-func (p *publisher) countWorkers(ctx context.Context, q *queue) error {
-	workers, err := q.workers(ctx)
+func (p *publisher) countWorkers(ctx context.Context, q *broker.Queue) error {
+	workers, err := q.Workers(ctx)
 	if err == nil && (int64(workers) >= p.workers.Load() || time.Since(p.counted) > workerMemory) {
 		p.workers.Store(int64(workers))
 		p.counted = time.Now()
@@ -44,16 +47,10 @@ func (p *publisher) countWorkers(ctx context.Context, q *queue) error {
 
 // session publishes rounds until an error. It assumes nothing of what the server holds, so after a restart the
 // present round goes out again.
-func (p *publisher) session(ctx context.Context, q *queue) error {
+func (p *publisher) session(ctx context.Context, q *broker.Queue) error {
 	defer p.workers.Store(0)
-	store, err := q.createStore(ctx, p.run)
-	if err != nil {
-		return err
-	}
-	if err := q.withdraw(ctx, p.run); err != nil {
-		return err
-	}
-	s := offering{run: p.run, queue: q, store: store}
+	err := q.Withdraw(ctx, p.run)
+	s := offering{run: p.run, queue: q}
 	poll := time.NewTicker(pollInterval)
 	defer poll.Stop()
 	var offered *round
@@ -76,14 +73,14 @@ func (p *publisher) session(ctx context.Context, q *queue) error {
 			err = ctx.Err()
 		}
 	}
-	return err
+	return q.Final(ctx, p.run, err)
 }
 
 // An offering is what one session has put on the server.
 type offering struct {
-	run   runID
-	queue *queue
-	store *store
+	run   wire.RunID
+	queue *broker.Queue
+	store *broker.Store // nil until the first step
 	step  uint64
 	open  *round
 }
@@ -91,30 +88,28 @@ type offering struct {
 // offer replaces the stored step if the round has a new one, and queues the round's unanswered chunks.
 func (o *offering) offer(ctx context.Context, r *round) error {
 	o.open = r
-	if number, data := r.encodeStep(o.step); data != nil {
-		if err := o.store.clear(ctx); err != nil {
-			return fmt.Errorf("deleting the last step: %w", err)
-		}
-		if err := o.store.put(ctx, stepObject, data); err != nil {
-			return fmt.Errorf("publishing a step: %w", err)
-		}
-		o.step = number
+	if err := o.storeStep(ctx, r); err != nil {
+		return err
 	}
 	var acks []jetstream.PubAckFuture
 	for index := range r.chunks {
-		header := chunk{run: o.run, step: o.step, round: r.number, index: index}
+		header := wire.Chunk{Run: o.run, Step: o.step, Round: r.number, Index: index}
 		data := r.encodeChunk(header)
 		if data == nil {
 			continue
 		}
-		if len(data) > o.store.part {
-			if err := o.store.put(ctx, chunkObject(index), data); err != nil {
+		if len(data) > o.store.Part {
+			err := o.store.Put(ctx, broker.ChunkObject(index), data)
+			if broker.NoRoom(err) {
+				continue // the trainer answers it
+			}
+			if err != nil {
 				return fmt.Errorf("storing a chunk: %w", err)
 			}
-			header.stored = true
-			data = header.encode()
+			header.Stored = true
+			data = header.Encode()
 		}
-		ack, err := o.queue.js.PublishAsync(chunkSubject+o.run.String(), data)
+		ack, err := o.queue.JS.PublishAsync(broker.ChunkSubject+o.run.String(), data)
 		if err != nil {
 			return fmt.Errorf("queueing a chunk: %w", err)
 		}
@@ -124,7 +119,9 @@ func (o *offering) offer(ctx context.Context, r *round) error {
 		select {
 		case <-ack.Ok():
 		case err := <-ack.Err():
-			return fmt.Errorf("queueing a chunk: %w", err)
+			if !broker.NoRoom(err) {
+				return fmt.Errorf("queueing a chunk: %w", err)
+			}
 		case <-ctx.Done():
 			return ctx.Err()
 		}
@@ -132,12 +129,32 @@ func (o *offering) offer(ctx context.Context, r *round) error {
 	return nil
 }
 
+// storeStep puts the round's step in place of the last one, unless they are the same.
+func (o *offering) storeStep(ctx context.Context, r *round) (err error) {
+	number, data := r.encodeStep(o.step)
+	if data == nil {
+		return nil
+	}
+	if o.store == nil {
+		if o.store, err = o.queue.OpenStore(ctx, o.run, len(data)); err != nil {
+			return err
+		}
+	} else if err := o.store.Clear(ctx, ""); err != nil {
+		return fmt.Errorf("deleting the last step: %w", err)
+	}
+	if err := o.store.Put(ctx, broker.StepObject, data); err != nil {
+		return fmt.Errorf("publishing a step: %w", err)
+	}
+	o.step = number
+	return nil
+}
+
 // end stops the work on the open round, and takes what is left of it off the queue.
 func (o *offering) end(ctx context.Context) error {
-	message := end{o.run, o.open.number}
+	message := wire.End{Run: o.run, Round: o.open.number}
 	o.open = nil
-	if err := o.queue.conn.Publish(endSubject+o.run.String(), message.encode()); err != nil {
+	if err := o.queue.Conn.Publish(broker.EndSubject+o.run.String(), message.Encode()); err != nil {
 		return err
 	}
-	return o.queue.withdraw(ctx, o.run)
+	return o.queue.Withdraw(ctx, o.run)
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"sync"
 
+	"github.com/zo-sah/zosah/internal/cluster/wire"
 	"github.com/zo-sah/zosah/query"
 )
 
@@ -19,7 +20,7 @@ type round struct {
 	closed chan struct{}
 
 	mu       sync.Mutex
-	step     step
+	step     wire.Step
 	moves    []query.Move
 	changes  []float64
 	answered []bool
@@ -77,21 +78,21 @@ func (r *round) accept(worker string, index int, changes []float64) (bool, error
 func (r *round) encodeStep(published uint64) (number uint64, data []byte) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.moves == nil || r.step.number == published {
+	if r.moves == nil || r.step.Number == published {
 		return published, nil
 	}
-	return r.step.number, r.step.encode()
+	return r.step.Number, r.step.Encode()
 }
 
 // encodeChunk returns a chunk's message, or nil if it is no longer needed.
-func (r *round) encodeChunk(header chunk) []byte {
+func (r *round) encodeChunk(header wire.Chunk) []byte {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.moves == nil || r.answered[header.index] {
+	if r.moves == nil || r.answered[header.Index] {
 		return nil
 	}
-	header.moves = r.movesOf(header.index)
-	return header.encode()
+	header.Moves = r.movesOf(header.Index)
+	return header.Encode()
 }
 
 // close gives back what the round borrowed.
@@ -99,6 +100,6 @@ func (r *round) close() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.abandon()
-	r.step, r.moves, r.changes = step{}, nil, nil
+	r.step, r.moves, r.changes = wire.Step{}, nil, nil
 	close(r.closed)
 }

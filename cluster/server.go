@@ -6,11 +6,14 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
+
+	"github.com/zo-sah/zosah/internal/cluster/broker"
 )
 
 // CheckListen returns an error unless an embedded server may listen on that address with that access. The address is
@@ -44,10 +47,15 @@ func listenAddress(address string, access Access) (host string, port int, err er
 	return host, int(number), nil
 }
 
+const (
+	folderPrefix = "zosah-nats-"
+	startTimeout = 30 * time.Second
+)
+
 // An embedded server runs JetStream inside the trainer.
 type embedded struct {
 	*server.Server
-	dir string // JetStream wants a folder even though every stream is in memory
+	dir string
 }
 
 func startServer(address string, access Access) (*embedded, error) {
@@ -59,13 +67,15 @@ func startServer(address string, access Access) (*embedded, error) {
 		port = server.RANDOM_PORT
 	}
 	options := &server.Options{Host: host, Port: port, Authorization: access.Token, JetStream: true, NoSigs: true}
+	options.JetStreamLimits.DefaultMaxConsumers = broker.MaxWorkers // a worker of format 1 reads a step through one
 	if access.Cert != "" {
 		files := server.TLSConfigOpts{CertFile: access.Cert, KeyFile: access.Key, CaFile: access.CA, Verify: access.CA != ""}
 		if options.TLSConfig, err = server.GenTLSConfig(&files); err != nil {
 			return nil, fmt.Errorf("setting up TLS: %w", err)
 		}
 	}
-	if options.StoreDir, err = os.MkdirTemp("", "zosah-nats-"); err != nil {
+	sweepFolders()
+	if options.StoreDir, err = os.MkdirTemp("", folderPrefix); err != nil {
 		return nil, err
 	}
 	s, err := server.NewServer(options)
@@ -76,7 +86,9 @@ func startServer(address string, access Access) (*embedded, error) {
 	failure := make(fatalLog, 1)
 	s.SetLogger(failure, false, false)
 	s.Start()
-	if len(failure) == 0 && s.ReadyForConnections(30*time.Second) {
+	if len(failure) == 0 && s.ReadyForConnections(startTimeout) {
+		// JetStream needs a folder only to start, as every stream is in memory. Now even a kill leaves none behind.
+		removeEmptyTree(e.dir)
 		return e, nil
 	}
 	e.stop()
@@ -88,6 +100,30 @@ func (e *embedded) stop() {
 	e.Shutdown()
 	e.WaitForShutdown()
 	_ = os.RemoveAll(e.dir) // it holds no data
+}
+
+// sweepFolders removes the folders of servers that were killed before they had done so.
+func sweepFolders() {
+	entries, _ := os.ReadDir(os.TempDir()) // making the new folder reports what is wrong there
+	for _, entry := range entries {
+		if !entry.IsDir() || !strings.HasPrefix(entry.Name(), folderPrefix) {
+			continue
+		}
+		if info, err := entry.Info(); err == nil && time.Since(info.ModTime()) > 2*startTimeout {
+			removeEmptyTree(filepath.Join(os.TempDir(), entry.Name()))
+		}
+	}
+}
+
+// removeEmptyTree removes dir and the folders in it, as far as they hold no file.
+func removeEmptyTree(dir string) {
+	entries, _ := os.ReadDir(dir)
+	for _, entry := range entries {
+		if entry.IsDir() {
+			removeEmptyTree(filepath.Join(dir, entry.Name()))
+		}
+	}
+	_ = os.Remove(dir)
 }
 
 // fatalLog keeps the server's first fatal error, and drops the rest of its log.

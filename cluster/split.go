@@ -4,18 +4,17 @@ import (
 	"math"
 	"slices"
 
+	"github.com/zo-sah/zosah/internal/cluster/wire"
 	"github.com/zo-sah/zosah/query"
 )
 
 // Costs are counted multiply-adds, of which one core does some tens of billions a second.
 const (
-	chunksPerProcess = 8     // the end of a round idles each process for about half a chunk
-	minChunkCost     = 2e8   // a cheaper chunk does not repay its messages
-	maxChunkCost     = 5e10  // a dearer one would leave nothing for a worker that joins in mid-step
-	movesPerCore     = 16    // the end of a chunk idles each core for about half a move
-	maxChunks        = 2048  // a round, unless the next two limits call for more
-	maxChunkMoves    = 16384 // keeps an answer far below NATS's default message limit
-	maxChunkBytes    = 64 << 20
+	chunksPerProcess = 8    // the end of a round idles each process for about half a chunk
+	minChunkCost     = 2e8  // a cheaper chunk does not repay its messages
+	maxChunkCost     = 5e10 // a dearer one would leave nothing for a worker that joins in mid-step
+	movesPerCore     = 16   // the end of a chunk idles each core for about half a move
+	maxChunks        = 2048 // a round, unless the limits of a chunk's message call for more
 )
 
 // A part is the trainer's record of a chunk.
@@ -60,8 +59,8 @@ func (s splitter) split(moves []query.Move) (chunks []part, total float64) {
 	for i, position := range order {
 		// A move goes to the chunk in which its middle falls.
 		due := spent+costs[position]/2 > left/float64(count)
-		size := moveBytes(moves[position])
-		if i > first && (due && count > 1 || i-first == maxChunkMoves || bytes+size > maxChunkBytes) {
+		size := wire.MoveBytes(moves[position])
+		if i > first && (due && count > 1 || i-first == wire.MaxChunkMoves || bytes+size > wire.MaxChunkBytes) {
 			chunks = append(chunks, part{order[first:i], spent})
 			if left -= spent; due {
 				count = max(count-1, 1)

@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/zo-sah/zosah/internal/cluster/wire"
 	"github.com/zo-sah/zosah/query"
 )
 
@@ -58,7 +59,7 @@ func TestChunksAreEvenAndKeepNeighboursTogether(t *testing.T) {
 			}
 			assert.InEpsilon(t, cost, chunk.cost, 1e-9)
 			assert.LessOrEqual(t, cost, 1.2*total/float64(len(chunks))+dearest)
-			assert.LessOrEqual(t, len(chunk.positions), maxChunkMoves)
+			assert.LessOrEqual(t, len(chunk.positions), wire.MaxChunkMoves)
 		}
 		assert.Equal(t, c.moves, next)
 	}
@@ -74,7 +75,7 @@ func TestChunksAreBoundedInSize(t *testing.T) {
 	chunks, _ := s.split(slices.Repeat([]query.Move{dense}, 100))
 	require.NotEmpty(t, chunks)
 	for _, chunk := range chunks {
-		assert.LessOrEqual(t, len(chunk.positions)*moveBytes(dense), maxChunkBytes)
+		assert.LessOrEqual(t, len(chunk.positions)*wire.MoveBytes(dense), wire.MaxChunkBytes)
 	}
 }
 

@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/zo-sah/zosah/internal/cluster/broker"
 	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/nn"
 )
@@ -39,7 +40,7 @@ type ordeal struct {
 	t       *testing.T
 	dir     string
 	trainer *process
-	link    *link
+	link    *broker.Link
 }
 
 // until waits, and meanwhile halts the trainer after each step, so that no machine is fast enough to end the run

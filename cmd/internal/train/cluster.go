@@ -36,7 +36,7 @@ func addClusterFlags(flags *pflag.FlagSet) *clusterFlags {
 	return c
 }
 
-func (c *clusterFlags) check() (err error) {
+func (c *clusterFlags) check() error {
 	listen, join := c.flags.Changed("listen"), c.flags.Changed("cluster")
 	switch {
 	case listen && join:
@@ -46,9 +46,11 @@ func (c *clusterFlags) check() (err error) {
 	case !listen && !join:
 		return nil
 	}
-	if c.settings.Access, err = c.access.Access(); err != nil {
+	access, err := c.access.Access()
+	if err != nil {
 		return err
 	}
+	c.settings.Access = cluster.Access(access)
 	if join {
 		if err := cluster.CheckURL(c.settings.URL); err != nil {
 			return cli.Usagef("--cluster: %w", err)

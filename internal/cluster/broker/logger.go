@@ -1,4 +1,4 @@
-package cluster
+package broker
 
 import (
 	"fmt"
@@ -9,28 +9,30 @@ import (
 // maxWarnings keeps a stream of distinct bad messages from filling the log and the memory.
 const maxWarnings = 1000
 
-// A logger writes whole lines from any goroutine. With a nil writer it is silent.
-type logger struct {
+// A Logger writes whole lines from any goroutine. With a nil writer it is silent.
+type Logger struct {
 	mu   sync.Mutex
 	w    io.Writer
 	said map[string]bool
 }
 
-func newLogger(w io.Writer) *logger {
+// NewLogger returns a logger that writes to w.
+func NewLogger(w io.Writer) *Logger {
 	if w == nil {
 		w = io.Discard
 	}
-	return &logger{w: w, said: map[string]bool{}}
+	return &Logger{w: w, said: map[string]bool{}}
 }
 
-func (l *logger) printf(format string, args ...any) {
+// Printf writes a line.
+func (l *Logger) Printf(format string, args ...any) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	fmt.Fprintf(l.w, format+"\n", args...)
 }
 
-// oncef writes a line unless it has written the same one before.
-func (l *logger) oncef(format string, args ...any) {
+// Oncef writes a line unless it has written the same one before.
+func (l *Logger) Oncef(format string, args ...any) {
 	line := fmt.Sprintf(format, args...)
 	l.mu.Lock()
 	defer l.mu.Unlock()

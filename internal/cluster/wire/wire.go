@@ -1,4 +1,6 @@
-package cluster
+// Package wire holds the messages between a trainer and its workers. A decoder checks each length against the bytes
+// that it was given before it allocates.
+package wire
 
 import (
 	"encoding/binary"
@@ -14,7 +16,8 @@ const (
 	version = 1
 )
 
-var errVersion = errors.New("another version of zosah wrote it")
+// ErrVersion says that a message is in a format that this build does not know.
+var ErrVersion = errors.New("another version of zosah wrote it")
 
 type writer []byte
 
@@ -75,7 +78,7 @@ func newReader(data []byte, kind byte) *reader {
 	case string(header[:len(magic)]) != magic:
 		r.err = errors.New("it is not a zosah message")
 	case header[len(magic)] != version:
-		r.err = fmt.Errorf("%w (format %d, not %d)", errVersion, header[len(magic)], version)
+		r.err = fmt.Errorf("%w (format %d, not %d)", ErrVersion, header[len(magic)], version)
 	case header[len(magic)+1] != kind:
 		r.failf("it is of kind %q, not %q", header[len(magic)+1], kind)
 	}

@@ -1,0 +1,60 @@
+package broker
+
+import (
+	"errors"
+	"net/url"
+	"strings"
+
+	"github.com/nats-io/nats.go"
+)
+
+// Access is cluster.Access, which describes it.
+type Access struct{ Token, Credentials, CA, Cert, Key string }
+
+// Options returns what a client needs to present the access.
+func (a Access) Options() []nats.Option {
+	var options []nats.Option
+	if a.Token != "" {
+		options = append(options, nats.Token(a.Token))
+	}
+	if a.Credentials != "" {
+		options = append(options, nats.UserCredentials(a.Credentials))
+	}
+	if a.CA != "" {
+		options = append(options, nats.RootCAs(a.CA))
+	}
+	if a.Cert != "" || a.Key != "" {
+		options = append(options, nats.ClientCert(a.Cert, a.Key))
+	}
+	return options
+}
+
+// CheckURL returns an error unless urls is a NATS URL, or several with commas between them. The error does not quote
+// them, because they may hold a secret.
+func CheckURL(urls string) error {
+	_, err := publicURL(urls)
+	return err
+}
+
+// publicURL returns the URLs without their tokens, users and passwords.
+func publicURL(urls string) (string, error) {
+	var public []string
+	for text := range strings.SplitSeq(urls, ",") {
+		if text = strings.TrimSpace(text); !strings.Contains(text, "://") {
+			text = "nats://" + text
+		}
+		u, err := url.Parse(text)
+		// A secret with a bare comma, slash, question mark or hash would be read as a host, and so be printed.
+		if err != nil || u.Hostname() == "" || strings.Contains(u.Path+u.RawQuery+u.Fragment, "@") ||
+			u.User == nil && strings.Contains(urls, "@") {
+			return "", errors.New("the server's URL must look like nats://HOST:4222, with any secret in it percent-encoded")
+		}
+		switch u.Scheme {
+		case "nats", "tls", "ws", "wss":
+			public = append(public, u.Scheme+"://"+u.Host)
+		default:
+			return "", errors.New("the server's URL must start with nats://, tls://, ws:// or wss://")
+		}
+	}
+	return strings.Join(public, ","), nil
+}
