@@ -42,7 +42,7 @@ EOF
   --holdout N      training images that judge that search (default 5000; 500 of the demo set)
   --best-rate X    take X as DeepZero's best rate, without a search
 EOF
-	printf '\n%s\n' 'Any other flag goes to train. Run the same command again to go on after a stop.'
+	printf '\n%s\n' 'Any other flag goes to zosah train. Run the same command again to go on after a stop.'
 }
 
 need_count() { [[ $2 =~ ^[1-9][0-9]{0,17}$ ]] || misuse "$1 needs a whole number above zero, not '$2'"; }
@@ -92,17 +92,23 @@ read_flags() {
 	[[ -z $queries || -z $epochs ]] || misuse "give --queries or --epochs, not both"
 }
 
-# find_commands takes train and report from $ZOSAH_BIN, or else builds them from this checkout.
+# find_commands takes zosah from $ZOSAH_BIN, or else builds it from this checkout.
 find_commands() {
 	if [[ -n ${ZOSAH_BIN-} ]]; then
 		bin=$ZOSAH_BIN
-		[[ -x $bin/train && -x $bin/report ]] || fail "ZOSAH_BIN is $bin, which does not hold both train and report"
+		[[ -x $bin/zosah || -x $bin/train && -x $bin/report ]] ||
+			fail "ZOSAH_BIN is $bin, which does not hold both train and report, nor zosah"
 		return
 	fi
-	command -v go >/dev/null || fail "install Go, or set ZOSAH_BIN to a folder that holds train and report"
+	command -v go >/dev/null || fail "install Go, or set ZOSAH_BIN to a folder that holds zosah"
 	temporary=$(mktemp -d "${TMPDIR:-/tmp}/zosah.XXXXXX")
 	bin=$temporary
-	go build -C "$(dirname "$0")/.." -o "$bin/" ./cmd/train ./cmd/report
+	go build -C "$(dirname "$0")/.." -o "$bin/" ./cmd/zosah
+}
+
+# zosah SUBCOMMAND ARGUMENT... falls back on the subcommand's own program.
+zosah() {
+	if [[ -x $bin/zosah ]]; then "$bin/zosah" "$@"; else "$bin/$1" "${@:2}"; fi
 }
 
 # begin FLAG... reads the command line.
@@ -135,7 +141,7 @@ train_run() {
 	[[ $1 != "$lead_variant" ]] || budget=(--epochs "$epochs")
 	shift 3
 	say "$name, seed $seed"
-	"$bin/train" "${train_flags[@]}" "${budget[@]}" "$@" --seed "$seed" --name "$name" --out "$dir" --resume >&2 || status=$?
+	zosah train "${train_flags[@]}" "${budget[@]}" "$@" --seed "$seed" --name "$name" --out "$dir" --resume >&2 || status=$?
 	if ((status == 1)) && has_diverged "$dir"; then
 		say "$name, seed $seed, diverged; going on"
 	elif ((status != 0)); then
@@ -197,7 +203,7 @@ search_rate() {
 		try_rate "$lowest"
 	done
 	say "DeepZero's best rate is $best_rate, with $best_accuracy% on $holdout held-out training images"
-	"$bin/report" "$out/rate-search" --out "$out/rate-search/report" --title "The search for DeepZero's rate" >/dev/null
+	zosah report "$out/rate-search" --out "$out/rate-search/report" --title "The search for DeepZero's rate" >/dev/null
 }
 
 # run_deepzero trains DeepZero at the paper's rate and at its best.
@@ -213,5 +219,5 @@ run_deepzero() {
 
 # finish TITLE FLAG... reports on the variants' runs.
 finish() {
-	"$bin/report" "${runs[@]}" --out "$out/report" --title "$@"
+	zosah report "${runs[@]}" --out "$out/report" --title "$@"
 }

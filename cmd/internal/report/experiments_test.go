@@ -49,10 +49,7 @@ func readRun(t *testing.T, out, variant string) *runfolder.Run {
 
 func TestExperimentsOnTheDemoSet(t *testing.T) {
 	needBash(t)
-	bin := t.TempDir()
-	for _, command := range []string{"train", "report"} {
-		require.NoError(t, os.Rename(testenv.Build(t, "./cmd/"+command), filepath.Join(bin, command)))
-	}
+	bin := filepath.Dir(testenv.Build(t, "./cmd/zosah"))
 	const budget = 30000
 	experiment := func(t *testing.T, name, out string, args ...string) (tables string) {
 		args = append([]string{
