@@ -279,6 +279,186 @@ func peakAVX512(rounds int)
 //go:noescape
 func peakAVX2(rounds int)
 
+func maxPoolVector(dst *Plane, top *Plane, bottom *Plane) {
+	if active == AVX512 {
+		maxPoolAVX512(dst, top, bottom)
+		return
+	}
+	maxPoolAVX2(dst, top, bottom)
+}
+
+//go:noescape
+func maxPoolAVX512(dst *Plane, top *Plane, bottom *Plane)
+
+//go:noescape
+func maxPoolAVX2(dst *Plane, top *Plane, bottom *Plane)
+
+func maxPoolChangeVector(dst *Plane, top *Plane, bottom *Plane, baseTop *Plane, baseBottom *Plane, pooled *Plane) {
+	if active == AVX512 {
+		maxPoolChangeAVX512(dst, top, bottom, baseTop, baseBottom, pooled)
+		return
+	}
+	maxPoolChangeAVX2(dst, top, bottom, baseTop, baseBottom, pooled)
+}
+
+//go:noescape
+func maxPoolChangeAVX512(dst *Plane, top *Plane, bottom *Plane, baseTop *Plane, baseBottom *Plane, pooled *Plane)
+
+//go:noescape
+func maxPoolChangeAVX2(dst *Plane, top *Plane, bottom *Plane, baseTop *Plane, baseBottom *Plane, pooled *Plane)
+
+func sumCellVector(dst *float32, src *float32, side int, rowSkip int) {
+	if active == AVX512 {
+		sumCellAVX512(dst, src, side, rowSkip)
+		return
+	}
+	sumCellAVX2(dst, src, side, rowSkip)
+}
+
+//go:noescape
+func sumCellAVX512(dst *float32, src *float32, side int, rowSkip int)
+
+//go:noescape
+func sumCellAVX2(dst *float32, src *float32, side int, rowSkip int)
+
+func gatherCellVector(dst *float32, src *float32, side int, rowSkip int, shift float32) {
+	if active == AVX512 {
+		gatherCellAVX512(dst, src, side, rowSkip, shift)
+		return
+	}
+	gatherCellAVX2(dst, src, side, rowSkip, shift)
+}
+
+//go:noescape
+func gatherCellAVX512(dst *float32, src *float32, side int, rowSkip int, shift float32)
+
+//go:noescape
+func gatherCellAVX2(dst *float32, src *float32, side int, rowSkip int, shift float32)
+
+func transposeCellVector(dst *float32, src *float32, side int, rowSkip int, channelStride int, imageStride int, scaleAndShift *float32) {
+	if active == AVX512 {
+		transposeCellAVX512(dst, src, side, rowSkip, channelStride, imageStride, scaleAndShift)
+		return
+	}
+	transposeCellAVX2(dst, src, side, rowSkip, channelStride, imageStride, scaleAndShift)
+}
+
+//go:noescape
+func transposeCellAVX512(dst *float32, src *float32, side int, rowSkip int, channelStride int, imageStride int, scaleAndShift *float32)
+
+//go:noescape
+func transposeCellAVX2(dst *float32, src *float32, side int, rowSkip int, channelStride int, imageStride int, scaleAndShift *float32)
+
+func crossVector(dst *float32, sheet *float32, directions *float32, walk *int) {
+	if active == AVX512 {
+		crossAVX512(dst, sheet, directions, walk)
+		return
+	}
+	crossAVX2(dst, sheet, directions, walk)
+}
+
+//go:noescape
+func crossAVX512(dst *float32, sheet *float32, directions *float32, walk *int)
+
+//go:noescape
+func crossAVX2(dst *float32, sheet *float32, directions *float32, walk *int)
+
+func rectifyVector(dst *float32, lines *float32, directions *float32, sheet *float32, walk *int) {
+	if active == AVX512 {
+		rectifyAVX512(dst, lines, directions, sheet, walk)
+		return
+	}
+	rectifyAVX2(dst, lines, directions, sheet, walk)
+}
+
+//go:noescape
+func rectifyAVX512(dst *float32, lines *float32, directions *float32, sheet *float32, walk *int)
+
+//go:noescape
+func rectifyAVX2(dst *float32, lines *float32, directions *float32, sheet *float32, walk *int)
+
+func rectifyWithZVector(dst *float32, lines *float32, directions *float32, sheet *float32, z *float32, walk *int) {
+	if active == AVX512 {
+		rectifyWithZAVX512(dst, lines, directions, sheet, z, walk)
+		return
+	}
+	rectifyWithZAVX2(dst, lines, directions, sheet, z, walk)
+}
+
+//go:noescape
+func rectifyWithZAVX512(dst *float32, lines *float32, directions *float32, sheet *float32, z *float32, walk *int)
+
+//go:noescape
+func rectifyWithZAVX2(dst *float32, lines *float32, directions *float32, sheet *float32, z *float32, walk *int)
+
+func standardizeVector(sums *float32, base *float32, deviations *float32, outcome *float32, cells int, images int, sumsStride int, standardized int, perImage float32, leastVariance float32) {
+	if active == AVX512 {
+		standardizeAVX512(sums, base, deviations, outcome, cells, images, sumsStride, standardized, perImage, leastVariance)
+		return
+	}
+	standardizeAVX2(sums, base, deviations, outcome, cells, images, sumsStride, standardized, perImage, leastVariance)
+}
+
+//go:noescape
+func standardizeAVX512(sums *float32, base *float32, deviations *float32, outcome *float32, cells int, images int, sumsStride int, standardized int, perImage float32, leastVariance float32)
+
+//go:noescape
+func standardizeAVX2(sums *float32, base *float32, deviations *float32, outcome *float32, cells int, images int, sumsStride int, standardized int, perImage float32, leastVariance float32)
+
+func tileLossShortVector(dst *float32, changes *float32, weights *float32, probabilities *float32, constants *float32, imageQuads int, classPairs int, cells int, cellStride int) {
+	if active == AVX512 {
+		tileLossShortAVX512(dst, changes, weights, probabilities, constants, imageQuads, classPairs, cells, cellStride)
+		return
+	}
+	tileLossShortAVX2(dst, changes, weights, probabilities, constants, imageQuads, classPairs, cells, cellStride)
+}
+
+//go:noescape
+func tileLossShortAVX512(dst *float32, changes *float32, weights *float32, probabilities *float32, constants *float32, imageQuads int, classPairs int, cells int, cellStride int)
+
+//go:noescape
+func tileLossShortAVX2(dst *float32, changes *float32, weights *float32, probabilities *float32, constants *float32, imageQuads int, classPairs int, cells int, cellStride int)
+
+func tileLossLongVector(dst *float32, changes *float32, weights *float32, probabilities *float32, constants *float32, imageQuads int, classPairs int, cells int, cellStride int) {
+	if active == AVX512 {
+		tileLossLongAVX512(dst, changes, weights, probabilities, constants, imageQuads, classPairs, cells, cellStride)
+		return
+	}
+	tileLossLongAVX2(dst, changes, weights, probabilities, constants, imageQuads, classPairs, cells, cellStride)
+}
+
+//go:noescape
+func tileLossLongAVX512(dst *float32, changes *float32, weights *float32, probabilities *float32, constants *float32, imageQuads int, classPairs int, cells int, cellStride int)
+
+//go:noescape
+func tileLossLongAVX2(dst *float32, changes *float32, weights *float32, probabilities *float32, constants *float32, imageQuads int, classPairs int, cells int, cellStride int)
+
+func classLossShortVector(a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, blocks int, stepA float32, stepB float32) (sum float32) {
+	if active == AVX512 {
+		return classLossShortAVX512(a, b, labels, probabilities, constants, blocks, stepA, stepB)
+	}
+	return classLossShortAVX2(a, b, labels, probabilities, constants, blocks, stepA, stepB)
+}
+
+//go:noescape
+func classLossShortAVX512(a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, blocks int, stepA float32, stepB float32) (sum float32)
+
+//go:noescape
+func classLossShortAVX2(a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, blocks int, stepA float32, stepB float32) (sum float32)
+
+func classLossLongVector(a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, blocks int, stepA float32, stepB float32) (sum float32) {
+	if active == AVX512 {
+		return classLossLongAVX512(a, b, labels, probabilities, constants, blocks, stepA, stepB)
+	}
+	return classLossLongAVX2(a, b, labels, probabilities, constants, blocks, stepA, stepB)
+}
+
+//go:noescape
+func classLossLongAVX512(a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, blocks int, stepA float32, stepB float32) (sum float32)
+
+//go:noescape
+func classLossLongAVX2(a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, blocks int, stepA float32, stepB float32) (sum float32)
+
 func integerProductVector(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int, rounded *float32, fused int) {
 	if active == AVX512 {
 		integerProductAVX512(dst, src, weights, ahead, aheadStep, positions, groups, rounds, dstStride, srcStride, rounded, fused)

@@ -144,6 +144,97 @@ func peakVector(rounds int) {
 //go:noescape
 func peakNEON(rounds int)
 
+func maxPoolVector(dst *Plane, top *Plane, bottom *Plane) {
+	maxPoolNEON(dst, top, bottom)
+}
+
+//go:noescape
+func maxPoolNEON(dst *Plane, top *Plane, bottom *Plane)
+
+func maxPoolChangeVector(dst *Plane, top *Plane, bottom *Plane, baseTop *Plane, baseBottom *Plane, pooled *Plane) {
+	maxPoolChangeNEON(dst, top, bottom, baseTop, baseBottom, pooled)
+}
+
+//go:noescape
+func maxPoolChangeNEON(dst *Plane, top *Plane, bottom *Plane, baseTop *Plane, baseBottom *Plane, pooled *Plane)
+
+func sumCellVector(dst *float32, src *float32, side int, rowSkip int) {
+	sumCellNEON(dst, src, side, rowSkip)
+}
+
+//go:noescape
+func sumCellNEON(dst *float32, src *float32, side int, rowSkip int)
+
+func gatherCellVector(dst *float32, src *float32, side int, rowSkip int, shift float32) {
+	gatherCellNEON(dst, src, side, rowSkip, shift)
+}
+
+//go:noescape
+func gatherCellNEON(dst *float32, src *float32, side int, rowSkip int, shift float32)
+
+func transposeCellVector(dst *float32, src *float32, side int, rowSkip int, channelStride int, imageStride int, scaleAndShift *float32) {
+	transposeCellNEON(dst, src, side, rowSkip, channelStride, imageStride, scaleAndShift)
+}
+
+//go:noescape
+func transposeCellNEON(dst *float32, src *float32, side int, rowSkip int, channelStride int, imageStride int, scaleAndShift *float32)
+
+func crossVector(dst *float32, sheet *float32, directions *float32, walk *int) {
+	crossNEON(dst, sheet, directions, walk)
+}
+
+//go:noescape
+func crossNEON(dst *float32, sheet *float32, directions *float32, walk *int)
+
+func rectifyVector(dst *float32, lines *float32, directions *float32, sheet *float32, walk *int) {
+	rectifyNEON(dst, lines, directions, sheet, walk)
+}
+
+//go:noescape
+func rectifyNEON(dst *float32, lines *float32, directions *float32, sheet *float32, walk *int)
+
+func rectifyWithZVector(dst *float32, lines *float32, directions *float32, sheet *float32, z *float32, walk *int) {
+	rectifyWithZNEON(dst, lines, directions, sheet, z, walk)
+}
+
+//go:noescape
+func rectifyWithZNEON(dst *float32, lines *float32, directions *float32, sheet *float32, z *float32, walk *int)
+
+func standardizeVector(sums *float32, base *float32, deviations *float32, outcome *float32, cells int, images int, sumsStride int, standardized int, perImage float32, leastVariance float32) {
+	standardizeNEON(sums, base, deviations, outcome, cells, images, sumsStride, standardized, perImage, leastVariance)
+}
+
+//go:noescape
+func standardizeNEON(sums *float32, base *float32, deviations *float32, outcome *float32, cells int, images int, sumsStride int, standardized int, perImage float32, leastVariance float32)
+
+func tileLossShortVector(dst *float32, changes *float32, weights *float32, probabilities *float32, constants *float32, imageQuads int, classPairs int, cells int, cellStride int) {
+	tileLossShortNEON(dst, changes, weights, probabilities, constants, imageQuads, classPairs, cells, cellStride)
+}
+
+//go:noescape
+func tileLossShortNEON(dst *float32, changes *float32, weights *float32, probabilities *float32, constants *float32, imageQuads int, classPairs int, cells int, cellStride int)
+
+func tileLossLongVector(dst *float32, changes *float32, weights *float32, probabilities *float32, constants *float32, imageQuads int, classPairs int, cells int, cellStride int) {
+	tileLossLongNEON(dst, changes, weights, probabilities, constants, imageQuads, classPairs, cells, cellStride)
+}
+
+//go:noescape
+func tileLossLongNEON(dst *float32, changes *float32, weights *float32, probabilities *float32, constants *float32, imageQuads int, classPairs int, cells int, cellStride int)
+
+func classLossShortVector(a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, blocks int, stepA float32, stepB float32) (sum float32) {
+	return classLossShortNEON(a, b, labels, probabilities, constants, blocks, stepA, stepB)
+}
+
+//go:noescape
+func classLossShortNEON(a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, blocks int, stepA float32, stepB float32) (sum float32)
+
+func classLossLongVector(a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, blocks int, stepA float32, stepB float32) (sum float32) {
+	return classLossLongNEON(a, b, labels, probabilities, constants, blocks, stepA, stepB)
+}
+
+//go:noescape
+func classLossLongNEON(a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, blocks int, stepA float32, stepB float32) (sum float32)
+
 func integerProductVector(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int, rounded *float32, fused int) {
 	panic("kernel: this build has no such vector kernel")
 }

@@ -84,6 +84,58 @@ func peakVector(rounds int) {
 	panic("kernel: this build has no such vector kernel")
 }
 
+func maxPoolVector(dst *Plane, top *Plane, bottom *Plane) {
+	panic("kernel: this build has no such vector kernel")
+}
+
+func maxPoolChangeVector(dst *Plane, top *Plane, bottom *Plane, baseTop *Plane, baseBottom *Plane, pooled *Plane) {
+	panic("kernel: this build has no such vector kernel")
+}
+
+func sumCellVector(dst *float32, src *float32, side int, rowSkip int) {
+	panic("kernel: this build has no such vector kernel")
+}
+
+func gatherCellVector(dst *float32, src *float32, side int, rowSkip int, shift float32) {
+	panic("kernel: this build has no such vector kernel")
+}
+
+func transposeCellVector(dst *float32, src *float32, side int, rowSkip int, channelStride int, imageStride int, scaleAndShift *float32) {
+	panic("kernel: this build has no such vector kernel")
+}
+
+func crossVector(dst *float32, sheet *float32, directions *float32, walk *int) {
+	panic("kernel: this build has no such vector kernel")
+}
+
+func rectifyVector(dst *float32, lines *float32, directions *float32, sheet *float32, walk *int) {
+	panic("kernel: this build has no such vector kernel")
+}
+
+func rectifyWithZVector(dst *float32, lines *float32, directions *float32, sheet *float32, z *float32, walk *int) {
+	panic("kernel: this build has no such vector kernel")
+}
+
+func standardizeVector(sums *float32, base *float32, deviations *float32, outcome *float32, cells int, images int, sumsStride int, standardized int, perImage float32, leastVariance float32) {
+	panic("kernel: this build has no such vector kernel")
+}
+
+func tileLossShortVector(dst *float32, changes *float32, weights *float32, probabilities *float32, constants *float32, imageQuads int, classPairs int, cells int, cellStride int) {
+	panic("kernel: this build has no such vector kernel")
+}
+
+func tileLossLongVector(dst *float32, changes *float32, weights *float32, probabilities *float32, constants *float32, imageQuads int, classPairs int, cells int, cellStride int) {
+	panic("kernel: this build has no such vector kernel")
+}
+
+func classLossShortVector(a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, blocks int, stepA float32, stepB float32) (sum float32) {
+	panic("kernel: this build has no such vector kernel")
+}
+
+func classLossLongVector(a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, blocks int, stepA float32, stepB float32) (sum float32) {
+	panic("kernel: this build has no such vector kernel")
+}
+
 func integerProductVector(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int, rounded *float32, fused int) {
 	panic("kernel: this build has no such vector kernel")
 }

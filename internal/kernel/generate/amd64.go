@@ -86,6 +86,7 @@ func (m *amd64) argument(name string) integer {
 func (m *amd64) constant(value int) integer       { return m.moved(op.I32(value)) }
 func (m *amd64) field(from address) integer       { return m.moved(m.op(from)) }
 func (m *amd64) copyOf(r integer) integer         { return m.moved(m.op(r)) }
+func (m *amd64) assign(dst integer, src operand)  { m.MOVQ(m.op(src), m.op(dst)) }
 func (m *amd64) addConstant(r integer, value int) { m.ADDQ(op.I32(value), m.op(r)) }
 func (m *amd64) addInteger(r, other integer)      { m.ADDQ(m.op(other), m.op(r)) }
 func (m *amd64) addField(r integer, from address) { m.ADDQ(m.op(from), m.op(r)) }
@@ -145,10 +146,33 @@ func (m *amd64) mul(dst, a vector, b operand)    { m.VMULPS(m.op(b), m.op(a), m.
 func (m *amd64) max(dst, a, b vector)            { m.VMAXPS(m.op(b), m.op(a), m.op(dst)) }
 func (m *amd64) mulAdd(sum, a vector, b operand) { m.VFMADD231PS(m.op(b), m.op(a), m.op(sum)) }
 func (m *amd64) mulSub(sum, a, b vector)         { m.VFNMADD231PS(m.op(b), m.op(a), m.op(sum)) }
-func (m *amd64) horner(x, a, b vector)           { m.VFMADD213PS(m.op(b), m.op(a), m.op(x)) }
+func (m *amd64) div(dst, a, b vector)            { m.VDIVPS(m.op(b), m.op(a), m.op(dst)) }
+func (m *amd64) sqrt(dst, a vector)              { m.VSQRTPS(m.op(a), m.op(dst)) }
+func (m *amd64) horner(x, a vector, b operand)   { m.VFMADD213PS(m.op(b), m.op(a), m.op(x)) }
 
-// positivePart compares as integers, which leaves the multiply-add ports free.
-func (m *amd64) positivePart(dst, a, zero vector) { m.VPMAXSD(m.op(zero), m.op(a), m.op(dst)) }
+// atLeast compares as integers, which leaves the multiply-add ports free.
+func (m *amd64) atLeast(dst, a vector, floor operand) { m.VPMAXSD(m.op(floor), m.op(a), m.op(dst)) }
+
+func (m *amd64) mulAddAsGo(sum, a vector, b operand, spare vector) {
+	m.mul(spare, a, b)
+	m.add(sum, sum, spare)
+}
+
+func (m *amd64) loadQuad(dst vector, quad int, from address) {
+	switch {
+	case quad == 0:
+		m.VMOVUPS(m.op(from), sized(dst, reg.S128))
+	case m.wide:
+		m.VINSERTF32X4(op.U8(quad), m.op(from), m.op(dst), m.op(dst))
+	default:
+		m.VINSERTF128(op.U8(quad), m.op(from), m.op(dst), m.op(dst))
+	}
+}
+
+func (m *amd64) interleave(lower, upper, a, b vector) {
+	m.VUNPCKLPS(m.op(b), m.op(a), m.op(lower))
+	m.VUNPCKHPS(m.op(b), m.op(a), m.op(upper))
+}
 
 func (m *amd64) mulAddScalar(sums, xs []vector, scalar address, spare vector) {
 	if m.wide && len(sums) == 1 {

@@ -23,6 +23,8 @@ const (
 	neonAdd         = 0x4e20d400
 	neonSub         = 0x4ea0d400
 	neonMul         = 0x6e20dc00
+	neonDiv         = 0x6e20fc00
+	neonSqrt        = 0x6ea1f800
 	neonMax         = 0x4e20f400
 	neonMulAddLane0 = 0x4f801000
 	neonAddPairs    = 0x6e20d400
@@ -85,6 +87,7 @@ func (m *arm64) argument(name string) integer     { return m.moved(m.slot(name))
 func (m *arm64) constant(value int) integer       { return m.moved(fmt.Sprint("$", value)) }
 func (m *arm64) field(from address) integer       { return m.moved(from) }
 func (m *arm64) copyOf(r integer) integer         { return m.moved(r) }
+func (m *arm64) assign(dst integer, src operand)  { m.line("MOVD %v, %v", src, dst) }
 func (m *arm64) addConstant(r integer, value int) { m.line("ADD $%d, %v", value, r) }
 func (m *arm64) addInteger(r, other integer)      { m.line("ADD %v, %v", other, r) }
 
@@ -145,20 +148,37 @@ func (m *arm64) encoded(mnemonic string, encoding int, dst, a vector, b operand)
 	m.line("WORD $%#x // %s V%d, V%d, V%d", encoding|int(other<<16|a<<5|dst), mnemonic, other, a, dst)
 }
 
-func (m *arm64) add(dst, a vector, b operand)     { m.encoded("FADD", neonAdd, dst, a, b) }
-func (m *arm64) sub(dst, a vector, b operand)     { m.encoded("FSUB", neonSub, dst, a, b) }
-func (m *arm64) mul(dst, a vector, b operand)     { m.encoded("FMUL", neonMul, dst, a, b) }
-func (m *arm64) max(dst, a, b vector)             { m.encoded("FMAX", neonMax, dst, a, b) }
-func (m *arm64) positivePart(dst, a, zero vector) { m.max(dst, a, zero) }
-func (m *arm64) mulSub(sum, a, b vector)          { m.line("VFMLS V%d.S4, V%d.S4, V%d.S4", b, a, sum) }
+func (m *arm64) add(dst, a vector, b operand) { m.encoded("FADD", neonAdd, dst, a, b) }
+func (m *arm64) sub(dst, a vector, b operand) { m.encoded("FSUB", neonSub, dst, a, b) }
+func (m *arm64) mul(dst, a vector, b operand) { m.encoded("FMUL", neonMul, dst, a, b) }
+func (m *arm64) max(dst, a, b vector)         { m.encoded("FMAX", neonMax, dst, a, b) }
+func (m *arm64) div(dst, a, b vector)         { m.encoded("FDIV", neonDiv, dst, a, b) }
+func (m *arm64) sqrt(dst, a vector) {
+	m.line("WORD $%#x // FSQRT V%d, V%d", neonSqrt|int(a<<5|dst), a, dst)
+}
+func (m *arm64) atLeast(dst, a vector, floor operand) { m.encoded("FMAX", neonMax, dst, a, floor) }
+func (m *arm64) mulSub(sum, a, b vector)              { m.line("VFMLS V%d.S4, V%d.S4, V%d.S4", b, a, sum) }
 
 func (m *arm64) mulAdd(sum, a vector, b operand) {
 	m.line("VFMLA V%d.S4, V%d.S4, V%d.S4", m.inRegister(b), a, sum)
 }
 
-func (m *arm64) horner(x, a, b vector) {
+func (m *arm64) mulAddAsGo(sum, a vector, b operand, _ vector) { m.mulAdd(sum, a, b) }
+
+func (m *arm64) loadQuad(dst vector, _ int, from address) { m.load(dst, from) }
+
+func (m *arm64) interleave(lower, upper, a, b vector) {
+	m.line("VZIP1 V%d.S4, V%d.S4, V%d.S4", b, a, lower)
+	m.line("VZIP2 V%d.S4, V%d.S4, V%d.S4", b, a, upper)
+}
+
+func (m *arm64) horner(x, a vector, b operand) {
 	m.move(spareVector, x)
-	m.move(x, b)
+	if from, ok := b.(address); ok {
+		m.load(x, from)
+	} else {
+		m.move(x, b.(vector))
+	}
 	m.mulAdd(x, a, spareVector)
 }
 

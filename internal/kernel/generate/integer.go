@@ -60,10 +60,10 @@ func (m integerProduct) prepare(src, stride integer) {
 		m.add(low, sums(0), sums(1))
 		m.add(high, sums(2), sums(3))
 		m.add(low, low, high)
-		m.VSQRTPS(m.op(low), m.op(low))
+		m.sqrt(low, low)
 		m.broadcastConstant(constant, integerLength)
-		m.VDIVPS(m.op(low), m.op(constant), m.op(scale))
-		m.VDIVPS(m.op(constant), m.op(low), m.op(low))
+		m.div(scale, constant, low)
+		m.div(low, low, constant)
 		m.store(out.at(part*partBytes(m)), low)
 	}
 

@@ -36,6 +36,8 @@ type machine interface {
 	constant(value int) integer
 	field(from address) integer
 	copyOf(r integer) integer
+	// assign sets a register from another, or from an address.
+	assign(dst integer, src operand)
 	addConstant(r integer, value int)
 	addInteger(r, other integer)
 	addField(r integer, from address)
@@ -46,6 +48,10 @@ type machine interface {
 	load(dst vector, from address)
 	store(to address, src vector)
 	prefetch(from address)
+	// loadQuad sets four lanes of dst. Quad 0 must come first.
+	loadQuad(dst vector, quad int, from address)
+	// interleave takes turns between the lanes of a and b, from the lower and from the upper half of each quad.
+	interleave(lower, upper, a, b vector)
 	broadcast(dst vector, from address)
 	broadcastArgument(dst vector, name string)
 	broadcastConstant(dst vector, value float32)
@@ -54,15 +60,19 @@ type machine interface {
 	add(dst, a vector, b operand)
 	sub(dst, a vector, b operand)
 	mul(dst, a vector, b operand)
+	div(dst, a, b vector)
+	sqrt(dst, a vector)
 	// max passes on a NaN in b.
 	max(dst, a, b vector)
-	// positivePart is max(a, 0) for an a that is a number.
-	positivePart(dst, a, zero vector)
+	// atLeast is max(a, floor) for an a that is a number and a floor that is not negative.
+	atLeast(dst, a vector, floor operand)
 	// mulAdd is sum += a*b, and mulSub is sum -= a*b.
 	mulAdd(sum, a vector, b operand)
 	mulSub(sum, a, b vector)
+	// mulAddAsGo is sum += a*b, rounded as Go's compiler rounds it on this architecture.
+	mulAddAsGo(sum, a vector, b operand, spare vector)
 	// horner is x = x*a + b.
-	horner(x, a, b vector)
+	horner(x, a vector, b operand)
 	// mulAddScalar is sums[i] += xs[i] * the float32 at scalar.
 	mulAddScalar(sums, xs []vector, scalar address, spare vector)
 	// returnSum and returnMax reduce the lanes of v, which they spoil, to the named result.

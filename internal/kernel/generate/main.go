@@ -24,6 +24,9 @@ var kernels = []kernel{
 	normalizeKernel(false), normalizeKernel(true),
 	stride1.enterKernel(), stride1.leaveKernel(), stride2.enterKernel(), stride2.leaveKernel(),
 	productKernel(), lossKernel(), peakKernel(),
+	maxPoolKernel(false), maxPoolKernel(true), sumCellKernel(), gatherCellKernel(), transposeCellKernel(),
+	crossKernel(), rectifyKernel(false), rectifyKernel(true), standardizeKernel(),
+	tileLossKernel(short), tileLossKernel(long), classLossKernel(short), classLossKernel(long),
 }
 
 // integerKernels exist on x86 only.
@@ -41,7 +44,7 @@ func main() {
 	writeGo("vector_gen_amd64.go", "!purego", amd64Source)
 	writeGo("vector_gen_arm64.go", "!purego", arm64Source)
 	writeGo("vector_gen_other.go", "purego || !(amd64 || arm64)", implement(kernels)+implement(integerKernels))
-	writeGo("layout_gen_all.go", "", stride1.layout()+"\n"+stride2.layout())
+	writeGo("layout_gen_all.go", "", stride1.layout()+"\n"+stride2.layout()+"\n"+seriesTable())
 }
 
 func assemble(context *build.Context) []byte {

@@ -189,7 +189,7 @@ func activateKernel(pool, hasShortcut, plain bool) kernel {
 				m.add(x, x, shortcut.at(part*partBytes(m)))
 			}
 			m.max(x, margin, x)
-			m.positivePart(margin, margin, zero)
+			m.atLeast(margin, margin, zero)
 			m.sub(x, x, margin)
 		}
 		if !pool {
