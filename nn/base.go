@@ -2,64 +2,75 @@ package nn
 
 import (
 	"context"
-	"math"
 
+	"github.com/zo-sah/zosah/internal/crew"
 	"github.com/zo-sah/zosah/internal/kernel"
 )
 
 // A basePass is the forward pass at the base point, with all that a query reads of it.
 type basePass struct {
 	*Network
-	crew   *crew
-	blocks int
-	labels []int
-	point  []float32 // the weights of this pass
+	crew     *crew.Crew
+	blocks   int
+	rounding bool // changes may pass convolutions as 16-bit integers
+	labels   []int
+	point    []float32 // the weights of this pass
 
-	groups      []filterGroup
-	filters     []*kernel.Filters
-	integers    []*kernel.IntegerFilters // for the changes; nil where a layer keeps to float32
-	input       *kernel.Stack
-	outputs     []*kernel.Stack // by layer, as are the next three
-	zs, gaps    []*kernel.Stack // see kernel.Kept
-	moments     [][]moments
-	pooled      []kernel.Pixel // (feature, block): sums over pixels
-	headMatrix  *kernel.Matrix // from pooled to logits
-	headColumns []float32      // the same, (feature, class)
-	logits      []float64      // (image, class)
-	softmax     *kernel.Softmax
+	groups   []filterGroup
+	filters  []*kernel.Filters
+	integers []*kernel.IntegerFilters // for the changes; nil where a layer keeps to float32
+	input    *kernel.Stack
+	pooled   []*kernel.Stack // by layer, as are the next four: its input after pooling, or nil
+	outputs  []*kernel.Stack
+	zs, gaps []*kernel.Stack // see kernel.Kept
+	moments  [][]moments
+	passes   []*headPass   // by head
+	tiled    []*tiledLayer // by layer, under local losses
+
+	adopted   *Basis // the basis of this pass
+	banks     []*bank
+	firstBank []int   // by layer
+	stale     []*bank // scratch
 
 	tiles [][]kernel.Pixel // scratch, by worker
 	sums  [][]kernel.Sums  // scratch, (block, channel)
 }
 
-// moments are the batch statistics of a convolution's channel.
-type moments struct{ mean, variance, deviation float64 }
-
-func (l *layer) keptShape(blocks int) kernel.Shape {
-	return kernel.Shape{Channels: l.Channels, Size: l.size, Blocks: blocks}
+// keptShape has a border under local losses, which keeps the 16 channels of a transposition off each other's cache sets.
+func (p *plan) keptShape(i, blocks int) kernel.Shape {
+	return kernel.Shape{Channels: p.layers[i].Channels, Size: p.layers[i].size, Blocks: blocks, Border: p.local}
 }
+
+// rounds reports whether 16-bit products are faster in the layer's convolution.
+func (l *layer) rounds() bool {
+	return l.inChannels > ImageChannels && (l.Stride == 2 || l.inChannels >= 32)
+}
+
+// roundsChanges reports whether layer i has use for integer filters. A query's first dense convolution is two layers
+// on from its move.
+func (p *plan) roundsChanges(i int) bool { return i >= 2 && !p.local && p.layers[i].rounds() }
 
 func newBasePass(n *Network, blocks int, settings EngineSettings) *basePass {
 	b := &basePass{
-		Network: n, crew: newCrew(settings.Workers), blocks: blocks,
-		point:   make([]float32, len(n.weights)),
-		filters: n.newFilters(), input: kernel.NewStack(inputShape(blocks)),
-		pooled:     kernel.NewPixels(n.features() * blocks),
-		headMatrix: kernel.NewMatrix(n.classes, n.features()), headColumns: make([]float32, n.classes*n.features()),
+		Network: n, crew: crew.New(settings.Workers), blocks: blocks, rounding: !settings.Float32 && kernel.HasIntegerProducts(),
+		point:   make([]float32, n.dim),
+		filters: n.newFilters(), integers: make([]*kernel.IntegerFilters, len(n.layers)),
+		input: kernel.NewStack(inputShape(blocks)), pooled: n.pooledStacks(blocks), firstBank: make([]int, len(n.layers)),
 	}
-	b.integers = make([]*kernel.IntegerFilters, len(n.layers))
 	for i, l := range n.layers {
-		// A query's first dense convolution is two layers on from its move.
-		if i >= 2 && (l.Stride == 2 || l.inChannels >= 32) && !settings.Float32 && kernel.HasIntegerProducts() {
+		if b.rounding && n.roundsChanges(i) {
 			b.integers[i] = kernel.NewIntegerFilters(b.filters[i])
 		}
 		b.outputs = append(b.outputs, kernel.NewStack(l.outputShape(blocks)))
-		b.zs = append(b.zs, kernel.NewStack(l.keptShape(blocks)))
-		b.gaps = append(b.gaps, kernel.NewStack(l.keptShape(blocks)))
+		b.zs = append(b.zs, kernel.NewStack(n.keptShape(i, blocks)))
+		b.gaps = append(b.gaps, kernel.NewStack(n.keptShape(i, blocks)))
 		b.moments = append(b.moments, make([]moments, l.Channels))
 	}
+	for j := range n.heads {
+		b.passes = append(b.passes, newHeadPass(&n.heads[j], n.classes, blocks))
+	}
 	b.groups = b.newGroups()
-	for range b.crew.size() {
+	for range b.crew.Size() {
 		b.tiles = append(b.tiles, b.newScratch())
 	}
 	for range blocks {
@@ -68,7 +79,7 @@ func newBasePass(n *Network, blocks int, settings EngineSettings) *basePass {
 	return b
 }
 
-// newScratch returns the memory that one goroutine needs for any of the convolutions.
+// newScratch returns the memory that one goroutine needs for any of the layers' convolutions.
 func (b *basePass) newScratch() []kernel.Pixel {
 	pixels := tilePixels(b.filters)
 	for _, f := range b.integers {
@@ -80,13 +91,17 @@ func (b *basePass) newScratch() []kernel.Pixel {
 }
 
 func (b *basePass) setBatch(images []float32, labels []int) {
-	if len(labels) != len(b.labels) {
-		b.logits, b.softmax = make([]float64, len(labels)*b.classes), kernel.NewSoftmax(len(labels), b.classes)
-	}
+	resized := len(labels) != len(b.labels)
 	b.labels = append(b.labels[:0], labels...)
-	for block := range b.blocks {
-		loadBlock(b.input, block, images[block*kernel.Lanes*imageValues:])
+	for _, h := range b.passes {
+		h.setImages(len(labels))
 	}
+	if b.local && resized {
+		b.tiled = b.newTiledLayers()
+	}
+	_ = b.crew.Run(context.Background(), b.blocks, func(_, block int) { // fails only with its context
+		loadBlock(b.input, block, images[block*kernel.Lanes*imageValues:])
+	})
 }
 
 // count is the number of values that layer i's BatchNorm averages over.
@@ -95,10 +110,21 @@ func (b *basePass) count(i int) float64 {
 }
 
 func (b *basePass) inputOf(i int) *kernel.Stack {
-	if i == 0 {
+	switch {
+	case i == 0:
 		return b.input
+	case b.layers[i].Pool:
+		return b.pooled[i]
 	}
 	return b.outputs[i-1]
+}
+
+// headOf returns layer i's head, or nil.
+func (b *basePass) headOf(i int) *headPass {
+	if b.layers[i].head < 0 {
+		return nil
+	}
+	return b.passes[b.layers[i].head]
 }
 
 // padded reports whether some lanes hold no image. Only a stored gap keeps those at zero.
@@ -112,21 +138,22 @@ func (b *basePass) readsGaps(i int) bool {
 func (b *basePass) kept(i, c int) kernel.Kept {
 	l := &b.layers[i]
 	kept := kernel.Kept{Z: &b.zs[i].Planes[c], Scale: b.point[l.scale+c], Shift: b.point[l.shift+c]}
-	if _, added := b.shortcutSource(i, c); added || b.padded() {
+	if _, added := b.shortcutSource(i, c); added || b.padded() || b.local && l.Shortcut {
 		kept.Gap = &b.gaps[i].Planes[c]
 	}
 	return kept
 }
 
-// run computes the pass and returns its loss. Sums are taken by block and added in order, whoever computed them.
+// run computes the pass and returns the last head's loss. Sums are taken by block and added in order, whoever
+// computed them.
 func (b *basePass) run(ctx context.Context, x []float64) (float64, error) {
-	for i, value := range x {
-		b.point[i] = float32(value)
+	if err := b.adoptBasis(ctx); err != nil {
+		return 0, err
 	}
-	err := b.crew.run(ctx, len(b.groups), func(_, job int) { b.pack(&b.groups[job]) })
+	err := b.setPoint(ctx, x)
 	// A worker takes a block from one BatchNorm's statistics to the next, so that it stays in that core's cache.
 	for i := 0; i <= len(b.layers) && err == nil; i++ {
-		err = b.crew.run(ctx, b.blocks, func(worker, block int) {
+		err = b.crew.Run(ctx, b.blocks, func(worker, block int) {
 			if i > 0 {
 				b.normalize(i-1, block)
 			}
@@ -138,10 +165,15 @@ func (b *basePass) run(ctx context.Context, x []float64) (float64, error) {
 			b.gatherMoments(i)
 		}
 	}
-	if err != nil {
-		return 0, err
+	if err == nil {
+		err = b.crew.Run(ctx, len(b.passes), func(_, j int) {
+			h := b.passes[j]
+			if h.classify(b.point, b.labels); b.local {
+				b.tiled[h.layer].takeHead()
+			}
+		})
 	}
-	return b.classify(), nil
+	return b.passes[0].loss, err
 }
 
 func (b *basePass) convolve(i, block int, tiles []kernel.Pixel) {
@@ -158,17 +190,13 @@ func (b *basePass) gatherMoments(i int) {
 		for block := range b.blocks {
 			sums.Add(b.sums[block][c])
 		}
-		m := moments{mean: sums.Sum / b.count(i)}
-		m.variance = max(sums.Squares/b.count(i)-m.mean*m.mean, 0)
-		m.deviation = math.Sqrt(m.variance + normEpsilon)
-		if math.IsInf(m.variance, 0) {
-			m.deviation = math.NaN() // or the overflow would pass for a channel of zeros
-		}
-		b.moments[i][c] = m
+		b.moments[i][c] = newMoments(sums.Sum/b.count(i), sums.Squares/b.count(i))
 	}
 }
 
+// normalize finishes one block of layer i, and hands each channel to all that read it while it is in cache.
 func (b *basePass) normalize(i, block int) {
+	head := b.headOf(i)
 	for c, m := range b.moments[i] {
 		var view kernel.Plane
 		var room [2]kernel.Plane
@@ -180,22 +208,15 @@ func (b *basePass) normalize(i, block int) {
 		output := b.outputs[i].Planes[c].Block(block)
 		shortcut := blockOf(b.shortcut(&view, b.outputs, i, c), block)
 		kernel.Normalize(&output, shortcut, kept.Block(&room, block), norm, len(b.labels)-block*kernel.Lanes)
-		if i == len(b.layers)-1 {
-			b.pooled[c*b.blocks+block] = kernel.SumPixels(&output)
+		if head != nil {
+			head.sumCells(c, block, &output)
+		}
+		if i+1 < len(b.layers) && b.layers[i+1].Pool {
+			pooled := b.pooled[i+1].Planes[c].Block(block)
+			kernel.MaxPool(&pooled, &output)
+		}
+		if b.local && (c+1)%kernel.Lanes == 0 {
+			b.tiled[i].transpose(c/kernel.Lanes, block)
 		}
 	}
-}
-
-// classify applies the head, and returns the loss.
-func (b *basePass) classify() float64 {
-	features, factor := b.features(), float32(1/b.poolArea())
-	head := b.point[b.head:b.bias()]
-	b.headMatrix.Pack(head, factor)
-	for i, weight := range head {
-		b.headColumns[i%features*b.classes+i/features] = factor * weight
-	}
-	for i := range b.logits {
-		b.logits[i] = b.logit(b.point, b.pooled, i/b.classes, i%b.classes)
-	}
-	return b.softmax.Set(b.logits, b.labels) / float64(len(b.labels))
 }

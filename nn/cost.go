@@ -1,6 +1,10 @@
 package nn
 
-import "github.com/zo-sah/zosah/query"
+import (
+	"sort"
+
+	"github.com/zo-sah/zosah/query"
+)
 
 // Counted work, in multiply-adds. The figures are fixed, so that a run that plans by them is repeatable anywhere.
 const (
@@ -9,14 +13,19 @@ const (
 	transformWork   = 16.0 // an element that enters or leaves a Winograd tile
 	activationWork  = 8.0  // an element through moments, BatchNorm, shortcut and ReLU
 	lossWork        = 10.0 // a class
+	tilePixelWork   = 3.0  // a pixel of a local query, with its share of the response
+	tileCellWork    = 8    // a cell through standardisation
 	queryOverhead   = 200.0
 )
 
-// queryCost counts the work an image of a query that changes one channel of layer first, or the head.
-func (n *Network) queryCost(first int) float64 {
-	cost := queryOverhead + lossWork*float64(n.classes)
-	for i := first; i < len(n.layers); i++ {
-		l := n.layers[i]
+// queryCost counts the work an image of a query of one coordinate of a layer, or of its head.
+func (p *plan) queryCost(first int, kind Kind) float64 {
+	if p.local {
+		return p.localCost(first, kind)
+	}
+	cost := queryOverhead + lossWork*float64(p.classes)
+	for i := first; i < len(p.layers) && !kind.inHead(); i++ {
+		l := p.layers[i]
 		pixels := float64(l.size * l.size)
 		outputs := pixels * float64(l.Channels)
 		switch i - first {
@@ -36,10 +45,25 @@ func (n *Network) queryCost(first int) float64 {
 	return cost
 }
 
+func (p *plan) localCost(i int, kind Kind) float64 {
+	if kind.inHead() {
+		return 2 * lossWork
+	}
+	l := &p.layers[i]
+	return tilePixelWork*float64(l.size*l.size) + float64((p.heads[l.head].cells+2)*(p.classes+tileCellWork))
+}
+
 // MoveCost returns the counted work of a query, in multiply-adds an image. The move must fit the network.
-func (n *Network) MoveCost(m query.Move) float64 {
-	if m.Dense() {
+func (n *Network) MoveCost(m query.Move) (cost float64) {
+	switch {
+	case !m.Dense():
+		first := firstCoordinate(&m)
+		return n.params[sort.Search(len(n.params), func(t int) bool { return n.params[t].Offset > first })-1].Cost
+	case !n.local:
 		return 3 * n.params[0].Cost // two convolutions a layer, and the packing of their weights
 	}
-	return n.params[3*n.locate(firstCoordinate(&m), 0).layer].Cost // a layer has three tensors
+	for _, l := range n.layers {
+		cost += float64(l.size*l.size*l.Channels) * (stride1Products*float64(l.inChannels) + transformWork + activationWork)
+	}
+	return cost
 }

@@ -13,8 +13,8 @@ type denseMove struct {
 func newDenseMove(b *basePass) *denseMove {
 	d := &denseMove{weights: make([]float32, len(b.point)), packed: b.newFilters()}
 	byShape := map[kernel.Shape]*kernel.Stack{}
-	for _, l := range b.layers {
-		shape := l.keptShape(b.blocks)
+	for i := range b.layers {
+		shape := b.keptShape(i, b.blocks)
 		if byShape[shape] == nil {
 			byShape[shape] = kernel.NewStack(shape)
 		}
@@ -23,26 +23,39 @@ func newDenseMove(b *basePass) *denseMove {
 	return d
 }
 
-func (w *worker) answerDense(steps []float64) float64 {
+func (w *worker) answerDense(steps []float64) (change float64) {
 	if w.dense == nil {
 		w.dense = newDenseMove(w.basePass)
 	}
-	w.first, w.started = -1, w.started[:0] // every channel of every layer changes
-	for i, l := range w.layers {
+	if !w.local {
+		return w.sweepDense(0, len(w.layers)-1, steps)
+	}
+	for i := range w.layers {
+		change += w.sweepDense(i, i, steps)
+	}
+	return change
+}
+
+// sweepDense moves the layers from first to last, and the last one's head.
+func (w *worker) sweepDense(first, last int, steps []float64) float64 {
+	w.begin(first-1, last) // as every channel of the first layer changes, it is like one after the start
+	for i := first; i <= last; i++ {
+		l := &w.layers[i]
 		weights := w.dense.weights[l.filters:l.scale]
-		for j := range weights {
-			weights[j] = float32(steps[l.filters+j])
-		}
+		w.filterSteps(weights, i, steps)
 		w.convolveWith(i, weights, w.changes[i], w.inputOf(i))
-		if i > 0 {
+		if i > first {
 			for j := range weights {
 				weights[j] += w.point[l.filters+j]
 			}
-			w.convolveWith(i, weights, w.dense.second[i], w.changes[i-1])
+			for block := range w.blocks {
+				w.poolChanges(i, block)
+			}
+			w.convolveWith(i, weights, w.dense.second[i], w.changeOfInput(i))
 		}
 		for c := range l.Channels {
 			d := &w.changes[i].Planes[c]
-			if i > 0 {
+			if i > first {
 				kernel.Scale(d, &w.dense.second[i].Planes[c], 1, kernel.Add)
 			}
 			sums := kernel.Moments(d, w.kept(i, c).Z)
@@ -50,7 +63,7 @@ func (w *worker) answerDense(steps []float64) float64 {
 		}
 	}
 	w.edits = w.edits[:0]
-	for index := w.head; index < len(steps); index++ {
+	for index := w.head.weights; index < w.head.bias+w.classes; index++ {
 		w.edits = append(w.edits, w.locate(index, steps[index]))
 	}
 	return w.lossChange(w.edits)

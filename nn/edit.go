@@ -2,42 +2,59 @@ package nn
 
 // An edit is one coordinate of a move, placed in the network.
 type edit struct {
-	layer   int // the head counts as one past the last
+	layer   int
 	kind    Kind
 	channel int // the output channel, or the class
-	input   int // the input channel, or the feature
-	tap     int
+	column  int // the coordinate within a filter, or the feature
 	step    float64
 }
 
+// stage orders edits as the forward pass meets them: a layer's head comes after the layer.
+func (e *edit) stage() int {
+	if e.kind.inHead() {
+		return 2*e.layer + 1
+	}
+	return 2 * e.layer
+}
+
 // locate returns the edit that adds step to a coordinate.
-func (n *Network) locate(index int, step float64) edit {
-	if index >= n.bias() {
-		return edit{layer: len(n.layers), kind: LinearBias, channel: index - n.bias(), step: step}
+func (p *plan) locate(index int, step float64) edit {
+	if index >= p.heads[0].weights {
+		j := len(p.heads) - 1
+		for index < p.heads[j].weights {
+			j--
+		}
+		h := &p.heads[j]
+		if index >= h.bias {
+			return edit{layer: h.layer, kind: LinearBias, channel: index - h.bias, step: step}
+		}
+		class, feature := divide(index-h.weights, h.features)
+		return edit{layer: h.layer, kind: LinearWeight, channel: class, column: feature, step: step}
 	}
-	if index >= n.head {
-		at, features := index-n.head, n.features()
-		return edit{layer: len(n.layers), kind: LinearWeight, channel: at / features, input: at % features, step: step}
-	}
-	i := len(n.layers) - 1 // most queries are in the last layers
-	for index < n.layers[i].filters {
+	i := len(p.layers) - 1 // most queries are in the last layers
+	for index < p.layers[i].filters {
 		i--
 	}
-	l := &n.layers[i]
+	l := &p.layers[i]
 	switch {
 	case index >= l.shift:
 		return edit{layer: i, kind: NormShift, channel: index - l.shift, step: step}
 	case index >= l.scale:
 		return edit{layer: i, kind: NormScale, channel: index - l.scale, step: step}
 	}
-	filter, tap := (index-l.filters)/taps, (index-l.filters)%taps
-	return edit{layer: i, kind: ConvWeight, channel: filter / l.inChannels, input: filter % l.inChannels, tap: tap, step: step}
+	channel, column := divide(index-l.filters, l.patch())
+	return edit{layer: i, kind: ConvWeight, channel: channel, column: column, step: step}
 }
 
-// splitEdits divides edits that are sorted by layer into those of layer i, which come first, and the rest.
-func splitEdits(edits []edit, i int) (own, rest []edit) {
+// divide works in 32 bits, which is faster, and enough for maxWeights.
+func divide(a, b int) (quotient, remainder int) {
+	return int(uint32(a) / uint32(b)), int(uint32(a) % uint32(b))
+}
+
+// splitEdits divides sorted edits into those of one stage, which come first, and the rest.
+func splitEdits(edits []edit, stage int) (own, rest []edit) {
 	count := 0
-	for count < len(edits) && edits[count].layer == i {
+	for count < len(edits) && edits[count].stage() == stage {
 		count++
 	}
 	return edits[:count], edits[count:]

@@ -26,20 +26,28 @@ type EngineSettings struct {
 // An Engine is the [query.Objective] of a network on a batch: the mean cross-entropy, with BatchNorm on the batch's
 // statistics. It keeps the pass at the base point, and answers a query by carrying its differences forward from the
 // first weight that it moves. Each answer is the true change of the loss, and depends on that one move alone.
+//
+// Under local losses (see [Description]) an answer is the change of the sum of all heads' losses, with each layer's
+// input and shortcut held at the base pass's. [Engine.At] returns the last head's loss alone.
 type Engine struct {
 	net      *Network
 	settings EngineSettings
 	base     *basePass // nil before the first batch
 	ready    bool      // the base pass is that of the batch
 	workers  []*worker
-	queue    queue
+	queue    interface {
+		answer(ctx context.Context, e *Engine, moves []query.Move, changes []float64) error
+	}
 }
 
 var _ query.Objective = (*Engine)(nil)
 
 // NewEngine returns an engine for networks shaped like n. Only [Engine.UpdateRunning] changes n.
 func NewEngine(n *Network, settings EngineSettings) *Engine {
-	return &Engine{net: n, settings: settings}
+	if n.local {
+		return &Engine{net: n, settings: settings, queue: newLocalQueue(&n.plan)}
+	}
+	return &Engine{net: n, settings: settings, queue: new(queue)}
 }
 
 // SetBatch copies normalised float32 images, (N, 3, 32, 32), and their labels. [Engine.At] must follow.
@@ -70,7 +78,7 @@ func (e *Engine) allocate(blocks int) {
 		runtime.GC() // so that the old and the new memory are never held at once
 	}
 	e.base = newBasePass(e.net, blocks, e.settings)
-	for range e.base.crew.size() {
+	for range e.base.crew.Size() {
 		e.workers = append(e.workers, newWorker(e.base))
 	}
 }
@@ -96,23 +104,13 @@ func (e *Engine) Changes(ctx context.Context, moves []query.Move, changes []floa
 	if len(changes) != len(moves) {
 		return fmt.Errorf("there are %d moves but room for %d changes", len(moves), len(changes))
 	}
-	if err := e.queue.fill(ctx, e.base, moves); err != nil {
-		return err
+	return e.queue.answer(ctx, e, moves, changes)
+}
+
+func (e *Engine) progress(answered int) {
+	if e.settings.Progress != nil {
+		e.settings.Progress(answered)
 	}
-	if e.queue.reachesDenseConvolution(e.net) {
-		if err := e.base.roundFilters(ctx); err != nil {
-			return err
-		}
-	}
-	return e.base.crew.run(ctx, e.queue.chunks(), func(worker, chunk int) {
-		entries := e.queue.chunk(chunk)
-		for i := range entries {
-			changes[entries[i].move] = entries[i].answer(e.workers[worker], moves)
-		}
-		if e.settings.Progress != nil {
-			e.settings.Progress(len(entries))
-		}
-	})
 }
 
 // UpdateRunning moves the network's running statistics toward those of the last base pass, as PyTorch does.
@@ -120,34 +118,36 @@ func (e *Engine) UpdateRunning() {
 	if !e.ready {
 		return
 	}
-	blend := func(running *float32, value float64) {
-		*running = float32((1-normMomentum)*float64(*running) + normMomentum*value)
-	}
+	running := e.net.running
 	for i, l := range e.net.layers {
-		count := e.base.count(i)
-		for c, moments := range e.base.moments[i] {
-			blend(&e.net.running[l.mean+c], moments.mean)
-			blend(&e.net.running[l.variance+c], moments.variance*count/(count-1))
+		for c := range e.base.moments[i] {
+			e.base.moments[i][c].blend(&running[l.mean+c], &running[l.variance+c], e.base.count(i))
+		}
+	}
+	for _, h := range e.base.passes {
+		for feature := range h.moments {
+			h.moments[feature].blend(&running[h.mean+feature], &running[h.variance+feature], float64(h.images))
 		}
 	}
 }
 
-// EngineMemory returns about the most bytes that an engine takes for a batch size and a number of workers.
-func (n *Network) EngineMemory(batch, workers int) int64 {
-	blocks := kernel.Blocks(batch)
-	var shared, own, filters, widest int64
-	for i := range n.layers {
-		l := &n.layers[i]
-		output := int64(l.outputShape(blocks).Pixels())
-		shared += output + 2*int64(l.keptShape(blocks).Pixels())
-		if n.reusedStack(i) < 0 {
-			own += output
-		}
-		filters += int64(kernel.FilterPixels(l.inChannels, l.Channels, l.Stride))
-		widest = max(widest, output)
+// Input returns what a layer's convolution read in the last base pass, (N, C, H, W), or nil if there is no such pass
+// or layer.
+func (e *Engine) Input(layer int) *tensor.Dense {
+	if !e.ready || layer < 0 || layer >= len(e.net.layers) {
+		return nil
 	}
-	head := int64(blocks) * int64(n.classes+n.features())
-	shared += int64(inputShape(blocks).Pixels()) + filters + 6*head
-	own += filters + 2*widest + head // the first two only once it meets a dense move
-	return (shared + own*int64(resolveWorkers(workers))) * kernel.PixelBytes
+	stack, images := e.base.inputOf(layer), len(e.base.labels)
+	values := make([]float32, 0, images*stack.Channels*stack.Size*stack.Size)
+	for image := range images {
+		for c := range stack.Planes {
+			for y := range stack.Size {
+				row := stack.Planes[c].Row(image/kernel.Lanes, y)
+				for x := range row {
+					values = append(values, row[x][image%kernel.Lanes])
+				}
+			}
+		}
+	}
+	return tensor.New(tensor.WithShape(images, stack.Channels, stack.Size, stack.Size), tensor.WithBacking(values))
 }

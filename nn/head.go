@@ -2,22 +2,52 @@ package nn
 
 import "github.com/zo-sah/zosah/internal/kernel"
 
-// How a worker takes the change of the pooled features, and the head's own edits, to the change of the loss.
+// How a worker takes the change of the last layer's cells, and the head's own edits, to the change of the loss.
+
+// pool takes d, the change of channel c of the last convolution, to the change of the head's inputs.
+func (w *worker) pool(c int, d, shortcut *kernel.Plane, f kernel.Affine) {
+	h := w.head
+	if !h.standardizes() {
+		kernel.Pool(w.inputChange[c*w.blocks:], d, shortcut, w.kept(w.last, c), f)
+		return
+	}
+	output := w.scratchPlane(w.last, c)
+	kernel.Activate(output, d, shortcut, w.kept(w.last, c), f)
+	for block := range w.blocks {
+		kernel.SumCells(w.inputChange[c*h.cells*w.blocks+block:], w.blocks, output, block, h.Grid)
+	}
+	perPixel := 1 / float32(h.area)
+	for feature := c * h.cells; feature < (c+1)*h.cells; feature++ {
+		var sums kernel.Sums
+		ds, zs := h.row(w.inputChange, feature), h.row(h.inputs, feature)
+		for image := range ds {
+			ds[image] *= perPixel
+			d := float64(ds[image])
+			sums.Add(kernel.Sums{Sum: d, Squares: d * d, Cross: d * float64(zs[image])})
+		}
+		f := h.moments[feature].moved(sums, 1/float64(h.images)).affine(1, 0, 0)
+		for image, d := range ds {
+			ds[image] = f.D*d + f.Z*zs[image] + f.Shift
+		}
+	}
+}
 
 func (w *worker) lossChange(edits []edit) float64 {
-	last := len(w.layers) - 1
-	if w.first == last && len(w.started) == 1 && len(edits) == 0 {
+	h := w.head
+	if w.first == w.last && len(w.started)*h.cells == 1 && len(edits) == 0 {
 		// One feature changed, so the logits move along its column.
 		feature := w.started[0]
-		return w.meanChange(w.headColumns[feature*w.classes:], w.pooledChange[feature*w.blocks:], 0)
+		return w.meanChange(h.columns[feature*w.classes:], w.inputChange[feature*w.blocks:], 0)
 	}
-	if w.first < last {
-		w.headMatrix.Multiply(w.logitChange, w.pooledChange, w.blocks)
+	if w.first < w.last {
+		h.matrix.Multiply(w.logitChange, w.inputChange, w.blocks)
 	} else {
 		clear(w.logitChange[:w.classes*w.blocks])
-		for _, feature := range w.started {
-			for class, weight := range w.headColumns[feature*w.classes:][:w.classes] {
-				w.addToLogit(class, w.pooledChange[feature*w.blocks:], weight)
+		for _, c := range w.started {
+			for feature := c * h.cells; feature < (c+1)*h.cells; feature++ {
+				for class, weight := range h.columns[feature*w.classes:][:w.classes] {
+					w.addToLogit(class, w.inputChange[feature*w.blocks:], weight)
+				}
 			}
 		}
 	}
@@ -28,7 +58,7 @@ func (w *worker) lossChange(edits []edit) float64 {
 }
 
 func (w *worker) meanChange(weights []float32, changes []kernel.Pixel, stride int) float64 {
-	return w.softmax.Change(weights, changes, stride) / float64(len(w.labels))
+	return w.head.softmax.Change(weights, changes, stride) / float64(len(w.labels))
 }
 
 func (w *worker) editHead(e edit) {
@@ -38,10 +68,10 @@ func (w *worker) editHead(e edit) {
 		}
 		return
 	}
-	weight := float32(e.step / w.poolArea())
-	w.addToLogit(e.channel, w.pooled[e.input*w.blocks:], weight)
-	if w.changed(len(w.layers)-1, e.input) {
-		w.addToLogit(e.channel, w.pooledChange[e.input*w.blocks:], weight)
+	weight := float32(e.step) * w.head.factor
+	w.addToLogit(e.channel, w.head.inputs[e.column*w.blocks:], weight)
+	if w.changed(w.last, e.column/w.head.cells) {
+		w.addToLogit(e.channel, w.inputChange[e.column*w.blocks:], weight)
 	}
 }
 

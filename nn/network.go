@@ -1,43 +1,17 @@
-// Package nn holds forward-only residual networks over gorgonia tensors, and the [Engine] that answers queries about
-// their loss. Nothing in it computes a gradient.
+// Package nn holds forward-only convolutional networks, and the [Engine] that answers queries about their loss. Nothing
+// in it computes a gradient. Images, weights and logits go in and out as gorgonia tensors.
 package nn
 
 import (
-	"errors"
-	"fmt"
 	"slices"
 
 	"gorgonia.org/tensor"
 )
 
-// The shape of an input image.
-const (
-	ImageChannels = 3
-	ImageSize     = 32
-)
-
 const (
 	normEpsilon  = 1e-5
 	normMomentum = 0.1
-	taps         = 9 // of a 3x3 filter
-
-	// The kernels work on 16 output channels and 8 pixels at a time.
-	channelMultiple = 16
-	smallestSize    = 8
 )
-
-// A Layer is a 3x3 convolution without bias, then BatchNorm, an optional shortcut, and ReLU.
-type Layer struct {
-	// Conv and Norm name the tensors: Conv+".weight", Norm+".bias" and so on.
-	Conv, Norm string
-	// Channels is the number of output channels, a multiple of 16.
-	Channels int
-	// Stride is 1 or 2. The image may be halved twice.
-	Stride int
-	// Shortcut adds the input of the layer before, which must have no shortcut itself. Where the shapes differ it
-	// takes every second pixel, and adds zero channels equally on both sides.
-	Shortcut bool
-}
 
 // A Kind is the role of a parameter tensor.
 type Kind int
@@ -51,6 +25,8 @@ const (
 	LinearBias
 )
 
+func (k Kind) inHead() bool { return k >= LinearWeight }
+
 // A Param is one trainable tensor.
 type Param struct {
 	Name string
@@ -59,8 +35,10 @@ type Param struct {
 	Tensor       *tensor.Dense
 	Offset, Size int
 	// Cost is the counted work of one query of one of its coordinates, in multiply-adds an image. It depends on the
-	// network's shape alone.
+	// network's description alone.
 	Cost float64
+	// Layer is the index of the layer that it is part of, or that its head reads.
+	Layer int
 }
 
 // A Statistic is a BatchNorm's running mean or variance.
@@ -69,114 +47,69 @@ type Statistic struct {
 	Tensor *tensor.Dense
 }
 
-// A Network is a chain of layers, an average pool and a linear head named "linear".
+// A Network is a chain of layers and a head, or a head for each layer.
 type Network struct {
-	layers     []layer
-	classes    int
-	weights    []float32 // every parameter, in the order of params
-	running    []float32 // every running statistic, in the order of statistics
-	params     []Param
-	statistics []Statistic
-	head       int // offset of the head's weights in weights; its bias follows them
+	plan
+	weights []float32 // every parameter, in the order of params
+	running []float32 // every running statistic, in the order of stored
+	params  []Param
+	stored  []Statistic
+	basis   *Basis
 }
 
-// layer is a Layer with its place in the network worked out.
-type layer struct {
-	Layer
-	inChannels, inSize, size int
-	filters, scale, shift    int // offsets in weights
-	mean, variance           int // offsets in running
-}
-
-// New returns a network whose BatchNorms are the identity and whose other weights are zero.
+// New is [Build] for layers with a ResNet's head.
 func New(layers []Layer, classes int) (*Network, error) {
-	if len(layers) == 0 {
-		return nil, errors.New("a network needs a layer")
+	return Build(Description{Layers: layers, Classes: classes})
+}
+
+// Build returns a network whose BatchNorms are the identity and whose other weights are zero.
+func Build(d Description) (*Network, error) {
+	p, err := d.place()
+	if err != nil {
+		return nil, err
 	}
-	if classes < 2 {
-		return nil, fmt.Errorf("a network needs at least 2 classes, not %d", classes)
+	n := &Network{plan: p, weights: make([]float32, p.dim), running: make([]float32, p.statistics)}
+	for i, l := range n.layers {
+		n.addParam(l.Conv+".weight", ConvWeight, i, l.filters, l.Channels, l.inChannels, 3, 3)
+		n.addParam(l.Norm+".weight", NormScale, i, l.scale, l.Channels)
+		n.addParam(l.Norm+".bias", NormShift, i, l.shift, l.Channels)
+		n.addStatistics(l.Norm, l.mean, l.Channels)
+		fillOnes(n.weights[l.scale:l.shift])
 	}
-	n := &Network{classes: classes}
-	channels, size, running := ImageChannels, ImageSize, 0
-	for i, spec := range layers {
-		if err := n.checkLayer(spec, size); err != nil {
-			return nil, fmt.Errorf("layer %d (%s): %w", i, spec.Conv, err)
+	for _, h := range n.heads {
+		n.addParam(h.name+".weight", LinearWeight, h.layer, h.weights, n.classes, h.features)
+		n.addParam(h.name+".bias", LinearBias, h.layer, h.bias, n.classes)
+		if h.standardizes() {
+			n.addStatistics(h.name+"_norm", h.mean, h.features)
 		}
-		l := layer{Layer: spec, inChannels: channels, inSize: size, size: size / spec.Stride}
-		l.filters = n.head
-		l.scale = l.filters + l.Channels*channels*taps
-		l.shift = l.scale + l.Channels
-		l.mean, l.variance = running, running+l.Channels
-		n.layers = append(n.layers, l)
-		n.head, running, channels, size = l.shift+l.Channels, l.variance+l.Channels, l.Channels, l.size
 	}
-	n.weights = make([]float32, n.head+classes*(channels+1))
-	n.running = make([]float32, running)
-	n.nameTensors()
 	return n, nil
 }
 
-// checkLayer checks a layer that is to follow the present ones, on an input of the given size.
-func (n *Network) checkLayer(l Layer, size int) error {
-	last := len(n.layers) - 1
-	switch {
-	case l.Channels <= 0 || l.Channels%channelMultiple != 0:
-		return fmt.Errorf("%d channels are not a positive multiple of %d", l.Channels, channelMultiple)
-	case l.Stride != 1 && l.Stride != 2:
-		return fmt.Errorf("the stride is %d, not 1 or 2", l.Stride)
-	case size/l.Stride < smallestSize:
-		return fmt.Errorf("its stride shrinks the image below %d pixels a side", smallestSize)
-	case l.Shortcut && (last < 1 || n.layers[last].Shortcut || l.Stride != 1):
-		return errors.New("a shortcut needs stride 1 and two layers before it, the nearer one without a shortcut")
-	case l.Shortcut && n.layers[last].inChannels > l.Channels:
-		return errors.New("a shortcut cannot drop channels")
-	}
-	return nil
+func (n *Network) addParam(name string, kind Kind, layer, offset int, shape ...int) {
+	size := tensor.Shape(shape).TotalSize()
+	n.params = append(n.params, Param{
+		Name: name, Kind: kind, Layer: layer, Offset: offset, Size: size, Cost: n.queryCost(layer, kind),
+		Tensor: tensor.New(tensor.WithShape(shape...), tensor.WithBacking(n.weights[offset:offset+size])),
+	})
 }
 
-func (n *Network) nameTensors() {
-	param := func(name string, kind Kind, layer, offset int, shape ...int) {
-		size := tensor.Shape(shape).TotalSize()
-		n.params = append(n.params, Param{
-			Name: name, Kind: kind, Offset: offset, Size: size, Cost: n.queryCost(layer),
-			Tensor: tensor.New(tensor.WithShape(shape...), tensor.WithBacking(n.weights[offset:offset+size])),
-		})
-	}
-	statistic := func(name string, values []float32) {
-		n.statistics = append(n.statistics, Statistic{name, tensor.New(tensor.WithBacking(values))})
-	}
-	for i, l := range n.layers {
-		param(l.Conv+".weight", ConvWeight, i, l.filters, l.Channels, l.inChannels, 3, 3)
-		param(l.Norm+".weight", NormScale, i, l.scale, l.Channels)
-		param(l.Norm+".bias", NormShift, i, l.shift, l.Channels)
-		statistic(l.Norm+".running_mean", n.running[l.mean:][:l.Channels])
-		statistic(l.Norm+".running_var", n.running[l.variance:][:l.Channels])
-		for c := range l.Channels {
-			n.weights[l.scale+c], n.running[l.variance+c] = 1, 1
-		}
-	}
-	param("linear.weight", LinearWeight, len(n.layers), n.head, n.classes, n.features())
-	param("linear.bias", LinearBias, len(n.layers), n.bias(), n.classes)
+func (n *Network) addStatistics(name string, offset, size int) {
+	means, variances := n.running[offset:][:size], n.running[offset+size:][:size]
+	fillOnes(variances)
+	n.stored = append(n.stored, Statistic{name + ".running_mean", tensor.New(tensor.WithBacking(means))},
+		Statistic{name + ".running_var", tensor.New(tensor.WithBacking(variances))})
 }
 
-// features is the number of pooled channels that the head reads.
-func (n *Network) features() int { return n.layers[len(n.layers)-1].Channels }
-
-func (n *Network) mostChannels() int {
-	return slices.MaxFunc(n.layers, func(a, b layer) int { return a.Channels - b.Channels }).Channels
+func fillOnes(values []float32) {
+	for i := range values {
+		values[i] = 1
+	}
 }
 
-// bias is the offset of the head's bias in weights.
-func (n *Network) bias() int { return n.head + n.classes*n.features() }
-
-// shortcutSource returns the channel of layer i-2 that layer i adds to its channel c, if it adds one.
-func (n *Network) shortcutSource(i, c int) (source int, ok bool) {
-	if !n.layers[i].Shortcut {
-		return 0, false
-	}
-	channels := n.layers[i-2].Channels
-	source = c - (n.layers[i].Channels-channels)/2
-	return source, source >= 0 && source < channels
+// Description returns what the network was built from.
+func (n *Network) Description() Description {
+	return Description{Layers: n.Layers(), Classes: n.classes, Head: n.heads[0].Head, Local: n.local}
 }
 
 // Layers returns the layers that the network was built from.
@@ -201,4 +134,4 @@ func (n *Network) Running() []float32 { return n.running }
 func (n *Network) Params() []Param { return slices.Clone(n.params) }
 
 // Statistics returns the running statistics, as tensors that share their memory with [Network.Running].
-func (n *Network) Statistics() []Statistic { return slices.Clone(n.statistics) }
+func (n *Network) Statistics() []Statistic { return slices.Clone(n.stored) }

@@ -24,6 +24,25 @@ func (b *basePass) newGroups() (groups []filterGroup) {
 	return groups
 }
 
+// setPoint rounds x to float32, and brings the filters up to date.
+func (b *basePass) setPoint(ctx context.Context, x []float64) error {
+	round := func(start, end int) {
+		point := b.point[start:end]
+		for i, value := range x[start:end] {
+			point[i] = float32(value)
+		}
+	}
+	return b.crew.Run(ctx, len(b.groups)+len(b.params), func(_, job int) {
+		if job < len(b.groups) {
+			g := &b.groups[job]
+			round(g.start, g.start+len(g.packed))
+			b.pack(g)
+		} else if p := &b.params[job-len(b.groups)]; p.Kind != ConvWeight {
+			round(p.Offset, p.Offset+p.Size)
+		}
+	})
+}
+
 // pack brings a group's filters up to date. Those of a frozen layer already are.
 func (b *basePass) pack(g *filterGroup) {
 	weights := b.point[g.start:][:len(g.packed)]
@@ -36,7 +55,7 @@ func (b *basePass) pack(g *filterGroup) {
 
 // roundFilters brings the integer filters up to date. Queries in the last two layers do without them.
 func (b *basePass) roundFilters(ctx context.Context) error {
-	return b.crew.run(ctx, len(b.groups), func(_, job int) {
+	return b.crew.Run(ctx, len(b.groups), func(_, job int) {
 		if g := &b.groups[job]; b.integers[g.layer] != nil && !g.rounded {
 			b.integers[g.layer].RoundGroup(g.group)
 			g.rounded = true

@@ -46,12 +46,16 @@ func imageData(images *tensor.Dense) ([]float32, error) {
 func loadBlock(dst *kernel.Stack, block int, images []float32) {
 	live := min(kernel.Lanes, len(images)/imageValues)
 	for c := range ImageChannels {
-		for i := range ImageSize * ImageSize {
-			var pixel kernel.Pixel
-			for lane := range live {
-				pixel[lane] = images[lane*imageValues+c*ImageSize*ImageSize+i]
+		for y := range ImageSize {
+			row := dst.Planes[c].Row(block, y)
+			if live < kernel.Lanes {
+				clear(row)
 			}
-			*dst.Planes[c].At(block, i/ImageSize, i%ImageSize) = pixel
+			for lane := range live {
+				for x, value := range images[lane*imageValues+(c*ImageSize+y)*ImageSize:][:len(row)] {
+					row[x][lane] = value
+				}
+			}
 		}
 	}
 }
@@ -62,6 +66,21 @@ func inputShape(blocks int) kernel.Shape {
 
 func (l *layer) outputShape(blocks int) kernel.Shape {
 	return kernel.Shape{Channels: l.Channels, Size: l.size, Blocks: blocks, Border: true}
+}
+
+func (l *layer) pooledShape(blocks int) kernel.Shape {
+	return kernel.Shape{Channels: l.inChannels, Size: l.inSize, Blocks: blocks, Border: true}
+}
+
+// pooledStacks returns a stack for the input of each layer that pools, and nil for the others.
+func (n *Network) pooledStacks(blocks int) []*kernel.Stack {
+	stacks := make([]*kernel.Stack, len(n.layers))
+	for i := range n.layers {
+		if l := &n.layers[i]; l.Pool {
+			stacks[i] = kernel.NewStack(l.pooledShape(blocks))
+		}
+	}
+	return stacks
 }
 
 // reusedStack returns an earlier layer whose output stack layer i may overwrite, or -1. A layer reads no further back
@@ -119,20 +138,4 @@ func tilePixels(filters []*kernel.Filters) (pixels int) {
 		pixels = max(pixels, f.TilePixels())
 	}
 	return pixels
-}
-
-// poolArea is the number of pixels that the head averages.
-func (n *Network) poolArea() float64 {
-	size := n.layers[len(n.layers)-1].size
-	return float64(size * size)
-}
-
-// logit applies the head in weights to an image's sums over pixels, (feature, block).
-func (n *Network) logit(weights []float32, pooled []kernel.Pixel, image, class int) float64 {
-	features := n.features()
-	blocks, sum := len(pooled)/features, 0.0
-	for f, weight := range weights[n.head+class*features:][:features] {
-		sum += float64(weight) * float64(pooled[f*blocks+image/kernel.Lanes][image%kernel.Lanes])
-	}
-	return sum/n.poolArea() + float64(weights[n.bias()+class])
 }

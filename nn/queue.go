@@ -8,6 +8,7 @@ import (
 	"slices"
 	"sort"
 
+	"github.com/zo-sah/zosah/internal/scratch"
 	"github.com/zo-sah/zosah/query"
 )
 
@@ -59,13 +60,35 @@ func firstCoordinate(m *query.Move) int {
 	return slices.Min(m.Index)
 }
 
-func resized[T any](s []T, n int) []T { return slices.Grow(s[:0], n)[:n] }
+// answer is [Engine.Changes] under the one global loss.
+func (q *queue) answer(ctx context.Context, e *Engine, moves []query.Move, changes []float64) error {
+	b := e.base
+	if err := q.fill(ctx, b, moves); err != nil || len(moves) == 0 {
+		return err
+	}
+	first := b.locate(q.entries[0].index[0], 0).layer
+	if first+2 < len(b.layers) { // some query reaches a dense convolution
+		if err := b.roundFilters(ctx); err != nil {
+			return err
+		}
+	}
+	if err := b.respond(ctx, func(bank int) bool { return b.banks[bank].layer >= first }); err != nil {
+		return err
+	}
+	return b.crew.Run(ctx, len(q.ends), func(worker, chunk int) {
+		entries := q.chunk(chunk)
+		for i := range entries {
+			changes[entries[i].move] = entries[i].answer(e.workers[worker], moves)
+		}
+		e.progress(len(entries))
+	})
+}
 
 // fill checks the moves, sorts them by counting, and cuts them into chunks.
 func (q *queue) fill(ctx context.Context, b *basePass, moves []query.Move) error {
-	q.entries = resized(q.entries, len(moves))
-	q.slabs = resized(q.slabs, min(max(len(moves)/leastSlab, 1), b.crew.size()))
-	err := b.crew.run(ctx, len(q.slabs), func(_, i int) {
+	q.entries = scratch.Resize(q.entries, len(moves))
+	q.slabs = scratch.Resize(q.slabs, min(max(len(moves)/leastSlab, 1), b.crew.Size()))
+	err := b.crew.Run(ctx, len(q.slabs), func(_, i int) {
 		s := &q.slabs[i]
 		s.start = i * len(moves) / len(q.slabs)
 		s.moves = moves[s.start : (i+1)*len(moves)/len(q.slabs)]
@@ -84,7 +107,7 @@ func (q *queue) fill(ctx context.Context, b *basePass, moves []query.Move) error
 			*count, place = place, place+*count
 		}
 	}
-	if err := b.crew.run(ctx, len(q.slabs), func(_, i int) { q.slabs[i].enter(q.entries) }); err != nil {
+	if err := b.crew.Run(ctx, len(q.slabs), func(_, i int) { q.slabs[i].enter(q.entries) }); err != nil {
 		return err
 	}
 	q.cut(b.params, b.blocks)
@@ -92,7 +115,7 @@ func (q *queue) fill(ctx context.Context, b *basePass, moves []query.Move) error
 }
 
 func (s *slab) count(dim int) error {
-	s.buckets = resized(s.buckets, dim>>bucketShift+1)
+	s.buckets = scratch.Resize(s.buckets, dim>>bucketShift+1)
 	clear(s.buckets)
 	for i := range s.moves {
 		if err := s.moves[i].Check(dim); err != nil {
@@ -129,13 +152,6 @@ func (q *queue) cut(params []Param, blocks int) {
 		}
 	}
 }
-
-// reachesDenseConvolution reports whether any query starts two or more layers before the last.
-func (q *queue) reachesDenseConvolution(n *Network) bool {
-	return len(q.entries) > 0 && n.locate(q.entries[0].index[0], 0).layer+2 < len(n.layers)
-}
-
-func (q *queue) chunks() int { return len(q.ends) }
 
 func (q *queue) chunk(i int) []entry {
 	if i == 0 {

@@ -1,7 +1,6 @@
 package nn
 
 import (
-	"math"
 	"slices"
 
 	"github.com/zo-sah/zosah/internal/kernel"
@@ -13,13 +12,18 @@ import (
 //   - In the first layer that the move touches, only the moved channels change (start).
 //   - In the next, each channel changes, but by a convolution of those few inputs alone (spread).
 //   - From then on the convolution is dense (convolve).
+//
+// Under local losses each layer that the move touches is the first and the last of a sweep of its own.
 type worker struct {
 	*basePass
-	changes []*kernel.Stack // of each layer's output
-	first   int             // the first layer that changes
-	started []int           // its channels that do
-	edits   []edit
-	dense   *denseMove // nil until the first dense move
+	changes     []*kernel.Stack // of each layer's output
+	poolChange  []*kernel.Stack // of the input of each layer that pools
+	first, last int             // the layers of the sweep
+	started     []int           // the first one's channels that change
+	head        *headPass       // the last one's
+	edits       []edit
+	dense       *denseMove // nil until the first dense move
+	tiler       *tiler     // nil unless the losses are local
 
 	// A dense convolution leaves BatchNorm and ReLU to be applied to each block just before the next one reads it.
 	pending []kernel.Affine
@@ -27,45 +31,65 @@ type worker struct {
 	scratch []kernel.Pixel
 	ahead   kernel.Lookahead
 
-	pooledChange []kernel.Pixel // (feature, block)
-	logitChange  []kernel.Pixel // (class, block)
-	ones         []float32      // a weight for each class
+	inputChange []kernel.Pixel // of the head, (feature, block)
+	logitChange []kernel.Pixel // (class, block)
+	ones        []float32      // a weight for each class
 
 	_ [64]byte // keeps the next worker off this one's cache lines
 }
 
 func newWorker(b *basePass) *worker {
 	const line = 8 // elements that fill a cache line of their own
-	return &worker{
-		basePass: b, changes: b.passingStacks(b.blocks),
+	w := &worker{
+		basePass: b, changes: b.passingStacks(b.blocks), poolChange: b.pooledStacks(b.blocks),
 		started: make([]int, 0, line), edits: make([]edit, 0, line),
 		pending: make([]kernel.Affine, 0, b.mostChannels()), sums: make([]kernel.Sums, b.mostChannels()),
-		scratch:      b.newScratch(),
-		pooledChange: kernel.NewPixels(len(b.pooled)), logitChange: kernel.NewPixels(b.headMatrix.PaddedRows() * b.blocks),
+		scratch:     b.newScratch(),
+		inputChange: kernel.NewPixels(b.mostFeatures() * b.blocks), logitChange: kernel.NewPixels(b.passes[0].matrix.PaddedRows() * b.blocks),
 		ones: slices.Repeat([]float32{1}, b.classes),
 	}
+	if b.local {
+		w.tiler = newTiler(b)
+	}
+	return w
 }
 
 // answer returns the change of the loss under a valid move.
-func (w *worker) answer(m query.Move) float64 {
+func (w *worker) answer(m query.Move) (change float64) {
 	if m.Dense() {
 		return w.answerDense(m.Step)
 	}
-	if len(m.Index) == 0 {
-		return 0
-	}
-	w.edits, w.started, w.pending = w.edits[:0], w.started[:0], w.pending[:0]
+	w.edits = w.edits[:0]
 	for i, index := range m.Index {
-		w.edits = append(w.edits, w.locate(index, m.Step[i]))
+		if e := w.locate(index, m.Step[i]); w.adopted == nil || e.kind != ConvWeight || e.column < w.axes(e.layer) {
+			w.edits = append(w.edits, e)
+		}
 	}
 	if len(w.edits) > 1 {
-		slices.SortStableFunc(w.edits, func(a, b edit) int { return a.layer - b.layer })
+		slices.SortStableFunc(w.edits, func(a, b edit) int { return a.stage() - b.stage() })
 	}
-	w.first = w.edits[0].layer
-	rest := w.edits
-	for i := w.first; i < len(w.layers); i++ {
+	for rest := w.edits; len(rest) > 0; {
+		last := len(w.layers) - 1
+		if w.local {
+			last = rest[0].layer
+		}
 		var own []edit
-		own, rest = splitEdits(rest, i)
+		own, rest = splitEdits(w.sweep(last, rest), 2*last+1)
+		change += w.lossChange(own)
+	}
+	return change
+}
+
+func (w *worker) begin(first, last int) {
+	w.first, w.last, w.head, w.started, w.pending = first, last, w.headOf(last), w.started[:0], w.pending[:0]
+}
+
+// sweep takes sorted edits through the layers up to last, and returns those that come after.
+func (w *worker) sweep(last int, edits []edit) (rest []edit) {
+	w.begin((edits[0].stage()+1)/2, last)
+	for i := w.first; i <= last; i++ {
+		var own []edit
+		own, edits = splitEdits(edits, 2*i)
 		switch i - w.first {
 		case 0:
 			w.start(i, own)
@@ -75,14 +99,14 @@ func (w *worker) answer(m query.Move) float64 {
 			w.convolve(i, own)
 		}
 	}
-	return w.lossChange(rest)
+	return edits
 }
 
 // start changes the channels that layer i's edits name.
 func (w *worker) start(i int, edits []edit) {
-	if e := edits[0]; len(edits) == 1 && e.kind == ConvWeight && w.layers[i].Stride == 1 {
-		// The change is a multiple of a shifted input, which needs no copy.
-		d := w.inputOf(i).Planes[e.input].Tap(e.tap, 1)
+	if e := edits[0]; len(edits) == 1 && e.kind == ConvWeight && w.adjacent(i) {
+		// The change is a multiple of a response, which needs no copy.
+		d := w.response(i, e.column)
 		sums := kernel.Moments(&d, &w.zs[i].Planes[e.channel])
 		sums = kernel.Sums{Sum: e.step * sums.Sum, Squares: e.step * e.step * sums.Squares, Cross: e.step * sums.Cross}
 		f := w.normChange(i, e.channel, sums, 0, 0)
@@ -108,13 +132,17 @@ func (w *worker) start(i int, edits []edit) {
 
 // spread changes every channel of layer i, one after the other, from the few started channels of the layer before.
 func (w *worker) spread(i int, edits []edit) {
-	l := &w.layers[i]
+	l, inputs := &w.layers[i], w.changeOfInput(i)
+	for j := 0; l.Pool && j < len(w.started); j++ {
+		c := w.started[j]
+		kernel.MaxPoolChange(&inputs.Planes[c], &w.changes[i-1].Planes[c], &w.outputs[i-1].Planes[c], &w.pooled[i].Planes[c])
+	}
 	for c := range l.Channels {
 		var sums kernel.Sums
 		d, mode := w.scratchPlane(i, c), kernel.Replace
 		for _, input := range w.started {
 			filter := (*[taps]float32)(w.point[l.filters+(c*l.inChannels+input)*taps:])
-			sums, mode = kernel.Spread(d, &w.changes[i-1].Planes[input], &w.zs[i].Planes[c], filter, mode), kernel.Add
+			sums, mode = kernel.Spread(d, &inputs.Planes[input], &w.zs[i].Planes[c], filter, mode), kernel.Add
 		}
 		if withTaps, moved := w.addTaps(i, c, edits, d, kernel.Add); moved {
 			sums = withTaps
@@ -129,11 +157,12 @@ func (w *worker) convolve(i int, edits []edit) {
 	clear(sums)
 	for block := range w.blocks {
 		w.settle(i-1, block)
+		w.poolChanges(i, block)
 		w.lookAhead(i, block)
 		if w.integers[i] != nil {
-			w.integers[i].Convolve(w.changes[i], w.changes[i-1], block, w.scratch, &w.ahead)
+			w.integers[i].Convolve(w.changes[i], w.changeOfInput(i), block, w.scratch, &w.ahead)
 		} else {
-			w.filters[i].Convolve(w.changes[i], w.changes[i-1], block, w.scratch, &w.ahead)
+			w.filters[i].Convolve(w.changes[i], w.changeOfInput(i), block, w.scratch, &w.ahead)
 		}
 		for c := range sums {
 			d, z := w.changes[i].Planes[c].Block(block), w.zs[i].Planes[c].Block(block)
@@ -146,11 +175,28 @@ func (w *worker) convolve(i int, edits []edit) {
 		if withTaps, moved := w.addTaps(i, c, edits, d, kernel.Add); moved {
 			sums[c] = withTaps
 		}
-		if f := w.editedNormChange(i, c, sums[c], edits); i < len(w.layers)-1 {
+		if f := w.editedNormChange(i, c, sums[c], edits); i < w.last {
 			w.pending = append(w.pending, f)
 		} else {
 			w.activate(i, c, d, f)
 		}
+	}
+}
+
+// changeOfInput returns the change of what layer i's convolution reads.
+func (w *worker) changeOfInput(i int) *kernel.Stack {
+	if w.layers[i].Pool {
+		return w.poolChange[i]
+	}
+	return w.changes[i-1]
+}
+
+// poolChanges takes one block of every channel through layer i's max-pool, if it has one.
+func (w *worker) poolChanges(i, block int) {
+	for c := 0; w.layers[i].Pool && c < w.layers[i].inChannels; c++ {
+		dst, src := w.poolChange[i].Planes[c].Block(block), w.changes[i-1].Planes[c].Block(block)
+		base, pooled := w.outputs[i-1].Planes[c].Block(block), w.pooled[i].Planes[c].Block(block)
+		kernel.MaxPoolChange(&dst, &src, &base, &pooled)
 	}
 }
 
@@ -181,7 +227,7 @@ func (w *worker) settle(i, block int) {
 // scratchPlane returns room for the change of a convolution's channel. The last layer's is pooled at once, so all its
 // channels share one plane, which stays in cache.
 func (w *worker) scratchPlane(i, c int) *kernel.Plane {
-	if i == len(w.layers)-1 {
+	if i == w.last {
 		c = 0
 	}
 	return &w.changes[i].Planes[c]
@@ -199,11 +245,10 @@ func (w *worker) addTaps(i, c int, edits []edit, d *kernel.Plane, mode kernel.Mo
 		if e.kind != ConvWeight || e.channel != c {
 			continue
 		}
-		input := w.inputOf(i).Planes[e.input].Tap(e.tap, w.layers[i].Stride)
-		kernel.Scale(d, &input, float32(e.step), mode)
-		if w.changed(i-1, e.input) {
-			input = w.changes[i-1].Planes[e.input].Tap(e.tap, w.layers[i].Stride)
-			kernel.Scale(d, &input, float32(e.step), kernel.Add)
+		response := w.response(i, e.column)
+		kernel.Scale(d, &response, float32(e.step), mode)
+		if i > w.first {
+			w.addMovedInput(i, e, d)
 		}
 		mode, moved = kernel.Add, true
 	}
@@ -211,6 +256,27 @@ func (w *worker) addTaps(i, c int, edits []edit, d *kernel.Plane, mode kernel.Mo
 		sums = kernel.Moments(d, &w.zs[i].Planes[c])
 	}
 	return sums, moved
+}
+
+// addMovedInput adds to d the convolution of an edit with the change of the layer's input.
+func (w *worker) addMovedInput(i int, e edit, d *kernel.Plane) {
+	inputs := w.changeOfInput(i).Planes
+	if w.adopted == nil {
+		if w.changed(i-1, e.column/taps) {
+			input := inputs[e.column/taps].Tap(e.column%taps, w.layers[i].Stride)
+			kernel.Scale(d, &input, float32(e.step), kernel.Add)
+		}
+		return
+	}
+	for input := range inputs {
+		if w.changed(i-1, input) {
+			var filter [taps]float32
+			for tap := range filter {
+				filter[tap] = float32(e.step) * w.axis(i, e.column)[input*taps+tap]
+			}
+			kernel.Spread(d, &inputs[input], &w.zs[i].Planes[e.channel], &filter, kernel.Add)
+		}
+	}
 }
 
 func (w *worker) editedNormChange(i, c int, sums kernel.Sums, edits []edit) kernel.Affine {
@@ -226,19 +292,9 @@ func (w *worker) editedNormChange(i, c int, sums kernel.Sums, edits []edit) kern
 	return w.normChange(i, c, sums, scaleStep, shiftStep)
 }
 
-// normChange returns the exact change of BatchNorm's output, from the sums of its input's change. Nothing in it
-// subtracts two nearly equal numbers.
+// normChange returns the exact change of BatchNorm's output, from the sums of its input's change.
 func (w *worker) normChange(i, c int, sums kernel.Sums, scaleStep, shiftStep float64) kernel.Affine {
-	each, old := 1/w.count(i), w.moments[i][c].deviation
-	mean := sums.Sum * each
-	varianceChange := (2*old*sums.Cross+sums.Squares)*each - mean*mean
-	deviation := math.Sqrt(max(old*old+varianceChange, normEpsilon))
-	gain := (float64(w.point[w.layers[i].scale+c]) + scaleStep) / deviation
-	return kernel.Affine{
-		D:     float32(gain),
-		Z:     float32(scaleStep - gain*varianceChange/(old+deviation)),
-		Shift: float32(shiftStep - gain*mean),
-	}
+	return w.moments[i][c].moved(sums, 1/w.count(i)).affine(float64(w.point[w.layers[i].scale+c]), scaleStep, shiftStep)
 }
 
 // shortcutChange is Network.shortcut for the changes, and nil where the shortcut has not changed.
@@ -256,9 +312,9 @@ func (w *worker) shortcutChange(view *kernel.Plane, i, c int) *kernel.Plane {
 func (w *worker) activate(i, c int, d *kernel.Plane, f kernel.Affine) {
 	var view kernel.Plane
 	shortcut := w.shortcutChange(&view, i, c)
-	if i < len(w.layers)-1 {
+	if i < w.last {
 		kernel.Activate(&w.changes[i].Planes[c], d, shortcut, w.kept(i, c), f)
 	} else {
-		kernel.Pool(w.pooledChange[c*w.blocks:], d, shortcut, w.kept(i, c), f)
+		w.pool(c, d, shortcut, f)
 	}
 }

@@ -22,6 +22,9 @@ func NewPixels(n int) []Pixel {
 	return unsafe.Slice((*Pixel)(unsafe.Pointer(&values[skip])), n)
 }
 
+// Values returns the pixels' memory as one list.
+func Values(pixels []Pixel) []float32 { return unsafe.Slice(&pixels[0][0], Lanes*len(pixels)) }
+
 // first returns a pointer for the assembly, after checking that the pixels reach as far as it will read.
 func first(pixels []Pixel, needed int) *float32 {
 	_ = pixels[needed-1]

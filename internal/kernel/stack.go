@@ -98,6 +98,12 @@ func (p *Plane) at(block, row, column int) *Pixel {
 	return (*Pixel)(unsafe.Add(p.origin, block*p.block+row*p.row+column*p.pixel))
 }
 
+// Row returns the pixels of a row.
+func (p *Plane) Row(block, row int) []Pixel {
+	p.mustFit(nil)
+	return unsafe.Slice(p.At(block, row, 0), p.size)
+}
+
 // Block returns the view of one block.
 func (p *Plane) Block(block int) Plane {
 	view := *p

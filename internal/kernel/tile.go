@@ -1,6 +1,9 @@
 package kernel
 
-import "math"
+import (
+	"math"
+	"unsafe"
+)
 
 // A tile is TileRows directions for each of 16 channels of a layer: 64 queries of a local loss. Here the lanes are
 // channels, not images, so all that follows a query's pixels is vector work too, with no sum across lanes.
@@ -187,6 +190,12 @@ type CellBase struct {
 	Sum          Pixel // what Rectify gives for no move
 	Standardized Pixel // over the batch
 	LabelWeight  Pixel // the head's, from this cell to the image's class
+}
+
+// NewCellBases returns room for 16 channels, (cell, image), on the boundaries of cache lines.
+func (t Tile) NewCellBases() []CellBase {
+	count := t.Cells() * t.Images
+	return unsafe.Slice((*CellBase)(unsafe.Pointer(&NewPixels(count * int(unsafe.Sizeof(CellBase{})) / PixelBytes)[0])), count)
 }
 
 // An Outcome belongs to one row of a tile.

@@ -3,6 +3,10 @@ package naive
 
 import (
 	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
 
 	"github.com/zo-sah/zosah/nn"
 )
@@ -22,51 +26,149 @@ func (m maps) plane(image, channel int) []float64 {
 	return m.values[(image*m.channels+channel)*m.size*m.size:][:m.size*m.size]
 }
 
-// Logits returns the logits, (N, classes), of images, (N, 3, 32, 32), for a network with the given weights in place of
-// its own. BatchNorm uses the running statistics, or else the batch's.
-func Logits(n *nn.Network, weights []float64, images []float32, running bool) [][]float64 {
+// A pass takes images through a network with the given weights in place of its own.
+type pass struct {
+	net     *nn.Network
+	weights []float64
+	running bool // BatchNorm uses the running statistics, not the batch's
+}
+
+// tensor returns the weights of one kind in layer i or its head, or nil.
+func (p pass) tensor(i int, kind nn.Kind) []float64 {
+	for _, param := range p.net.Params() {
+		if param.Layer == i && param.Kind == kind {
+			return p.weights[param.Offset:][:param.Size]
+		}
+	}
+	return nil
+}
+
+// standardize brings each channel to mean 0 and variance 1. Its running statistics are the index-th pair.
+func (p pass) standardize(x maps, index int) {
+	statistics := p.net.Statistics()[2*index:]
+	for c := range x.channels {
+		mean, variance := batchMoments(x, c)
+		if p.running {
+			mean, variance = float64(statistics[0].Tensor.GetF32(c)), float64(statistics[1].Tensor.GetF32(c))
+		}
+		normalize(x, c, mean, 1/math.Sqrt(variance+1e-5), 0)
+	}
+}
+
+// layer returns layer i's output, from the images and the outputs of the layers before.
+func (p pass) layer(i int, earlier []maps) maps {
+	l, x := p.net.Layers()[i], earlier[i]
+	if l.Pool {
+		x = pool(x, x.size/2, slices.Max)
+	}
+	y := convolve(x, p.tensor(i, nn.ConvWeight), l.Channels, l.Stride)
+	p.standardize(y, i)
+	for c, scale := range p.tensor(i, nn.NormScale) {
+		normalize(y, c, 0, scale, p.tensor(i, nn.NormShift)[c])
+	}
+	if l.Shortcut {
+		addShortcut(y, earlier[i-1])
+	}
+	for j, value := range y.values {
+		y.values[j] = max(value, 0)
+	}
+	return y
+}
+
+// outputs returns the images, and then each layer's output.
+func (p pass) outputs(images []float32) []maps {
 	x := newMaps(len(images)/(nn.ImageChannels*nn.ImageSize*nn.ImageSize), nn.ImageChannels, nn.ImageSize)
 	for i, value := range images {
 		x.values[i] = float64(value)
 	}
-	next := func(size int) (tensor []float64) {
-		tensor, weights = weights[:size], weights[size:]
-		return tensor
+	outputs := []maps{x}
+	for i := range p.net.Layers() {
+		outputs = append(outputs, p.layer(i, outputs))
 	}
-	var before maps
-	for i, l := range n.Layers() {
-		y := convolve(x, next(l.Channels*x.channels*9), l.Channels, l.Stride)
-		scales, shifts := next(l.Channels), next(l.Channels)
-		for c := range l.Channels {
-			mean, variance := batchMoments(y, c)
-			if running {
-				statistics := n.Statistics()[2*i:]
-				mean, variance = float64(statistics[0].Tensor.GetF32(c)), float64(statistics[1].Tensor.GetF32(c))
-			}
-			normalize(y, c, mean, scales[c]/math.Sqrt(variance+1e-5), shifts[c])
-		}
-		if l.Shortcut {
-			addShortcut(y, before)
-		}
-		for j, value := range y.values {
-			y.values[j] = max(value, 0)
-		}
-		before, x = x, y
-	}
-	return head(x, next(n.Classes()*x.channels), next(n.Classes()))
+	return outputs
 }
 
-// Loss returns the mean cross-entropy, with BatchNorm on the batch's statistics.
-func Loss(n *nn.Network, weights []float64, images []float32, labels []int) float64 {
-	total := 0.0
-	for image, logits := range Logits(n, weights, images, false) {
-		sum := 0.0
-		for _, logit := range logits {
-			sum += math.Exp(logit - logits[labels[image]])
-		}
-		total += math.Log(sum)
+// head returns the logits, (N, classes), that layer i's head gives for its output.
+func (p pass) head(i int, x maps) [][]float64 {
+	d := p.net.Description()
+	head, statistics := d.Head, len(d.Layers)
+	if i < len(d.Layers)-1 {
+		head, statistics = nn.GridHead(x.channels, x.size), statistics+min(d.Head.Grid, 1)+i
 	}
-	return total / float64(len(labels))
+	x = pool(x, max(head.Grid, 1), func(cell []float64) float64 { return stat.Mean(cell, nil) })
+	x.channels, x.size = x.channels*x.size*x.size, 1
+	if head.Grid > 0 {
+		p.standardize(x, statistics)
+	}
+	logits, weights := make([][]float64, x.images), p.tensor(i, nn.LinearWeight)
+	for image := range logits {
+		for class, bias := range p.tensor(i, nn.LinearBias) {
+			logits[image] = append(logits[image], bias+floats.Dot(weights[class*x.channels:][:x.channels], x.values[image*x.channels:][:x.channels]))
+		}
+	}
+	return logits
+}
+
+// HeadLogits returns the logits, (head, N, classes), of images, (N, 3, 32, 32), for a network with the given weights in
+// place of its own. BatchNorm uses the running statistics, or else the batch's.
+func HeadLogits(n *nn.Network, weights []float64, images []float32, running bool) (logits [][][]float64) {
+	p := pass{n, weights, running}
+	for i, output := range p.outputs(images)[1:] {
+		if p.tensor(i, nn.LinearBias) != nil {
+			logits = append(logits, p.head(i, output))
+		}
+	}
+	return logits
+}
+
+// Logits is [HeadLogits] for the last head.
+func Logits(n *nn.Network, weights []float64, images []float32, running bool) [][]float64 {
+	logits := HeadLogits(n, weights, images, running)
+	return logits[len(logits)-1]
+}
+
+// Loss returns the last head's mean cross-entropy, with BatchNorm on the batch's statistics.
+func Loss(n *nn.Network, weights []float64, images []float32, labels []int) float64 {
+	return crossEntropy(Logits(n, weights, images, false), labels)
+}
+
+// LocalChange returns the change of the local objective from the weights base to others: that of the sum of the heads'
+// losses, with each layer's input and shortcut held at the base's.
+func LocalChange(n *nn.Network, base []float64, images []float32, labels []int) func(weights []float64) float64 {
+	before := pass{net: n, weights: base}
+	held := before.outputs(images)
+	return func(weights []float64) (change float64) {
+		after := pass{net: n, weights: weights}
+		for i := range n.Layers() {
+			if slices.ContainsFunc(n.Params(), func(p nn.Param) bool {
+				return p.Layer == i && !slices.Equal(base[p.Offset:][:p.Size], weights[p.Offset:][:p.Size])
+			}) {
+				change += crossEntropy(after.head(i, after.layer(i, held)), labels) - crossEntropy(before.head(i, held[i+1]), labels)
+			}
+		}
+		return change
+	}
+}
+
+func crossEntropy(logits [][]float64, labels []int) (mean float64) {
+	for image, label := range labels {
+		mean += (floats.LogSumExp(logits[image]) - logits[image][label]) / float64(len(labels))
+	}
+	return mean
+}
+
+// pool reduces each plane to size x size cells.
+func pool(x maps, size int, reduce func(cell []float64) float64) maps {
+	y, side := newMaps(x.images, x.channels, size), x.size/size
+	cell := make([]float64, side*side)
+	for i := range y.values {
+		corner := x.values[i/size*side*x.size+i%size*side:]
+		for j := range cell {
+			cell[j] = corner[j/side*x.size+j%side]
+		}
+		y.values[i] = reduce(cell)
+	}
+	return y
 }
 
 // convolve applies filters, (out, in, 3, 3), with one pixel of zero padding.
@@ -121,18 +223,4 @@ func addShortcut(y, x maps) {
 			}
 		}
 	}
-}
-
-// head averages each channel and applies weights, (classes, C), and biases.
-func head(x maps, weights, biases []float64) [][]float64 {
-	logits := make([][]float64, x.images)
-	for image := range logits {
-		logits[image] = append([]float64(nil), biases...)
-		for i, weight := range weights {
-			for _, value := range x.plane(image, i%x.channels) {
-				logits[image][i/x.channels] += weight * value / float64(x.size*x.size)
-			}
-		}
-	}
-	return logits
 }

@@ -1,4 +1,5 @@
-package nn
+// Package crew spreads short rounds of jobs over goroutines.
+package crew
 
 import (
 	"context"
@@ -13,33 +14,35 @@ const (
 	pollsPerYield = 1 << 13
 )
 
-// A crew runs rounds of jobs on the caller's goroutine, worker 0, and on helpers. Helpers start when there is work,
+// A Crew runs rounds of jobs on the caller's goroutine, worker 0, and on helpers. Helpers start when there is work,
 // and end soon after it does, so a crew needs no closing.
-type crew struct {
+type Crew struct {
 	running []atomic.Bool // by worker
 	current atomic.Pointer[round]
 }
 
-// newCrew returns a crew of so many workers, or of one for each core.
-func newCrew(workers int) *crew { return &crew{running: make([]atomic.Bool, resolveWorkers(workers))} }
+// New returns a crew of so many workers, or of one for each core.
+func New(workers int) *Crew { return &Crew{running: make([]atomic.Bool, Workers(workers))} }
 
-func resolveWorkers(workers int) int {
+// Workers returns the number of workers that a setting asks for.
+func Workers(workers int) int {
 	if workers <= 0 {
 		return runtime.GOMAXPROCS(0)
 	}
 	return workers
 }
 
-func (c *crew) size() int { return len(c.running) }
+// Size returns the number of workers.
+func (c *Crew) Size() int { return len(c.running) }
 
-// run hands out the jobs in their order, until the context ends. It returns when none is running.
-func (c *crew) run(ctx context.Context, jobs int, do func(worker, job int)) error {
+// Run hands out the jobs in their order, until the context ends. It returns when none is running.
+func (c *Crew) Run(ctx context.Context, jobs int, do func(worker, job int)) error {
 	if jobs == 0 {
 		return ctx.Err()
 	}
 	r := &round{ctx: ctx, jobs: int64(jobs), do: do, finished: make(chan struct{})}
 	c.current.Store(r)
-	for worker := 1; worker < min(c.size(), jobs); worker++ {
+	for worker := 1; worker < min(c.Size(), jobs); worker++ {
 		if c.running[worker].CompareAndSwap(false, true) {
 			go c.help(worker)
 		}
@@ -52,7 +55,7 @@ func (c *crew) run(ctx context.Context, jobs int, do func(worker, job int)) erro
 	return ctx.Err()
 }
 
-func (c *crew) help(worker int) {
+func (c *Crew) help(worker int) {
 	var r *round
 	wanted := func() bool {
 		r = c.current.Load()
@@ -83,7 +86,7 @@ func poll(condition func() bool) bool {
 	return false
 }
 
-// A round is one call of [crew.run].
+// A round is one call of [Crew.Run].
 type round struct {
 	ctx         context.Context
 	jobs        int64

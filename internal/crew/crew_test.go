@@ -1,4 +1,4 @@
-package nn
+package crew
 
 import (
 	"context"
@@ -12,10 +12,10 @@ import (
 )
 
 func TestCrewRunsEachJobOnceAndNoWorkerTwiceAtATime(t *testing.T) {
-	c, busy := newCrew(4), make([]atomic.Int32, 4)
+	c, busy := New(4), make([]atomic.Int32, 4)
 	for round := range 2000 {
 		runs := make([]int32, round%9)
-		require.NoError(t, c.run(t.Context(), len(runs), func(worker, job int) {
+		require.NoError(t, c.Run(t.Context(), len(runs), func(worker, job int) {
 			runs[job] += busy[worker].Add(1)
 			busy[worker].Add(-1)
 		}))
@@ -25,11 +25,11 @@ func TestCrewRunsEachJobOnceAndNoWorkerTwiceAtATime(t *testing.T) {
 
 // Each round ends only if all workers take part, and begins about when the helpers give up.
 func TestCrewLosesNoHelperBetweenRounds(t *testing.T) {
-	c := newCrew(3)
+	c := New(3)
 	for round := range 300 {
 		var all sync.WaitGroup
-		all.Add(c.size())
-		require.NoError(t, c.run(t.Context(), c.size(), func(_, _ int) {
+		all.Add(c.Size())
+		require.NoError(t, c.Run(t.Context(), c.Size(), func(_, _ int) {
 			all.Done()
 			all.Wait()
 		}))
@@ -40,8 +40,8 @@ func TestCrewLosesNoHelperBetweenRounds(t *testing.T) {
 
 func TestCrewsHelpersEndWhileTheClockStandsStill(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		c := newCrew(2)
-		require.NoError(t, c.run(t.Context(), 2, func(_, _ int) {}))
+		c := New(2)
+		require.NoError(t, c.Run(t.Context(), 2, func(_, _ int) {}))
 		synctest.Wait()
 		require.False(t, c.running[1].Load())
 	})
@@ -50,7 +50,7 @@ func TestCrewsHelpersEndWhileTheClockStandsStill(t *testing.T) {
 func TestCrewStopsWithItsContext(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	var runs atomic.Int32
-	err := newCrew(3).run(ctx, 1000, func(_, _ int) {
+	err := New(3).Run(ctx, 1000, func(_, _ int) {
 		cancel()
 		runs.Add(1)
 	})

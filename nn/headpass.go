@@ -1,0 +1,135 @@
+package nn
+
+import (
+	"math"
+
+	"github.com/zo-sah/zosah/internal/kernel"
+)
+
+// A headPass is a head at the base point.
+type headPass struct {
+	*head
+	classes, blocks, images int
+
+	sums []kernel.Pixel // (feature, block): over a cell's pixels
+	// The linear layer reads factor times inputs: the standardised features, or else the sums and 1/area.
+	inputs  []kernel.Pixel
+	factor  float32
+	moments []moments // of the features, if they are standardised
+	largest []float32 // by feature, the greatest magnitude in inputs
+
+	matrix  *kernel.Matrix // from inputs to logits
+	columns []float32      // the same, (feature, class)
+	product []kernel.Pixel // (padded class, block)
+	logits  []float64      // (image, class)
+	softmax *kernel.Softmax
+	loss    float64
+}
+
+func newHeadPass(h *head, classes, blocks int) *headPass {
+	p := &headPass{
+		head: h, classes: classes, blocks: blocks, sums: kernel.NewPixels(h.features * blocks), largest: make([]float32, h.features),
+		matrix: kernel.NewMatrix(classes, h.features), columns: make([]float32, classes*h.features),
+	}
+	p.inputs, p.factor = p.sums, float32(1/float64(h.area))
+	if h.standardizes() {
+		p.inputs, p.factor, p.moments = kernel.NewPixels(len(p.sums)), 1, make([]moments, h.features)
+		p.product = kernel.NewPixels(p.matrix.PaddedRows() * blocks)
+	}
+	return p
+}
+
+func (h *headPass) setImages(images int) {
+	if images != h.images {
+		h.images, h.logits, h.softmax = images, make([]float64, images*h.classes), kernel.NewSoftmax(images, h.classes)
+		clear(h.inputs)
+	}
+}
+
+// row returns one feature's values for all images, from (feature, block).
+func (h *headPass) row(pixels []kernel.Pixel, feature int) []float32 {
+	return kernel.Values(pixels[feature*h.blocks:][:h.blocks])[:h.images]
+}
+
+// sumCells fills in one block of a channel's sums.
+func (h *headPass) sumCells(c, block int, output *kernel.Plane) {
+	if h.standardizes() {
+		kernel.SumCells(h.sums[c*h.cells*h.blocks+block:], h.blocks, output, 0, h.Grid)
+	} else {
+		h.sums[c*h.blocks+block] = kernel.SumPixels(output)
+	}
+}
+
+// pack takes the weights from a point.
+func (h *headPass) pack(point []float32) {
+	weights := point[h.weights:h.bias]
+	h.matrix.Pack(weights, h.factor)
+	for class := range h.classes {
+		for feature, weight := range weights[class*h.features:][:h.features] {
+			h.columns[feature*h.classes+class] = h.factor * weight
+		}
+	}
+}
+
+// standardize brings each feature to mean 0 and variance 1 over the batch.
+func (h *headPass) standardize() {
+	perImage, perPixel := 1/float64(h.images), 1/float64(h.area)
+	for feature := range h.moments {
+		var sums kernel.Sums
+		for _, value := range h.row(h.sums, feature) {
+			sums.Sum += float64(value)
+			sums.Squares += float64(value) * float64(value)
+		}
+		m := newMoments(sums.Sum*perImage*perPixel, sums.Squares*perImage*perPixel*perPixel)
+		h.moments[feature] = m
+		inputs, scale, shift := h.row(h.inputs, feature), perPixel/m.deviation, m.mean/m.deviation
+		for image, value := range h.row(h.sums, feature) {
+			inputs[image] = float32(float64(value)*scale - shift)
+		}
+	}
+}
+
+// measureInputs finds each feature's greatest magnitude.
+func (h *headPass) measureInputs() {
+	const magnitude = 1<<31 - 1 // the bits that order floats by it
+	for feature := range h.largest {
+		var bits uint32
+		for _, value := range h.row(h.inputs, feature) {
+			bits = max(bits, math.Float32bits(value)&magnitude)
+		}
+		h.largest[feature] = math.Float32frombits(bits)
+	}
+}
+
+// classify takes the sums to the logits and the loss.
+func (h *headPass) classify(point []float32, labels []int) {
+	h.pack(point)
+	if h.standardizes() {
+		h.standardize()
+	}
+	h.computeLogits(point)
+	h.loss = h.softmax.Set(h.logits, labels) / float64(h.images)
+}
+
+func (h *headPass) computeLogits(point []float32) {
+	biases := point[h.bias:][:h.classes]
+	if h.standardizes() {
+		h.matrix.Multiply(h.product, h.inputs, h.blocks)
+		for class, bias := range biases {
+			for image, value := range h.row(h.product, class) {
+				h.logits[image*h.classes+class] = float64(value) + float64(bias)
+			}
+		}
+		return
+	}
+	for class, bias := range biases {
+		weights := point[h.weights+class*h.features:][:h.features]
+		for image := range h.images {
+			sum := 0.0
+			for feature, weight := range weights {
+				sum += float64(weight) * float64(h.sums[feature*h.blocks+image/kernel.Lanes][image%kernel.Lanes])
+			}
+			h.logits[image*h.classes+class] = sum/float64(h.area) + float64(bias)
+		}
+	}
+}

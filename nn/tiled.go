@@ -1,0 +1,128 @@
+package nn
+
+import (
+	"math"
+
+	"github.com/zo-sah/zosah/internal/kernel"
+)
+
+// lift is added to the input of ReLU, and so to its floor of 0. That keeps a query's floor from going negative, which
+// lets the kernel compare floats as integers.
+const lift = 0.25
+
+// A tiledLayer is a layer of the base pass and its head, laid out for tiles of queries. See [kernel.Tile].
+type tiledLayer struct {
+	kernel.Tile
+	base          *basePass
+	index         int
+	head          *headPass
+	groups        []channelGroup
+	probabilities []float32
+	rest          tileScratch // for the sums without a move
+}
+
+// A channelGroup is 16 channels of a tiledLayer.
+type channelGroup struct {
+	sheet      []kernel.Pixel    // the input of ReLU, plus lift
+	z          []kernel.Pixel    // nil unless the layer has a shortcut
+	cells      []kernel.CellBase // (cell, image)
+	deviations []kernel.Pixel    // of each cell's sums over the batch; nil unless the head standardises
+	head       kernel.TileHead
+	squares    kernel.Pixel // the most, over the classes, of the sum of a channel's squared weights in the head
+}
+
+// A tileScratch is the memory of one tile.
+type tileScratch struct {
+	directions, sums []kernel.Pixel
+	lines            kernel.Lines
+}
+
+func (p *plan) tileOf(i, images int) kernel.Tile {
+	return kernel.Tile{Size: p.layers[i].size, Grid: max(p.heads[p.layers[i].head].Grid, 1), Images: images}
+}
+
+func (b *basePass) newTiledLayers() (layers []*tiledLayer) {
+	for i, l := range b.layers {
+		t := &tiledLayer{Tile: b.tileOf(i, len(b.labels)), base: b, index: i, head: b.headOf(i)}
+		t.rest = tileScratch{directions: kernel.NewPixels(t.DirectionPixels()), sums: kernel.NewPixels(kernel.TileRows * t.RowPixels())}
+		t.rest.lines.Floor[0] = kernel.Filled(lift)
+		for range l.Channels / kernel.Lanes {
+			g := channelGroup{sheet: kernel.NewPixels(t.SheetPixels()), cells: t.NewCellBases(), head: kernel.NewTileHead(t.Tile, b.classes)}
+			if l.Shortcut {
+				g.z = kernel.NewPixels(t.SheetPixels())
+			}
+			if t.head.standardizes() {
+				g.deviations = kernel.NewPixels(t.Cells())
+			}
+			t.groups = append(t.groups, g)
+		}
+		layers = append(layers, t)
+	}
+	return layers
+}
+
+// transpose fills one block of a group's sheets.
+func (t *tiledLayer) transpose(group, block int) {
+	b, g := t.base, &t.groups[group]
+	l, zs := &b.layers[t.index], b.zs[t.index]
+	if l.Shortcut {
+		t.Transpose(g.z, zs, group, block, &[2]kernel.Pixel{kernel.Filled(1)})
+		t.Transpose(g.sheet, b.gaps[t.index], group, block, &[2]kernel.Pixel{kernel.Filled(-1), kernel.Filled(lift)})
+		return
+	}
+	affine := [2]kernel.Pixel{kernel.Pixel(b.point[l.scale+group*kernel.Lanes:]), kernel.Filled(lift)}
+	kernel.AddScaled(&affine[1], (*kernel.Pixel)(b.point[l.shift+group*kernel.Lanes:]), 1)
+	t.Transpose(g.sheet, zs, group, block, &affine)
+}
+
+// takeHead follows the head's base pass.
+func (t *tiledLayer) takeHead() {
+	h := t.head
+	h.measureInputs()
+	t.probabilities = h.softmax.TileProbabilities(t.probabilities)
+	for group := range t.groups {
+		g := &t.groups[group]
+		t.takeWeights(g, group*kernel.Lanes)
+		// Rounding cancels best against sums from the very kernel that the queries use.
+		t.Rectify(t.rest.sums, g.sheet, nil, t.rest.directions, &t.rest.lines)
+		for cell := range h.cells {
+			bases := g.cells[cell*t.Images:][:t.Images]
+			for image, label := range t.base.labels {
+				bases[image].Sum, bases[image].LabelWeight = *t.Sum(t.rest.sums, cell, image), *g.head.Weight(label, cell)
+			}
+			for lane := 0; h.standardizes() && lane < kernel.Lanes; lane++ {
+				feature := (group*kernel.Lanes+lane)*h.cells + cell
+				g.deviations[cell][lane] = float32(h.moments[feature].deviation * float64(h.area))
+				for image, value := range h.row(h.inputs, feature) {
+					bases[image].Standardized[lane] = value
+				}
+			}
+		}
+	}
+}
+
+func (t *tiledLayer) takeWeights(g *channelGroup, firstChannel int) {
+	h := t.head
+	g.squares = kernel.Pixel{}
+	for class := range h.classes {
+		var squares kernel.Pixel
+		weights := t.base.point[h.weights+class*h.features+firstChannel*h.cells:][:kernel.Lanes*h.cells]
+		for cell := range h.cells {
+			lanes := g.head.Weight(class, cell)
+			for lane := range lanes {
+				weight := h.factor * weights[lane*h.cells+cell]
+				lanes[lane], squares[lane] = weight, squares[lane]+weight*weight
+			}
+		}
+		for lane, sum := range squares {
+			if sum > g.squares[lane] {
+				g.squares[lane] = sum
+			}
+		}
+	}
+}
+
+// leastVariance is BatchNorm's epsilon, in the units of a cell's sum.
+func (t *tiledLayer) leastVariance() float32 {
+	return float32(normEpsilon * math.Pow(float64(t.head.area), 2))
+}
