@@ -1,5 +1,5 @@
-// Package program evaluates points by outside programs. A program stays running: it reads a point a line, as numbers
-// separated by spaces, and answers with a value a line.
+// Package program evaluates points by outside programs. A program reads a point a line, as numbers separated by spaces,
+// and answers with a value a line. It either stays running, or answers one point and exits.
 package program
 
 import (
@@ -8,11 +8,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"os"
-	"strconv"
-	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -21,7 +19,7 @@ const (
 	exitGrace = 2 * time.Second
 	// hintAfter is how long a first answer may take before the usual cause is mentioned.
 	hintAfter = 10 * time.Second
-	flushHint = "does it flush its output after each line?"
+	flushHint = "does it flush its output after each line? One that reads to the end of its input needs --one-shot"
 )
 
 // A Pool runs a copy of one shell command for each worker, from that worker's first point on.
@@ -29,14 +27,19 @@ type Pool struct {
 	Command string
 	Timeout time.Duration // for one answer; 0 means none
 	Stderr  io.Writer     // gets the programs' own messages, from several goroutines unless it is a file
+	OneShot bool          // start the command anew for each point
 
-	mutex     sync.Mutex
-	processes map[int]*process
-	hint      sync.Once
+	mutex        sync.Mutex
+	processes    map[int]*process
+	hint         sync.Once
+	foundOneShot atomic.Bool
 }
 
 // Evaluate is a blackbox.Func. After an error the worker's program has been killed.
 func (p *Pool) Evaluate(ctx context.Context, worker int, x []float64) (float64, error) {
+	if p.OneShot || p.foundOneShot.Load() {
+		return p.evaluateOnce(ctx, x)
+	}
 	child, err := p.process(worker)
 	if err != nil {
 		return 0, fmt.Errorf("cannot start the program: %w", err)
@@ -46,7 +49,10 @@ func (p *Pool) Evaluate(ctx context.Context, worker int, x []float64) (float64, 
 	}
 	value, err := child.ask(ctx, x, p.Timeout)
 	if err != nil {
-		child.kill()
+		defer child.kill()
+		if p.turnsOutOneShot(child) {
+			return p.evaluateOnce(ctx, x)
+		}
 	}
 	return value, err
 }
@@ -95,13 +101,14 @@ func (p *Pool) Close(ctx context.Context) {
 }
 
 type process struct {
-	input   *os.File
-	kill    func()        // ends the program and its descendants, and waits for the program
-	lines   chan string   // closed at the end of the output
-	readErr error         // why, once lines is closed
-	exited  chan struct{} // closed when the program has ended
-	status  string        // how, once exited is closed
-	answers int
+	input     *os.File
+	kill      func()        // ends the program and its descendants, and waits for the program
+	lines     chan string   // closed at the end of the output
+	readErr   error         // why, once lines is closed
+	exited    chan struct{} // closed when the program has ended
+	status    string        // how, once exited is closed
+	succeeded bool          // with exit status 0
+	answers   int
 }
 
 func start(command string, stderr io.Writer) (*process, error) {
@@ -133,7 +140,7 @@ func start(command string, stderr io.Writer) (*process, error) {
 	go p.read(output, killed)
 	go func() {
 		_ = cmd.Wait() // the state says all
-		p.status = cmd.ProcessState.String()
+		p.status, p.succeeded = cmd.ProcessState.String(), cmd.ProcessState.Success()
 		close(p.exited)
 	}()
 	return p, nil
@@ -179,7 +186,7 @@ func (p *process) ask(ctx context.Context, x []float64, timeout time.Duration) (
 				return 0, p.endOfOutput(ctx)
 			}
 			p.answers++
-			return parseValue(line)
+			return ParseValue(line)
 		case <-exited: // its answer may be on the way still, or a descendant may give it
 			exited, abandoned = nil, time.After(exitGrace)
 		case <-abandoned:
@@ -213,26 +220,4 @@ func (p *process) endOfOutput(ctx context.Context) error {
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-}
-
-// formatPoint writes the shortest digits that read back as the same numbers.
-func formatPoint(x []float64) []byte {
-	var line []byte
-	for _, v := range x {
-		line = append(strconv.AppendFloat(line, v, 'g', -1, 64), ' ')
-	}
-	line[len(line)-1] = '\n'
-	return line
-}
-
-func parseValue(line string) (float64, error) {
-	text := strings.TrimSpace(strings.TrimPrefix(line, "\ufeff"))
-	if word := strings.ToLower(strings.TrimLeft(text, "+-")); word == "nan" || word == "nan(ind)" { // as C prints it
-		return math.NaN(), nil
-	}
-	value, err := strconv.ParseFloat(text, 64)
-	if errors.Is(err, strconv.ErrSyntax) || strings.Contains(text, "_") {
-		return 0, fmt.Errorf("the program printed %.60q, not a number: messages belong on standard error", line)
-	}
-	return value, nil // beyond float64's range it is an infinity
 }

@@ -40,8 +40,8 @@ func TestEachWorkerKeepsItsOwnProgram(t *testing.T) {
 }
 
 func TestSpellingsOfValuesThatAreNotFinite(t *testing.T) {
-	for _, text := range []string{"nan", "NaN", "-nan", "-nan(ind)", "inf", "-Infinity", "1e999"} {
-		value, err := parseValue(text)
+	for _, text := range []string{"nan", "NaN", "-nan", "-nan(ind)", "inf", "-Infinity", "1e999", "1.#QNAN0", "-1.#INF"} {
+		value, err := ParseValue(text)
 		require.NoError(t, err, text)
 		assert.True(t, math.IsNaN(value) || math.IsInf(value, 0), text)
 	}
@@ -111,4 +111,41 @@ func TestCancelEndsTheWait(t *testing.T) {
 	_, err := pool.Evaluate(ctx, 0, []float64{0})
 	require.ErrorIs(t, err, context.DeadlineExceeded)
 	finish(ctx)
+}
+
+func TestFortransSpellings(t *testing.T) {
+	for text, want := range map[string]float64{" 1.5D+02": 150, "-.25d-1": -0.025, "1Q0": 1, "0.1-100": 1e-101} {
+		value, err := ParseValue(text)
+		require.NoError(t, err)
+		assert.Equal(t, want, value)
+	}
+	for text, message := range map[string]string{"1,5": "decimal point", "*****": "too wide", "1D": "not a number", "1.5-2": "not a number"} {
+		_, err := ParseValue(text)
+		assert.ErrorContains(t, err, message)
+	}
+}
+
+func TestOneShotPrograms(t *testing.T) {
+	for command, declared := range map[string]bool{"sort": true, "sleep 200 >&2 & read x; echo; echo $x": true, "read x; echo $x": false} {
+		pool, finish := watched(t, command, 0)
+		pool.OneShot = declared
+		for want := range 4 {
+			value, err := pool.Evaluate(t.Context(), 0, []float64{float64(want)})
+			require.NoError(t, err, command)
+			assert.EqualValues(t, want, value)
+		}
+		finish(t.Context())
+	}
+	for command, message := range map[string]string{
+		"echo 1; exit 3": "exit status 3", "true": "without printing a number", "echo loading; echo 1": `"loading" and then "1"`,
+		"echo 1; sleep 200": "timeout",
+	} {
+		pool, finish := watched(t, command, 0)
+		if pool.OneShot = true; message == "timeout" {
+			pool.Timeout = 50 * time.Millisecond
+		}
+		_, err := pool.Evaluate(t.Context(), 0, []float64{0})
+		assert.ErrorContains(t, err, message)
+		finish(t.Context())
+	}
 }

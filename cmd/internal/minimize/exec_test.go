@@ -15,6 +15,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/zo-sah/zosah/cmd/internal/numbers"
 	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/internal/testenv"
 	"github.com/zo-sah/zosah/zo"
@@ -41,7 +42,7 @@ func assertBestIsKept(t *testing.T, dir, stdout string, status zo.Status) {
 	result := decode(t, stdout)
 	assert.Equal(t, outcome{Value: 6, X: result.X, Queries: 4, Status: status, Error: result.Error}, result)
 	assert.NotEmpty(t, result.Error)
-	kept, err := parseStart("@" + filepath.Join(dir, bestFile))
+	kept, err := numbers.Parse("--x0", "@"+filepath.Join(dir, bestFile))
 	require.NoError(t, err)
 	assert.Equal(t, result.X, kept)
 	folder, err := runfolder.Read(dir)

@@ -30,6 +30,7 @@ type options struct {
 	Function  string  `json:"function,omitempty"`
 	LIBSVM    string  `json:"libsvm,omitempty"`
 	Exec      string  `json:"exec,omitempty"`
+	OneShot   bool    `json:"one_shot,omitempty"`
 	Dim       int     `json:"dim"`
 	X0        string  `json:"x0,omitempty"`
 	Features  int     `json:"features,omitempty"`
@@ -58,8 +59,9 @@ type options struct {
 func newOptions(flags *pflag.FlagSet) *options {
 	o := &options{flags: flags}
 	flags.StringVar(&o.Function, "function", "", "minimise the built-in function `NAME`: rosenbrock")
-	flags.StringVar(&o.LIBSVM, "libsvm", "", "minimise the logistic loss on a LIBSVM `FILE` (plain, gzip or bzip2)")
+	flags.StringVar(&o.LIBSVM, "libsvm", "", "minimise the logistic loss on a LIBSVM `FILE` (plain, gzip, bzip2 or xz)")
 	flags.StringVar(&o.Exec, "exec", "", "minimise what the shell `COMMAND` answers")
+	flags.BoolVar(&o.OneShot, "one-shot", false, "start the --exec program anew for each point")
 	flags.IntVar(&o.Dim, "dim", 0, "number `N` of coordinates (default: as many as --x0 has; 2 for rosenbrock)")
 	flags.StringVar(&o.X0, "x0", "", "the start: `NUMBERS` separated by commas, one number for all, or @FILE "+
 		"(default: zeros; -1.2,1 for rosenbrock)")
@@ -135,7 +137,7 @@ func (o *options) checkCombinations() error {
 	}{
 		{o.LIBSVM != "", "--libsvm", []string{"features", "positive", "constant"}},
 		{o.LIBSVM == "", "--function and --exec; a LIBSVM file takes --features", []string{"dim"}},
-		{o.Exec != "", "--exec", []string{"timeout"}},
+		{o.Exec != "", "--exec", []string{"timeout", "one-shot"}},
 		{o.settings().Method == zo.MethodSAH, "--method zosah", []string{"period", "kappa", "curvature", "memory"}},
 	} {
 		for _, name := range rule.flags {

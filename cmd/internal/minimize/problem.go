@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"os"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -17,6 +16,7 @@ import (
 	"gonum.org/v1/gonum/optimize/functions"
 
 	"github.com/zo-sah/zosah/cmd/internal/cli"
+	"github.com/zo-sah/zosah/cmd/internal/numbers"
 	"github.com/zo-sah/zosah/internal/blackbox"
 	"github.com/zo-sah/zosah/internal/program"
 	"github.com/zo-sah/zosah/logistic"
@@ -35,7 +35,7 @@ type problem struct {
 }
 
 func (o *options) openProblem(ctx context.Context, stderr io.Writer) (*problem, error) {
-	start, err := parseStart(o.X0)
+	start, err := numbers.Parse("--x0", o.X0)
 	if err != nil {
 		return nil, err
 	}
@@ -46,14 +46,17 @@ func (o *options) openProblem(ctx context.Context, stderr io.Writer) (*problem, 
 		if err != nil {
 			return nil, err
 		}
-		p.name = strings.TrimSuffix(strings.TrimSuffix(filepath.Base(o.LIBSVM), ".gz"), ".bz2")
+		p.name = filepath.Base(o.LIBSVM)
+		for _, compression := range []string{".gz", ".bz2", ".xz"} {
+			p.name = strings.TrimSuffix(p.name, compression)
+		}
 		p.objective, dim = logistic.NewObjective(data), data.Features()
 		fmt.Fprintf(stderr, "%s: %d rows, %d features\n", p.name, data.Rows(), dim)
 	case o.Exec != "":
 		if dim == 0 {
 			return nil, cli.Usagef("--exec needs --dim or --x0")
 		}
-		p.programs = &program.Pool{Command: o.Exec, Timeout: o.timeout, Stderr: stderr}
+		p.programs = &program.Pool{Command: o.Exec, Timeout: o.timeout, Stderr: stderr, OneShot: o.OneShot}
 		p.name, p.objective = o.Exec, blackbox.New(p.programs.Evaluate, o.workers)
 	default:
 		if o.Dim == 1 {
@@ -114,32 +117,6 @@ func splitNumbers(text string) []string {
 func parseFinite(text string) (float64, bool) {
 	value, err := strconv.ParseFloat(text, 64)
 	return value, err == nil && !math.IsNaN(value) && !math.IsInf(value, 0)
-}
-
-// parseStart reads --x0. It returns nil if there is none.
-func parseStart(text string) ([]float64, error) {
-	if text == "" {
-		return nil, nil
-	}
-	if path, found := strings.CutPrefix(text, "@"); found {
-		content, err := os.ReadFile(path)
-		if err != nil {
-			return nil, fmt.Errorf("--x0: %w", err)
-		}
-		text = strings.TrimPrefix(string(content), "\ufeff")
-	}
-	var start []float64
-	for _, field := range splitNumbers(strings.Trim(strings.TrimSpace(text), "[]()")) {
-		value, ok := parseFinite(field)
-		if !ok {
-			return nil, cli.Usagef("--x0 holds %.40q, which is not a finite number (a file is given as @FILE)", field)
-		}
-		start = append(start, value)
-	}
-	if start == nil {
-		return nil, cli.Usagef("--x0 holds no number")
-	}
-	return start, nil
 }
 
 // parseLabels reads --positive: numbers, and ranges of whole numbers.
