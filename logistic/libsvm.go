@@ -9,12 +9,17 @@ import (
 	"math"
 	"slices"
 	"strconv"
+
+	"github.com/zo-sah/zosah/internal/memory"
 )
 
 // MaxFeatures is the largest feature index and the largest feature count that Read accepts.
 const MaxFeatures = 5_000_000
 
 const maxLineBytes = 256 << 20
+
+// These bound the bytes that reading and the objective take for each item, with room for the garbage collector.
+const rowBytes, entryBytes, columnBytes, indexBytes = 256, 32, 160, 40
 
 // ErrClasses says that the labels do not make two classes by themselves: Options.Positive has to say which are positive.
 var ErrClasses = errors.New("the positive labels must be named")
@@ -30,10 +35,18 @@ type Options struct {
 	Constant bool
 }
 
-// Read parses LIBSVM text, plain or compressed by gzip or bzip2: a row a line, as "label index:value index:value ...".
+// Read parses LIBSVM text, plain or compressed by gzip, bzip2 or xz: a row a line, as "label index:value ...".
 // It skips blank lines, "#" comments and "qid:" fields. Indices may come in any order, and count from 1 unless a 0
-// occurs among them. An error names the line at fault.
+// occurs among them. An error names the line at fault. Data that outgrows the free memory is refused.
 func Read(r io.Reader, options Options) (*Data, error) {
+	free, known := memory.Available()
+	if !known {
+		free = math.MaxInt64
+	}
+	return read(r, options, free)
+}
+
+func read(r io.Reader, options Options, freeBytes int64) (*Data, error) {
 	if options.Features < 0 || options.Features > MaxFeatures {
 		return nil, fmt.Errorf("the feature count %d is not between 1 and %d", options.Features, MaxFeatures)
 	}
@@ -42,18 +55,16 @@ func Read(r io.Reader, options Options) (*Data, error) {
 		return nil, err
 	}
 	lines := bufio.NewScanner(text)
-	lines.Buffer(nil, maxLineBytes)
+	lines.Buffer(nil, int(min(maxLineBytes, freeBytes/4)))
 	lines.Split(scanLines)
-	p := parser{columns: make([]*column, 1)}
+	p := parser{columns: make([]*column, 1), free: freeBytes}
 	for err == nil && lines.Scan() {
 		p.line++
 		err = p.parseLine(lines.Bytes())
 	}
 	switch readErr := lines.Err(); {
-	case errors.Is(readErr, bufio.ErrTooLong):
-		return nil, fmt.Errorf("line %d is longer than %d MiB", p.line+1, maxLineBytes>>20)
 	case readErr != nil: // this comes first, since it also cuts the last line
-		return nil, fmt.Errorf("the file is damaged or cut short after %d lines: %w", p.line, readErr)
+		return nil, explainRead(readErr, p.line)
 	case err != nil:
 		return nil, fmt.Errorf("line %d: %w", p.line, err)
 	}
@@ -65,6 +76,14 @@ type parser struct {
 	labels      []float64
 	columns     []*column // by index as written
 	highestLine int       // where the highest index first occurs
+	used, free  int64     // bytes
+}
+
+func (p *parser) take(bytes int64) error {
+	if p.used += bytes; p.used > p.free {
+		return fmt.Errorf("the data needs more than the %d MiB of memory that are free", p.free>>20)
+	}
+	return nil
 }
 
 func (p *parser) parseLine(line []byte) error {
@@ -83,6 +102,9 @@ func (p *parser) parseLine(line []byte) error {
 		}
 		if len(p.labels) == math.MaxInt32 {
 			return errors.New("there are too many rows")
+		}
+		if err := p.take(rowBytes); err != nil {
+			return err
 		}
 		p.labels, labelled = append(p.labels, label), true
 	}
@@ -109,17 +131,20 @@ func (p *parser) parseFeature(field []byte) error {
 		return fmt.Errorf("the index in %.40q is above the limit of %d", field, MaxFeatures)
 	}
 	if missing := int(index) + 1 - len(p.columns); missing > 0 {
+		if err := p.take(int64(missing) * indexBytes); err != nil {
+			return err
+		}
 		p.columns, p.highestLine = append(p.columns, make([]*column, missing)...), p.line
 	}
 	c, row := p.columns[index], len(p.labels)-1
 	if c == nil {
 		c = new(column)
-		p.columns[index] = c
+		p.columns[index], p.used = c, p.used+columnBytes
 	} else if c.row(c.size()-1) == row {
 		return fmt.Errorf("the index %d occurs twice", index)
 	}
 	c.add(row, value)
-	return nil
+	return p.take(entryBytes)
 }
 
 // parseNumber accepts finite decimal numbers only: not Go's underscores or hexadecimals.

@@ -21,6 +21,10 @@ const (
 	sample      = "+1 1:0.5 3:2\n-1 2:-1\n-1\n+1 1:10e-2 2:4 3:1\n"
 	sampleBzip2 = "425a68393141592653590d601e4100000559000010400b7e10020020002129a9a0369080680371c4" +
 		"1eacc356e4a284512204dbb4b18f8bb9229c284806b00f2080"
+	sampleXZ = "fd377a585a000004e6d6b446020021010c0000008f98419ce0002a00275d00158c4022959b09b6817f4e756c14d5619b328a" +
+		"4cb7034dbcb0f5e9117b73f7c54ebbd32ae5800000005e97b7cbdce11c920001432bad506e571fb6f37d010000000004595a"
+	// greedyXZ starts a file whose dictionary takes 4 GiB.
+	greedyXZ = "fd377a585a000004e6d6b4460200210128000000e6a011b3e0002a00275d0015"
 )
 
 // sampleRows is the sample with each row multiplied by its sign.
@@ -55,9 +59,13 @@ func gzipped(t testing.TB, text string) string {
 	return packed.String()
 }
 
-func spellings(t testing.TB) map[string]string {
-	bzipped, err := hex.DecodeString(sampleBzip2)
+func fromHex(t testing.TB, digits string) string {
+	text, err := hex.DecodeString(digits)
 	require.NoError(t, err)
+	return string(text)
+}
+
+func spellings(t testing.TB) map[string]string {
 	utf16, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(sample)
 	require.NoError(t, err)
 	replaced := func(pairs ...string) string { return strings.NewReplacer(pairs...).Replace(sample) }
@@ -78,7 +86,8 @@ func spellings(t testing.TB) map[string]string {
 		"index 0":          replaced("1:", "0:", "2:", "1:", "3:", "2:"),
 		"any order":        replaced("1:0.5 3:2", "3:2 1:0.5"),
 		"gzip":             gzipped(t, "\ufeff"+sample),
-		"bzip2":            string(bzipped),
+		"bzip2":            fromHex(t, sampleBzip2),
+		"xz":               fromHex(t, sampleXZ),
 	}
 }
 
@@ -126,10 +135,20 @@ func TestBadFilesAreRefused(t *testing.T) {
 		{text: packed[:len(packed)-12], message: "damaged or cut short"},
 		{text: packed[:5], message: "damaged gzip"},
 		{text: spellings(t)["bzip2"][:30], message: "damaged or cut short"},
-		{text: "\xfd7zXZ\x00", message: "unpack it first"},
+		{text: "\xfd7zXZ\x00", message: "damaged or cut short"},
+		{text: fromHex(t, sampleXZ[:len(sampleXZ)-16]), message: "damaged or cut short"},
+		{text: fromHex(t, greedyXZ), message: "dictionary is above the limit of 128 MiB"},
+		{text: "PK\x03\x04...", message: "unpack it first"},
 	} {
 		_, err := Read(strings.NewReader(c.text), c.options)
 		assert.ErrorContains(t, err, c.message)
+	}
+}
+
+func TestDataBeyondTheFreeMemoryIsRefused(t *testing.T) {
+	for _, text := range []string{strings.Repeat("1\n", 1e5), "1 1:1 5000000:1", strings.Repeat("1 1:1 2:1 3:1 4:1 5:1 6:1 7:1\n", 3000)} {
+		_, err := read(strings.NewReader(gzipped(t, text)), Options{}, 1<<20)
+		assert.ErrorContains(t, err, "more than the 1 MiB of memory")
 	}
 }
 
