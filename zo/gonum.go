@@ -5,19 +5,28 @@ import (
 	"errors"
 	"math"
 	"slices"
+	"sync/atomic"
 
 	"gonum.org/v1/gonum/optimize"
 
 	"github.com/zo-sah/zosah/internal/blackbox"
 )
 
-// GonumMethod makes ZO-SAH, or the method that its settings name, an optimize.Method. Each step is a major iteration,
+// GonumMethod makes ZO-SAH, or the method that its settings name, an optimize.Method. A step is a major iteration,
 // and gonum's Concurrent takes the place of Settings.Workers. The limits of both packages apply, but Settings.Queries
 // has no default here. Set it beside a tight FuncEvaluations, since ZO-SAH sizes V by it.
+//
+// By default gonum also ends a run, as FunctionConvergence, after 100 major iterations that gain less than 1e-10. A step
+// that gains nothing is therefore not reported as one. For a function whose values are tiny, set gonum's Converger to
+// optimize.NeverTerminate{}, which leaves the decision to this package.
 type GonumMethod struct {
 	Settings Settings
 
-	result Result
+	ending atomic.Value // a gonumEnding; Status may be called from any goroutine
+}
+
+type gonumEnding struct {
+	status Status
 	err    error
 }
 
@@ -28,13 +37,14 @@ func (*GonumMethod) Uses(optimize.Available) (optimize.Available, error) {
 
 // Init implements optimize.Method.
 func (m *GonumMethod) Init(_, tasks int) int {
-	m.result, m.err = Result{}, nil
+	m.ending.Store(gonumEnding{})
 	return tasks
 }
 
 // Status tells gonum why the method ended the run.
 func (m *GonumMethod) Status() (optimize.Status, error) {
-	switch m.result.Status {
+	ending, _ := m.ending.Load().(gonumEnding)
+	switch ending.status {
 	case Converged:
 		return optimize.FunctionConvergence, nil
 	case BudgetSpent:
@@ -44,7 +54,7 @@ func (m *GonumMethod) Status() (optimize.Status, error) {
 	case Blocked:
 		return optimize.Failure, errors.New("the search is blocked by points at which the function is not finite")
 	case Failed, Canceled:
-		return optimize.Failure, m.err
+		return optimize.Failure, ending.err
 	}
 	return optimize.NotTerminated, nil
 }
@@ -64,14 +74,19 @@ func (m *GonumMethod) Run(operations chan<- optimize.Task, results <-chan optimi
 		settings.Queries = math.MaxInt64
 	}
 	settings.Callback = func(p Progress) bool {
-		report(p.X, p.Value)
+		if p.Value < reported {
+			report(p.X, p.Value)
+		}
 		return m.Settings.Callback != nil && m.Settings.Callback(p)
 	}
-	m.result, m.err = MinimizeObjective(ctx, blackbox.New(link.evaluate, len(tasks)), tasks[0].X, settings)
-	if m.result.Value < reported {
-		report(m.result.X, m.result.Value)
+	result, err := MinimizeObjective(ctx, blackbox.New(link.evaluate, len(tasks)), tasks[0].X, settings)
+	if result.X != nil && result.Value != reported {
+		report(result.X, result.Value)
 	}
-	operations <- optimize.Task{Op: optimize.MethodDone}
+	if ctx.Err() == nil { // otherwise gonum has ended the run, and MethodDone would race with its reason
+		m.ending.Store(gonumEnding{result.Status, err})
+		operations <- optimize.Task{Op: optimize.MethodDone}
+	}
 	<-link.closed
 	close(operations)
 }

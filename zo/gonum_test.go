@@ -2,6 +2,7 @@ package zo
 
 import (
 	"math"
+	"runtime"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -48,4 +49,25 @@ func TestGonumMethodReportsErrors(t *testing.T) {
 	require.ErrorIs(t, err, ErrNotFinite)
 	_, err = optimize.Minimize(optimize.Problem{Func: bowl}, []float64{0}, nil, &GonumMethod{Settings: Settings{Period: -1}})
 	require.ErrorContains(t, err, "period")
+}
+
+func TestGonumMayAskForTheStatusAtAnyTime(t *testing.T) {
+	method, done := new(GonumMethod), make(chan optimize.Status)
+	go func() {
+		status := optimize.NotTerminated
+		for ; status == optimize.NotTerminated; runtime.Gosched() {
+			status, _ = method.Status()
+		}
+		done <- status
+	}()
+	_, err := optimize.Minimize(optimize.Problem{Func: bowl}, make([]float64, 3), &optimize.Settings{Concurrent: 2}, method)
+	require.NoError(t, err)
+	assert.Equal(t, optimize.FunctionConvergence, <-done)
+}
+
+func TestGonumDoesNotEndASweepOfIdleBlocks(t *testing.T) {
+	f := func(x []float64) float64 { return square(x[0]-1) + square(x[1]-1) + square(x[2]-1) }
+	got, err := optimize.Minimize(optimize.Problem{Func: f}, make([]float64, 600), nil, &GonumMethod{Settings: Settings{Size: 2}})
+	require.NoError(t, err)
+	assert.Less(t, got.F, 1e-6)
 }
