@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/zo-sah/zosah/architecture"
-	"github.com/zo-sah/zosah/internal/statedict"
+	"github.com/zo-sah/zosah/classifier/internal/statedict"
 	"github.com/zo-sah/zosah/nn"
 )
 
@@ -103,14 +103,14 @@ func (t namedTensor) read(stored *statedict.Tensor) error {
 }
 
 // checkLeftOver refuses tensors that the network has no place for, since without them it would compute something
-// else. Counters and scores, which are single numbers, are harmless.
+// else. Counters and scores, which are single numbers, are harmless; the scale of a quantised weight is not.
 func checkLeftOver(stored map[string]*statedict.Tensor, model string) error {
 	for _, name := range slices.Sorted(maps.Keys(stored)) {
 		single := !slices.ContainsFunc(stored[name].Shape, func(size int) bool { return size != 1 })
 		switch {
 		case strings.Contains(name, ".shortcut.") || strings.Contains(name, ".downsample."):
 			return fmt.Errorf("its shortcuts have weights (%.80q), but only ResNets whose shortcuts pad with zeros can be read", name)
-		case !single || strings.HasSuffix(name, "weight"):
+		case !single || strings.HasSuffix(name, "weight") || strings.Contains(name, ".weight_"):
 			return fmt.Errorf("it has a tensor %.80q, for which a %s has no place", name, model)
 		}
 	}

@@ -96,6 +96,51 @@ func TestOtherNamesForTheSameNetwork(t *testing.T) {
 	}
 }
 
+func TestWrappersAroundPartsOfTheNetwork(t *testing.T) {
+	model := testModel(t, "resnet8")
+	for _, wrapper := range []string{"_orig_mod.", "module.", "_checkpoint_wrapped_module._orig_mod."} {
+		c := contentsOf(t, model)
+		c.rename(strings.NewReplacer("layer1.", "layer1."+wrapper, "layer3.0.", "layer3.0."+wrapper, "linear.", "fc."+wrapper), "model.")
+		loaded, err := c.decode(t)
+		require.NoError(t, err)
+		assert.Equal(t, model.Network.Weights(), loaded.Network.Weights())
+	}
+}
+
+func TestSharedOddCheckpointsHoldTheReferenceModel(t *testing.T) {
+	want, err := Load(testenv.Shared(t, "reference/resnet8-cifar10.safetensors"))
+	require.NoError(t, err)
+	for _, name := range []string{"compiled-stages", "pruned", "long-history"} {
+		got, err := Load(testenv.Shared(t, "inputs/weights/"+name+".pt"))
+		require.NoError(t, err)
+		assert.Equal(t, want.Network.Weights(), got.Network.Weights(), name)
+		assert.Equal(t, want.Network.Running(), got.Network.Running(), name)
+	}
+}
+
+func TestPrunedTensorsAreMasked(t *testing.T) {
+	model := testModel(t, "resnet8")
+	c := contentsOf(t, model)
+	for _, param := range model.Network.Params() {
+		mask := zeros(c.tensors[param.Name].shape...)
+		for i := 0; i < param.Size; i += 2 {
+			binary.LittleEndian.PutUint32(mask.data[4*i:], math.Float32bits(1))
+		}
+		for i := 1; i < param.Size; i += 2 {
+			param.Tensor.Float32s()[i] = 0
+		}
+		c.tensors[param.Name+"_orig"], c.tensors[param.Name+"_mask"] = c.tensors[param.Name], mask
+		delete(c.tensors, param.Name)
+	}
+	loaded, err := c.decode(t)
+	require.NoError(t, err)
+	assert.Equal(t, model.Network.Weights(), loaded.Network.Weights())
+
+	c.tensors["bn1.bias_mask"] = zeros(8)
+	_, err = c.decode(t)
+	assert.ErrorContains(t, err, "bn1.bias: its mask has the shape [8], not [16]")
+}
+
 func TestOtherNetworksAreRefused(t *testing.T) {
 	set := func(name string, v view) func(*contents) { return func(c *contents) { c.tensors[name] = v } }
 	describe := func(key, value string) func(*contents) { return func(c *contents) { c.metadata[key] = value } }
@@ -119,6 +164,8 @@ func TestOtherNetworksAreRefused(t *testing.T) {
 		"it holds no tensors":                             func(c *contents) { clear(c.tensors) },
 		"it has no layer1.0.conv1.weight":                 func(c *contents) { c.rename(strings.NewReplacer("layer", "stage"), "") },
 		`several networks, such as "a." and "b."`:         func(c *contents) { c.rename(strings.NewReplacer(), "a.", "b.") },
+		`several networks, such as "" and "module."`:      func(c *contents) { c.rename(strings.NewReplacer(), "", "module.") },
+		`"conv1.weight_scale", for which`:                 set("conv1.weight_scale", zeros()),
 		"not three numbers each":                          describe("mean", "0.5"),
 		"the std 0 is not between":                        describe("std", "0,1,1"),
 		"1 class names for 3 classes":                     describe("classes", `["a"]`),

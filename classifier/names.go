@@ -8,16 +8,21 @@ import (
 	"strings"
 
 	"github.com/zo-sah/zosah/architecture"
-	"github.com/zo-sah/zosah/internal/statedict"
+	"github.com/zo-sah/zosah/classifier/internal/statedict"
 )
 
 // usualKeys are the names under which checkpoints and wrappers keep the network itself, rather than a copy of it.
 var usualKeys = []string{
-	"state_dict", "state_dicts", "model_state_dict", "model_state", "model", "module", "net", "network", "_orig_mod",
+	"state_dict", "state_dicts", "model_state_dict", "model_state", "model", "module", "_orig_mod", "net", "network",
 }
+
+// wrapperKeys are what torch.compile, DataParallel, activation checkpointing and FSDP put into the names of the module
+// that they wrap, which may be any part of the network.
+var wrapperKeys = []string{"_orig_mod", "module", "_checkpoint_wrapped_module", "_fsdp_wrapped_module"}
 
 // networkTensors returns the tensors of the file's network under our names, whatever prefix they have there.
 func networkTensors(all map[string]*statedict.Tensor) (map[string]*statedict.Tensor, error) {
+	all = applyPruning(unwrap(all))
 	names := slices.Sorted(maps.Keys(all))
 	prefix, err := findPrefix(names)
 	if err != nil {
@@ -35,6 +40,32 @@ func networkTensors(all map[string]*statedict.Tensor) (map[string]*statedict.Ten
 		tensors[short] = all[name]
 	}
 	return tensors, nil
+}
+
+// unwrap takes the wrappers' keys out of the names. Of two networks that differ in those alone, one keeps them.
+func unwrap(all map[string]*statedict.Tensor) map[string]*statedict.Tensor {
+	tensors := maps.Clone(all)
+	for _, name := range slices.Sorted(maps.Keys(all)) {
+		keys := slices.DeleteFunc(strings.Split(name, "."), func(key string) bool { return slices.Contains(wrapperKeys, key) })
+		if plain := strings.Join(keys, "."); tensors[plain] == nil {
+			tensors[plain] = all[name]
+			delete(tensors, name)
+		}
+	}
+	return tensors
+}
+
+// applyPruning replaces the NAME_orig and NAME_mask of torch.nn.utils.prune by NAME, their product.
+func applyPruning(all map[string]*statedict.Tensor) map[string]*statedict.Tensor {
+	tensors := maps.Clone(all)
+	for maskName, mask := range all {
+		if name, ok := strings.CutSuffix(maskName, "_mask"); ok && all[name+"_orig"] != nil {
+			tensors[name] = all[name+"_orig"].Masked(mask)
+			delete(tensors, name+"_orig")
+			delete(tensors, maskName)
+		}
+	}
+	return tensors
 }
 
 func findPrefix(names []string) (string, error) {

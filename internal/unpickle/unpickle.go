@@ -56,23 +56,27 @@ type Pickle struct {
 }
 
 // Load reads the pickle at the start of data. The values in it may share data's memory.
-func Load(data []byte) (result Pickle, err error) {
+func Load(data []byte) (Pickle, error) {
 	program, err := vet(data)
 	if err != nil {
 		return Pickle{}, err
 	}
+	return program.run()
+}
+
+func (p *program) run() (result Pickle, err error) {
 	defer func() { // gopickle indexes and hashes without checking
 		if cause := recover(); cause != nil {
 			result, err = Pickle{}, fmt.Errorf("the pickle is damaged: %.80q", fmt.Sprint(cause))
 		}
 	}()
-	machine := pickle.NewUnpickler(bytes.NewReader(program.code))
+	machine := pickle.NewUnpickler(bytes.NewReader(p.code))
 	machine.FindClass = func(module, name string) (any, error) {
 		return &Object{Class: strings.TrimPrefix(module, modulePrefix) + "." + name}, nil
 	}
 	machine.PersistentLoad = func(id any) (any, error) {
-		if index, ok := id.(int); ok && index >= 0 && index < len(program.blobs) {
-			return program.blobs[index], nil
+		if index, ok := id.(int); ok && index >= 0 && index < len(p.blobs) {
+			return p.blobs[index], nil
 		}
 		fields, ok := List(id)
 		if !ok {
@@ -85,6 +89,6 @@ func Load(data []byte) (result Pickle, err error) {
 	if result.Value, err = machine.Load(); err != nil {
 		return Pickle{}, fmt.Errorf("the pickle is damaged: %.80q", err.Error())
 	}
-	result.Rest = program.rest
+	result.Rest = p.rest
 	return result, nil
 }

@@ -22,13 +22,18 @@ const (
 	modulePrefix = "?"
 )
 
-var errCut = errors.New("the pickle is cut short")
+var (
+	errCut     = errors.New("the pickle is cut short")
+	errTooLong = errors.New("the pickle has more than the limit")
+)
+
+func tooLong(limit int) error { return fmt.Errorf("%w of %d instructions", errTooLong, limit) }
 
 // The opcodes, by what follows them. Python's pickletools module describes each.
 const (
-	bareOpcodes   = "(.012NQRabd}el]ost)u\x81\x85\x86\x87\x88\x89\x8f\x90\x91\x92\x93\x94\x98"
-	numberOpcodes = "FILgp" // a line of digits
-	closesMark    = "1deilotu\x90\x91"
+	bareOpcodes    = "(.012NQRabd}el]ost)u\x81\x85\x86\x87\x88\x89\x8f\x90\x91\x92\x93\x94\x98"
+	numberOpcodes  = "FILgp" // a line of digits
+	closingOpcodes = "1deilotu\x90\x91"
 )
 
 var (
@@ -52,16 +57,28 @@ type program struct {
 	rest  []byte  // what is still unread
 }
 
+func closesMark(opcode byte) bool { return strings.IndexByte(closingOpcodes, opcode) >= 0 }
+
 func vet(data []byte) (*program, error) {
+	return walk(data, maxInstructions, func(*program, byte, int) error { return nil })
+}
+
+// walk translates up to limit instructions. After each it calls visit, which may edit the program: the instruction's
+// code begins at start.
+func walk(data []byte, limit int, visit func(p *program, opcode byte, start int) error) (*program, error) {
 	p := &program{rest: data}
 	nesting := 0
-	for range maxInstructions {
+	for range limit {
 		if len(p.rest) == 0 {
 			return nil, errCut
 		}
 		opcode := p.rest[0]
 		p.rest = p.rest[1:]
+		start := len(p.code)
 		if err := p.translate(opcode); err != nil {
+			return nil, err
+		}
+		if err := visit(p, opcode, start); err != nil {
 			return nil, err
 		}
 		switch {
@@ -71,11 +88,11 @@ func vet(data []byte) (*program, error) {
 			if nesting++; nesting > maxNesting {
 				return nil, fmt.Errorf("the pickle nests deeper than the limit of %d", maxNesting)
 			}
-		case strings.IndexByte(closesMark, opcode) >= 0:
+		case closesMark(opcode):
 			nesting = max(nesting-1, 0)
 		}
 	}
-	return nil, fmt.Errorf("the pickle has more than the limit of %d instructions", maxInstructions)
+	return nil, tooLong(limit)
 }
 
 // translate moves one instruction's argument from rest, and the whole instruction to code.

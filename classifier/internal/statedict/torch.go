@@ -27,6 +27,11 @@ var storageTypes = map[string]struct {
 	"QInt8Storage": {"quantised", 1}, "QUInt8Storage": {"quantised", 1}, "QInt32Storage": {"quantised", 4},
 }
 
+// newerTypes have no storage class of their own.
+var newerTypes = map[string]string{
+	"float8_e4m3fn": "F8_E4M3", "float8_e5m2": "F8_E5M2", "float8_e4m3fnuz": "F8_E4M3FNUZ", "float8_e5m2fnuz": "F8_E5M2FNUZ",
+}
+
 // A storageID is how a checkpoint's pickle refers to stored numbers: ("storage", class, key, device, size[, view]).
 type storageID struct {
 	class, key string
@@ -85,7 +90,7 @@ func parseZip(data []byte) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
-	pickle, err := unpickle.Load(code)
+	pickle, err := unpickle.Skim(code)
 	if err != nil {
 		return nil, err
 	}
@@ -105,7 +110,8 @@ func readMember(member *zip.File) ([]byte, error) {
 		defer reader.Close()
 		_, err = data.ReadFrom(reader) // the reader stops at the declared size, and checks the CRC
 	}
-	if err != nil {
+	// After set_crc32_options(False), torch.save writes every CRC as 0.
+	if err != nil && (member.CRC32 != 0 || !errors.Is(err, zip.ErrChecksum)) {
 		return nil, fmt.Errorf("the checkpoint is damaged at %.80q (%w)", member.Name, err)
 	}
 	return data.Bytes(), nil
@@ -117,7 +123,7 @@ func parseLegacy(data []byte) (*File, error) {
 	var pickles [5]unpickle.Pickle
 	for i := range pickles {
 		var err error
-		if pickles[i], err = unpickle.Load(data); err != nil {
+		if pickles[i], err = unpickle.Skim(data); err != nil {
 			return nil, err
 		}
 		data = pickles[i].Rest

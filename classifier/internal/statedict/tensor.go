@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 )
 
 // A Tensor is a view of stored numbers. Nothing is unpacked or converted until its values are asked for.
@@ -14,6 +15,7 @@ type Tensor struct {
 	strides []int
 	offset  int
 	storage *storage
+	mask    *Tensor
 }
 
 type storage struct {
@@ -21,36 +23,18 @@ type storage struct {
 	load  func() ([]byte, error)
 }
 
-var floatTypes = map[string]struct {
-	bytes  int
-	decode func([]byte) float32
-}{
-	"F64":  {8, func(b []byte) float32 { return float32(math.Float64frombits(binary.LittleEndian.Uint64(b))) }},
-	"F32":  {4, func(b []byte) float32 { return math.Float32frombits(binary.LittleEndian.Uint32(b)) }},
-	"BF16": {2, func(b []byte) float32 { return math.Float32frombits(uint32(binary.LittleEndian.Uint16(b)) << 16) }},
-	"F16":  {2, func(b []byte) float32 { return halfToFloat(binary.LittleEndian.Uint16(b)) }},
-}
-
-// halfToFloat converts an IEEE 754 binary16 number. The table in gopickle gets the subnormal ones wrong.
-func halfToFloat(bits uint16) float32 {
-	sign := 1 - 2*float64(bits>>15)
-	exponent, fraction := int(bits>>10&0x1f), float64(bits&0x3ff)
-	switch {
-	case exponent == 0:
-		return float32(sign * math.Ldexp(fraction, -24))
-	case exponent < 0x1f:
-		return float32(sign * math.Ldexp(1024+fraction, exponent-25))
-	case fraction == 0:
-		return float32(math.Inf(int(sign)))
-	}
-	return float32(math.NaN())
+// Masked returns the product of t and a mask of the same shape, element by element.
+func (t *Tensor) Masked(mask *Tensor) *Tensor {
+	masked := *t
+	masked.mask = mask
+	return &masked
 }
 
 // ReadFloats fills values, which has an element for each of the tensor's, in row-major order.
 func (t *Tensor) ReadFloats(values []float32) error {
 	dtype, ok := floatTypes[t.storage.dtype]
 	if !ok {
-		return fmt.Errorf("its type is %.40q, not a float of 16, 32 or 64 bits", t.storage.dtype)
+		return fmt.Errorf("its type is %.40q, not a float of 8, 16, 32 or 64 bits", t.storage.dtype)
 	}
 	data, err := t.data(dtype.bytes)
 	if err != nil {
@@ -63,6 +47,23 @@ func (t *Tensor) ReadFloats(values []float32) error {
 			rest /= t.Shape[d]
 		}
 		values[i] = dtype.decode(data[place*dtype.bytes:])
+	}
+	return t.applyMask(values)
+}
+
+func (t *Tensor) applyMask(values []float32) error {
+	if t.mask == nil {
+		return nil
+	}
+	if !slices.Equal(t.mask.Shape, t.Shape) {
+		return fmt.Errorf("its mask has the shape %v, not %v", t.mask.Shape, t.Shape)
+	}
+	mask := make([]float32, len(values))
+	if err := t.mask.ReadFloats(mask); err != nil {
+		return fmt.Errorf("its mask: %w", err)
+	}
+	for i := range values {
+		values[i] *= mask[i]
 	}
 	return nil
 }

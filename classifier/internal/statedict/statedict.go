@@ -10,8 +10,6 @@ import (
 	"io"
 	"os"
 
-	"github.com/nlpodyssey/safetensors"
-
 	"github.com/zo-sah/zosah/internal/sniff"
 )
 
@@ -90,34 +88,4 @@ func parserFor(head []byte) (func([]byte) (*File, error), error) {
 		return parseSafetensors, nil
 	}
 	return nil, sniff.Explain(head, errors.New("it is neither a safetensors file nor a checkpoint from torch.save"))
-}
-
-func parseSafetensors(data []byte) (*File, error) {
-	headerBytes, header, err := safetensors.ReadMetadata(data)
-	if err != nil {
-		return nil, fmt.Errorf("the safetensors file is cut short or damaged (%.160s)", err.Error())
-	}
-	infos := header.Tensors()
-	if len(infos) > maxTensors {
-		return nil, errTooManyTensors
-	}
-	body := data[8+headerBytes:]
-	file := &File{Tensors: map[string]*Tensor{}, Metadata: header.Metadata()}
-	for name, info := range infos {
-		if info.DataOffsets[1] > uint64(len(body)) { // the library's sum of the lengths can wrap around
-			return nil, fmt.Errorf("the safetensors file is damaged: %.80q lies outside it", name)
-		}
-		if len(info.Shape) > maxDimensions {
-			return nil, fmt.Errorf("%.80q has more than the limit of %d dimensions", name, maxDimensions)
-		}
-		content := body[info.DataOffsets[0]:info.DataOffsets[1]]
-		t := &Tensor{Shape: make([]int, len(info.Shape)), strides: make([]int, len(info.Shape))}
-		t.storage = &storage{dtype: info.DType.String(), load: func() ([]byte, error) { return content, nil }}
-		for i, stride := len(t.Shape)-1, 1; i >= 0; i-- {
-			t.Shape[i], t.strides[i] = int(info.Shape[i]), stride
-			stride *= t.Shape[i]
-		}
-		file.Tensors[name] = t
-	}
-	return file, nil
 }

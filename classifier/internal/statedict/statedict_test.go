@@ -4,6 +4,7 @@ import (
 	"archive/zip"
 	"bytes"
 	"encoding/binary"
+	"fmt"
 	"math"
 	"os"
 	"path/filepath"
@@ -65,6 +66,45 @@ func TestEveryFormatTypeAndLayoutGivesTheSameNumbers(t *testing.T) {
 	}
 }
 
+func TestWrappedTensorsAreReadFromACheckpointWithoutCRCs(t *testing.T) {
+	file, err := Parse(fixture(t, "no-crc.pt"))
+	require.NoError(t, err)
+	for _, key := range strings.Fields("weight attribute subclass parameter float8") {
+		tensor, values := file.Tensors["state_dict."+key], make([]float32, 6)
+		require.NotNil(t, tensor, key)
+		require.NoError(t, tensor.ReadFloats(values), key)
+		assert.Equal(t, []float32{1, 2, 3, 4, 5, 6}, values, key)
+	}
+	assert.ErrorContains(t, file.Tensors["unsigned"].ReadFloats(make([]float32, 2)), `its type is "uint16"`)
+}
+
+func TestEvery8BitFloatHasPyTorchsValue(t *testing.T) {
+	for name, types := range map[string]string{"float8.pt": "e4m3fn e5m2 e4m3fnuz e5m2fnuz", "float8.safetensors": "e4m3fn e5m2"} {
+		file, err := Parse(fixture(t, name))
+		require.NoError(t, err)
+		for _, dtype := range strings.Fields(types) {
+			got, want := make([]float32, 256), make([]float32, 256)
+			require.NoError(t, file.Tensors["float8_"+dtype].ReadFloats(got))
+			require.NoError(t, file.Tensors["float8_"+dtype+"_values"].ReadFloats(want))
+			assert.Equal(t, fmt.Sprint(want), fmt.Sprint(got), "%s in %s", dtype, name) // as text, NaN equals NaN
+		}
+	}
+}
+
+func TestALongHistoryBesideTheWeightsIsPassedOver(t *testing.T) {
+	// As Python pickles 100,000 numpy.float32: scalar(dtype, _codecs.encode(text, "latin1")), with a memo entry for each part.
+	const put, start = "r\x09\x00\x00\x00", "cnumpy.core.multiarray\nscalar\nq\x00cnumpy\ndtype\nq\x01c_codecs\nencode\nq\x02"
+	const scalar = "h\x00h\x01h\x02X\x04\x00\x00\x00\x00\x00\x10?" + put + "U\x06latin1\x86" + put + "R" + put + "\x86" + put + "R" + put
+	const tensor = "ctorch._utils\n_rebuild_tensor_v2\n((U\x07storagectorch\nFloatStorage\nU\x010U\x03cpuK\x01tQK\x00))tR"
+	code := start + "}(U\x06losses]" + strings.Repeat("("+strings.Repeat(scalar, 1000)+"e", 100) + "U\x01w" + tensor + "u."
+	file, err := Parse(zipFile(t, map[string]string{"a/data.pkl": code, "a/data/0": "\x00\x00\x80?"}, 0))
+	require.NoError(t, err)
+	require.Len(t, file.Tensors, 1)
+	count, err := file.Tensors["w"].Count()
+	require.NoError(t, err)
+	assert.EqualValues(t, 1, count)
+}
+
 func TestHalfPrecisionSafetensors(t *testing.T) {
 	file, err := Parse(safetensorsFile(
 		`{"h":{"dtype":"F16","shape":[5],"data_offsets":[0,10]},"b":{"dtype":"BF16","shape":[1],"data_offsets":[10,12]}}`,
@@ -77,7 +117,7 @@ func TestHalfPrecisionSafetensors(t *testing.T) {
 }
 
 func TestEveryCutIsRefused(t *testing.T) {
-	for _, name := range checkpoints {
+	for _, name := range append(checkpoints, "no-crc.pt", "float8.safetensors") {
 		data := fixture(t, name)
 		for size := 0; size < len(data); size += 7 {
 			_, err := Parse(data[:size])
@@ -93,6 +133,10 @@ func TestRefusals(t *testing.T) {
 		"limit of 8 MiB":         []byte("\x00\x00\x00\x00\x01\x00\x00\x00{}"),
 		"cut short or damaged":   safetensorsFile(`{"a":{"dtype":"F32","shape":[1000000000000],"data_offsets":[0,4000000000000]}}`, ""),
 		"limit of 16 dimensions": safetensorsFile(`{"a":{"dtype":"U8","shape":[`+strings.Repeat("1,", 16)+`1],"data_offsets":[0,1]}}`, "x"),
+		"4 bytes for the shape":  safetensorsFile(`{"a":{"dtype":"F32","shape":[2],"data_offsets":[0,4]}}`, "abcd"),
+		"does not follow":        safetensorsFile(`{"a":{"dtype":"X","shape":[],"data_offsets":[0,2]},"b":{"dtype":"X","shape":[],"data_offsets":[1,2]}}`, "ab"),
+		"no valid type":          safetensorsFile(`{"a":{"dtype":"F32","shape":[-1,-1],"data_offsets":[0,4]}}`, "abcd"),
+		"after its last tensor":  safetensorsFile(`{}`, "x"),
 		"no data.pkl":            zipFile(t, map[string]string{"a.npy": ""}, 0),
 		"limit of 1 GiB":         zipFile(t, map[string]string{"a/data/0": "", "a/data/1": ""}, 600<<20),
 		"limit of 64 MiB":        zipFile(t, map[string]string{"a/data.pkl": "N."}, 65<<20),
@@ -134,7 +178,7 @@ func TestViewsStayInsideTheirStorage(t *testing.T) {
 }
 
 func FuzzParse(f *testing.F) {
-	for _, name := range checkpoints {
+	for _, name := range append(checkpoints, "no-crc.pt", "float8.safetensors") {
 		f.Add(fixture(f, name))
 	}
 	f.Add(safetensorsFile(`{"__metadata__":{"a":"b"},"a":{"dtype":"F16","shape":[1,2],"data_offsets":[0,4]}}`, "abcd"))

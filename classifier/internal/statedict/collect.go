@@ -1,6 +1,7 @@
 package statedict
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strconv"
@@ -41,8 +42,8 @@ func (c *collector) visit(value any, name string, depth int) error {
 	if depth > maxDepth || len(name) > maxNameBytes {
 		return nil
 	}
-	if args := tensorArguments(value); args != nil {
-		return c.add(name, args)
+	if function, args, ok := tensorCall(value); ok {
+		return c.add(name, function, args)
 	}
 	for _, child := range c.children(value) {
 		if err := c.visit(child.Value, childName(name, child.Key), depth+1); err != nil {
@@ -86,23 +87,30 @@ func childName(parent string, key any) string {
 	return parent + "." + name
 }
 
-// tensorArguments returns (storage, offset, shape, strides, ...) if the value is a tensor or a parameter.
-func tensorArguments(value any) []any {
+// tensorCall returns the function that rebuilds a tensor, and its arguments: (storage, offset, shape, strides, ...).
+// Parameters, subclasses and tensors with attributes wrap that call in others.
+func tensorCall(value any) (function string, args []any, ok bool) {
+	const mostWrappers = 4
 	call, ok := value.(*unpickle.Object)
-	if ok && len(call.Args) > 0 && (call.Name() == "_rebuild_parameter" || call.Name() == "_rebuild_parameter_with_state") {
-		call, ok = call.Args[0].(*unpickle.Object)
+	for wrappers := 0; ok && wrappers <= mostWrappers && len(call.Args) > 0; wrappers++ {
+		switch function, args = call.Name(), call.Args; function {
+		case "_rebuild_tensor", "_rebuild_tensor_v2", "_rebuild_tensor_v3":
+			return function, args, len(args) >= 4
+		case "_rebuild_parameter", "_rebuild_parameter_with_state": // (tensor, ...)
+			call, ok = args[0].(*unpickle.Object)
+		case "_rebuild_from_type", "_rebuild_from_type_v2": // (function, type, arguments, state)
+			if call, ok = args[0].(*unpickle.Object); ok && len(args) > 2 {
+				inner, _ := unpickle.List(args[2])
+				call = &unpickle.Object{Class: call.Class, Args: inner}
+			}
+		default:
+			ok = false
+		}
 	}
-	if !ok || len(call.Args) < 4 {
-		return nil
-	}
-	switch call.Name() {
-	case "_rebuild_tensor", "_rebuild_tensor_v2", "_rebuild_tensor_v3":
-		return call.Args
-	}
-	return nil
+	return "", nil, false
 }
 
-func (c *collector) add(name string, args []any) error {
+func (c *collector) add(name, function string, args []any) error {
 	if len(c.tensors) >= maxTensors {
 		return errTooManyTensors
 	}
@@ -116,6 +124,11 @@ func (c *collector) add(name string, args []any) error {
 	stored := &storage{dtype: id.class, load: c.storages[id.key]}
 	if known, ok := storageTypes[id.class]; ok {
 		stored.dtype = known.dtype
+	}
+	if function == "_rebuild_tensor_v3" && len(args) > 6 { // its storage is untyped
+		if dtype, ok := args[6].(*unpickle.Object); ok {
+			stored.dtype = cmp.Or(newerTypes[dtype.Name()], dtype.Name())
+		}
 	}
 	if stored.load == nil {
 		stored.load = func() ([]byte, error) { return nil, errors.New("its data is missing from the checkpoint") }
