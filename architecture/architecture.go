@@ -15,7 +15,9 @@ import (
 const (
 	maxWidth   = 16
 	maxClasses = 100_000
-	maxWeights = 1 << 26 // keeps a checkpoint within its own limit
+	// These keep a checkpoint within its own limit.
+	maxFilterWeights = 1 << 26
+	maxWeights       = 100_000_000
 
 	channelMultiple = 16 // the kernels work on this many channels at a time
 	widthMark       = "-x"
@@ -71,6 +73,9 @@ func (s Spec) baseLayers() ([]nn.Layer, error) {
 	if depth, ok := resNetDepth(s.Name); ok {
 		return resNetLayers(depth)
 	}
+	if s.Name == ConvNet {
+		return convNetLayers(), nil
+	}
 	return nil, unknownModel(s.Name)
 }
 
@@ -92,7 +97,7 @@ func (s Spec) checkWidth(base []nn.Layer) error {
 	width, first := s.width(), float64(base[0].Channels)
 	step := channelMultiple / first
 	// Filters grow with the square of the width.
-	widest := min(maxWidth, step*math.Floor(math.Sqrt(maxWeights/float64(filterWeights(base)))/step))
+	widest := min(maxWidth, step*math.Floor(math.Sqrt(maxFilterWeights/float64(filterWeights(base)))/step))
 	switch below := step * math.Floor(width/step); {
 	case !(width > 0):
 		return fmt.Errorf("a width must be positive, not %v", width)
@@ -117,24 +122,37 @@ func filterWeights(layers []nn.Layer) (count int) {
 	return count
 }
 
-// ZeroNetwork returns the network before it has any weights.
-func (s Spec) ZeroNetwork(classes int) (*nn.Network, error) {
+// Describe returns the network's layers and head.
+func (s Spec) Describe(classes int) (nn.Description, error) {
 	layers, err := s.layers()
 	if err != nil {
-		return nil, err
+		return nn.Description{}, err
 	}
 	if classes > maxClasses {
-		return nil, fmt.Errorf("%d classes are more than the limit of %d", classes, maxClasses)
+		return nn.Description{}, fmt.Errorf("%d classes are more than the limit of %d", classes, maxClasses)
 	}
-	return nn.New(layers, classes)
+	d := nn.Description{Layers: layers, Classes: classes}
+	if s.Name == ConvNet {
+		d.Head = nn.GridHead(layers[len(layers)-1].Channels, convNetLastSize)
+	}
+	weights, err := d.Size()
+	if err == nil && weights > maxWeights {
+		err = fmt.Errorf("%s with %d classes has %d weights, more than the limit of %d", s, classes, weights, maxWeights)
+	}
+	return d, err
 }
 
-// NewNetwork returns the network with its first weights. See [Initialize].
+// NewNetwork returns the network with weights drawn from the seed: Kaiming normal filters, and a Kaiming normal head,
+// or a grid head of zeros.
 func (s Spec) NewNetwork(classes int, seed uint64) (*nn.Network, error) {
-	network, err := s.ZeroNetwork(classes)
+	d, err := s.Describe(classes)
 	if err != nil {
 		return nil, err
 	}
-	Initialize(network, seed)
+	network, err := nn.Build(d)
+	if err != nil {
+		return nil, err
+	}
+	initialize(network, seed)
 	return network, nil
 }

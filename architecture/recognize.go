@@ -10,7 +10,7 @@ import (
 // Of returns the architecture that has the network's layers, if there is one. Its Width is never zero.
 func Of(network *nn.Network) (Spec, bool) {
 	layers := network.Layers()
-	for _, s := range []Spec{ResNet(len(layers) + 1)} {
+	for _, s := range []Spec{ResNet(len(layers) + 1), {Name: ConvNet}} {
 		base, err := s.baseLayers()
 		if err != nil {
 			continue
@@ -24,7 +24,7 @@ func Of(network *nn.Network) (Spec, bool) {
 }
 
 // Landmarks returns, for each kind of architecture, a tensor that it always has and whose name ends no other tensor's.
-func Landmarks() []string { return []string{blockFilters(0)} }
+func Landmarks() []string { return []string{blockFilters(0), "conv4.weight"} }
 
 func blockFilters(block int) string { return fmt.Sprintf("layer1.%d.conv1.weight", block) }
 
@@ -35,7 +35,10 @@ func Recognize(shape func(tensor string) []int) (Spec, error) {
 	for shape(blockFilters(blocks)) != nil {
 		blocks++
 	}
-	s := ResNet(6*blocks + 2)
+	s := Spec{Name: ConvNet}
+	if blocks > 0 {
+		s = ResNet(6*blocks + 2)
+	}
 	base, err := s.baseLayers()
 	if err != nil {
 		return Spec{}, err

@@ -2,6 +2,7 @@ package classifier
 
 import (
 	"math"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -37,4 +38,27 @@ func TestNewHeadKeepsTheRest(t *testing.T) {
 	assert.Equal(t, old.Weights()[:body], model.Network.Weights()[:body])
 	assert.Equal(t, old.Running(), model.Network.Running())
 	assert.NotContains(t, []float32{0, old.Weights()[body]}, model.Network.Weights()[body])
+}
+
+func TestConvNetsNewHeadIsZeroAndKeepsItsStatistics(t *testing.T) {
+	model := testModel(t, "convnet-x0.5")
+	old := model.Network
+	require.NoError(t, model.NewHead([]string{"a", "b"}, 5))
+	body := len(old.Weights()) - 3*1025
+	assert.Equal(t, "convnet-x0.5", model.Name())
+	assert.Equal(t, append(old.Weights()[:body:body], make([]float32, 2*1025)...), model.Network.Weights())
+	assert.Equal(t, old.Running(), model.Network.Running())
+}
+
+func TestTheBankWorksAtAnyWidth(t *testing.T) {
+	narrow, wide := testModel(t, "resnet8"), testModel(t, "resnet8-x2")
+	random := slices.Clone(wide.Network.Weights()[16*27 : 32*27])
+	narrow.StartFromFilterBank()
+	wide.StartFromFilterBank()
+	assert.Equal(t, slices.Concat(narrow.Network.Weights()[:16*27], random), wide.Network.Weights()[:32*27])
+
+	bank, edges := testModel(t, "convnet"), testModel(t, "convnet")
+	bank.StartFromFilterBank()
+	edges.StartFromEdges()
+	assert.Equal(t, edges.Network.Weights(), bank.Network.Weights())
 }

@@ -83,7 +83,11 @@ func zeroNetwork(stored map[string]*statedict.Tensor) (*nn.Network, error) {
 	if len(head) != 2 {
 		return nil, errors.New("it has no head: a matrix named linear.weight or fc.weight")
 	}
-	return spec.ZeroNetwork(head[0])
+	description, err := spec.Describe(head[0])
+	if err != nil {
+		return nil, err
+	}
+	return nn.Build(description)
 }
 
 func (t namedTensor) read(stored *statedict.Tensor) error {

@@ -66,7 +66,13 @@ func zeros(shape ...uint64) view {
 }
 
 func TestSaveAndLoadKeepEverythingAndTheSameBytes(t *testing.T) {
-	model, path := testModel(t, "resnet14"), filepath.Join(t.TempDir(), "model.safetensors")
+	for _, name := range []string{"resnet14", "resnet8-x2", "convnet-x1.5"} {
+		t.Run(name, func(t *testing.T) { checkRoundTrip(t, testModel(t, name)) })
+	}
+}
+
+func checkRoundTrip(t *testing.T, model *Model) {
+	path := filepath.Join(t.TempDir(), "model.safetensors")
 	require.NoError(t, model.Save(path))
 	loaded, err := Load(path)
 	require.NoError(t, err)
@@ -166,6 +172,7 @@ func TestOtherNetworksAreRefused(t *testing.T) {
 		`several networks, such as "a." and "b."`:         func(c *contents) { c.rename(strings.NewReplacer(), "a.", "b.") },
 		`several networks, such as "" and "module."`:      func(c *contents) { c.rename(strings.NewReplacer(), "", "module.") },
 		`"conv1.weight_scale", for which`:                 set("conv1.weight_scale", zeros()),
+		"gives resnet8 a layer of 24 channels":            set("conv1.weight", zeros(24, 3, 3, 3)),
 		"not three numbers each":                          describe("mean", "0.5"),
 		"the std 0 is not between":                        describe("std", "0,1,1"),
 		"1 class names for 3 classes":                     describe("classes", `["a"]`),
@@ -189,24 +196,35 @@ func TestLoadNamesTheFile(t *testing.T) {
 }
 
 func TestPyTorchReadsOurWeightsAndWeReadItsCheckpoints(t *testing.T) {
-	python, dir, model := testenv.Torch(t), t.TempDir(), testModel(t, "resnet14")
+	python, dir := testenv.Torch(t), t.TempDir()
 	var batch imageset.Batch
-	batch.Fill(imageset.DrawDemo().Test, []int{0, 1, 2, 3, 4}, model.Normalization, nil)
+	batch.Fill(imageset.DrawDemo().Test, []int{0, 1, 2, 3, 4}, imageset.StandardNormalization(), nil)
 	images, err := binary.Append(nil, binary.LittleEndian, batch.Images.Float32s())
 	require.NoError(t, err)
 	require.NoError(t, os.WriteFile(filepath.Join(dir, "images.bin"), images, 0o666))
-	require.NoError(t, model.Save(filepath.Join(dir, "model.safetensors")))
+	models := map[string]*Model{}
+	for _, name := range []string{"resnet14", "resnet8-x2", "convnet", "convnet-x0.5"} {
+		models[name] = testModel(t, name)
+		require.NoError(t, models[name].Save(filepath.Join(dir, name+".safetensors")))
+	}
 	output, err := exec.Command(python, filepath.Join("testdata", "pytorch.py"), dir).CombinedOutput()
 	require.NoError(t, err, "%s", output)
 
-	var want []float32
-	text, err := os.ReadFile(filepath.Join(dir, "logits.json"))
-	require.NoError(t, err)
-	require.NoError(t, json.Unmarshal(text, &want))
-	logits, err := model.Network.Logits(t.Context(), batch.Images, 1)
-	require.NoError(t, err)
-	assert.InDeltaSlice(t, want, logits.Float32s(), 1e-4)
-
+	for name, model := range models {
+		var want []float32
+		text, err := os.ReadFile(filepath.Join(dir, name+".json"))
+		require.NoError(t, err)
+		require.NoError(t, json.Unmarshal(text, &want))
+		logits, err := model.Network.Logits(t.Context(), batch.Images, 1)
+		require.NoError(t, err)
+		assert.InDeltaSlice(t, want, logits.Float32s(), 1e-4, name)
+		loaded, err := Load(filepath.Join(dir, name+".pt"))
+		require.NoError(t, err)
+		assert.Equal(t, name, loaded.Name())
+		assert.Equal(t, model.Network.Weights(), loaded.Network.Weights(), name)
+		assert.Equal(t, model.Network.Running(), loaded.Network.Running(), name)
+	}
+	model := models["resnet14"]
 	for _, name := range strings.Fields(`plain.pt legacy.th deepzero.pth ema.pth.tar list.pt module.pt legacy-module.pt
 		script.pt channels-last.pt double.pt half.pt`) {
 		loaded, err := Load(filepath.Join(dir, name))

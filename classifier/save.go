@@ -3,6 +3,7 @@ package classifier
 import (
 	"encoding/binary"
 	"fmt"
+	"strings"
 
 	"github.com/nlpodyssey/safetensors"
 	"gorgonia.org/tensor"
@@ -40,8 +41,10 @@ func (m *Model) Encode() ([]byte, error) {
 		views[t.name] = v
 	}
 	batches := view{safetensors.I64, []uint64{}, binary.LittleEndian.AppendUint64(nil, uint64(m.Batches))}
-	for _, layer := range m.Network.Layers() {
-		views[layer.Norm+batchesSuffix] = batches
+	for _, statistic := range m.Network.Statistics() {
+		if norm, ok := strings.CutSuffix(statistic.Name, ".running_mean"); ok {
+			views[norm+batchesSuffix] = batches
+		}
 	}
 	return safetensors.Serialize(views, metadata)
 }

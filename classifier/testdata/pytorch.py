@@ -1,7 +1,7 @@
 """Load our weights into PyTorch, and save them again as PyTorch users do: python3 pytorch.py FOLDER.
 
-FOLDER holds model.safetensors (a ResNet14) and images.bin (float32, N x 3 x 32 x 32). It gains logits.json and the
-checkpoints.
+FOLDER holds images.bin (float32, N x 3 x 32 x 32), and NAME.safetensors for each model in main. It gains each one's
+logits as NAME.json, its checkpoint as NAME.pt, and many kinds of checkpoint of resnet14.
 """
 
 import argparse
@@ -32,20 +32,45 @@ class Block(nn.Module):
         return (self.bn2(self.conv2(self.bn1(self.conv1(x)).relu())) + shortcut).relu()
 
 
-class ResNet14(nn.Module):
-    """Two blocks a stage."""
+class ResNet(nn.Module):
+    """A stem and three stages of (depth - 2) / 6 blocks."""
 
-    def __init__(self, classes: int) -> None:
+    def __init__(self, depth: int, classes: int, width: int = 1) -> None:
         super().__init__()
-        self.conv1 = nn.Conv2d(3, 16, 3, 1, 1, bias=False)
-        self.bn1 = nn.BatchNorm2d(16)
-        self.layer1 = nn.Sequential(Block(16, 16), Block(16, 16))
-        self.layer2 = nn.Sequential(Block(16, 32), Block(32, 32))
-        self.layer3 = nn.Sequential(Block(32, 64), Block(64, 64))
-        self.linear = nn.Linear(64, classes)
+
+        def stage(inputs: int, channels: int) -> nn.Sequential:
+            return nn.Sequential(*(Block(channels if i else inputs, channels) for i in range((depth - 2) // 6)))
+
+        self.conv1 = nn.Conv2d(3, 16 * width, 3, 1, 1, bias=False)
+        self.bn1 = nn.BatchNorm2d(16 * width)
+        self.layer1 = stage(16 * width, 16 * width)
+        self.layer2 = stage(16 * width, 32 * width)
+        self.layer3 = stage(32 * width, 64 * width)
+        self.linear = nn.Linear(64 * width, classes)
 
     def forward(self, x: Tensor) -> Tensor:
         return self.linear(self.layer3(self.layer2(self.layer1(self.bn1(self.conv1(x)).relu()))).mean([2, 3]))
+
+
+class ConvNet(nn.Module):
+    """Four layers, and a head on the coarsest grid that gives it 512 features."""
+
+    def __init__(self, classes: int, width: float = 1) -> None:
+        super().__init__()
+        a, b, c = (int(channels * width) for channels in (32, 64, 128))
+        self.conv1, self.bn1 = nn.Conv2d(3, a, 3, 1, 1, bias=False), nn.BatchNorm2d(a)
+        self.conv2, self.bn2 = nn.Conv2d(a, b, 3, 1, 1, bias=False), nn.BatchNorm2d(b)
+        self.conv3, self.bn3 = nn.Conv2d(b, c, 3, 1, 1, bias=False), nn.BatchNorm2d(c)
+        self.conv4, self.bn4 = nn.Conv2d(c, c, 3, 1, 1, bias=False), nn.BatchNorm2d(c)
+        self.grid = next(grid for grid in (1, 2, 4) if c * grid**2 >= 512)
+        self.linear_norm = nn.BatchNorm1d(c * self.grid**2, affine=False)
+        self.linear = nn.Linear(c * self.grid**2, classes)
+
+    def forward(self, x: Tensor) -> Tensor:
+        x = functional.max_pool2d(self.bn1(self.conv1(x)).relu(), 2)
+        x = functional.max_pool2d(self.bn2(self.conv2(x)).relu(), 2)
+        x = self.bn4(self.conv4(self.bn3(self.conv3(x)).relu())).relu()
+        return self.linear(self.linear_norm(functional.adaptive_avg_pool2d(x, self.grid).flatten(1)))
 
 
 def read_safetensors(path: Path) -> dict[str, Tensor]:
@@ -92,12 +117,17 @@ def save_checkpoints(model: nn.Module, folder: Path) -> None:
 def main(folder: Path) -> None:
     """Write the logits, then the checkpoints."""
     torch.set_num_threads(1)
-    state = read_safetensors(folder / "model.safetensors")
-    model = ResNet14(len(state["linear.bias"])).eval()
-    model.load_state_dict(state, strict=True)
     images = torch.tensor(np.fromfile(folder / "images.bin", "<f4")).reshape(-1, 3, 32, 32)
-    (folder / "logits.json").write_text(json.dumps(model(images).flatten().tolist()))
-    save_checkpoints(model, folder)
+    models = {
+        "resnet14": ResNet(14, 3), "resnet8-x2": ResNet(8, 3, 2), "convnet": ConvNet(3), "convnet-x0.5": ConvNet(3, 0.5)
+    }
+    for name, model in models.items():
+        state = read_safetensors(folder / f"{name}.safetensors")
+        assert state.keys() == model.state_dict().keys()  # strict loading forgives a missing num_batches_tracked
+        model.eval().load_state_dict(state, strict=True)
+        (folder / f"{name}.json").write_text(json.dumps(model(images).flatten().tolist()))
+        torch.save(model.state_dict(), folder / f"{name}.pt")
+    save_checkpoints(models["resnet14"], folder)
 
 
 if __name__ == "__main__":

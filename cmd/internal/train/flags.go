@@ -60,8 +60,8 @@ func (c *commandLine) overrides() trainer.Overrides {
 func newCommandLine(f *pflag.FlagSet) *commandLine {
 	c := &commandLine{flags: f, settings: map[string]func() any{}}
 	c.data.AddTo(f)
-	f.StringVar(&c.model, "model", "resnet8", "`name` of the network: resnet8, resnet20, or any depth 6n+2")
-	f.Float64Var(&c.width, "width", 1, "`factor` on the channels of every layer")
+	f.StringVar(&c.model, "model", "resnet8", "`name` of the network: convnet, resnet8, resnet20, or a ResNet of any depth 6n+2")
+	f.Float64Var(&c.width, "width", 1, "`factor` on the channels of every layer: whole for a ResNet, in halves for convnet")
 	setting(c, f.String, "method", "`name`: zosah (the default) or deepzero")
 	f.StringVar(&c.preset, "preset", trainer.PresetQuick, "`name` of the defaults: quick (most accuracy a minute) or paper")
 
@@ -146,6 +146,9 @@ func (c *commandLine) parseArchitecture() error {
 	if c.flags.Changed("width") {
 		if !(c.width > 0) {
 			return cli.Usagef("--width must be positive, not %v", c.width)
+		}
+		if spec.Width != 0 && spec.Width != c.width {
+			return cli.Usagef("--model %s and --width %v each set the width: give one", c.model, c.width)
 		}
 		spec.Width = c.width
 	}

@@ -31,7 +31,7 @@ var groups = []cli.Group{
 // offerChoices gives shell completion the flags' usual values.
 func offerChoices(f *pflag.FlagSet) {
 	cli.Choices(f, "dataset", "demo", "cifar10", "cifar100", "folder")
-	cli.Choices(f, "model", "resnet8", "resnet20", "resnet32", "resnet56")
+	cli.Choices(f, "model", "convnet", "resnet8", "resnet20", "resnet32", "resnet56")
 	cli.Choices(f, "preset", "quick", "paper")
 	cli.Choices(f, "method", "zosah", "deepzero")
 	cli.Choices(f, "stem", "bank", "edges", "random")

@@ -1,0 +1,96 @@
+package architecture
+
+import (
+	"math"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/zo-sah/zosah/nn"
+)
+
+func TestNamesBuildTheirNetworksAndAreFoundAgain(t *testing.T) {
+	for text, want := range map[string]struct {
+		name     string
+		channels []int
+		features int
+	}{
+		"ResNet-8":     {"resnet8", []int{16, 16, 16, 32, 32, 64, 64}, 64},
+		"resnet8-x3":   {"resnet8-x3", []int{48, 48, 48, 96, 96, 192, 192}, 192},
+		"convnet-x1.0": {"convnet", []int{32, 64, 128, 128}, 512},
+		"convnet-x.5":  {"convnet-x0.5", []int{16, 32, 64, 64}, 1024},
+		"ConvNet-x1.5": {"convnet-x1.5", []int{48, 96, 192, 192}, 768},
+	} {
+		spec, err := Parse(text)
+		require.NoError(t, err)
+		assert.Equal(t, want.name, spec.String())
+		network, err := spec.NewNetwork(10, 1)
+		require.NoError(t, err)
+		var channels []int
+		for _, layer := range network.Layers() {
+			channels = append(channels, layer.Channels)
+		}
+		assert.Equal(t, want.channels, channels)
+		shapes := map[string][]int{}
+		for _, param := range network.Params() {
+			shapes[param.Name] = param.Tensor.Shape()
+		}
+		assert.Equal(t, []int{10, want.features}, shapes["linear.weight"], text)
+
+		found, ok := Of(network)
+		require.True(t, ok)
+		assert.Equal(t, want.name, found.String())
+		found, err = Recognize(func(tensor string) []int { return shapes[tensor] })
+		require.NoError(t, err)
+		assert.Equal(t, want.name, found.String())
+	}
+}
+
+func TestRefusalsNameWhatWouldDo(t *testing.T) {
+	for text, want := range map[string]string{
+		"vgg16":         "try resnet8, resnet20 or convnet",
+		"convnet-xl":    "is not a model",
+		"convnet-x0":    "is not a model",
+		"resnet18":      "6n+2",
+		"resnet8-x1.5":  "a layer of 24 channels, but the kernels take multiples of 16: the nearest widths are 1 and 2",
+		"resnet8-x0.5":  "the nearest width is 1",
+		"convnet-x1.25": "the nearest widths are 1 and 1.5",
+		"convnet-x0.1":  "the nearest width is 0.5",
+		"convnet-x-1":   "must be positive",
+		"convnet-xnan":  "must be positive",
+		"convnet-xinf":  "limit of 16 for convnet",
+		"resnet8-x17":   "limit of 16 for resnet8",
+		"resnet110-x7":  "limit of 6 for resnet110",
+		"resnet1202-x2": "limit of 1 for resnet1202",
+	} {
+		_, err := Parse(text)
+		assert.ErrorContains(t, err, want, text)
+	}
+	_, err := Spec{ConvNet, 16}.Describe(100_000)
+	assert.ErrorContains(t, err, "weights, more than the limit")
+}
+
+func TestConvNetPoolsTwiceAndStartsWithAZeroHead(t *testing.T) {
+	network, err := Spec{Name: ConvNet}.NewNetwork(10, 1)
+	require.NoError(t, err)
+	var pools []bool
+	for _, layer := range network.Layers() {
+		pools = append(pools, layer.Pool)
+	}
+	assert.Equal(t, []bool{false, true, true, false}, pools)
+	for _, param := range network.Params() {
+		var values []float64
+		for _, value := range param.Tensor.Float32s() {
+			values = append(values, float64(value))
+		}
+		switch param.Kind {
+		case nn.ConvWeight:
+			assert.InEpsilon(t, math.Sqrt(2/float64(9*param.Tensor.Shape()[1])), stat.StdDev(values, nil), 0.1, param.Name)
+		case nn.LinearWeight, nn.LinearBias:
+			assert.False(t, slices.ContainsFunc(values, func(value float64) bool { return value != 0 }), param.Name)
+		}
+	}
+}
