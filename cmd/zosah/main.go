@@ -6,6 +6,7 @@ import (
 
 	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/cmd/internal/evaluate"
+	"github.com/zo-sah/zosah/cmd/internal/export"
 	"github.com/zo-sah/zosah/cmd/internal/minimize"
 	"github.com/zo-sah/zosah/cmd/internal/report"
 	"github.com/zo-sah/zosah/cmd/internal/train"
@@ -19,6 +20,7 @@ var program = cli.Program{
 	Commands: []cli.Command{
 		train.Command,
 		evaluate.Command,
+		export.Command,
 		minimize.Command,
 		report.Command,
 		worker.Command,
