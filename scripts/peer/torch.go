@@ -2,53 +2,54 @@ package main
 
 import (
 	"context"
-	_ "embed"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"os/exec"
+	"slices"
+	"strings"
 
 	"github.com/zo-sah/zosah/internal/kernel"
 )
 
-//go:embed peer.py
-var script string
+// A python is an interpreter with a current PyTorch.
+type python struct{ path, version string }
 
-// torch is a running peer.py.
+// findPython checks the chosen interpreter, or without one tries $ZOSAH_PYTHON and python3.
+func findPython(ctx context.Context, chosen string) (python, error) {
+	const probe = "import torch; assert torch.__version__ >= (2, 4); print(torch.__version__)"
+	candidates := []string{chosen}
+	if chosen == "" {
+		candidates = []string{os.Getenv("ZOSAH_PYTHON"), "python3"}
+	}
+	for _, path := range candidates {
+		if version, err := exec.CommandContext(ctx, path, "-c", probe).Output(); err == nil {
+			return python{path, strings.TrimSpace(string(version))}, nil
+		}
+	}
+	return python{}, errors.New("found no Python with PyTorch 2.4 or later: make one with " +
+		`"micromamba create -p DIR -c conda-forge pytorch-cpu", and give --python DIR/bin/python`)
+}
+
+// torch is a running script that answers a line of JSON with another.
 type torch struct {
 	process *exec.Cmd
 	jobs    io.WriteCloser
 	answers *json.Decoder
 }
 
-// A torchJob asks for the time of a step's queries, or without coordinates for that of a forward pass.
-type torchJob struct {
-	Threads     int            `json:"threads"`
-	Depth       int            `json:"depth"`
-	Classes     int            `json:"classes"`
-	Batch       int            `json:"batch"`
-	Sample      int            `json:"sample"` // queries of each tensor
-	Coordinates map[string]int `json:"coordinates"`
-}
-
-func startTorch(ctx context.Context, python string, path kernel.Path, stderr io.Writer) (*torch, error) {
-	for _, candidate := range []string{"python3", "/usr/bin/python3"} {
-		if python == "" && exec.CommandContext(ctx, candidate, "-c", "import torch").Run() == nil {
-			python = candidate
-		}
-	}
-	if python == "" {
-		return nil, errors.New("found no Python with PyTorch: install python3-torch and libopenblas0-pthread, or give --python")
-	}
-	process := exec.CommandContext(ctx, python, "-c", script)
-	// glibc must keep freed activations, or each query pays for their page faults again.
-	process.Env = append(os.Environ(), "MALLOC_TRIM_THRESHOLD_=4000000000", "MALLOC_MMAP_THRESHOLD_=4000000000")
+// start runs a script with zosah's instruction set, under a wrapper such as taskset, if one is given.
+func (p python) start(ctx context.Context, script string, path kernel.Path, wrapper ...string) (*torch, error) {
+	line := slices.Concat(wrapper, []string{p.path, "-c", script})
+	process := exec.CommandContext(ctx, line[0], line[1:]...)
+	// glibc must keep freed activations, or each pass pays for their page faults again.
+	process.Env = append(os.Environ(), "MALLOC_TRIM_THRESHOLD_=4000000000", "MALLOC_MMAP_MAX_=0", "TORCHINDUCTOR_COMPILE_THREADS=1")
 	if path == kernel.AVX2 {
 		process.Env = append(process.Env, "ONEDNN_MAX_CPU_ISA=AVX2", "ATEN_CPU_CAPABILITY=avx2")
 	}
-	process.Stderr = stderr
+	process.Stderr = os.Stderr
 	jobs, err := process.StdinPipe()
 	if err != nil {
 		return nil, err
@@ -60,19 +61,19 @@ func startTorch(ctx context.Context, python string, path kernel.Path, stderr io.
 	return &torch{process, jobs, json.NewDecoder(answers)}, process.Start()
 }
 
-func (t *torch) timer(job torchJob) timer {
-	return func() (seconds float64, err error) {
-		if err = json.NewEncoder(t.jobs).Encode(job); err == nil {
-			err = t.answers.Decode(&seconds)
-		}
-		if err != nil {
-			return 0, fmt.Errorf("PyTorch gave no answer: %w", err)
-		}
-		return seconds, nil
+func (t *torch) ask(job, answer any) error {
+	err := json.NewEncoder(t.jobs).Encode(job)
+	if err == nil {
+		err = t.answers.Decode(answer)
 	}
+	if err != nil {
+		return fmt.Errorf("PyTorch gave no answer: %w", err)
+	}
+	return nil
 }
 
+// stop ends the script, even in the middle of a job.
 func (t *torch) stop() {
-	t.jobs.Close()
+	_ = t.process.Process.Kill()
 	_ = t.process.Wait() // a failure has shown as a missing answer
 }

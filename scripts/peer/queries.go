@@ -1,7 +1,7 @@
 package main
 
 import (
-	"context"
+	_ "embed"
 	"math/rand/v2"
 	"os"
 	"time"
@@ -25,16 +25,33 @@ const (
 	forwardImages = 1024
 )
 
-type bench struct {
-	ctx             context.Context
-	data            *cifar.Dataset
-	torch           *torch
-	rounds, workers int
-	counts          map[int][]int // ZO-GraSP's, by depth
+//go:embed queries.py
+var queriesScript string
+
+// A queriesJob asks queries.py for the time of a step's queries, or without coordinates for that of a forward pass.
+type queriesJob struct {
+	Threads     int            `json:"threads"`
+	Depth       int            `json:"depth"`
+	Classes     int            `json:"classes"`
+	Batch       int            `json:"batch"`
+	Sample      int            `json:"sample"` // queries of each tensor
+	Coordinates map[string]int `json:"coordinates"`
 }
 
+// job returns PyTorch's side of a row. Its first round starts PyTorch.
 func (b *bench) job(depth, batch, sample int, coordinates map[string]int) timer {
-	return b.torch.timer(torchJob{b.workers, depth, len(b.data.Train.Classes()), batch, sample, coordinates})
+	return func() (seconds float64, err error) {
+		if b.torch == nil {
+			if b.python, err = findPython(b.ctx, b.python.path); err != nil {
+				return 0, err
+			}
+			if b.torch, err = b.python.start(b.ctx, queriesScript, b.kernel); err != nil {
+				return 0, err
+			}
+		}
+		err = b.torch.ask(queriesJob{b.workers, depth, len(b.data.Train.Classes()), batch, sample, coordinates}, &seconds)
+		return seconds, err
+	}
 }
 
 // newModel returns a fresh network, and the first training images.

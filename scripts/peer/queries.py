@@ -1,4 +1,4 @@
-"""The PyTorch side of the peer benchmark: reads a job a line, as JSON, and answers each with its seconds.
+"""PyTorch answering zeroth-order queries: reads a job a line, as JSON, and answers each with its seconds.
 
 A query is answered as DeepZero answers it: the inputs of all blocks are kept, one weight is moved in place, and the
 network runs again from that weight's block. PyTorch gets channels-last memory, inference mode and in-place operations.

@@ -1,0 +1,105 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/spf13/pflag"
+
+	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/imageset"
+	"github.com/zo-sah/zosah/internal/kernel"
+	"github.com/zo-sah/zosah/internal/runfolder"
+)
+
+// A setup is what the timings and the race share: the images, and both sides' programs.
+type setup struct {
+	ctx        context.Context
+	flags      *pflag.FlagSet
+	source     cifar.Options
+	zosah      string
+	zosahFlags string
+	recipe     recipe
+	python     python
+
+	data    *imageset.Dataset
+	kernel  kernel.Path
+	scratch string
+}
+
+func newSetup(ctx context.Context, usage string) *setup {
+	flags := pflag.NewFlagSet("peer", pflag.ExitOnError)
+	flags.SortFlags = false
+	flags.Usage = func() { fmt.Printf("%s\n\nFlags:\n%s", usage, flags.FlagUsagesWrapped(120)) }
+	return &setup{ctx: ctx, flags: flags, source: cifar.Options{Seed: 1, Log: os.Stderr}}
+}
+
+// parse adds the shared flags to the caller's, and reads the command line.
+func (s *setup) parse(args []string) error {
+	f := s.flags
+	f.StringVar(&s.source.Name, "dataset", "", "`name` of the images: demo, cifar10 or cifar100 (default: what --data holds, or else demo)")
+	f.StringVar(&s.source.Path, "data", "", "`path` of CIFAR's folder or archive (default: download it once)")
+	f.StringVar(&s.source.Mirror, "mirror", "", "`URL` of a folder to download CIFAR's binary archives from")
+	f.StringVar(&s.python.path, "python", "", "`path` of a Python with PyTorch 2.4 or later (default: $ZOSAH_PYTHON or python3)")
+	f.StringVar(&s.zosah, "zosah", "", "`path` of the zosah binary (default: build it from this checkout)")
+	f.StringVar(&s.zosahFlags, "zosah-flags", "", "more `flags` for every \"zosah train\", separated by spaces")
+	s.recipe.addTo(f)
+	if err := f.Parse(args); err != nil {
+		return err
+	}
+	if f.NArg() > 0 {
+		return fmt.Errorf("unexpected argument %q (see --help)", f.Arg(0))
+	}
+	return s.recipe.check()
+}
+
+// open reads the images, and builds zosah unless it was given. The caller must close the setup, even after an error.
+func (s *setup) open() (err error) {
+	if s.kernel, err = kernel.Active(); err != nil {
+		return err
+	}
+	s.source.Name = strings.ReplaceAll(strings.ToLower(s.source.Name), "-", "")
+	if s.data, err = cifar.Open(s.ctx, s.source); err != nil {
+		return err
+	}
+	if s.data.Name == imageset.Demo {
+		fmt.Fprintln(os.Stderr, "The images are the synthetic demo set; --data or --dataset gives real ones.")
+	}
+	if s.scratch, err = os.MkdirTemp("", "zosah-peer-"); err != nil || s.zosah != "" {
+		return err
+	}
+	s.zosah = filepath.Join(s.scratch, "zosah")
+	return s.run("go", "build", "-buildvcs=false", "-o", s.scratch, "github.com/zo-sah/zosah/cmd/zosah")
+}
+
+func (s *setup) close() { os.RemoveAll(s.scratch) }
+
+// run runs a command line, and shows its output only if it fails.
+func (s *setup) run(line ...string) error {
+	if output, err := exec.CommandContext(s.ctx, line[0], line[1:]...).CombinedOutput(); err != nil {
+		return fmt.Errorf("%s: %w\n%s", strings.Join(line, " "), err, output)
+	}
+	return nil
+}
+
+// dataFlags returns the flags that give "zosah train" the setup's images.
+func (s *setup) dataFlags() []string {
+	return []string{"--dataset=" + s.source.Name, "--data=" + s.source.Path, "--mirror=" + s.source.Mirror}
+}
+
+// train runs a command line that trains, with --zosah-flags, and returns the run that it leaves in dir.
+func (s *setup) train(dir string, line ...string) (*runfolder.Run, error) {
+	if err := s.run(slices.Concat(line, strings.Fields(s.zosahFlags), []string{"--out", dir})...); err != nil {
+		return nil, err
+	}
+	run, err := runfolder.Read(dir)
+	if err == nil && (!run.Finished() || len(run.Rows) == 0) {
+		err = fmt.Errorf("the run in %s did not finish", dir)
+	}
+	return run, err
+}
