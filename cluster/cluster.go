@@ -1,9 +1,9 @@
 // Package cluster spreads a network's queries over many machines, on NATS JetStream. A trainer uses an [Objective] in
 // place of an [nn.Engine], and each other machine runs [Work].
 //
-// The weights and the batch go to an object store once a step, and the queries to a work queue in chunks. Workers
-// take chunks from the front while the trainer answers them from the back, so the trainer never waits: a lost
-// worker or server costs only time.
+// The weights and the batch go to an object store once a step, a basis when it changes, and the queries to a work queue
+// in chunks. Workers take chunks from the front while the trainer answers them from the back, so the trainer never
+// waits: a lost worker or server costs only time.
 package cluster
 
 import (
@@ -69,6 +69,8 @@ type Objective struct {
 	inRound  atomic.Bool // progress is then counted by whole chunks, so that work done twice counts once
 
 	step   wire.Step
+	basis  *nn.Basis // that of step
+	bases  uint64    // how many there have been
 	base   float64
 	rounds uint64
 
@@ -94,7 +96,7 @@ func open(ctx context.Context, network *nn.Network, settings Settings, newEngine
 	}
 	o := &Objective{
 		network: network, cores: compute.Cores(settings.Engine.Workers), kernel: kernel, progress: settings.Engine.Progress,
-		step:      wire.Step{Float32: settings.Engine.Float32, Layers: network.Layers(), Classes: network.Classes()},
+		step:      wire.Step{Float32: settings.Engine.Float32, Network: network.Description()},
 		publisher: publisher{run: wire.RunID(rand.Uint64()), wake: make(chan struct{}, 1)},
 		log:       broker.NewLogger(settings.Log),
 	}

@@ -195,6 +195,30 @@ func join(t testing.TB, network *nn.Network, settings Settings, newEngine comput
 	return o
 }
 
+// joinIdle is join for a trainer that answers only the rounds that it does not share.
+func joinIdle(t testing.TB, network *nn.Network, settings Settings, workers int) (o *Objective) {
+	o = join(t, network, settings, hookedBy(func(ctx context.Context) error {
+		if o.inRound.Load() {
+			<-ctx.Done()
+		}
+		return ctx.Err()
+	}), workers)
+	return o
+}
+
+// solveByWorkers solves the problem until a round is shared. A trainer that has lost its server has first to count
+// the workers again.
+func (p *problem) solveByWorkers(t *testing.T, o *Objective) {
+	t.Helper()
+	_, before := o.rates.totals()
+	await(t, "a shared round", func() bool {
+		awaitWorkers(t, o, 1)
+		p.solve(t, o)
+		_, remote := o.rates.totals()
+		return remote.queries == before.queries+int64(len(p.moves))
+	})
+}
+
 func awaitWorkers(t testing.TB, o *Objective, workers int) {
 	await(t, "the workers", func() bool { return o.publisher.workers.Load() >= int64(workers) })
 }

@@ -71,15 +71,14 @@ func TestRunsOutliveOneNodeOfThree(t *testing.T) {
 	t.Parallel()
 	n, p := threeNodes(t), newSmallProblem(t, 1)
 	hire(t, WorkerSettings{URL: n.urls()}, compute.NewEngine)
-	running := join(t, p.network, Settings{URL: n.urls()}, idleEngine, 1)
-	p.solve(t, running)
+	running := joinIdle(t, p.network, Settings{URL: n.urls()}, 1)
+	p.solveByWorkers(t, running)
 	assert.Equal(t, 3, streamConfig(t, running.link, broker.QueueStream).Replicas)
 	assert.Equal(t, 3, streamConfig(t, running.link, storeStream(running)).Replicas)
 
 	left := n.loseQueueLeader(t)
-	p.solve(t, join(t, p.network, Settings{URL: left.urls()}, idleEngine, 1))
-	awaitWorkers(t, running, 1)
-	p.solve(t, running)
+	p.solveByWorkers(t, joinIdle(t, p.network, Settings{URL: left.urls()}, 1))
+	p.solveByWorkers(t, running)
 }
 
 func TestAQueueOfOneCopyGetsThree(t *testing.T) {
@@ -100,8 +99,7 @@ func TestAQueueThatWasLostWithItsNodeIsMadeAgain(t *testing.T) {
 	n, p := threeNodes(t), newSmallProblem(t, 0)
 	n.singleQueue(t)
 	left := n.loseQueueLeader(t)
-	o := join(t, p.network, Settings{URL: left.urls()}, idleEngine, 0)
+	o := joinIdle(t, p.network, Settings{URL: left.urls()}, 0)
 	hire(t, WorkerSettings{URL: left.urls()}, compute.NewEngine)
-	awaitWorkers(t, o, 1)
-	p.solve(t, o)
+	p.solveByWorkers(t, o)
 }

@@ -8,6 +8,7 @@ import (
 
 	"gorgonia.org/tensor"
 
+	"github.com/zo-sah/zosah/internal/cluster/wire"
 	"github.com/zo-sah/zosah/query"
 )
 
@@ -35,9 +36,22 @@ func (o *Objective) At(ctx context.Context, x []float64) (float64, error) {
 		o.step.Weights = append(o.step.Weights, float32(weight))
 	}
 	o.step.Number++
+	o.noteBasis()
 	o.base = loss
 	o.rates.add(time.Now(), trainerName, 1, 0)
 	return loss, nil
+}
+
+// noteBasis records the basis that the engine has just read. A basis never changes, so its address tells a new one.
+func (o *Objective) noteBasis() {
+	if basis := o.network.Basis(); basis != o.basis {
+		o.basis, o.step.Basis = basis, 0
+		if basis != nil {
+			o.bases++
+			o.step.Basis = o.bases
+		}
+	}
+	o.step.Format = wire.OldestFormat(o.step.Network, o.basis)
 }
 
 // Changes sets changes[i] to the change of the loss under moves[i], with the help of whatever workers there are.
@@ -46,9 +60,10 @@ func (o *Objective) Changes(ctx context.Context, moves []query.Move, changes []f
 		return err
 	}
 	chunks, cost := splitter{
-		cost:      func(m query.Move) float64 { return o.network.MoveCost(m) * float64(len(o.step.Labels)) },
-		processes: 1 + int(o.publisher.workers.Load()),
-		cores:     o.cores,
+		cost:       func(m query.Move) float64 { return o.network.MoveCost(m) * float64(len(o.step.Labels)) },
+		processes:  1 + int(o.publisher.workers.Load()),
+		cores:      o.cores,
+		startsTile: tileStarts(o.network),
 	}.split(moves)
 	if chunks == nil {
 		err := o.engine.Changes(ctx, moves, changes)
@@ -59,8 +74,8 @@ func (o *Objective) Changes(ctx context.Context, moves []query.Move, changes []f
 	}
 	o.rounds++
 	return o.share(ctx, &round{
-		number: o.rounds, chunks: chunks, base: o.base, closed: make(chan struct{}),
-		step: o.step, moves: moves, changes: changes,
+		number: o.rounds, chunks: chunks, base: o.base, format: o.step.Format, closed: make(chan struct{}),
+		step: o.step, basis: o.basis, moves: moves, changes: changes,
 		answered: make([]bool, len(chunks)), local: len(chunks) - 1, abandon: func() {},
 		count: func(worker string, queries int, cost float64) {
 			o.rates.add(time.Now(), worker, queries, cost)

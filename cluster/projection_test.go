@@ -220,7 +220,7 @@ func project(m machine, sim simulation, machines int) (seconds float64, limit st
 	}
 	chunksOn := func(machines int) float64 {
 		cost := func(move query.Move) float64 { return m.network.MoveCost(move) * float64(len(m.labels)) }
-		chunks, _ := splitter{cost, machines, compute.Cores(0)}.split(m.moves)
+		chunks, _ := splitter{cost, machines, compute.Cores(0), nil}.split(m.moves)
 		return float64(max(len(chunks), 1))
 	}
 	workers, largest := float64(machines-1), 0.0

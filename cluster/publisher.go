@@ -78,11 +78,11 @@ func (p *publisher) session(ctx context.Context, q *broker.Queue) error {
 
 // An offering is what one session has put on the server.
 type offering struct {
-	run   wire.RunID
-	queue *broker.Queue
-	store *broker.Store // nil until the first step
-	step  uint64
-	open  *round
+	run         wire.RunID
+	queue       *broker.Queue
+	store       *broker.Store // nil until the first step
+	step, basis uint64        // the numbers of those in the store
+	open        *round
 }
 
 // offer replaces the stored step if the round has a new one, and queues the round's unanswered chunks.
@@ -93,7 +93,7 @@ func (o *offering) offer(ctx context.Context, r *round) error {
 	}
 	var acks []jetstream.PubAckFuture
 	for index := range r.chunks {
-		header := wire.Chunk{Run: o.run, Step: o.step, Round: r.number, Index: index}
+		header := wire.Chunk{Format: r.format, Run: o.run, Step: o.step, Round: r.number, Index: index}
 		data := r.encodeChunk(header)
 		if data == nil {
 			continue
@@ -129,23 +129,32 @@ func (o *offering) offer(ctx context.Context, r *round) error {
 	return nil
 }
 
-// storeStep puts the round's step in place of the last one, unless they are the same.
+// storeStep puts the round's step in place of the last one, and likewise its basis, unless they are the same.
 func (o *offering) storeStep(ctx context.Context, r *round) (err error) {
-	number, data := r.encodeStep(o.step)
-	if data == nil {
+	step, basis := r.encodeStep(o.step, o.basis)
+	if step.data == nil {
 		return nil
 	}
+	keep := ""
+	if basis.number == o.basis {
+		keep = broker.BasisObject
+	}
 	if o.store == nil {
-		if o.store, err = o.queue.OpenStore(ctx, o.run, len(data)); err != nil {
+		if o.store, err = o.queue.OpenStore(ctx, o.run, len(step.data)+len(basis.data)); err != nil {
 			return err
 		}
-	} else if err := o.store.Clear(ctx, ""); err != nil {
+	} else if err := o.store.Clear(ctx, keep); err != nil {
 		return fmt.Errorf("deleting the last step: %w", err)
 	}
-	if err := o.store.Put(ctx, broker.StepObject, data); err != nil {
+	if basis.data != nil {
+		if err := o.store.Put(ctx, broker.BasisObject, basis.data); err != nil {
+			return fmt.Errorf("publishing a basis: %w", err)
+		}
+	}
+	if err := o.store.Put(ctx, broker.StepObject, step.data); err != nil {
 		return fmt.Errorf("publishing a step: %w", err)
 	}
-	o.step = number
+	o.step, o.basis = step.number, basis.number
 	return nil
 }
 

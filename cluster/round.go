@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/zo-sah/zosah/internal/cluster/wire"
+	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/query"
 )
 
@@ -17,10 +18,12 @@ type round struct {
 	number uint64
 	chunks []part
 	base   float64
+	format wire.Format
 	closed chan struct{}
 
 	mu       sync.Mutex
 	step     wire.Step
+	basis    *nn.Basis
 	moves    []query.Move
 	changes  []float64
 	answered []bool
@@ -74,14 +77,23 @@ func (r *round) accept(worker string, index int, changes []float64) (bool, error
 	return true, nil
 }
 
-// encodeStep returns the number of the round's step, and its message unless that is the step already published.
-func (r *round) encodeStep(published uint64) (number uint64, data []byte) {
+// An encoded object is a step or a basis. It has no data if the store holds it already, or if there is none.
+type encoded struct {
+	number uint64
+	data   []byte
+}
+
+// encodeStep returns the round's step and basis, given the numbers of those in the store.
+func (r *round) encodeStep(storedStep, storedBasis uint64) (step, basis encoded) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.moves == nil || r.step.Number == published {
-		return published, nil
+	if r.moves == nil || r.step.Number == storedStep {
+		return encoded{number: storedStep}, encoded{number: storedBasis}
 	}
-	return r.step.Number, r.step.Encode()
+	if basis.number = r.step.Basis; r.basis != nil && basis.number != storedBasis {
+		basis.data = wire.Basis{Number: basis.number, Basis: *r.basis}.Encode()
+	}
+	return encoded{r.step.Number, r.step.Encode()}, basis
 }
 
 // encodeChunk returns a chunk's message, or nil if it is no longer needed.
@@ -100,6 +112,6 @@ func (r *round) close() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.abandon()
-	r.step, r.moves, r.changes = wire.Step{}, nil, nil
+	r.step, r.basis, r.moves, r.changes = wire.Step{}, nil, nil, nil
 	close(r.closed)
 }

@@ -3,8 +3,10 @@ package cluster
 import (
 	"math"
 	"slices"
+	"sort"
 
 	"github.com/zo-sah/zosah/internal/cluster/wire"
+	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/query"
 )
 
@@ -15,6 +17,13 @@ const (
 	maxChunkCost     = 5e10 // a dearer one would leave nothing for a worker that joins in mid-step
 	movesPerCore     = 16   // the end of a chunk idles each core for about half a move
 	maxChunks        = 2048 // a round, unless the limits of a chunk's message call for more
+)
+
+// Under local losses the engine answers the moves of neighbouring channels together, in tiles.
+const (
+	tileChannels = 16
+	maxTileMoves = 512       // a cut moves back by at most this many to spare a tile
+	maxTileBytes = 250 << 10 // of a chunk's sparse moves: they are too cheap to repay the object store
 )
 
 // A part is the trainer's record of a chunk.
@@ -28,6 +37,9 @@ type splitter struct {
 	cost      func(query.Move) float64 // on the whole batch
 	processes int                      // the trainer and its workers
 	cores     int                      // of the trainer; workers are taken to be alike
+	// startsTile, if set, says that the moves are listed in tiles, and where one may be cut from the move before.
+	// Otherwise they are sorted.
+	startsTile func(before, m query.Move) bool
 }
 
 // count returns the number of chunks for a round of that total cost and that dearest move.
@@ -54,22 +66,79 @@ func (s splitter) split(moves []query.Move) (chunks []part, total float64) {
 	if count == 1 {
 		return nil, total
 	}
-	order := byCoordinate(moves)
-	first, bytes, spent, left := 0, 0, 0.0, total
-	for i, position := range order {
-		// A move goes to the chunk in which its middle falls.
-		due := spent+costs[position]/2 > left/float64(count)
-		size := wire.MoveBytes(moves[position])
-		if i > first && (due && count > 1 || i-first == wire.MaxChunkMoves || bytes+size > wire.MaxChunkBytes) {
-			chunks = append(chunks, part{order[first:i], spent})
-			if left -= spent; due {
-				count = max(count-1, 1)
-			}
-			first, bytes, spent = i, 0, 0
+	order, left := s.order(moves), total
+	for len(order) > 0 {
+		share := math.Inf(1)
+		if count > 1 {
+			share = left / float64(count)
 		}
-		bytes, spent = bytes+size, spent+costs[position]
+		size, full := s.cut(moves, costs, order, share)
+		chunk := part{positions: order[:size]}
+		for _, position := range chunk.positions {
+			chunk.cost += costs[position]
+		}
+		if full {
+			count--
+		}
+		chunks, order, left = append(chunks, chunk), order[size:], left-chunk.cost
 	}
-	return append(chunks, part{order[first:], spent}), total
+	return chunks, total
+}
+
+// cut returns how many moves the next chunk takes, and whether its share of the cost was what ended it.
+func (s splitter) cut(moves []query.Move, costs []float64, order []int, share float64) (size int, full bool) {
+	bytes, spent := 0, 0.0
+	for ; size < min(len(order), wire.MaxChunkMoves); size++ {
+		m, cost := moves[order[size]], costs[order[size]]
+		limit := wire.MaxChunkBytes
+		if s.startsTile != nil && !m.Dense() {
+			limit = maxTileBytes
+		}
+		// A move goes to the chunk in which its middle falls.
+		full, bytes = spent+cost/2 > share, bytes+wire.MoveBytes(m)
+		if size > 0 && (full || bytes > limit) {
+			break
+		}
+		spent += cost
+	}
+	for end := size; s.startsTile != nil && size < len(order) && end > max(size-maxTileMoves, 0); end-- {
+		if s.startsTile(moves[order[end-1]], moves[order[end]]) {
+			return end, full
+		}
+	}
+	return size, full
+}
+
+func (s splitter) order(moves []query.Move) []int {
+	if s.startsTile == nil {
+		return byCoordinate(moves)
+	}
+	order := make([]int, len(moves))
+	for i := range order {
+		order[i] = i
+	}
+	return order
+}
+
+// tileStarts returns a splitter's startsTile for a network.
+func tileStarts(network *nn.Network) func(before, m query.Move) bool {
+	if !network.Description().Local {
+		return nil
+	}
+	params := network.Params()
+	locate := func(m query.Move) (tensor, channel int) {
+		tensor = sort.Search(len(params), func(i int) bool { return params[i].Offset > m.Index[0] }) - 1
+		p := params[tensor]
+		return tensor, (m.Index[0] - p.Offset) / (p.Size / p.Tensor.Shape()[0])
+	}
+	return func(before, m query.Move) bool {
+		if len(before.Index) == 0 || len(m.Index) == 0 {
+			return true
+		}
+		lastTensor, lastChannel := locate(before)
+		tensor, channel := locate(m)
+		return tensor != lastTensor || channel != lastChannel && channel%tileChannels == 0
+	}
 }
 
 // byCoordinate returns the moves' positions in the order of their first coordinates, dense moves first. That keeps

@@ -38,13 +38,13 @@ func TestChunksAreEvenAndKeepNeighboursTogether(t *testing.T) {
 		splitter           splitter
 		moves, least, most int
 	}{
-		{splitter{quick, 2, 1}, 40000, 16, 19},
-		{splitter{quick, 65, 2}, 40000, 40, 50},
-		{splitter{paper, 1, 2}, 8000, 50, 60}, // a worker may yet join
-		{splitter{paper, 2, 1}, 8000, 50, 60},
-		{splitter{paper, 65, 2}, 8000, 250, 270},
-		{splitter{paper, 256, 64}, 8000, 60, 65}, // a dear move for each core
-		{splitter{paper, 4000, 1}, 8000, maxChunks - 50, maxChunks},
+		{splitter{quick, 2, 1, nil}, 40000, 16, 19},
+		{splitter{quick, 65, 2, nil}, 40000, 40, 50},
+		{splitter{paper, 1, 2, nil}, 8000, 50, 60}, // a worker may yet join
+		{splitter{paper, 2, 1, nil}, 8000, 50, 60},
+		{splitter{paper, 65, 2, nil}, 8000, 250, 270},
+		{splitter{paper, 256, 64, nil}, 8000, 60, 65}, // a dear move for each core
+		{splitter{paper, 4000, 1, nil}, 8000, maxChunks - 50, maxChunks},
 	} {
 		moves := shuffledMoves(c.moves)
 		chunks, total := c.splitter.split(moves)
@@ -64,13 +64,40 @@ func TestChunksAreEvenAndKeepNeighboursTogether(t *testing.T) {
 		assert.Equal(t, c.moves, next)
 	}
 	for _, count := range []int{0, 40000} {
-		chunks, _ := splitter{quick, 1, 2}.split(shuffledMoves(count))
+		chunks, _ := splitter{quick, 1, 2, nil}.split(shuffledMoves(count))
 		assert.Nil(t, chunks, "a short round with no worker stays whole")
 	}
 }
 
+func TestChunksOfLocalLossesKeepTheirTiles(t *testing.T) {
+	network := deepNetwork(t, 48)
+	for _, axes := range []int{3, 27, 400} {
+		moves := tiledMoves(network, axes)
+		chunks, _ := splitter{func(query.Move) float64 { return 2e6 }, 3, 1, tileStarts(network)}.split(moves)
+		require.Greater(t, len(chunks), 2)
+		next := 0
+		for _, chunk := range chunks {
+			assert.Zero(t, len(chunk.positions)%tileChannels)
+			for _, position := range chunk.positions {
+				require.Equal(t, next, position)
+				next++
+			}
+		}
+		assert.Len(t, moves, next)
+	}
+
+	// So many cheap moves would make chunks too large for the queue.
+	moves := slices.Repeat(tiledMoves(network, 400), 8)
+	chunks, _ := splitter{func(query.Move) float64 { return 2e3 }, 2, 1, tileStarts(network)}.split(moves)
+	require.NotEmpty(t, chunks)
+	for _, chunk := range chunks {
+		assert.Zero(t, len(chunk.positions)%tileChannels)
+		assert.Less(t, len(wire.Chunk{Format: wire.Format2, Moves: moves[:len(chunk.positions)]}.Encode()), 256<<10)
+	}
+}
+
 func TestChunksAreBoundedInSize(t *testing.T) {
-	s := splitter{func(query.Move) float64 { return 1e7 }, 2, 1}
+	s := splitter{func(query.Move) float64 { return 1e7 }, 2, 1, nil}
 	dense := query.Move{Step: make([]float64, 1<<20)}
 	chunks, _ := s.split(slices.Repeat([]query.Move{dense}, 100))
 	require.NotEmpty(t, chunks)

@@ -1,7 +1,10 @@
 package wire
 
 import (
+	"crypto/sha256"
+	"fmt"
 	"math"
+	"reflect"
 	"slices"
 	"testing"
 
@@ -20,9 +23,29 @@ func decodeAs[T message](decode func([]byte) (T, error)) func([]byte) (message, 
 
 func smallStep() Step {
 	return Step{
-		Number: 7, Float32: true, Layers: []nn.Layer{{Channels: 16, Stride: 2}}, Classes: 2,
+		Format: Format1, Number: 7, Float32: true, Network: nn.Description{Layers: []nn.Layer{{Channels: 16, Stride: 2}}, Classes: 2},
 		Weights: make([]float32, 16*29+2*17), Images: make([]float32, imageValues), Labels: []int{1},
 	}
+}
+
+// wholeStep uses all that a description can say.
+func wholeStep() Step {
+	s := smallStep()
+	s.Format, s.Basis = Format2, 3
+	s.Network = nn.Description{Classes: 2, Head: nn.Head{Grid: 2}, Local: true, Layers: []nn.Layer{
+		{Conv: "conv", Norm: "norm", Channels: 16, Stride: 2}, {Channels: 16, Stride: 1, Pool: true},
+		{Channels: 16, Stride: 1}, {Channels: 16, Stride: 1, Shortcut: true},
+	}}
+	size, _ := s.Network.Size() // decoding it checks that
+	s.Weights = make([]float32, size)
+	return s
+}
+
+func smallChunk(format Format) Chunk {
+	return Chunk{Format: format, Run: 1, Step: 2, Round: 3, Index: 4, Moves: []query.Move{
+		{Index: []int{5, 6}, Step: []float64{0.1, -1e-300}}, {Step: []float64{1, 2}}, {Index: []int{}, Step: []float64{}},
+		{Index: make([]int, longMove), Step: make([]float64, longMove)}, {Index: []int{7}, Step: []float64{8}},
+	}}
 }
 
 var samples = []struct {
@@ -30,9 +53,10 @@ var samples = []struct {
 	decode  func([]byte) (message, error)
 }{
 	{smallStep(), decodeAs(DecodeStep)},
-	{Chunk{Run: 1, Step: 2, Round: 3, Index: 4, Moves: []query.Move{
-		{Index: []int{5, 6}, Step: []float64{0.1, -1e-300}}, {Step: []float64{1, 2}}, {Index: []int{}, Step: []float64{}},
-	}}, decodeAs(DecodeChunk)},
+	{smallChunk(Format1), decodeAs(DecodeChunk)},
+	{wholeStep(), decodeAs(DecodeStep)},
+	{smallChunk(Format2), decodeAs(DecodeChunk)},
+	{Basis{3, nn.Basis{Axes: [][]float32{{1, 2}, {}}}}, decodeAs(DecodeBasis)},
 	{Answer{Round: 1, Index: 2, Worker: "w-1", Kernel: "go/arm64", Base: 2.3, Changes: []float64{math.Inf(1), 1e-9}},
 		decodeAs(DecodeAnswer)},
 	{End{Run: 9, Round: LastRound}, decodeAs(DecodeEnd)},
@@ -44,7 +68,7 @@ func TestMessagesComeBackWholeOrNotAtAll(t *testing.T) {
 		got, err := sample.decode(data)
 		require.NoError(t, err)
 		assert.Equal(t, sample.message, got)
-		for size := range data {
+		for size := 0; size < len(data); size += 1 + size/500 {
 			_, err := sample.decode(data[:size])
 			require.Error(t, err, "%T cut to %d bytes", got, size)
 		}
@@ -52,7 +76,7 @@ func TestMessagesComeBackWholeOrNotAtAll(t *testing.T) {
 		require.ErrorContains(t, err, "follow its end")
 		_, err = samples[(i+1)%len(samples)].decode(data)
 		require.ErrorContains(t, err, "of kind")
-		data[len(magic)]++
+		data[len(magic)] = byte(Format2 + 1)
 		_, err = sample.decode(data)
 		require.ErrorIs(t, err, ErrVersion)
 	}
@@ -60,20 +84,76 @@ func TestMessagesComeBackWholeOrNotAtAll(t *testing.T) {
 
 func TestAStepMustMatchItsShapes(t *testing.T) {
 	for want, spoil := range map[string]func(*Step){
-		"0 layers":         func(s *Step) { s.Layers = nil },
-		"2049 layers":      func(s *Step) { s.Layers = make([]nn.Layer, maxLayers+1) },
-		"1048576 channels": func(s *Step) { s.Layers[0].Channels = 1 << 20 },
-		"its network has":  func(s *Step) { s.Classes = math.MaxInt32 },
-		"too large":        func(s *Step) { s.Labels[0] = -1 },
-		"the label 2":      func(s *Step) { s.Labels[0] = 2 },
-		"2 labels":         func(s *Step) { s.Labels = []int{0, 1} },
-		"0 labels":         func(s *Step) { s.Labels, s.Images = nil, nil },
+		"needs a layer":                   func(s *Step) { s.Network.Layers = nil },
+		"2049 layers":                     func(s *Step) { s.Network.Layers = make([]nn.Layer, maxLayers+1) },
+		"1048576 channels":                func(s *Step) { s.Network.Layers[0].Channels = 1 << 20 },
+		"its network has":                 func(s *Step) { s.Network.Classes = 1 << 20 },
+		"the limit of 2147483647 weights": func(s *Step) { s.Network.Classes = math.MaxInt32 },
+		"grid is 1073741824":              func(s *Step) { s.Format, s.Network.Head.Grid = Format2, 1<<30 },
+		"its network has 2514":            func(s *Step) { s.Format, s.Network.Head.Grid = Format2, 8 },
+		`(\x1b): the stride`:              func(s *Step) { s.Format, s.Network.Layers[0] = Format2, nn.Layer{Conv: "\x1b", Channels: 16} },
+		"too large":                       func(s *Step) { s.Labels[0] = -1 },
+		"the label 2":                     func(s *Step) { s.Labels[0] = 2 },
+		"2 labels":                        func(s *Step) { s.Labels = []int{0, 1} },
+		"0 labels":                        func(s *Step) { s.Labels, s.Images = nil, nil },
 	} {
 		s := smallStep()
 		spoil(&s)
 		_, err := DecodeStep(s.Encode())
 		assert.ErrorContains(t, err, want)
 	}
+}
+
+// A field that is added to the description fails this test until the sample has it, and then until it travels.
+func TestTheSampleHoldsEveryFieldOfADescription(t *testing.T) {
+	used := map[string]bool{}
+	var visit func(name string, v reflect.Value)
+	visit = func(name string, v reflect.Value) {
+		switch v.Kind() {
+		case reflect.Struct:
+			for i := range v.NumField() {
+				visit(name+"."+v.Type().Field(i).Name, v.Field(i))
+			}
+		case reflect.Slice:
+			used[name] = v.Len() > 0
+			for i := range v.Len() {
+				visit(name, v.Index(i))
+			}
+		default:
+			used[name] = used[name] || !v.IsZero()
+		}
+	}
+	visit("Description", reflect.ValueOf(wholeStep().Network))
+	for name, set := range used {
+		assert.True(t, set, name)
+	}
+}
+
+func TestOnlyWhatFormat1HoldsGoesInIt(t *testing.T) {
+	named := smallStep().Network
+	named.Layers[0].Conv = "conv1"
+	assert.Equal(t, Format1, OldestFormat(named, nil))
+	assert.Equal(t, Format2, OldestFormat(named, &nn.Basis{}))
+	for name, change := range map[string]func(*nn.Description){
+		"pool":  func(d *nn.Description) { d.Layers[0].Pool = true },
+		"grid":  func(d *nn.Description) { d.Head.Grid = 1 },
+		"local": func(d *nn.Description) { d.Local = true },
+	} {
+		d := smallStep().Network
+		change(&d)
+		assert.Equal(t, Format2, OldestFormat(d, nil), name)
+	}
+}
+
+// The first release's encoders gave these digests for the same messages.
+func TestFormat1KeepsItsBytes(t *testing.T) {
+	var digests []string
+	for _, sample := range samples {
+		if data := sample.message.Encode(); Format(data[len(magic)]) == Format1 {
+			digests = append(digests, fmt.Sprintf("%c %.8x", data[len(magic)+1], sha256.Sum256(data)))
+		}
+	}
+	assert.Equal(t, []string{"S 28cc23e5f7e125c2", "C 58b5006797f12815", "A 651eb0db7e6c396d", "E c580e401e78fdc61"}, digests)
 }
 
 func TestAWorkersNameIsSafeToPrint(t *testing.T) {
@@ -97,9 +177,9 @@ func FuzzDecode(f *testing.F) {
 			}
 			require.Equal(t, data, got.Encode())
 			if s, ok := got.(Step); ok {
-				if network, err := nn.New(s.Layers, s.Classes); err == nil {
-					require.Len(t, network.Weights(), len(s.Weights))
-				}
+				network, err := nn.Build(s.Network)
+				require.NoError(t, err)
+				require.Len(t, network.Weights(), len(s.Weights))
 			}
 		}
 	})

@@ -9,11 +9,18 @@ import (
 	"math"
 )
 
-// Every message starts with the magic, the version and its kind. Numbers are little-endian, and a list starts with
+// Every message starts with the magic, its format and its kind. Numbers are little-endian, and a list starts with
 // its length.
+const magic = "ZSAH"
+
+// A Format is the version of a message. A run uses the oldest that can describe it, so that the most workers can help.
+// Its chunks are in the format of their step: a worker that does not know it passes them on, and fetches nothing.
+type Format byte
+
+// The formats. Answers and ends are always in the first.
 const (
-	magic   = "ZSAH"
-	version = 1
+	Format1 Format = 1 + iota // a ResNet's kinds of layer and head, and single weights
+	Format2                   // a whole description, a basis, and shorter moves
 )
 
 // ErrVersion says that a message is in a format that this build does not know.
@@ -21,8 +28,8 @@ var ErrVersion = errors.New("another version of zosah wrote it")
 
 type writer []byte
 
-func newWriter(kind byte, size int) writer {
-	return append(append(make(writer, 0, size), magic...), version, kind)
+func newWriter(kind byte, format Format, size int) writer {
+	return append(append(make(writer, 0, size), magic...), byte(format), kind)
 }
 
 func (w *writer) int(v int)       { *w = binary.LittleEndian.AppendUint32(*w, uint32(v)) }
@@ -67,20 +74,25 @@ func (w *writer) float64s(values []float64) {
 // A reader undoes a writer. After its first error it returns zeros. It checks each length against the bytes that
 // are left, so a message cannot make it allocate more than a small multiple of its own size.
 type reader struct {
-	data []byte
-	err  error
+	data   []byte
+	format Format
+	err    error
 }
 
-func newReader(data []byte, kind byte) *reader {
+// newReader starts on a message of a kind that exists in the formats from oldest to newest.
+func newReader(data []byte, kind byte, oldest, newest Format) *reader {
 	r := &reader{data: data}
 	header := r.take(len(magic) + 2)
+	r.format = Format(header[len(magic)])
 	switch {
 	case string(header[:len(magic)]) != magic:
 		r.err = errors.New("it is not a zosah message")
-	case header[len(magic)] != version:
-		r.err = fmt.Errorf("%w (format %d, not %d)", ErrVersion, header[len(magic)], version)
+	case r.format < Format1 || r.format > Format2:
+		r.err = fmt.Errorf("%w (format %d, not %d to %d)", ErrVersion, r.format, Format1, Format2)
 	case header[len(magic)+1] != kind:
 		r.failf("it is of kind %q, not %q", header[len(magic)+1], kind)
+	case r.format < oldest || r.format > newest:
+		r.failf("format %d has no kind %q", r.format, kind)
 	}
 	return r
 }
@@ -135,6 +147,16 @@ func (r *reader) length(size int) int {
 	n := r.int()
 	if n > len(r.data)/size {
 		r.failf("it announces %d entries, but only %d bytes follow", n, len(r.data))
+		return 0
+	}
+	return n
+}
+
+// atMost reads the length of a list that has a limit of its own, as its entries are larger in memory.
+func (r *reader) atMost(limit, size int, entries string) int {
+	n := r.length(size)
+	if n > limit {
+		r.failf("it has %d %s, over the limit of %d", n, entries, limit)
 		return 0
 	}
 	return n

@@ -3,6 +3,7 @@ package worker
 import (
 	"context"
 	"fmt"
+	"reflect"
 	"slices"
 	"time"
 
@@ -29,6 +30,7 @@ type replica struct {
 	engine  compute.Engine
 	float32 bool
 	bytes   int64
+	basis   uint64 // the number of the network's basis, or 0
 	step    uint64 // the engine's base point, or 0 if it has none
 	base    float64
 	used    time.Time
@@ -97,7 +99,13 @@ func (rs *replicas) load(ctx context.Context, q *broker.Queue, r *replica, numbe
 		return err
 	}
 	r.step = 0
-	if err := rs.build(r, s); err != nil {
+	if err := r.shape(s); err != nil {
+		return err
+	}
+	if err := rs.loadBasis(ctx, q, r, s.Basis); err != nil {
+		return err
+	}
+	if err := rs.equip(r, s); err != nil {
 		return err
 	}
 	shape := tensor.WithShape(len(s.Labels), nn.ImageChannels, nn.ImageSize, nn.ImageSize)
@@ -114,16 +122,48 @@ func (rs *replicas) load(ctx context.Context, q *broker.Queue, r *replica, numbe
 	return err
 }
 
-// build gives a replica an engine of the step's shape, and drops other runs' replicas until it fits the memory.
-func (rs *replicas) build(r *replica, s wire.Step) (err error) {
-	if r.network == nil || r.float32 != s.Float32 || r.network.Classes() != s.Classes ||
-		!slices.Equal(r.network.Layers(), s.Layers) {
-		r.engine, r.float32 = nil, s.Float32
-		if r.network, err = nn.New(s.Layers, s.Classes); err != nil {
-			return malformed{err}
+// shape gives a replica the step's network. That takes about as much memory as the step's message.
+func (r *replica) shape(s wire.Step) (err error) {
+	if r.network != nil && r.float32 == s.Float32 && reflect.DeepEqual(r.network.Description(), s.Network) {
+		return nil
+	}
+	r.engine, r.float32, r.basis = nil, s.Float32, 0
+	if r.network, err = nn.Build(s.Network); err != nil {
+		return malformed{err}
+	}
+	return nil
+}
+
+// loadBasis gives a replica's network the basis of that number, unless it has it.
+func (rs *replicas) loadBasis(ctx context.Context, q *broker.Queue, r *replica, number uint64) error {
+	if number == r.basis {
+		return nil
+	}
+	var basis *nn.Basis
+	if number != 0 {
+		current := func(b wire.Basis) bool { return b.Number == number }
+		b, err := fetch(ctx, q, r.run, broker.BasisObject, min(wire.MaxStepBytes, rs.memory), wire.DecodeBasis, current)
+		if err != nil {
+			return err
+		}
+		basis = &b.Basis
+	}
+	if err := r.network.SetBasis(basis); err != nil {
+		return malformed{err}
+	}
+	r.basis = number
+	return nil
+}
+
+// equip gives a replica an engine, and drops other runs' replicas until it fits the memory.
+func (rs *replicas) equip(r *replica, s wire.Step) error {
+	values := len(s.Weights) + len(s.Images)
+	if basis := r.network.Basis(); basis != nil {
+		for _, axes := range basis.Axes {
+			values += len(axes)
 		}
 	}
-	r.bytes = r.network.EngineMemory(len(s.Labels), rs.cores) + 4*int64(len(s.Weights)+len(s.Images))
+	r.bytes = r.network.EngineMemory(len(s.Labels), rs.cores) + 4*int64(values)
 	if r.bytes > rs.memory {
 		return fmt.Errorf("run %s needs %d MiB, over this worker's limit of %d", r.run, r.bytes>>20+1, rs.memory>>20)
 	}
