@@ -36,8 +36,9 @@ type tiler struct {
 	layer *tiledLayer
 
 	rows   []direction
-	cells  []rowCell // (row, channel)
-	latest map[direction]int
+	cells  []rowCell         // (row, channel)
+	latest map[direction]int // the row that a direction's next query goes to
+	recent [batchRows]int    // a guess at that, by axis
 
 	tiles   [batchTiles]tileScratch
 	spreads [batchRows]spread
@@ -78,17 +79,19 @@ func (t *tiler) begin(layer int) {
 
 // add puts queries into rows.
 func (t *tiler) add(queries []localQuery) {
-	channels, row := t.layers[t.layer.index].Channels, -1
+	channels := t.layers[t.layer.index].Channels
 	for i := range queries {
 		q, known := &queries[i], true
-		if row < 0 || t.rows[row] != q.direction {
+		recent := &t.recent[uint32(q.axis)%batchRows]
+		row := *recent
+		if row >= len(t.rows) || t.rows[row] != q.direction {
 			row, known = t.latest[q.direction]
 		}
 		if !known || t.cells[row*channels+int(q.channel)].move != 0 {
 			row, t.latest[q.direction], t.rows = len(t.rows), len(t.rows), append(t.rows, q.direction)
 			t.cells = append(t.cells, make([]rowCell, channels)...)
 		}
-		t.cells[row*channels+int(q.channel)] = rowCell{q.move + 1, q.step}
+		*recent, t.cells[row*channels+int(q.channel)] = row, rowCell{q.move + 1, q.step}
 	}
 }
 

@@ -23,11 +23,15 @@ const (
 	CurvatureModel Curvature = "model"
 	// CurvatureNone is the control: it measures no curvature, and takes every eigenvalue to be kappa.
 	CurvatureNone Curvature = "none"
+	// CurvaturePooled measures the Hessians when V switches, and shrinks each toward what its [Group] has shown over the
+	// last periods. Their scale is that at which each group's mean curvature is kappa.
+	CurvaturePooled Curvature = "pooled"
 )
 
 // curvatures is in the order of the kinds in a stored state: add only at the end.
 var curvatures = []Curvature{
 	CurvatureReuse, CurvatureLiteral, CurvatureFiniteDifference, CurvatureDiagonal, CurvatureModel, CurvatureNone,
+	CurvaturePooled,
 }
 
 // ParseCurvature returns the mode of that name, or an error that lists the names.
@@ -47,7 +51,9 @@ func parseName[T ~string](what, name string, known []T) (T, error) {
 }
 
 // reuses reports whether a step reads the two steps before it.
-func (c Curvature) reuses() bool { return c != CurvatureFiniteDifference && c != CurvatureNone }
+func (c Curvature) reuses() bool {
+	return c != CurvatureFiniteDifference && c != CurvatureNone && c != CurvaturePooled
+}
 
 // freshPoints returns the number of queries that measure the curvature of size coordinates.
 func (c Curvature) freshPoints(size int) int {

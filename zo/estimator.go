@@ -7,7 +7,8 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"slices"
+
+	"github.com/zo-sah/zosah/internal/scratch"
 )
 
 // An Estimator turns queries about a subspace V into a direction that takes the gradient's place in an update. Its
@@ -90,7 +91,7 @@ func (s *subspace) checkLengths(x, direction []float64) error {
 func (s *subspace) draw(shuffle bool) error {
 	rng := s.random.keyed(s.seed, s.step, subspaceStream)
 	if s.sampler == nil {
-		s.indices = resize(s.indices, s.dim)
+		s.indices = scratch.Resize(s.indices, s.dim)
 		for i := range s.indices {
 			s.indices[i] = i
 		}
@@ -111,7 +112,7 @@ func (s *subspace) checkIndices(indices []int) error {
 	if len(indices) == 0 {
 		return errors.New("is empty")
 	}
-	s.seen = resize(s.seen, s.dim)
+	s.seen = scratch.Resize(s.seen, s.dim)
 	clear(s.seen)
 	for _, index := range indices {
 		if index < 0 || index >= s.dim {
@@ -127,7 +128,7 @@ func (s *subspace) checkIndices(indices []int) error {
 
 // planProbes makes room for count moves, and sets the first to the forward probes.
 func (s *subspace) planProbes(count int) {
-	s.moves, s.changes = resize(s.moves, count), resize(s.changes, count)
+	s.moves, s.changes = scratch.Resize(s.moves, count), scratch.Resize(s.changes, count)
 	s.planAxes(s.moves, s.forward[:])
 }
 
@@ -148,9 +149,6 @@ func (s *subspace) ask(ctx context.Context, objective Objective, count int) erro
 	}
 	return nil
 }
-
-// resize returns a slice of n elements with unspecified values, in the old memory if that is large enough.
-func resize[T any](old []T, n int) []T { return slices.Grow(old[:0], n)[:n] }
 
 // checkPositive refuses a setting that is negative or not finite. Zero stands for the default.
 func checkPositive(name string, value float64) error {

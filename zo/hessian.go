@@ -14,7 +14,9 @@ const (
 func (s *sah) updateHessians() {
 	switch {
 	case s.measures(s.step):
-		s.measureHessians()
+		if s.measureHessians(); s.pool != nil {
+			s.pool.shrink(s.indices, s.hessians)
+		}
 	case s.mode == CurvatureLiteral:
 		for j := range s.hessians {
 			s.hessians[j] = s.fitValues(j)
@@ -39,7 +41,11 @@ func (s *sah) updateHessians() {
 
 func (s *sah) invert() {
 	for j, h := range s.hessians {
-		s.inverses[j] = h.clippedInverse(s.kappa)
+		if s.pool != nil {
+			s.inverses[j] = s.pool.inverse(h, s.indices[2*j:min(2*j+2, len(s.indices))], s.kappa)
+		} else {
+			s.inverses[j] = h.clippedInverse(s.kappa)
+		}
 	}
 }
 

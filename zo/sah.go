@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 	"math"
+
+	"github.com/zo-sah/zosah/internal/scratch"
 )
 
 // SAHSettings configure the ZO-SAH estimator. Zero values stand for the defaults, which suit a network.
@@ -18,6 +20,8 @@ type SAHSettings struct {
 	// Either way the last coordinate of an odd V stands alone.
 	Paired bool
 	Seed   uint64
+	// Groups cut all coordinates into those whose curvature CurvaturePooled pools; default: one row of all.
+	Groups []Group
 }
 
 // NewSAH returns the estimator of ZO-SAH (Kim, Lee, Lee and Kim, arXiv 2507.06125) for points of dim coordinates. It
@@ -44,7 +48,10 @@ func newSAH(dim int, settings SAHSettings) (*sah, error) {
 		mode:     mode, kappa: cmp.Or(settings.Kappa, 0.1), paired: settings.Paired,
 	}
 	s.setLengths(cmp.Or(settings.Epsilon, 1e-3), cmp.Or(settings.Radius, 0.03))
-	return s, nil
+	if mode == CurvaturePooled {
+		s.pool, err = newPool(dim, settings.Groups)
+	}
+	return s, err
 }
 
 // A record is what one step measured, by pair. The lone last coordinate of an odd V has a partner that is always zero.
@@ -60,6 +67,7 @@ type sah struct {
 	kappa  float64
 	paired bool
 
+	pool     *pool // nil unless the mode is CurvaturePooled
 	hessians []sym
 	records  [3]record // the current step, the one before, and the one before that
 
@@ -99,7 +107,9 @@ func (s *sah) Direction(ctx context.Context, objective Objective, x []float64, v
 		return err
 	}
 	clear(direction)
-	if s.mode == CurvatureNone {
+	if s.pool != nil && s.phase() > 0 {
+		s.applyInverses(direction)
+	} else if s.mode == CurvatureNone {
 		scale := 1 / (s.forward[0] * s.kappa)
 		for i, index := range s.indices {
 			direction[index] = s.changes[i] * scale
@@ -113,6 +123,14 @@ func (s *sah) Direction(ctx context.Context, objective Objective, x []float64, v
 	}
 	s.step++
 	return nil
+}
+
+// applyInverses is a step that reads no earlier one, and so needs no record.
+func (s *sah) applyInverses(direction []float64) {
+	probes, epsilon := s.changes[:len(s.indices)], s.forward[0]
+	for j, inverse := range s.inverses {
+		s.scatter(direction, j, inverse.times(unbiased(pairAt(probes, j).scaled(1/epsilon), s.hessians[j], epsilon)))
+	}
 }
 
 // plan lays out the period's moves: the forward probes, then a backward point on each axis, then a corner for each pair.
@@ -134,10 +152,10 @@ func (s *sah) plan() {
 		signs >>= 2
 	}
 	pairs := (size + 1) / 2
-	s.hessians, s.inverses = resize(s.hessians, pairs), resize(s.inverses, pairs)
+	s.hessians, s.inverses = scratch.Resize(s.hessians, pairs), scratch.Resize(s.inverses, pairs)
 	for i := range s.records {
 		r := &s.records[i]
-		r.points, r.slopes = resize(r.points, pairs), resize(r.slopes, pairs)
+		r.points, r.slopes = scratch.Resize(r.points, pairs), scratch.Resize(r.slopes, pairs)
 	}
 }
 
@@ -162,8 +180,12 @@ func (s *sah) gradient(j int, h sym) vec {
 	case CurvatureModel:
 		slope = slope.plus(s.meanMisfit(j))
 	}
-	// On a quadratic, a forward difference is too large by epsilon/2 times the curvature along its axis.
-	return slope.minus(vec{h.xx, h.yy}.scaled(s.forward[0] / 2))
+	return unbiased(slope, h, s.forward[0])
+}
+
+// unbiased corrects forward differences. On a quadratic, one is too large by epsilon/2 times the curvature along its axis.
+func unbiased(slope vec, h sym, epsilon float64) vec {
+	return slope.minus(vec{h.xx, h.yy}.scaled(epsilon / 2))
 }
 
 // gather returns pair j's part of a whole point.

@@ -11,7 +11,7 @@ import (
 )
 
 // An estimator's stored state is, in little-endian order: a stateHeader, V as 64-bit indices, the estimator's own
-// float64 numbers, and the CRC-32 of all that. Between periods V is empty and there are no numbers.
+// float64 numbers, and the CRC-32 of all that. Between periods V is empty and the only numbers are a pool's.
 type stateHeader struct {
 	Magic                         [4]byte
 	Version, Kind                 uint16
@@ -21,6 +21,7 @@ type stateHeader struct {
 
 const (
 	stateVersion   = 1
+	pooledVersion  = 2 // adds the kind of CurvaturePooled; the other kinds are still written as version 1
 	coordinateKind = 0 // ZO-SAH's kinds follow, in the order of curvatures
 	checksumBytes  = 4
 )
@@ -31,8 +32,12 @@ var (
 )
 
 func (s *subspace) header(kind uint16) stateHeader {
+	version := uint16(stateVersion)
+	if kind == CurvaturePooled.kind() {
+		version = pooledVersion
+	}
 	return stateHeader{
-		Magic: stateMagic, Version: stateVersion, Kind: kind,
+		Magic: stateMagic, Version: version, Kind: kind,
 		Dim: uint64(s.dim), Period: uint64(s.period), Seed: s.seed, Epsilon: s.forward[0],
 	}
 }
@@ -96,9 +101,9 @@ func openState(data []byte) (header stateHeader, body []byte, err error) {
 	if err != nil {
 		return header, nil, errDamagedState
 	}
-	if header.Version != stateVersion {
-		return header, nil, fmt.Errorf("the estimator's state has version %d, but this program reads version %d",
-			header.Version, stateVersion)
+	if header.Version < stateVersion || header.Version > pooledVersion {
+		return header, nil, fmt.Errorf("the estimator's state has version %d, but this program reads versions up to %d",
+			header.Version, pooledVersion)
 	}
 	if binary.LittleEndian.Uint32(data[end:]) != crc32.ChecksumIEEE(data[:end]) {
 		return header, nil, errDamagedState
@@ -111,7 +116,7 @@ func (h stateHeader) checkSettings(want stateHeader) error {
 		return fmt.Errorf("the estimator's state was saved with %s %v, not %v", setting, stored, given)
 	}
 	switch {
-	case h.Kind != want.Kind:
+	case h.Kind != want.Kind || h.Version != want.Version:
 		return errors.New("the estimator's state was saved by another method or curvature mode")
 	case h.Dim != want.Dim:
 		return differs("dimension", h.Dim, want.Dim)
@@ -125,27 +130,34 @@ func (h stateHeader) checkSettings(want stateHeader) error {
 	return nil
 }
 
-func (s *sah) kind() uint16 { return uint16(1 + slices.Index(curvatures, s.mode)) }
+func (c Curvature) kind() uint16 { return uint16(1 + slices.Index(curvatures, c)) }
 
 // storedNumbers counts what eachStored visits.
 func (s *sah) storedNumbers(phase, size int) int {
-	if phase == 0 || !s.mode.reuses() {
+	pairs := (size + 1) / 2
+	switch {
+	case s.pool != nil:
+		return 2*len(s.pool.means) + 3*pairs*min(phase, 1)
+	case phase == 0 || !s.mode.reuses():
 		return 0
 	}
-	pairs := (size + 1) / 2
 	return 3*pairs + min(phase, 2)*(1+4*pairs)
 }
 
-// eachStored visits the numbers that the next step reads: the Hessians, then the period's last two records.
+// eachStored visits the numbers that the next step reads: a pool's means, the Hessians, then the period's last two
+// records.
 func (s *sah) eachStored(visit func(...*float64)) {
-	if s.phase() == 0 || !s.mode.reuses() {
+	for i := 0; s.pool != nil && i < len(s.pool.means); i++ {
+		visit(&s.pool.means[i].sum, &s.pool.means[i].count)
+	}
+	if s.phase() == 0 || s.pool == nil && !s.mode.reuses() {
 		return
 	}
 	for j := range s.hessians {
 		h := &s.hessians[j]
 		visit(&h.xx, &h.xy, &h.yy)
 	}
-	for i := range s.earlierSteps() {
+	for i := 0; s.mode.reuses() && i < s.earlierSteps(); i++ {
 		r := &s.records[i]
 		visit(&r.value)
 		for j := range r.points {
@@ -161,11 +173,11 @@ func (s *sah) MarshalBinary() ([]byte, error) {
 			numbers = append(numbers, *field)
 		}
 	})
-	return s.encode(s.kind(), numbers), nil
+	return s.encode(s.mode.kind(), numbers), nil
 }
 
 func (s *sah) UnmarshalBinary(data []byte) error {
-	numbers, err := s.decode(data, s.kind(), s.storedNumbers)
+	numbers, err := s.decode(data, s.mode.kind(), s.storedNumbers)
 	if err != nil {
 		return err
 	}

@@ -77,8 +77,8 @@ func TestBadStatesAreRefused(t *testing.T) {
 		require.Error(t, s.UnmarshalBinary(good[:i]), "cut at %d", i)
 	}
 	newer := slices.Clone(good)
-	newer[4] = 2
-	assert.ErrorContains(t, s.UnmarshalBinary(newer), "version 2")
+	newer[4] = 3
+	assert.ErrorContains(t, s.UnmarshalBinary(newer), "version 3")
 	for message, settings := range map[string]SAHSettings{
 		"period 7, not 20": {Period: 7}, "seed 1, not 0": {Seed: 1}, "epsilon 0.01": {Epsilon: 0.01},
 		"curvature mode": {Curvature: CurvatureModel},

@@ -68,15 +68,19 @@ func (m *Matrix) PaddedRows() int { return Blocks(m.rows) * groupRows }
 // Pack sets the matrix to factor times the weights, which are given row by row.
 func (m *Matrix) Pack(weights []float32, factor float32) {
 	for row := range m.rows {
-		for column, weight := range weights[row*m.columns:][:m.columns] {
-			m.weights[row/groupRows*m.columns+column][row%groupRows] = factor * weight
+		panel, lane := m.weights[row/groupRows*m.columns:][:m.columns], uint(row)%groupRows
+		for column, weight := range weights[row*m.columns:][:len(panel)] {
+			panel[column][lane] = factor * weight
 		}
 	}
 }
 
 // Multiply sets dst, (padded row, block), to the matrix times src, (column, block).
-func (m *Matrix) Multiply(dst, src []Pixel, blocks int) {
-	for block := range blocks {
+func (m *Matrix) Multiply(dst, src []Pixel, blocks int) { m.MultiplyFirst(dst, src, blocks, blocks) }
+
+// MultiplyFirst is [Matrix.Multiply] for the first count of the blocks.
+func (m *Matrix) MultiplyFirst(dst, src []Pixel, blocks, count int) {
+	for block := range count {
 		product(dst[block:], src[block:], m.weights, matrixShape{1, Blocks(m.rows), m.columns, blocks, blocks}, nil)
 	}
 }

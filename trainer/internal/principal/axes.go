@@ -1,0 +1,125 @@
+package principal
+
+import (
+	"context"
+	"math"
+	"math/rand/v2"
+
+	"gonum.org/v1/gonum/blas/blas32"
+	"gorgonia.org/tensor"
+
+	"github.com/zo-sah/zosah/internal/crew"
+)
+
+const (
+	samplePatches    = 2048
+	covarianceMemory = 0.7
+	// Rounds of orthogonal iteration: from random vectors, and from the last refresh's.
+	firstRounds, laterRounds = 8, 2
+	// iterationShift, of the mean variance, is added to every eigenvalue in the iteration, so that a vector whose
+	// eigenvalue is zero stays as it is.
+	iterationShift = 1e-3
+	// varianceDamping, of the mean variance, is added to an axis's own before it scales the step.
+	varianceDamping = 0.1
+	leastVariance   = 1e-5
+)
+
+// axes are what is known of one convolution's input. A filter has n weights.
+type axes struct {
+	covariance matrix    // of the centred patches, (n, n)
+	vectors    matrix    // its leading eigenvectors, (axis, n)
+	lengths    []float32 // of the axes: 1 / sqrt(variance / mean variance + damping), times unit
+	// unit is the deviation of the layer's output over that of a patch's entry. It makes a move of 1 along an axis
+	// change a channel by about the former.
+	unit float32
+}
+
+// patches returns a sample of the centred 3x3 patches of an input, (N, C, H, W), as rows in a filter's order.
+func patches(input *tensor.Dense, stride int, random *rand.Rand) matrix {
+	images, channels, size := input.Shape()[0], input.Shape()[1], input.Shape()[2]
+	side := size / stride
+	places := random.Perm(images * side * side)
+	m, values := newMatrix(min(len(places), samplePatches), 9*channels), input.Float32s()
+	mean := make([]float32, m.columns)
+	for i := range m.rows {
+		row, image := m.row(i), values[places[i]/(side*side)*channels*size*size:]
+		for tap := range 9 {
+			y, x := places[i]/side%side*stride+tap/3-1, places[i]%side*stride+tap%3-1
+			for c := 0; min(y, x) >= 0 && max(y, x) < size && c < channels; c++ {
+				row[9*c+tap] = image[(c*size+y)*size+x]
+			}
+		}
+		blas32.Axpy(1/float32(m.rows), vector(row), vector(mean))
+	}
+	for i := range m.rows {
+		blas32.Axpy(-1, vector(mean), vector(m.row(i)))
+	}
+	return m
+}
+
+// refreshed returns the leading axes after a new sample of patches, for a layer with the given filters. Before the
+// first, old is nil.
+func refreshed(ctx context.Context, c *crew.Crew, old *axes, sample, filters matrix, count int, random *rand.Rand) (*axes, error) {
+	covariance, err := product(ctx, c, sample.transposed(), sample, true)
+	if err != nil {
+		return nil, err
+	}
+	a, fresh, rounds := &axes{covariance: covariance}, float32(1-covarianceMemory), laterRounds
+	if old == nil {
+		a.vectors, fresh, rounds = newMatrix(count, sample.columns), 1, firstRounds
+		a.vectors.orthonormalize(random)
+	} else {
+		a.vectors = old.vectors
+	}
+	var mean float32
+	for i := range covariance.rows {
+		blas32.Scal(fresh/float32(sample.rows), vector(covariance.row(i)))
+		if old != nil {
+			blas32.Axpy(covarianceMemory, vector(old.covariance.row(i)), vector(covariance.row(i)))
+		}
+		mean += covariance.row(i)[i] / float32(covariance.rows)
+	}
+	if mean += leastVariance; !(mean < math.MaxFloat32) {
+		return nil, ErrNotFinite
+	}
+	for range rounds {
+		next, err := product(ctx, c, a.vectors, covariance, false)
+		if err != nil {
+			return nil, err
+		}
+		for k := range count {
+			blas32.Scal(1/mean, vector(next.row(k)))
+			blas32.Axpy(iterationShift, vector(a.vectors.row(k)), vector(next.row(k)))
+		}
+		next.orthonormalize(random)
+		a.vectors = next
+	}
+	return a, a.measure(ctx, c, filters, mean)
+}
+
+// measure sets the lengths.
+func (a *axes) measure(ctx context.Context, c *crew.Crew, filters matrix, mean float32) error {
+	outputs, err := a.variances(ctx, c, filters)
+	if err != nil {
+		return err
+	}
+	a.unit = float32(math.Sqrt(float64((blas32.Asum(vector(outputs))/float32(len(outputs)) + leastVariance) / mean)))
+	if !(a.unit < math.MaxFloat32) {
+		return ErrNotFinite
+	}
+	a.lengths, err = a.variances(ctx, c, a.vectors)
+	for k, variance := range a.lengths {
+		a.lengths[k] = a.unit / float32(math.Sqrt(float64(max(variance, 0)/mean+varianceDamping)))
+	}
+	return err
+}
+
+// variances returns that of the patches along each row.
+func (a *axes) variances(ctx context.Context, c *crew.Crew, rows matrix) ([]float32, error) {
+	images, err := product(ctx, c, rows, a.covariance, false)
+	variances := make([]float32, rows.rows)
+	for i := range variances {
+		variances[i] = dot(rows.row(i), images.row(i))
+	}
+	return variances, err
+}

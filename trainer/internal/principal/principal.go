@@ -1,0 +1,191 @@
+// Package principal keeps a network's principal basis: for each convolution, the leading eigenvectors of the covariance
+// of its input patches. They come from activations alone.
+package principal
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+
+	"gorgonia.org/tensor"
+
+	"github.com/zo-sah/zosah/internal/crew"
+	"github.com/zo-sah/zosah/internal/kernel"
+	"github.com/zo-sah/zosah/nn"
+)
+
+// SampleImages is the most images of a batch that a refresh looks at.
+const SampleImages = 64
+
+// ErrNotFinite means that a layer's input was NaN or overflowed.
+var ErrNotFinite = errors.New("the activations are not finite")
+
+// A Tracker follows the basis through a run, and translates between it and the weights.
+type Tracker struct {
+	network *nn.Network
+	crew    *crew.Crew
+	layers  []layer
+	strips  []strip
+	engine  *nn.Engine // of the network without its extra heads; nil until a refresh
+	dim     int        // of that network
+}
+
+type layer struct {
+	filters         nn.Param
+	channels, patch int
+	count           int    // of its axes
+	*axes                  // nil before the first refresh, or if count is 0
+	toWeights       matrix // (axis, patch)
+	toAxes          matrix // (patch, axis)
+}
+
+// A strip is some channels of a layer, with the memory to translate them in either direction.
+type strip struct {
+	layer, first          int
+	inAxes, inWeights     matrix
+	fromAxes, fromWeights *kernel.Matrix
+}
+
+// New returns a tracker that gives each layer of the network so many axes. [Tracker.Refresh] or
+// [Tracker.UnmarshalBinary] must follow.
+func New(network *nn.Network, counts []int, workers int) *Tracker {
+	t := &Tracker{network: network, crew: crew.New(workers)}
+	for _, p := range network.Params() {
+		if p.Kind != nn.ConvWeight {
+			continue
+		}
+		channels := p.Tensor.Shape()[0]
+		l := layer{filters: p, channels: channels, patch: p.Size / channels, count: counts[p.Layer]}
+		t.layers = append(t.layers, l)
+		for first := 0; first < channels && l.count > 0; first += stripRows {
+			rows := min(stripRows, channels-first)
+			s := strip{layer: p.Layer, first: first, inAxes: newMatrix(rows, l.count), inWeights: newMatrix(rows, l.patch)}
+			s.fromAxes, s.fromWeights = s.inAxes.packed(), s.inWeights.packed()
+			t.strips = append([]strip{s}, t.strips...) // the dearest first
+		}
+	}
+	return t
+}
+
+// Refresh takes in the activations of a batch at the weights x, and sets the network's basis. After an error the
+// tracker is as it was.
+func (t *Tracker) Refresh(ctx context.Context, x []float64, images *tensor.Dense, random *rand.Rand) error {
+	if err := t.runForward(ctx, x, images); err != nil {
+		return err
+	}
+	next := make([]*axes, len(t.layers))
+	for i, l := range t.layers {
+		if l.count == 0 {
+			continue
+		}
+		filters := newMatrix(l.channels, l.patch)
+		for c := range l.channels {
+			narrow(filters.row(c), x[l.filters.Offset+c*l.patch:])
+		}
+		var err error
+		sample := patches(t.engine.Input(i), t.network.Layers()[i].Stride, random)
+		if next[i], err = refreshed(ctx, t.crew, l.axes, sample, filters, l.count, random); err != nil {
+			return err
+		}
+	}
+	return t.adopt(next)
+}
+
+func (t *Tracker) runForward(ctx context.Context, x []float64, images *tensor.Dense) error {
+	if t.engine == nil {
+		d := t.network.Description()
+		d.Local = false
+		plain, err := nn.Build(d)
+		if err != nil {
+			return err
+		}
+		t.engine, t.dim = nn.NewEngine(plain, nn.EngineSettings{Workers: t.crew.Size(), Float32: true}), len(plain.Weights())
+	}
+	shape := images.Shape().Clone()
+	shape[0] = min(shape[0], SampleImages)
+	sample := tensor.New(tensor.WithShape(shape...), tensor.WithBacking(images.Float32s()[:shape.TotalSize()]))
+	if err := t.engine.SetBatch(sample, make([]int, shape[0])); err != nil {
+		return err
+	}
+	_, err := t.engine.At(ctx, x[:t.dim])
+	return err
+}
+
+// adopt makes these the layers' axes, and the network's basis.
+func (t *Tracker) adopt(next []*axes) error {
+	basis := &nn.Basis{Axes: make([][]float32, len(t.layers))}
+	for i, a := range next {
+		for k := range t.layers[i].count {
+			for _, value := range a.vectors.row(k) {
+				basis.Axes[i] = append(basis.Axes[i], value*a.lengths[k])
+			}
+		}
+	}
+	if err := t.network.SetBasis(basis); err != nil {
+		return err
+	}
+	for i, a := range next {
+		if l := &t.layers[i]; l.count > 0 {
+			// A direction along the axes carries unit once, and the axes again. Neither is to scale the step.
+			l.axes, l.toWeights = a, a.scaled(func(length float32) float32 { return length / (a.unit * a.unit) })
+			l.toAxes = a.scaled(func(length float32) float32 { return 1 / length }).transposed()
+		}
+	}
+	return nil
+}
+
+// scaled returns the vectors, each times a function of its axis's length.
+func (a *axes) scaled(factor func(length float32) float32) matrix {
+	m := newMatrix(a.vectors.rows, a.vectors.columns)
+	for k, length := range a.lengths {
+		row, by := m.row(k), factor(length)
+		for j, value := range a.vectors.row(k) {
+			row[j] = by * value
+		}
+	}
+	return m
+}
+
+// ToWeights turns a direction in the basis into one in the weights, in place.
+func (t *Tracker) ToWeights(direction []float64) {
+	t.eachStrip(func(s *strip, l *layer, start int) {
+		translate(direction[start:], direction[start:], l.patch, s.inWeights, s.inAxes, s.fromAxes, l.toWeights)
+	})
+}
+
+// ToAxes sets dst to the coordinates of the weights x in the basis. Those that have no axis are left as they are.
+func (t *Tracker) ToAxes(dst, x []float64) {
+	copy(dst, x)
+	t.eachStrip(func(s *strip, l *layer, start int) {
+		translate(dst[start:], x[start:], l.patch, s.inAxes, s.inWeights, s.fromWeights, l.toAxes)
+	})
+}
+
+func (t *Tracker) eachStrip(do func(s *strip, l *layer, start int)) {
+	_ = t.crew.Run(context.Background(), len(t.strips), func(_, i int) { // fails only with its context
+		s := &t.strips[i]
+		l := &t.layers[s.layer]
+		do(s, l, l.filters.Offset+s.first*l.patch)
+	})
+}
+
+// translate multiplies the rows of src, which are patch apart, by a matrix. in, packed and out are scratch.
+func translate(dst, src []float64, patch int, out, in matrix, packed *kernel.Matrix, by matrix) {
+	for c := range in.rows {
+		narrow(in.row(c), src[c*patch:])
+	}
+	packed.Pack(kernel.Values(in.pixels), 1)
+	packed.Multiply(out.pixels, by.pixels, by.stride())
+	for c := range out.rows {
+		row := dst[c*patch:][:out.columns]
+		for j, value := range out.row(c) {
+			row[j] = float64(value)
+		}
+	}
+}
+
+func narrow(dst []float32, src []float64) {
+	for i, value := range src[:len(dst)] {
+		dst[i] = float32(value)
+	}
+}
