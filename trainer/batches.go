@@ -1,6 +1,7 @@
 package trainer
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
@@ -65,7 +66,7 @@ type feeder struct {
 func newFeeder(data split, normalization imageset.Normalization, s Settings) *feeder {
 	augmentation := imageset.Augmentation{Flip: s.Augment}
 	if s.Augment && !s.FlipOnly {
-		augmentation.Crop = imageset.StandardCrop
+		augmentation.Crop = cmp.Or(s.Crop, imageset.StandardCrop)
 	}
 	return &feeder{
 		set: data.train, normalization: normalization, seed: s.Seed, augmentation: augmentation,

@@ -15,10 +15,12 @@ const (
 	weightsSection
 	velocitySection
 	estimatorSection
-	version1Sections
+	runningSection // from version 2 on
+	basisSection
+	version2Sections
 )
 
-var checkpointFormat = loop.Format{Magic: "ZOSAHCKP", Sections: []int{version1Sections}}
+var checkpointFormat = loop.Format{Magic: "ZOSAHCKP", Sections: []int{runningSection, version2Sections}}
 
 type tally struct {
 	loop.Tally
@@ -30,6 +32,8 @@ type checkpointHeader struct {
 	Tally  tally         `json:"progress"`
 	Counts []int         `json:"counts"`
 	Worth  zograsp.Worth `json:"worth"`
+	// Refreshes is the number of refreshes of the basis so far.
+	Refreshes int `json:"refreshes,omitempty"`
 }
 
 // A checkpoint is a run between two steps.
@@ -50,8 +54,18 @@ func (t *stepper) checkpoint(record Record) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	header := checkpointHeader{Record: record, Tally: tally{t.Tally, t.scored}, Counts: t.chooser.counts, Worth: t.chooser.worth}
-	return checkpointFormat.Seal(1, header, model, loop.EncodeFloats(t.X), loop.EncodeFloats(t.Velocity), estimator)
+	header := checkpointHeader{
+		Record: record, Tally: tally{t.Tally, t.scored}, Counts: t.chooser.counts, Worth: t.chooser.worth, Refreshes: t.basis.refreshes,
+	}
+	basis, err := t.basis.encode()
+	if err != nil {
+		return nil, err
+	}
+	sections := [][]byte{
+		model, loop.EncodeFloats(t.X), loop.EncodeFloats(t.Velocity), estimator, loop.EncodeFloats(widen(t.network.Running())), basis,
+	}
+	version := record.formatVersion()
+	return checkpointFormat.Seal(version, header, sections[:checkpointFormat.Sections[version-1]]...)
 }
 
 // stepper returns a stepper that goes on from the checkpoint.
@@ -62,6 +76,14 @@ func (c *checkpoint) stepper(data split) (*stepper, error) {
 	}
 	t.Tally, t.scored, t.chooser.counts, t.chooser.worth = c.Tally.Tally, c.Tally.Scored, c.Counts, c.Worth
 	t.StartAt(loop.DecodeFloats(c.sections[weightsSection]), loop.DecodeFloats(c.sections[velocitySection]))
+	if len(c.sections) == version2Sections {
+		for i, value := range loop.DecodeFloats(c.sections[runningSection]) {
+			t.network.Running()[i] = float32(value)
+		}
+		if err := t.restoreBasis(c.Refreshes, c.sections[basisSection]); err != nil {
+			return nil, fmt.Errorf("its checkpoint: %w", err)
+		}
+	}
 	return t, t.Estimator.UnmarshalBinary(c.sections[estimatorSection])
 }
 
@@ -77,7 +99,9 @@ func decodeCheckpoint(file []byte) (c *checkpoint, err error) {
 	if err != nil {
 		return nil, fmt.Errorf("its model: %w", err)
 	}
-	c.trainee = newTrainee(model)
+	if c.trainee, err = newTrainee(model, c.Record.Settings); err != nil {
+		return nil, err
+	}
 	return c, c.check()
 }
 
@@ -85,6 +109,10 @@ func decodeCheckpoint(file []byte) (c *checkpoint, err error) {
 func (c *checkpoint) check() error {
 	if size := 8 * len(c.network.Weights()); len(c.sections[weightsSection]) != size || len(c.sections[velocitySection]) != size {
 		return errors.New("its weights or momentum do not fit its model")
+	}
+	if len(c.sections) < checkpointFormat.Sections[c.Record.formatVersion()-1] ||
+		len(c.sections) > runningSection && len(c.sections[runningSection]) != 8*len(c.network.Running()) {
+		return errors.New("its running statistics do not fit its model")
 	}
 	if c.Tally.Step < 0 || c.Tally.Step > c.Record.Settings.Steps {
 		return fmt.Errorf("it is at step %d of %d", c.Tally.Step, c.Record.Settings.Steps)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 
+	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/accuracy"
 	"github.com/zo-sah/zosah/internal/progress"
@@ -47,7 +48,7 @@ func (s Settings) evaluatesAfter(steps int) bool {
 }
 
 // measure returns the accuracy of the current weights.
-func (e *evaluator) measure(ctx context.Context) (runfolder.Accuracies, error) {
+func (e *evaluator) measure(ctx context.Context) (a runfolder.Accuracies, err error) {
 	t := e.stepper
 	t.publish(t.X)
 	sets, log := []*imageset.Set{t.data.train, t.data.heldOut}, e.machine.Log
@@ -57,19 +58,23 @@ func (e *evaluator) measure(ctx context.Context) (runfolder.Accuracies, error) {
 	bar := progress.New(log, "measuring accuracy", 0, int64(sets[0].Len()+sets[1].Len()))
 	defer bar.Close()
 	settings := accuracy.Settings{Workers: e.machine.workers, Progress: func(images int) { bar.Add(int64(images)) }}
-	var percent [2]float64
-	for i, set := range sets {
-		result, err := accuracy.Measure(ctx, t.model, set, settings)
-		if err != nil {
-			return runfolder.Accuracies{}, err
+	everyHead := *t.model
+	everyHead.Network = t.network
+	var results [2]accuracy.Result
+	for i, model := range []*classifier.Model{t.model, &everyHead} {
+		if results[i], err = accuracy.Measure(ctx, model, sets[i], settings); err != nil {
+			return a, err
 		}
-		if !finite(result.Loss) && t.Done() {
-			return runfolder.Accuracies{}, zo.ErrNotFinite
+		if !finite(results[i].Loss) && t.Done() {
+			return a, zo.ErrNotFinite
 		}
-		percent[i] = result.Percent()
 	}
+	a.Train, a.Test = new(results[0].Percent()), new(results[1].Percent())
 	if t.data.validation {
-		return runfolder.Accuracies{Train: &percent[0], Validation: &percent[1]}, nil
+		a.Validation, a.Test = a.Test, nil
 	}
-	return runfolder.Accuracies{Train: &percent[0], Test: &percent[1]}, nil
+	for head := 0; t.settings.local() && head < len(results[1].ByHead); head++ {
+		a.Heads = append(a.Heads, results[1].ByHead[head].Percent())
+	}
+	return a, nil
 }

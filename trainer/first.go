@@ -49,6 +49,9 @@ func (job Job) checkOrigin() error {
 // stem returns the first filters of a new network in a run with the stepper's subspaces.
 func (job Job) stem(t *stepper) string {
 	r, _ := recipeNamed(job.preset())
+	if t.settings.local() {
+		return cmp.Or(job.Origin.Stem, StemRandom)
+	}
 	if t.chooser.isFrozen(0) && t.model.Architecture().IsResNet() {
 		return cmp.Or(job.Origin.Stem, r.frozenStem)
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/zo-sah/zosah/internal/memory"
 	"github.com/zo-sah/zosah/internal/progress"
 	"github.com/zo-sah/zosah/nn"
+	"github.com/zo-sah/zosah/trainer/internal/principal"
 )
 
 // A machine is what carries a run out: its cores, kernels, clock and screen.
@@ -65,6 +66,9 @@ func (m *machine) checkMemory(t *stepper, available int64) error {
 	batch := t.data.batchSize(t.settings)
 	need := t.network.EngineMemory(batch, m.workers) + rest + 2*perImage*int64(batch) +
 		perWeight*int64(len(t.X)) + perCoordinate*int64(t.chooser.size())
+	if t.settings.principal() {
+		need += principal.Memory(t.network, t.chooser.axes(), batch)
+	}
 	if need <= available {
 		return nil
 	}
@@ -86,7 +90,8 @@ func (m *machine) score(ctx context.Context, t *stepper) error {
 	}
 	queries := int64(scoreSettings(t.data, t.settings).Queries())
 	defer m.Display("ZO-GraSP", 0, queries).Close()
-	counts, err := scoreCounts(ctx, t.objective, t.X, t.chooser.params, t.data, t.model.Normalization, t.settings)
+	_ = t.network.SetBasis(nil) // the scores are those of single weights
+	counts, err := scoreCounts(ctx, t.objective, t.scoringPoint(t.X, t.settings.Seed), t.chooser.params, t.data, t.model.Normalization, t.settings)
 	if err != nil {
 		return err
 	}

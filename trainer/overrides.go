@@ -29,7 +29,7 @@ var settingFields = sync.OnceValue(func() map[string][]int {
 
 // Apply sets the chosen fields. It returns a [SettingError] for an unknown name, or a value of the wrong type.
 func (o Overrides) Apply(s *Settings) error {
-	if o.has("augment") { // to ask for it is to ask for crops too
+	if o.has("augment") || o.has("crop") { // to ask for either is to ask for crops
 		s.FlipOnly = false
 	}
 	for _, name := range slices.Sorted(maps.Keys(o)) {
@@ -44,6 +44,7 @@ func (o Overrides) Apply(s *Settings) error {
 		}
 		field.Set(value)
 	}
+	s.normalize()
 	return nil
 }
 
@@ -82,6 +83,12 @@ func (o Overrides) withInferred(s Settings, adjust func(*Settings)) Overrides {
 	}
 	if changed.Warmup != s.Warmup {
 		all["warmup"] = changed.Warmup
+	}
+	if changed.Loss != s.Loss {
+		all["loss"] = changed.Loss
+	}
+	if changed.Subspace != s.Subspace {
+		all["subspace"] = changed.Subspace
 	}
 	return all
 }

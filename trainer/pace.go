@@ -52,6 +52,7 @@ type rehearsal struct {
 	Objective
 	cost      func(query.Move) float64
 	allowance float64 // seconds a call of Changes
+	whole     bool    // every move is passed on, since a sample would leave the engine's tiles half empty
 
 	calls  int
 	sample []query.Move
@@ -86,7 +87,9 @@ func (r *rehearsal) Changes(ctx context.Context, moves []query.Move, changes []f
 	if r.calls > 0 {
 		stride = min(stride, int(math.Ceil(total*r.last.seconds/r.last.sampled/r.allowance)))
 	}
-	stride = max(stride, 1)
+	if stride < 1 || r.whole {
+		stride = 1
+	}
 	r.sample = r.sample[:0]
 	sampled := 0.0
 	for i := r.calls % stride; i < len(moves); i += stride {
@@ -112,7 +115,7 @@ func (m *machine) measure(ctx context.Context, t *stepper, s Settings, allowance
 	if t.scored {
 		trial.chooser.counts = t.chooser.counts
 	}
-	stage := &rehearsal{Objective: t.objective, cost: t.network.MoveCost, allowance: allowance.Seconds() / 4}
+	stage := &rehearsal{Objective: t.objective, cost: t.network.MoveCost, allowance: allowance.Seconds() / 4, whole: s.local()}
 	trial.objective, trial.chooser.rule, trial.Schedule.LR, trial.Workers = stage, nil, 0, m.workers
 	p := pace{load: trial.load()}
 	if p.image, err = m.measureEvaluation(ctx, t); err != nil {
@@ -126,7 +129,7 @@ func (m *machine) measure(ctx context.Context, t *stepper, s Settings, allowance
 	var switches, steps timing
 	for i := 0; i < 2 || time.Since(start) < allowance && i < s.Steps/8; i++ {
 		if i%min(s.Period, 4) == 0 {
-			if trial.Estimator, err = trial.chooser.newEstimator(s); err != nil {
+			if err := trial.resetEstimator(); err != nil {
 				return p, err
 			}
 		}

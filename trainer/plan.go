@@ -16,6 +16,7 @@ type planner struct {
 	overrides Overrides
 	adjust    func(*Settings)
 	params    []nn.Param
+	network   nn.Description
 	data      split
 }
 
@@ -36,6 +37,7 @@ func (p planner) fill(o outline) Settings {
 	if p.adjust != nil {
 		s = overridden(p.overrides.withInferred(s, p.adjust))
 		p.adjust(&s)
+		s.normalize()
 	}
 	s.Steps = o.steps
 	return s
@@ -43,7 +45,7 @@ func (p planner) fill(o outline) Settings {
 
 // settings returns the recipe of a run of that many steps. A first pass finds the method and the batch size.
 func (p planner) settings(steps int) Settings {
-	o := outline{params: p.params, steps: steps, epochSteps: 1}
+	o := outline{params: p.params, network: p.network, steps: steps, epochSteps: 1}
 	first := p.fill(o)
 	o.method, o.epochSteps = first.Method, 1/p.data.epochs(first, 1)
 	return p.fill(o)

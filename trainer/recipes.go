@@ -23,6 +23,7 @@ var recipes = []recipe{
 	// The bank is only for runs that freeze it: sparse steps in it do harm.
 	{name: PresetQuick, settings: quick, budget: Budget{Steps: 6000}, demoBudget: Budget{Steps: 500}, stem: StemEdges, frozenStem: StemBank},
 	{name: PresetPaper, settings: paper, budget: Budget{Epochs: 50}, demoBudget: Budget{Epochs: 50}, stem: StemRandom, frozenStem: StemRandom},
+	{name: PresetDeep, settings: deep, budget: Budget{Epochs: 3}, demoBudget: Budget{Steps: 200}, stem: StemRandom, frozenStem: StemRandom},
 }
 
 // recipeNamed returns a preset's recipe, or else the first one and an error.
@@ -48,6 +49,7 @@ func (r recipe) defaultBudget(dataset string) Budget {
 // repeated by its number of steps.
 type outline struct {
 	params     []nn.Param
+	network    nn.Description
 	steps      int
 	method     string
 	epochSteps float64
@@ -74,6 +76,12 @@ func paper(o outline) Settings {
 	if o.method == MethodDeepZero {
 		s.Epsilon, s.Period = 5e-3, int(math.Ceil(5*o.epochSteps))
 	}
+	if hasGridHead(o.network) {
+		s.HeadRate = headRate(o.network.Classes)
+	}
+	if o.chosen["subspace"] == SubspaceShare {
+		s.Share = deepShare
+	}
 	return s
 }
 
@@ -91,7 +99,35 @@ func quick(o outline) Settings {
 		s.WarmupLimit = 50
 	}
 	s.Period, s.Pairing = 10, PairingFilter
+	if o.chosen["loss"] == LossLocal {
+		s.Subspace, s.Share = SubspaceShare, deepShare
+	}
 	return s
+}
+
+const deepShare = 0.25
+
+// deep trains every layer from random weights.
+func deep(o outline) Settings {
+	s := paper(o)
+	s.Loss, s.Basis, s.Curvature, s.Pairing = LossLocal, BasisPrincipal, string(zo.CurvaturePooled), PairingFilter
+	s.Subspace, s.Share = SubspaceShare, deepShare
+	s.Epsilon, s.Radius, s.Kappa, s.Period = 5e-3, 0.1, 1, 50
+	s.BatchSize, s.LR, s.WeightDecay, s.Plateau, s.FlipOnly = 32, 0.2, 5e-5, 0.5, true
+	if o.network.Head.Grid == 0 {
+		s.LR, s.Share = 0.15, 0.5
+	}
+	if !o.chosen.has("warmup") {
+		s.WarmupLimit = 50
+	}
+	return s
+}
+
+func headRate(classes int) float64 {
+	if classes > 10 {
+		return 0.5
+	}
+	return 0.15
 }
 
 // everyLayerWork is one query in each tensor, and then the cost of some queries in the first one: more in a longer run.

@@ -8,10 +8,13 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/internal/runfolder"
+	"github.com/zo-sah/zosah/resnet"
+	"github.com/zo-sah/zosah/zo"
 )
 
 // An Origin says where a run's inputs came from, so that they can be found again. [Job.MakeModel] reads Init,
@@ -73,8 +76,28 @@ func (r Record) config() (runfolder.Config, error) {
 	settings, err := json.Marshal(r)
 	return runfolder.Config{
 		Command: "train", Name: r.Name, Problem: r.Model + " on " + r.Dataset, Method: r.Method, Seed: r.Seed,
-		Settings: settings,
+		Settings: settings, Version: r.formatVersion(), Heads: r.heads(),
 	}, err
+}
+
+// formatVersion returns the oldest version of a run folder and of a checkpoint whose readers understand the run.
+func (r Record) formatVersion() int {
+	_, unknown := resnet.ParseDepth(r.Model)
+	if unknown != nil || r.Preset == PresetDeep || r.Curvature == string(zo.CurvaturePooled) || r.Subspace == SubspaceShare ||
+		r.Loss != "" || r.Basis != "" || r.Crop != 0 {
+		return 2
+	}
+	return 1
+}
+
+// heads returns the number of heads of a run with local losses, and otherwise 0.
+func (r Record) heads() int {
+	spec, err := architecture.Parse(r.Model)
+	if err != nil || !r.local() {
+		return 0
+	}
+	d, _ := spec.Describe(2)
+	return len(d.Layers)
 }
 
 // write replaces the folder's config.json.

@@ -112,7 +112,7 @@ func (r *run) finish(last runfolder.Accuracies) (*Summary, error) {
 	summary := &Summary{
 		Steps: t.Step, Queries: t.Queries, Seconds: t.Seconds, QuerySeconds: t.QuerySeconds, FinalLoss: t.FinalLoss(),
 		TrainAccuracy: *last.Train, ValidationAccuracy: last.Validation, TestAccuracy: last.Test,
-		Kernel: r.kernel, Subspace: map[string]int{},
+		Kernel: r.kernel, Subspace: map[string]int{}, HeadAccuracies: last.Heads,
 	}
 	for i, p := range t.chooser.params {
 		summary.Subspace[p.Name] = t.chooser.counts[i]

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/zo-sah/zosah/internal/loop"
+	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/zo"
 )
 
@@ -20,12 +21,20 @@ const (
 	SubspaceGraSP  = "grasp"
 	SubspaceCost   = "cost"
 	SubspaceRandom = "random"
+	SubspaceShare  = "share"
+
+	LossGlobal = "global"
+	LossLocal  = "local"
+
+	BasisWeights   = "weights"
+	BasisPrincipal = "principal"
 
 	PairingRandom = "random"
 	PairingFilter = "filter"
 
 	PresetQuick = "quick"
 	PresetPaper = "paper"
+	PresetDeep  = "deep"
 
 	StemBank   = "bank"
 	StemEdges  = "edges"
@@ -86,6 +95,19 @@ type Settings struct {
 
 	// Float32 is that of [nn.EngineSettings].
 	Float32 bool `json:"float32"`
+
+	// Loss is [LossLocal], or empty for the network's own loss.
+	Loss string `json:"loss,omitempty"`
+	// Basis is [BasisPrincipal], or empty for single weights.
+	Basis string `json:"basis,omitempty"`
+	// Share is the fraction of each filter's coordinates that SubspaceShare queries, and MostAxes, unless it is 0, a
+	// limit on their number.
+	Share    float64 `json:"share,omitempty"`
+	MostAxes int     `json:"most_axes,omitempty"`
+	// HeadRate is the factor on the rate of a grid head of 64 features. One with more gets that much less.
+	HeadRate float64 `json:"head_rate,omitempty"`
+	// Crop is the most pixels by which a crop shifts an image. Zero means 4.
+	Crop int `json:"crop,omitempty"`
 }
 
 func (s Settings) schedule() loop.Schedule {
@@ -140,6 +162,19 @@ func fraction(name string, got float64) error {
 
 func finite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }
 
+func (s Settings) local() bool     { return s.Loss == LossLocal }
+func (s Settings) principal() bool { return s.Basis == BasisPrincipal }
+
+// normalize writes the first release's choices as it did: not at all.
+func (s *Settings) normalize() {
+	if s.Loss == LossGlobal {
+		s.Loss = ""
+	}
+	if s.Basis == BasisWeights {
+		s.Basis = ""
+	}
+}
+
 func (s Settings) check() error {
 	_, unknownCurvature := zo.ParseCurvature(s.Curvature)
 	return cmp.Or(
@@ -159,10 +194,17 @@ func (s Settings) check() error {
 		positive("epsilon", s.Epsilon),
 		positive("radius", s.Radius),
 		positive("kappa", s.Kappa),
-		demand(unknownCurvature == nil, "curvature", "reuse, literal, finite-difference, diagonal, model or none",
+		demand(unknownCurvature == nil, "curvature", "reuse, literal, finite-difference, diagonal, model, pooled or none",
 			fmt.Sprintf("%q", s.Curvature)),
 		oneOf("pairing", s.Pairing, PairingRandom, PairingFilter),
-		oneOf("subspace", s.Subspace, SubspaceGraSP, SubspaceCost, SubspaceRandom),
+		oneOf("subspace", s.Subspace, SubspaceGraSP, SubspaceCost, SubspaceRandom, SubspaceShare),
+		oneOf("loss", cmp.Or(s.Loss, LossGlobal), LossGlobal, LossLocal),
+		oneOf("basis", cmp.Or(s.Basis, BasisWeights), BasisWeights, BasisPrincipal),
+		demand(s.Subspace != SubspaceCost || !s.local(), "subspace", "grasp, random or share with --loss local, where no query is dear", s.Subspace),
+		demand(s.Share <= 1 && (s.Share > 0 || s.Share == 0 && s.Subspace != SubspaceShare), "share", "above 0 and at most 1", s.Share),
+		atLeast("most-axes", s.MostAxes, 0),
+		demand(s.HeadRate >= 0 && finite(s.HeadRate), "head-rate", "a number from 0 up", s.HeadRate),
+		within("crop", s.Crop, 0, nn.ImageSize/2),
 		fraction("sparsity", s.Sparsity),
 		within("grasp-images", s.GraSPImages, 1, 1_000_000),
 		within("grasp-directions", s.GraSPDirections, 1, 1_000_000),

@@ -23,8 +23,12 @@ func planRun(ctx context.Context, job Job, m *machine) (*run, error) {
 	if err != nil {
 		return nil, err
 	}
-	subject := newTrainee(job.Model)
-	p := job.planner(subject.network.Params(), data)
+	subject, err := newTrainee(job.Model, job.Settings())
+	if err != nil {
+		return nil, err
+	}
+	p := job.planner(subject.subspaceParams(), data)
+	p.network = subject.network.Description()
 	budget := cmp.Or(job.Budget, p.recipe.defaultBudget(job.Data.Name))
 	steps := int(min(budget.Time/guessedStep+1, maxSteps))
 	if budget.Time == 0 {
@@ -126,7 +130,11 @@ func (r Record) firstStepper(data split, firstModel func() (*classifier.Model, e
 	if weightsDigest(model) != r.Inputs.WeightsDigest {
 		return nil, errors.New("the first weights differ from those that the run began with")
 	}
-	return newStepper(newTrainee(model), data, r.Settings)
+	subject, err := newTrainee(model, r.Settings)
+	if err != nil {
+		return nil, err
+	}
+	return newStepper(subject, data, r.Settings)
 }
 
 // explainStart words an error that came before the first step.

@@ -5,31 +5,10 @@ import (
 	"math"
 	"slices"
 
-	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/internal/loop"
-	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/query"
 	"github.com/zo-sah/zosah/zo"
 )
-
-// A trainee is the network that the steps query, and the model that is evaluated and saved. The model's weights and
-// running statistics are the first of the network's.
-type trainee struct {
-	model   *classifier.Model
-	network *nn.Network
-}
-
-func newTrainee(model *classifier.Model) trainee { return trainee{model, model.Network} }
-
-// publish makes x the weights of both, and brings the model's running statistics up to date.
-func (t trainee) publish(x []float64) {
-	weights := t.network.Weights()
-	for i, w := range x {
-		weights[i] = float32(w)
-	}
-	copy(t.model.Network.Weights(), weights)
-	copy(t.model.Network.Running(), t.network.Running())
-}
 
 // A stepper holds the state of a network's training. It is its own [loop.Problem].
 type stepper struct {
@@ -39,6 +18,7 @@ type stepper struct {
 	data      split
 	feeder    *feeder
 	chooser   *chooser
+	basis     runBasis
 	objective Objective // nil until the run has connected
 	scored    bool      // ZO-GraSP has set the counts
 
@@ -49,7 +29,10 @@ func newStepper(subject trainee, data split, s Settings) (*stepper, error) {
 	if err := s.check(); err != nil {
 		return nil, err
 	}
-	chooser, err := newChooser(subject.network.Params(), s)
+	if hasGridHead(subject.network.Description()) && data.batchSize(s) < 2 {
+		return nil, &SettingError{"batch-size", "must be at least 2 where a head standardises its features over the batch"}
+	}
+	chooser, err := newChooser(subject.subspaceParams(), s)
 	if err != nil {
 		return nil, err
 	}
@@ -58,12 +41,24 @@ func newStepper(subject trainee, data split, s Settings) (*stepper, error) {
 	}
 	t.Schedule = s.schedule()
 	t.SGD = loop.SGD{Momentum: s.Momentum, WeightDecay: s.WeightDecay, Limit: math.MaxFloat32}
-	for _, p := range chooser.trainedParams() {
-		t.Groups = append(t.Groups, loop.Group{Offset: p.Offset, Size: p.Size, RateFactor: 1})
+	factors := pick(subject.rateFactors(s.HeadRate), chooser.trained)
+	for i, p := range chooser.trainedParams() {
+		t.Groups = append(t.Groups, loop.Group{Offset: p.Offset, Size: p.Size, RateFactor: factors[i]})
 	}
 	t.StartAt(widen(subject.network.Weights()), nil)
-	t.Estimator, err = chooser.newEstimator(s)
-	return t, err
+	return t, t.resetEstimator()
+}
+
+func (t *stepper) resetEstimator() (err error) {
+	if t.Estimator, err = t.chooser.newEstimator(t.settings); err != nil || !t.settings.principal() {
+		return err
+	}
+	wrapped := &inBasis{Estimator: t.Estimator, basis: &t.basis}
+	if t.settings.reusesPoints() {
+		wrapped.point = make([]float64, len(t.X))
+	}
+	t.Estimator = wrapped
+	return nil
 }
 
 func widen(values []float32) []float64 {
@@ -88,9 +83,13 @@ func (t *stepper) withSettings(s Settings) (*stepper, error) {
 	return next, nil
 }
 
-// Begin gives the objective the step's batch.
-func (t *stepper) Begin(_ context.Context, step int) (query.Objective, error) {
-	return t.objective, t.feeder.feed(t.objective, step)
+// Begin gives the objective the step's batch, and the network its basis.
+func (t *stepper) Begin(ctx context.Context, step int) (query.Objective, error) {
+	err := t.feeder.feed(t.objective, step)
+	if err == nil && t.settings.principal() {
+		err = t.followBasis(ctx, step)
+	}
+	return t.objective, err
 }
 
 // Answered learns from the answers how much each tensor is worth querying.

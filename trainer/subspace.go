@@ -15,20 +15,22 @@ import (
 
 // A chooser draws the subspaces of a run by its rule.
 type chooser struct {
-	params  []nn.Param
-	paired  bool
-	sampler *zograsp.Sampler
-	rule    *zograsp.CostRule // nil unless the counts follow worth
-	trained []int             // the tensors that are not frozen
-	worth   zograsp.Worth
-	counts  []int // by tensor, in the latest draw; their total never changes
+	params    []nn.Param
+	paired    bool
+	principal bool
+	sampler   *zograsp.Sampler
+	rule      *zograsp.CostRule // nil unless the counts follow worth
+	trained   []int             // the tensors that are not frozen
+	worth     zograsp.Worth
+	counts    []int // by tensor, in the latest draw; their total never changes
 }
 
 // newChooser returns a chooser with its first counts. Those of SubspaceGraSP have only the right total until they are
 // replaced by [scoreCounts].
 func newChooser(params []nn.Param, s Settings) (*chooser, error) {
 	c := &chooser{
-		params: params, paired: s.Method == MethodZOSAH && s.Pairing == PairingFilter, sampler: zograsp.NewSampler(params),
+		params: params, paired: s.Method == MethodZOSAH && s.Pairing == PairingFilter, principal: s.principal(),
+		sampler: zograsp.NewSampler(params),
 	}
 	cheapest := math.Inf(1)
 	for t, p := range params {
@@ -36,6 +38,10 @@ func newChooser(params []nn.Param, s Settings) (*chooser, error) {
 			c.trained = append(c.trained, t)
 		}
 		cheapest = min(cheapest, p.Cost)
+	}
+	if s.Subspace == SubspaceShare {
+		c.counts = zograsp.ShareCounts(params, s.Share, s.MostAxes)
+		return c, nil
 	}
 	if s.Subspace != SubspaceCost {
 		c.counts = zograsp.UniformCounts(params, s.Sparsity)
@@ -81,6 +87,9 @@ func (c *chooser) draw(_ int, rng *rand.Rand) []int {
 	if c.rule != nil {
 		c.recount()
 	}
+	if c.principal {
+		return c.sampler.DrawAxes(c.counts, rng)
+	}
 	if c.paired {
 		return c.sampler.DrawFilterPairs(c.counts, rng)
 	}
@@ -106,8 +115,18 @@ func (c *chooser) newEstimator(s Settings) (zo.Estimator, error) {
 	}
 	return zo.NewSAH(dim, zo.SAHSettings{
 		Period: s.Period, Epsilon: s.Epsilon, Radius: s.Radius, Kappa: s.Kappa, Curvature: zo.Curvature(s.Curvature),
-		Sampler: c.draw, Paired: c.paired, Seed: s.Seed,
+		Sampler: c.draw, Paired: c.paired, Seed: s.Seed, Groups: c.groups(),
 	})
+}
+
+// groups makes each tensor a group for pooled curvature, with a row for each output channel or class.
+func (c *chooser) groups() []zo.Group {
+	groups := make([]zo.Group, len(c.params))
+	for t, p := range c.params {
+		rows := p.Tensor.Shape()[0]
+		groups[t] = zo.Group{Rows: rows, Columns: p.Size / rows}
+	}
+	return groups
 }
 
 // scoreSettings returns how ZO-GraSP scores. Its batches have the size of training's, so it needs no more memory.

@@ -33,7 +33,7 @@ type Job struct {
 	// Model has the first weights, and gets the last. Without one the run starts as the command's does: see [Job.MakeModel].
 	Model *classifier.Model
 	Data  *imageset.Dataset
-	// Preset is [PresetQuick], the default, or [PresetPaper].
+	// Preset is [PresetQuick], [PresetDeep] or [PresetPaper]. The default is deep for convnet, and otherwise quick.
 	Preset string
 	// Adjust, unless nil, changes the settings after Overrides. It is called many times, for runs of different lengths.
 	// A value that it leaves equal to the preset's counts as not chosen, so Overrides is the surer way.
@@ -48,7 +48,16 @@ type Job struct {
 	fresh *classifier.Model // made by MakeModel, and still without its stem
 }
 
-func (job Job) preset() string { return cmp.Or(job.Preset, PresetQuick) }
+func (job Job) preset() string {
+	spec := job.Architecture
+	if job.Model != nil {
+		spec = job.Model.Architecture()
+	}
+	if job.Preset == "" && spec.Name == architecture.ConvNet {
+		return PresetDeep
+	}
+	return cmp.Or(job.Preset, PresetQuick)
+}
 
 // Options say how a run is carried out. Apart from the length that a time budget gives it, they never change its result.
 type Options struct {
@@ -81,6 +90,8 @@ type Summary struct {
 	Kernel             string   `json:"kernel"`
 	// Subspace is the number of coordinates that the last step queried, by tensor.
 	Subspace map[string]int `json:"subspace"`
+	// HeadAccuracies has, under local losses, each layer's head's accuracy on the held-out images.
+	HeadAccuracies []float64 `json:"head_accuracies,omitempty"`
 }
 
 // Train carries out a job. When the context ends it saves a checkpoint, and returns [ErrStopped].

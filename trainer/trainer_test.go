@@ -133,7 +133,7 @@ func TestDivergenceKeepsTheLastGoodWeights(t *testing.T) {
 
 		model, loadErr := resnet.Load(filepath.Join(job.Dir, runfolder.ModelFile))
 		require.NoError(t, loadErr)
-		saved, stepErr := newStepper(newTrainee(model), split{train: job.Data.Train}, job.Settings())
+		saved, stepErr := newStepper(trainee{model, model.Network}, split{train: job.Data.Train}, job.Settings())
 		require.NoError(t, stepErr)
 		engine := nn.NewEngine(model.Network, nn.EngineSettings{})
 		require.NoError(t, saved.feeder.feed(engine, last.Step-2))
@@ -210,7 +210,7 @@ func BenchmarkSerialWork(b *testing.B) {
 				p := Job{}.planner(job.Model.Network.Params(), split{train: job.Data.Train})
 				s := p.settings(3000)
 				s.Curvature, s.Pairing, s.LR = mode, pairing, 0
-				stepper, err := newStepper(newTrainee(job.Model), p.data, s)
+				stepper, err := newStepper(trainee{job.Model, job.Model.Network}, p.data, s)
 				require.NoError(b, err)
 				stepper.objective = answersAtOnce{}
 				b.ReportAllocs()

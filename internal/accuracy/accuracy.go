@@ -41,6 +41,8 @@ type Result struct {
 	Loss float64
 	// ByClass is indexed by label.
 	ByClass []Count
+	// ByHead has the count of each of the network's heads, first layer first. All else is the last one's.
+	ByHead []Count
 }
 
 // Measure scores the model on every image of the set.
@@ -53,8 +55,16 @@ func Measure(ctx context.Context, model *resnet.Model, set *imageset.Set, settin
 		return Result{}, errors.New("there are no images to measure the accuracy on")
 	}
 	result := Result{Count: Count{Images: set.Len()}, ByClass: make([]Count, classes)}
-	err := EachLogits(ctx, model, set, settings, func(image int, logits []float64) {
-		label := set.Label(image)
+	err := eachHeadsLogits(ctx, model, set, settings, func(image int, heads [][]float64) {
+		label, logits := set.Label(image), heads[len(heads)-1]
+		if result.ByHead == nil {
+			result.ByHead = slices.Repeat([]Count{{Images: set.Len()}}, len(heads))
+		}
+		for head, logits := range heads {
+			if floats.MaxIdx(logits) == label && !floats.HasNaN(logits) {
+				result.ByHead[head].Correct++
+			}
+		}
 		loss := floats.LogSumExp(logits) - logits[label]
 		result.Loss += loss
 		result.ByClass[label].Images++
@@ -72,6 +82,10 @@ func Measure(ctx context.Context, model *resnet.Model, set *imageset.Set, settin
 
 // EachLogits calls visit with each image's logits, in order. The slice is reused between calls.
 func EachLogits(ctx context.Context, model *resnet.Model, set *imageset.Set, settings Settings, visit func(image int, logits []float64)) error {
+	return eachHeadsLogits(ctx, model, set, settings, func(image int, heads [][]float64) { visit(image, heads[len(heads)-1]) })
+}
+
+func eachHeadsLogits(ctx context.Context, model *resnet.Model, set *imageset.Set, settings Settings, visit func(image int, heads [][]float64)) error {
 	if err := model.Normalization.Check(); err != nil {
 		return fmt.Errorf("the model's normalisation: %w", err)
 	}
@@ -80,18 +94,24 @@ func EachLogits(ctx context.Context, model *resnet.Model, set *imageset.Set, set
 		all[i] = i
 	}
 	var batch imageset.Batch
-	row := make([]float64, model.Network.Classes())
+	var rows [][]float64
+	classes := model.Network.Classes()
 	for indices := range slices.Chunk(all, imagesPerWorker*runtime.GOMAXPROCS(0)) {
 		batch.Fill(set, indices, model.Normalization, nil)
-		logits, err := model.Network.Logits(ctx, batch.Images, settings.Workers)
+		heads, err := model.Network.HeadLogits(ctx, batch.Images, settings.Workers)
 		if err != nil {
 			return err
 		}
+		for len(rows) < len(heads) {
+			rows = append(rows, make([]float64, classes))
+		}
 		for i, image := range indices {
-			for class, logit := range logits.Float32s()[i*len(row):][:len(row)] {
-				row[class] = float64(logit)
+			for head, logits := range heads {
+				for class, logit := range logits.Float32s()[i*classes:][:classes] {
+					rows[head][class] = float64(logit)
+				}
 			}
-			visit(image, row)
+			visit(image, rows)
 		}
 		if settings.Progress != nil {
 			settings.Progress(len(indices))

@@ -7,6 +7,7 @@ import (
 	"io"
 	"net/url"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -63,7 +64,7 @@ func newCommandLine(f *pflag.FlagSet) *commandLine {
 	f.StringVar(&c.model, "model", "resnet8", "`name` of the network: convnet, resnet8, resnet20, or a ResNet of any depth 6n+2")
 	f.Float64Var(&c.width, "width", 1, "`factor` on the channels of every layer: whole for a ResNet, in halves for convnet")
 	setting(c, f.String, "method", "`name`: zosah (the default) or deepzero")
-	f.StringVar(&c.preset, "preset", trainer.PresetQuick, "`name` of the defaults: quick (most accuracy a minute) or paper")
+	f.StringVar(&c.preset, "preset", "", "`name` of the defaults: deep (every layer; the default for convnet), quick (the last block; the default for a ResNet) or paper")
 
 	f.Float64Var(&c.budget.Epochs, "epochs", 0, "train for `N` passes over the images")
 	f.IntVar(&c.budget.Steps, "steps", 0, "train for `N` steps")
@@ -88,21 +89,27 @@ func newCommandLine(f *pflag.FlagSet) *commandLine {
 	setting(c, f.Int, "batch-size", "`number` of images a step")
 	setting(c, f.Bool, "augment", "crop and flip at random; --augment=false turns that off")
 	setting(c, f.Bool, "flip-only", "leave the crops out of the augmentation")
+	setting(c, f.Int, "crop", "most `pixels` by which a crop shifts an image")
 	setting(c, f.Float64, "lr", "peak learning `rate`")
+	setting(c, f.Float64, "head-rate", "`factor` on the rate of a grid head of 64 features; one with more gets that much less")
 	setting(c, f.Float64, "momentum", "`factor` of momentum, below 1")
 	setting(c, f.Float64, "weight-decay", "`factor` of weight decay")
 	setting(c, f.Float64, "warmup", "`fraction` of the steps in which the rate rises")
 	setting(c, f.Int, "warmup-limit", "most `steps` in which the rate rises; 0 sets no limit")
 	setting(c, f.Float64, "plateau", "`fraction` of the steps before the rate falls")
 
+	setting(c, f.String, "loss", "`objective`: global (the network's own loss) or local (a head and a loss for each layer)")
+	setting(c, f.String, "basis", "`coordinates` of a filter: weights, or principal (the leading axes of its input patches)")
 	setting(c, f.Int, "period", "`steps` between draws of the subspace")
-	setting(c, f.String, "curvature", "ZO-SAH's `mode`: reuse, literal, finite-difference, diagonal, model or none")
-	setting(c, f.String, "pairing", "ZO-SAH's `pairs`: random, or filter (neighbouring taps)")
+	setting(c, f.String, "curvature", "ZO-SAH's `mode`: reuse, literal, finite-difference, diagonal, model, pooled or none")
+	setting(c, f.String, "pairing", "ZO-SAH's `pairs`: random, or filter (neighbouring taps or axes)")
 	setting(c, f.Float64, "epsilon", "`length` of a forward difference")
 	setting(c, f.Float64, "radius", "`distance` of the points that measure curvature")
 	setting(c, f.Float64, "kappa", "`floor` under the absolute eigenvalues")
 
-	setting(c, f.String, "subspace", "`rule` for the coordinates to query: grasp, cost or random")
+	setting(c, f.String, "subspace", "`rule` for the coordinates to query: share, grasp, cost or random")
+	setting(c, f.Float64, "share", "share: `fraction` of each filter's coordinates that a step queries")
+	setting(c, f.Int, "most-axes", "share: greatest `number` of them; 0 sets no limit")
 	setting(c, f.Float64, "sparsity", "grasp, random: `fraction` of the weights that a step leaves out")
 	setting(c, f.Int, "grasp-images", "grasp: `number` of images a class to score on")
 	setting(c, f.Int, "grasp-directions", "grasp: `number` of random directions an estimate")
@@ -131,6 +138,8 @@ func (c *commandLine) check() error {
 		return cli.Usagef("--checkpoint-every must be positive, not %v", c.checkpointEvery)
 	case c.flags.Changed("stem") && c.stem == "":
 		return cli.Usagef(`--stem must be bank, edges or random, not ""`)
+	case c.flags.Changed("preset") && c.preset == "":
+		return cli.Usagef(`--preset must be quick, paper or deep, not ""`)
 	case c.resume && c.out == "":
 		return cli.Usagef("--resume needs --out, the folder of the run")
 	}
@@ -216,14 +225,18 @@ func absolute(path string) string {
 // noteUnused tells of the flags that the chosen subspace rule does not read.
 func (c *commandLine) noteUnused(log io.Writer) {
 	s := c.job().Settings()
-	unused := map[string][]string{
-		trainer.SubspaceCost:   {"sparsity", "grasp-images", "grasp-directions"},
-		trainer.SubspaceGraSP:  {"work", "worth-power", "worth-memory", "cost-limit"},
-		trainer.SubspaceRandom: {"grasp-images", "grasp-directions", "work", "worth-power", "worth-memory", "cost-limit"},
-	}
-	for _, name := range unused[s.Subspace] {
-		if c.flags.Changed(name) {
-			fmt.Fprintf(log, "--%s has no effect with --subspace %s.\n", name, s.Subspace)
+	grasp, cost, share := []string{trainer.SubspaceGraSP}, []string{trainer.SubspaceCost}, []string{trainer.SubspaceShare}
+	for _, flag := range []struct {
+		name  string
+		rules []string
+	}{
+		{"sparsity", []string{trainer.SubspaceGraSP, trainer.SubspaceRandom}},
+		{"grasp-images", grasp}, {"grasp-directions", grasp},
+		{"work", cost}, {"worth-power", cost}, {"worth-memory", cost}, {"cost-limit", cost},
+		{"share", share}, {"most-axes", share},
+	} {
+		if c.flags.Changed(flag.name) && !slices.Contains(flag.rules, s.Subspace) {
+			fmt.Fprintf(log, "--%s has no effect with --subspace %s.\n", flag.name, s.Subspace)
 		}
 	}
 }

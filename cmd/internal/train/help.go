@@ -10,7 +10,7 @@ const usage = `Usage: zosah train [flags]
 
 Trains a network with forward passes only. Without flags it trains ResNet8 on a synthetic set, in under a minute.
 
-  zosah train --dataset cifar10 --time 10m
+  zosah train --dataset cifar10 --model convnet --time 10m
   zosah train --dataset cifar10 --preset paper --method deepzero
   zosah train --resume --out runs/mine
 
@@ -20,10 +20,10 @@ var groups = []cli.Group{
 	{Title: "Start here", Flags: []string{"dataset", "data", "model", "preset", "time", "out", "resume"}},
 	{Title: "Length of the run, in place of --time", Flags: []string{"epochs", "steps", "queries"}},
 	{Title: "Run", Flags: []string{"seed", "workers", "evaluations", "checkpoint-every", "name", "json"}},
-	{Title: "Images", Flags: []string{"holdout", "train-limit", "augment", "flip-only", "mean", "std", "mirror"}},
+	{Title: "Images", Flags: []string{"holdout", "train-limit", "augment", "flip-only", "crop", "mean", "std", "mirror"}},
 	{Title: "Network", Flags: []string{"init", "stem"}},
 	{Title: "Update", Flags: []string{"batch-size", "lr", "momentum", "weight-decay", "warmup", "warmup-limit", "plateau"}},
-	{Title: "Estimate of the direction", Flags: []string{"method", "curvature", "period", "pairing", "epsilon", "radius", "kappa", "float32"}},
+	{Title: "Estimate of the direction", Flags: []string{"method", "loss", "basis", "curvature", "period", "pairing", "epsilon", "radius", "kappa", "float32"}},
 	{Title: "Subspace: the weights that a step queries", Flags: []string{"subspace"}},
 	{Title: "Several machines", Flags: []string{"listen", "cluster"}},
 }
@@ -32,10 +32,12 @@ var groups = []cli.Group{
 func offerChoices(f *pflag.FlagSet) {
 	cli.Choices(f, "dataset", "demo", "cifar10", "cifar100", "folder")
 	cli.Choices(f, "model", "convnet", "resnet8", "resnet20", "resnet32", "resnet56")
-	cli.Choices(f, "preset", "quick", "paper")
+	cli.Choices(f, "preset", "deep", "quick", "paper")
+	cli.Choices(f, "loss", "global", "local")
+	cli.Choices(f, "basis", "weights", "principal")
 	cli.Choices(f, "method", "zosah", "deepzero")
 	cli.Choices(f, "stem", "bank", "edges", "random")
-	cli.Choices(f, "curvature", "reuse", "literal", "finite-difference", "diagonal", "model", "none")
+	cli.Choices(f, "curvature", "reuse", "literal", "finite-difference", "diagonal", "model", "pooled", "none")
 	cli.Choices(f, "pairing", "random", "filter")
-	cli.Choices(f, "subspace", "grasp", "cost", "random")
+	cli.Choices(f, "subspace", "share", "grasp", "cost", "random")
 }

@@ -14,8 +14,8 @@ import (
 	"github.com/zo-sah/zosah/nn"
 )
 
-// SampleImages is the most images of a batch that a refresh looks at.
-const SampleImages = 64
+// sampleImages is the most images of a batch that a refresh looks at.
+const sampleImages = 64
 
 // ErrNotFinite means that a layer's input was NaN or overflowed.
 var ErrNotFinite = errors.New("the activations are not finite")
@@ -26,6 +26,7 @@ type Tracker struct {
 	crew    *crew.Crew
 	layers  []layer
 	strips  []strip
+	basis   *nn.Basis
 	engine  *nn.Engine // of the network without its extra heads; nil until a refresh
 	dim     int        // of that network
 }
@@ -67,6 +68,26 @@ func New(network *nn.Network, counts []int, workers int) *Tracker {
 	return t
 }
 
+// Memory returns about the most bytes that a basis adds to a run: in the tracker, in an engine and in a checkpoint.
+func Memory(network *nn.Network, counts []int, batch int) int64 {
+	const (
+		covariances = 5  // the old and the new, and a checkpoint's copies
+		axisCopies  = 16 // most of them in Winograd's domain
+	)
+	floats, size := 0, nn.ImageSize
+	inputs := nn.ImageChannels
+	for i, l := range network.Layers() {
+		if size /= l.Stride; l.Pool {
+			size /= 2
+		}
+		if patch := 9 * inputs; counts[i] > 0 {
+			floats += patch*(covariances*patch+2*samplePatches) + counts[i]*(axisCopies*patch+(size+1)*(size+1)*(batch+kernel.Lanes))
+		}
+		inputs = l.Channels
+	}
+	return 4*int64(floats) + network.EngineMemory(min(batch, sampleImages), 1)/2
+}
+
 // Refresh takes in the activations of a batch at the weights x, and sets the network's basis. After an error the
 // tracker is as it was.
 func (t *Tracker) Refresh(ctx context.Context, x []float64, images *tensor.Dense, random *rand.Rand) error {
@@ -102,13 +123,21 @@ func (t *Tracker) runForward(ctx context.Context, x []float64, images *tensor.De
 		t.engine, t.dim = nn.NewEngine(plain, nn.EngineSettings{Workers: t.crew.Size(), Float32: true}), len(plain.Weights())
 	}
 	shape := images.Shape().Clone()
-	shape[0] = min(shape[0], SampleImages)
+	shape[0] = min(shape[0], sampleImages)
 	sample := tensor.New(tensor.WithShape(shape...), tensor.WithBacking(images.Float32s()[:shape.TotalSize()]))
 	if err := t.engine.SetBatch(sample, make([]int, shape[0])); err != nil {
 		return err
 	}
 	_, err := t.engine.At(ctx, x[:t.dim])
 	return err
+}
+
+// Install makes the tracker's basis the network's again, if another has taken its place.
+func (t *Tracker) Install() error {
+	if t.network.Basis() == t.basis {
+		return nil
+	}
+	return t.network.SetBasis(t.basis)
 }
 
 // adopt makes these the layers' axes, and the network's basis.
@@ -124,6 +153,7 @@ func (t *Tracker) adopt(next []*axes) error {
 	if err := t.network.SetBasis(basis); err != nil {
 		return err
 	}
+	t.basis = basis
 	for i, a := range next {
 		if l := &t.layers[i]; l.count > 0 {
 			// A direction along the axes carries unit once, and the axes again. Neither is to scale the step.
