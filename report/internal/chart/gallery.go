@@ -68,4 +68,6 @@ func (t Tile) draw(c draw.Canvas, left, top vg.Length) {
 			}.Path())
 		}
 	}
+	c.SetLineStyle(draw.LineStyle{Color: color.Gray{Y: 128}, Width: 0.5}) // a tile may be as white as the page
+	c.Stroke(vg.Rectangle{Min: vg.Point{X: left, Y: top - 3*tilePixel}, Max: vg.Point{X: left + 3*tilePixel, Y: top}}.Path())
 }
