@@ -118,7 +118,7 @@ def main(folder: Path) -> None:
     """Write the logits, then the checkpoints."""
     torch.set_num_threads(1)
     images = torch.tensor(np.fromfile(folder / "images.bin", "<f4")).reshape(-1, 3, 32, 32)
-    models = {
+    models: dict[str, nn.Module] = {
         "resnet14": ResNet(14, 3), "resnet8-x2": ResNet(8, 3, 2), "convnet": ConvNet(3), "convnet-x0.5": ConvNet(3, 0.5)
     }
     for name, model in models.items():

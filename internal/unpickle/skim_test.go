@@ -31,3 +31,18 @@ func TestSkimKeepsTheLimitOnWhatIsLeft(t *testing.T) {
 	_, err := Skim([]byte(strings.Repeat("}", maxInstructions+1) + "."))
 	assert.ErrorContains(t, err, "limit of 1000000 instructions, even without its long lists")
 }
+
+func FuzzSkim(f *testing.F) {
+	f.Add([]byte("](" + strings.Repeat("K\x07\x94", leastDropped) + "e(K\x05\x85Qp200\ng200\ne."))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		program, err := skim(data)
+		if err != nil {
+			return
+		}
+		skimmed, skimErr := program.run()
+		if whole, err := Load(data); err == nil && skimErr == nil {
+			assert.Len(t, skimmed.References, len(whole.References))
+			assert.Equal(t, whole.Rest, skimmed.Rest)
+		}
+	})
+}

@@ -50,7 +50,7 @@ def main(python2: str) -> None:
         count=torch.tensor(7),
     )
     extras = {"args": argparse.Namespace(lr=0.1), "score": np.float64(0.5), "tags": {"a"}, "note": "long " * 40}
-    checkpoint = {"state_dict": tensors, **extras}
+    checkpoint: dict[str, object] = {"state_dict": tensors, **extras}
     torch.save(checkpoint, here / "zip.pt")
     torch.save(checkpoint, here / "protocol4.pt", pickle_protocol=4)
     torch.save(checkpoint, here / "legacy.pt", _use_new_zipfile_serialization=False)
