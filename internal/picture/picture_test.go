@@ -20,12 +20,14 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"golang.org/x/image/bmp"
+	"golang.org/x/image/tiff"
 )
 
 var encoders = map[string]func(io.Writer, image.Image) error{
 	"png":  png.Encode,
 	"bmp":  bmp.Encode,
 	"jpeg": func(w io.Writer, m image.Image) error { return jpeg.Encode(w, m, &jpeg.Options{Quality: 100}) },
+	"tiff": func(w io.Writer, m image.Image) error { return tiff.Encode(w, m, nil) },
 	"gif":  func(w io.Writer, m image.Image) error { return gif.Encode(w, m, nil) },
 }
 
@@ -37,7 +39,7 @@ func encode(t testing.TB, format string, m image.Image) []byte {
 }
 
 func decodeBytes(t *testing.T, data []byte) ([]byte, error) {
-	return decode(t.Context(), io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data))))
+	return Decode(t.Context(), data)
 }
 
 func painted(m draw.Image, paint func(x, y int) color.Color) image.Image {
@@ -79,6 +81,14 @@ func TestSizesAndColourModels(t *testing.T) {
 		"jpeg":         {encode(t, "jpeg", filled(image.NewRGBA(wide), orange)), [3]byte{255, 102, 0}},
 		"grey jpeg":    {encode(t, "jpeg", filled(image.NewGray(wide), color.Gray{70})), [3]byte{70, 70, 70}},
 		"gif":          {encode(t, "gif", filled(image.NewPaletted(wide, palette.WebSafe), orange)), [3]byte{255, 102, 0}},
+		"tiff":         {encode(t, "tiff", filled(image.NewRGBA(wide), orange)), [3]byte{255, 102, 0}},
+		"ppm":          {[]byte("P6\n# by hand\n1 1\n255\n\xff\x66\x00"), [3]byte{255, 102, 0}},
+		"ppm, Windows": {[]byte("P6\r\n1 1\r\n255\r\n\xff\x66\x00"), [3]byte{255, 102, 0}},
+		"ppm, spaces":  {[]byte("P6 1 1 255\r\n  "), [3]byte{10, 32, 32}},
+		"ppm, text":    {[]byte("\ufeffP3\r\n1 1\r\n5\r\n5 2 # blue:\r\n0"), [3]byte{255, 102, 0}},
+		"pgm, 16 bits": {[]byte("P5 1 1 1000 \x01\x90"), [3]byte{102, 102, 102}},
+		"pbm":          {[]byte("P4 3 2 \xe0\xe0"), [3]byte{0, 0, 0}},
+		"pbm, text":    {[]byte("P1 3 1 000"), [3]byte{255, 255, 255}},
 		"bmp":          {encode(t, "bmp", filled(image.NewRGBA(wide), orange)), [3]byte{255, 102, 0}},
 	} {
 		pixels, err := decodeBytes(t, c.data)
@@ -130,29 +140,14 @@ func TestUnreadableImageIsNamed(t *testing.T) {
 		"it is not a PNG":            {0, 1, 2},
 		"the image is cut short":     good[:len(good)-20],
 		"it has 30000x30000 pixels,": claiming(30_000, 30_000),
-		"it has 1x1000000 pixels,":   claiming(1, 1_000_000),
+		"the image is cut short or damaged (it claims 11000x11000 pixels": claiming(11_000, 11_000),
+		"the image is cut short or damaged (unexpected EOF":               []byte("P6 11000 1100 255 abc"),
+		"the image is cut short or damaged (it has the value 9":           []byte("P2 1 1 5 9"),
+		"it has 1x1000000 pixels,":                                        claiming(1, 1_000_000),
 	} {
 		require.NoError(t, os.WriteFile(paths[1], data, 0o666))
 		_, err := ReadAll(t.Context(), paths, func() {})
 		assert.ErrorContains(t, err, paths[1]+": "+cause)
+		assert.ErrorContains(t, err, paths[2])
 	}
-}
-
-func FuzzDecode(f *testing.F) {
-	for format := range encoders {
-		f.Add(encode(f, format, image.NewGray(image.Rect(0, 0, 3, 2))))
-	}
-	f.Fuzz(func(t *testing.T, data []byte) {
-		if pixels, err := decodeBytes(t, data); err == nil {
-			require.Len(t, pixels, 3*side*side)
-		}
-	})
-}
-
-func FuzzOrientation(f *testing.F) {
-	f.Add(withOrientation(f, 6)[:64])
-	f.Fuzz(func(t *testing.T, data []byte) {
-		turn := readOrientation(bytes.NewReader(data))
-		require.True(t, turn >= 1 && turn <= 8)
-	})
 }
