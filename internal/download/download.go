@@ -15,6 +15,8 @@ import (
 	"time"
 
 	"github.com/gofrs/flock"
+
+	"github.com/zo-sah/zosah/internal/atomicfile"
 )
 
 // maxFailures is the number of attempts in a row that may bring nothing new.
@@ -76,7 +78,7 @@ func (d *downloader) fetch(ctx context.Context) error {
 			return err
 		}
 		if err = d.verify(partial); err == nil {
-			return os.Rename(partial, d.Path)
+			return atomicfile.Rename(partial, d.Path)
 		}
 		if removal := os.Remove(partial); removal != nil || !pieced || !again {
 			return err
