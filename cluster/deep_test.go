@@ -1,0 +1,64 @@
+//go:build unix
+
+package cluster
+
+import (
+	"context"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/zo-sah/zosah/architecture"
+	"github.com/zo-sah/zosah/imageset"
+	"github.com/zo-sah/zosah/internal/cluster/compute"
+	"github.com/zo-sah/zosah/nn"
+	"github.com/zo-sah/zosah/trainer"
+)
+
+// tallied is an objective that counts, for each basis, the queries that workers answered in it.
+type tallied struct {
+	*Objective
+	byBasis map[*nn.Basis]int64
+	counted int64
+}
+
+func (o *tallied) UpdateRunning() {
+	o.Objective.UpdateRunning()
+	_, remote := o.rates.totals()
+	o.byBasis[o.basis] += remote.queries - o.counted
+	o.counted = remote.queries
+}
+
+func TestADeepRunHasTheBitsOfALocalOne(t *testing.T) {
+	t.Parallel()
+	const steps = 12 // the basis is made at step 0, and refreshed at step 10
+	data, address := imageset.DrawDemo(), serve(t, ":0").Addr().String()
+	for _, name := range []string{"a", "b"} {
+		hire(t, WorkerSettings{URL: address, Name: name}, compute.NewEngine)
+	}
+	train := func(factory trainer.Factory) (dir string, summary *trainer.Summary) {
+		dir = t.TempDir()
+		summary, err := trainer.Train(t.Context(), trainer.Job{
+			Dir: dir, Data: data, Architecture: architecture.Spec{Name: architecture.ConvNet, Width: 0.5}, Preset: trainer.PresetDeep,
+			Budget: trainer.Budget{Steps: steps},
+			Adjust: func(s *trainer.Settings) { s.TrainLimit, s.Holdout, s.BatchSize = 64, 8, 32 },
+		}, trainer.Options{Workers: 2, Factory: factory})
+		require.NoError(t, err)
+		return dir, summary
+	}
+	o, log := &tallied{byBasis: map[*nn.Basis]int64{}}, new(lines)
+	local, _ := train(nil)
+	shared, summary := train(func(_ context.Context, network *nn.Network, engine nn.EngineSettings) (trainer.Objective, error) {
+		o.Objective = joinIdle(t, network, Settings{URL: address, Engine: engine, Log: log}, 2)
+		return o, nil
+	})
+	requireSameRun(t, local, shared)
+	assert.NotContains(t, log.String(), "may differ")
+	assert.Greater(t, o.counted, summary.Queries*9/10, "the queries that workers answered")
+	assert.Len(t, o.byBasis, 2)
+	for basis, queries := range o.byBasis {
+		assert.NotNil(t, basis)
+		assert.Positive(t, queries)
+	}
+}
