@@ -37,7 +37,10 @@ type sahDescent struct {
 	support           []int // V in ascending order: the memory's coordinates
 	slopes, direction []float64
 	scratch           []float64
-	cornered          bool // the last line search kept running into rejected points
+	held              []int   // the coordinates that their slopes press against a bound
+	wide              bool    // there are many coordinates, and the lengths are free
+	clearance         float64 // see leastClearance; 0 until a wide descent is calibrated
+	cornered          bool    // the last line search kept running into rejected points
 }
 
 func newSAHDescent(r *run) (*sahDescent, error) {
@@ -48,7 +51,7 @@ func newSAHDescent(r *run) (*sahDescent, error) {
 	}
 	vector := func() []float64 { return make([]float64, r.dim()) }
 	m := &sahDescent{
-		lengths: newProbeLengths(s.Epsilon, r.x), fixedKappa: s.Kappa > 0,
+		lengths: newProbeLengths(s.Epsilon, r.x), fixedKappa: s.Kappa > 0, wide: s.adapts() && r.dim() > maxRegionDim,
 		slopes: vector(), direction: vector(), scratch: vector(),
 	}
 	if !s.NoMemory {
@@ -79,8 +82,18 @@ func subspaceShape(dim int, s Settings) (size, period int) {
 }
 
 func (m *sahDescent) step(ctx context.Context, r *run) error {
+	if m.wide && m.clearance == 0 {
+		m.clearance = leastClearance
+		if err := m.calibrate(ctx, r); err != nil {
+			return err
+		}
+	}
 	if err := m.estimate(ctx, r); err != nil {
 		return err
+	}
+	search := r.search
+	if m.wide && len(m.indices) == r.dim() {
+		search = r.searchClosely
 	}
 	sliding := m.cornered
 	if sliding {
@@ -90,8 +103,11 @@ func (m *sahDescent) step(ctx context.Context, r *run) error {
 	} else if m.memory != nil {
 		m.recall(r.x)
 	}
+	for _, i := range m.held {
+		m.direction[i] = 0
+	}
 	before := r.rejected
-	if err := r.search(ctx, m.slopes, m.direction, m.lengths.shortestStep()); err != nil {
+	if err := search(ctx, m.slopes, m.direction, m.lengths.shortestStep()); err != nil {
 		return err
 	}
 	failed, rejected := r.stepLength == 0, r.rejected-before
@@ -105,20 +121,27 @@ func (m *sahDescent) step(ctx context.Context, r *run) error {
 	} else {
 		m.lengths.afterStep(r.stepLength*extent(m.direction), r.x)
 	}
-	m.lengths.clearNoise(r.noise, m.meanCurvature(), r.x)
+	if m.wide {
+		return m.afterWideStep(ctx, r, failed && !m.cornered && extent(m.slopes) > 0)
+	}
+	m.lengths.clearNoise(r.gauge.measured(r.value), m.meanCurvature(), r.x)
 	m.changeLengths(m.lengths.epsilon, m.lengths.radius())
 	return nil
 }
 
 // estimate makes the step's queries, and sets slopes to the gradient and direction to the pairs' Newton direction.
 func (m *sahDescent) estimate(ctx context.Context, r *run) error {
-	if err := m.Direction(ctx, r, r.x, r.value, m.direction); err != nil {
+	if err := m.Direction(ctx, steadied{r}, r.x, r.value, m.direction); err != nil {
 		return err
 	}
 	if m.measures(m.sah.step - 1) {
 		m.measured = append(m.measured[:0], m.hessians...)
 	}
 	m.fillGradient(m.slopes, m.measured)
+	m.held = r.frame.box.pressed(r.x, m.slopes)
+	for _, i := range m.held {
+		m.slopes[i] = 0
+	}
 	if !m.fixedKappa {
 		reach := float64(blockReach)
 		if len(m.indices) == r.dim() {
@@ -128,6 +151,8 @@ func (m *sahDescent) estimate(ctx context.Context, r *run) error {
 		// the gradient; the second keeps a singular block from amplifying rounding errors.
 		m.kappa = max(extent(m.slopes)/(reach*max(1, extent(r.x))), relativeKappa*m.meanCurvature(), 0x1p-1000)
 		m.invert()
+	}
+	if !m.fixedKappa || m.held != nil {
 		copy(m.direction, m.slopes)
 		m.precondition(m.direction)
 	}
@@ -141,10 +166,15 @@ func (m *sahDescent) recall(x []float64) {
 		m.memory.forget()
 	}
 	m.memory.observe(m.restrict(make([]float64, len(m.support)), x), m.restrict(make([]float64, len(m.support)), m.slopes))
-	m.extend(m.direction, m.memory.direction(func(part []float64) {
+	precondition := func(part []float64) {
 		m.precondition(m.extend(m.scratch, part))
 		m.restrict(part, m.scratch)
-	}))
+	}
+	if m.wide && len(m.support) == len(x) && m.mode != CurvatureNone && !m.pairsHelp() {
+		curvature := max(m.meanCurvature(), m.kappa)
+		precondition = func(part []float64) { floats.Scale(1/curvature, part) }
+	}
+	m.extend(m.direction, m.memory.direction(precondition))
 }
 
 func (m *sahDescent) restrict(part, whole []float64) []float64 {

@@ -45,7 +45,7 @@ func (m *GonumMethod) Init(_, tasks int) int {
 func (m *GonumMethod) Status() (optimize.Status, error) {
 	ending, _ := m.ending.Load().(gonumEnding)
 	switch ending.status {
-	case Converged:
+	case Converged, Noisy:
 		return optimize.FunctionConvergence, nil
 	case BudgetSpent:
 		return optimize.FunctionEvaluationLimit, nil

@@ -6,6 +6,8 @@ const (
 	radiusFactor = 3    // the radius over epsilon, at the start
 	stepShare    = 1e-4 // epsilon over the last step's length
 	noiseFactor  = 10   // epsilon over the length at which curvature and noise are equal
+	noisyRadius  = 4    // the radius over an epsilon that the noise has set
+	noisyReach   = 0.2  // the most that such an epsilon may be, in units of the point's size
 )
 
 // probeLengths chooses epsilon and the radius for a function of unknown smoothness. A long probe is biased, and a short
@@ -15,6 +17,7 @@ type probeLengths struct {
 	epsilon  float64
 	first    float64
 	fixed    bool
+	noisy    bool    // the noise sets epsilon
 	settled  float64 // the last epsilon that worked, once a search has failed; 0 before
 	failures int     // in a row
 }
@@ -29,6 +32,9 @@ func newProbeLengths(fixed float64, x []float64) probeLengths {
 
 // radius shrinks more slowly than epsilon, since a second difference suffers more from rounding.
 func (l *probeLengths) radius() float64 {
+	if l.noisy {
+		return noisyRadius * l.epsilon
+	}
 	return radiusFactor * max(l.epsilon, math.Sqrt(l.epsilon)*math.Sqrt(l.first))
 }
 
@@ -36,6 +42,9 @@ func (l *probeLengths) radius() float64 {
 func (l *probeLengths) shortestStep() float64 {
 	if l.fixed {
 		return l.epsilon * 1e-6
+	}
+	if l.noisy {
+		return l.epsilon / 1000
 	}
 	return l.epsilon / 10
 }
@@ -65,6 +74,12 @@ func (l *probeLengths) clearNoise(noise, curvature float64, x []float64) {
 	if curvature > 0 {
 		l.set(max(l.epsilon, noiseFactor*math.Sqrt(noise/curvature)), x)
 	}
+}
+
+// suit sets the length that the noise calls for.
+func (l *probeLengths) suit(epsilon float64, x []float64) {
+	l.noisy = true
+	l.set(min(epsilon, noisyReach*max(1, extent(x))), x)
 }
 
 func (l *probeLengths) set(epsilon float64, x []float64) {

@@ -3,7 +3,6 @@ package zo
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"slices"
 )
 
@@ -43,9 +42,6 @@ type stepper interface {
 }
 
 func newStepper(r *run) (stepper, error) {
-	if err := checkProbeMemory(r); err != nil {
-		return nil, err
-	}
 	switch r.settings.Method {
 	case MethodRSPG:
 		return newRSPG(r), nil
@@ -67,21 +63,11 @@ func newStepper(r *run) (stepper, error) {
 		return lbfgsPeer{}, nil
 	case MethodCMAES:
 		return newCMAESPeer(r)
-	default:
-		return newSAHDescent(r)
 	}
-}
-
-// maxProbeNumbers is 2 GiB of float64.
-const maxProbeNumbers = 1 << 28
-
-// checkProbeMemory refuses more dense directions than a machine can be expected to hold.
-func checkProbeMemory(r *run) error {
-	dense := []Method{MethodRSPG, MethodSignSGD, MethodAdaMM, MethodReLIZO, MethodZOHA}
-	if slices.Contains(dense, r.settings.Method) && r.size() > max(paperSize, maxProbeNumbers/r.dim()) {
-		return fmt.Errorf("%d directions of %d coordinates take too much memory: choose a smaller size", r.size(), r.dim())
+	if r.settings.adapts() {
+		return newRestarting(r)
 	}
-	return nil
+	return newSAHDescent(r)
 }
 
 // The paper's probe length, and its number of queries for one estimate on logistic regression.

@@ -20,6 +20,12 @@ type Settings struct {
 	// and 10 queries for each coordinate. At 0 the run goes on until the value stands still.
 	Tolerance float64
 	Seed      uint64
+	// Lower and Upper bound the coordinates: no point outside is evaluated. Each has a number for every coordinate, or
+	// one for all, or none. An infinity is no bound, and equal bounds fix a coordinate. The start must be within them.
+	Lower, Upper []float64
+	// Scale is the size of a large change in every coordinate, or one for all. The method sees each coordinate divided by
+	// the nearest power of two, and Epsilon is in those units. By default ZO-SAH takes the sizes from the start.
+	Scale []float64
 	// Workers is the number of goroutines that may call the function at once; default 1. The result does not depend on it.
 	Workers int
 	// Callback is called for the start and after every step. Returning true ends the run.
@@ -51,6 +57,14 @@ func DefaultQueries(dim int) int64 { return max(5000, 100*int64(dim)) }
 func (s Settings) Check() error {
 	_, methodErr := ParseMethod(string(cmp.Or(s.Method, MethodSAH)))
 	_, curvatureErr := ParseCurvature(string(cmp.Or(s.Curvature, CurvatureReuse)))
+	if s.Curvature == "pooled" {
+		return errors.New(`the curvature "pooled" is for training networks: a function has no channels to pool over`)
+	}
+	for _, scale := range s.Scale {
+		if !(scale > 0) || !finite(scale) {
+			return fmt.Errorf("a scale must be positive and finite, not %v", scale)
+		}
+	}
 	return cmp.Or(methodErr, curvatureErr,
 		checkPositive("the query budget", float64(s.Queries)), checkPositive("the tolerance", s.Tolerance),
 		checkPositive("the number of workers", float64(s.Workers)), checkPositive("epsilon", s.Epsilon),
@@ -64,17 +78,21 @@ type Progress struct {
 	Queries    int64     // so far
 	X          []float64 // the current point; read it during the call only
 	Value      float64   // at X
-	Best       float64   // the least value of any query so far
+	Best       float64   // the value of the result, if the run were to end now
 	StepLength float64   // the factor that the line search accepted; 0 if it accepted none
 }
 
 // A Result is the outcome of a run. It is valid even beside an error, if the start had a value.
 type Result struct {
-	X       []float64 // the best point of all that were queried; nil if the start had no value
-	Value   float64   // at X; NaN if X is nil
+	// X is the best point of all that were queried, or nil if the start had no value. Under random noise ZO-SAH's
+	// defaults give the point at which the search stands instead, and as its value the mean of new queries.
+	X       []float64
+	Value   float64 // at X; NaN if X is nil
 	Queries int64
 	Steps   int
 	Status  Status
+	// Noise is the standard deviation of the noise or rounding in one value near X; 0 if none was seen.
+	Noise float64
 }
 
 // A Status says why a run stopped.
@@ -83,6 +101,8 @@ type Status string
 const (
 	// Converged means that the value no longer falls by more than the tolerance.
 	Converged Status = "converged"
+	// Noisy means that the value no longer falls by more than its noise, whose level is in the result.
+	Noisy Status = "limited by noise"
 	// BudgetSpent means that the budget does not cover the method's next queries.
 	BudgetSpent Status = "budget spent"
 	// Blocked means that the value no longer falls, but some of the last queries gave NaN or infinity. The point is at
@@ -113,10 +133,13 @@ func MinimizeObjective(ctx context.Context, objective Objective, x0 []float64, s
 	if err == nil && !allFinite(x0) {
 		err = errors.New("the start has a coordinate that is not finite")
 	}
-	if err != nil {
+	if err = cmp.Or(err, settings.checkFrame(x0)); err != nil {
 		return Result{Value: math.NaN(), Status: Failed}, err
 	}
 	settings.Queries = cmp.Or(settings.Queries, DefaultQueries(len(x0)))
+	if err := checkMemory(len(x0), settings); err != nil {
+		return Result{Value: math.NaN(), Status: Failed}, err
+	}
 	r := newRun(objective, x0, settings)
 	return r.conclude(ctx, r.descend(ctx))
 }
@@ -136,15 +159,24 @@ func (r *run) descend(ctx context.Context) error {
 		if err = cmp.Or(ctx.Err(), method.step(ctx, r)); err == nil {
 			err = r.endStep()
 		}
+		if m, ok := method.(*restarting); ok && err != nil {
+			err = m.after(ctx, r, err)
+		}
+	}
+	var reason halt
+	if r.averages() && (errors.Is(err, ErrBudget) || errors.As(err, &reason) && Status(reason) != Stopped) {
+		return cmp.Or(r.average(ctx), err)
 	}
 	return err
 }
 
 // conclude turns what ended a run into its result.
 func (r *run) conclude(ctx context.Context, err error) (Result, error) {
-	result := Result{X: r.bestX, Value: r.best, Queries: r.counter.Queries, Steps: r.steps, Status: Failed}
+	result := Result{X: r.frame.outer(r.bestX), Value: r.best, Queries: r.counter.Queries, Steps: r.steps, Status: Failed}
 	if r.bestX == nil {
 		result.Value = math.NaN()
+	} else {
+		result.Noise = r.noticeableNoise()
 	}
 	var reason halt
 	switch {
@@ -154,6 +186,9 @@ func (r *run) conclude(ctx context.Context, err error) (Result, error) {
 		result.Status, err = BudgetSpent, nil
 	case ctx.Err() != nil:
 		result.Status, err = Canceled, ctx.Err()
+	}
+	if result.Status == Converged && result.Noise > r.settings.Tolerance {
+		result.Status = Noisy
 	}
 	if err == nil && result.Status != Stopped && r.rejected > 0 && !r.foundOther {
 		result.Status, err = Failed, fmt.Errorf("%w at any point tried but the start", ErrNotFinite)

@@ -99,7 +99,7 @@ func TestReasonsToStop(t *testing.T) {
 		result := mustMinimize(t, rosenbrock, rosenbrockStart, settings)
 		require.Len(t, seen, 4)
 		assert.EqualValues(t, 1, seen[0].Queries)
-		assert.Equal(t, Result{result.X, seen[3].Best, seen[3].Queries, 3, Stopped}, result)
+		assert.Equal(t, Result{X: result.X, Value: seen[3].Best, Queries: seen[3].Queries, Steps: 3, Status: Stopped}, result)
 
 		settings.Callback = nil
 		assert.Equal(t, Converged, mustMinimize(t, func([]float64) float64 { return 7 }, rosenbrockStart, Settings{
@@ -115,7 +115,7 @@ func TestReasonsToStop(t *testing.T) {
 			return rosenbrock(x)
 		}, rosenbrockStart, settings)
 		require.ErrorIs(t, err, context.Canceled)
-		assert.Equal(t, Result{result.X, rosenbrock(result.X), 40, result.Steps, Canceled}, result)
+		assert.Equal(t, Result{X: result.X, Value: rosenbrock(result.X), Queries: 40, Steps: result.Steps, Status: Canceled}, result)
 	})
 }
 
@@ -140,7 +140,7 @@ func TestAFailingObjectiveKeepsTheBestPoint(t *testing.T) {
 			return bowl(x), nil
 		}, 1), make([]float64, 5), settings)
 		require.ErrorIs(t, err, broken)
-		assert.Equal(t, Result{result.X, slices.Min(values), 37, result.Steps, Failed}, result)
+		assert.Equal(t, Result{X: result.X, Value: slices.Min(values), Queries: 37, Steps: result.Steps, Status: Failed}, result)
 	})
 }
 
@@ -164,7 +164,7 @@ func TestValuesThatAreNotFiniteAreRejected(t *testing.T) {
 
 			result, err = Minimize(t.Context(), unless(func(x []float64) bool { return extent(x) == 0 }), x0, settings)
 			require.ErrorIs(t, err, ErrNotFinite, "only the start has a value")
-			assert.Equal(t, Result{x0, 3, result.Queries, result.Steps, Failed}, result)
+			assert.Equal(t, Result{X: x0, Value: 3, Queries: result.Queries, Steps: result.Steps, Status: Failed}, result)
 
 			calls := 0
 			result, _ = Minimize(t.Context(), unless(func([]float64) bool { calls++; return calls < 9 }), x0, settings)
@@ -208,7 +208,7 @@ func TestSenselessSettingsAreRefused(t *testing.T) {
 
 func TestArmijoHalvesFromOne(t *testing.T) {
 	var tried []float64
-	r, _ := startRun(t, func(x []float64) float64 { tried = append(tried, x[0]); return x[0] * x[0] }, []float64{1}, Settings{})
+	r, _ := startRun(t, func(x []float64) float64 { tried = append(tried, x[0]); return x[0] * x[0] }, []float64{1}, Settings{Paper: true})
 	// The third trial is lower than the start, but not by enough.
 	require.NoError(t, r.search(t.Context(), []float64{2}, []float64{7.9996}, 0))
 	assert.InDeltaSlice(t, []float64{1, -6.9996, -2.9998, -0.9999, 0.00005}, tried, 1e-12)

@@ -49,6 +49,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	out := flags.String("out", "runs/profiles", "`DIR` for the plot and the peers' results")
 	python := flags.String("python", "python3", "a Python with SciPy and NLopt")
 	kinds := flags.StringSlice("kinds", []string{small, nist, large}, "the kinds of problems")
+	values := flags.StringSlice("values", nil, "only these variants, as the table names them")
 	tuning := flags.Bool("tuning", false, "leave out the held-out problems and the plot")
 	details := flags.Bool("details", false, "list the calls that each problem took")
 	if err := flags.Parse(args); err != nil {
@@ -72,6 +73,9 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 			continue
 		}
 		for _, v := range variants {
+			if len(*values) > 0 && !slices.Contains(*values, v.name) {
+				continue
+			}
 			r, err := measure(ctx, p, g, v)
 			if err != nil {
 				return err
@@ -80,13 +84,13 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 		}
 	}
 	if len(rows) == 0 {
-		return fmt.Errorf("--kinds takes %s, %s and %s", small, nist, large)
+		return fmt.Errorf("nothing is left to run: --kinds takes %s, %s and %s, and --values the names in the table", small, nist, large)
 	}
 	if *details {
 		printDetails(stdout, rows)
 	}
 	printTable(stdout, rows)
-	if *tuning {
+	if *tuning || len(*values) > 0 {
 		return nil
 	}
 	return drawProfiles(filepath.Join(*out, "profiles.png"), rows)
