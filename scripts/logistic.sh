@@ -17,7 +17,7 @@ begin "$@"
 # file_of SET prints the set's file, or fails.
 file_of() {
 	local file
-	for file in "$data/$1" "$data/$1.gz" "$data/$1.bz2"; do
+	for file in "$data/$1" "$data/$1.gz" "$data/$1.bz2" "$data/$1.xz"; do
 		[[ ! -f $file ]] || { printf %s "$file" && return; }
 	done
 	return 1

@@ -41,11 +41,7 @@ func (o *Objective) At(ctx context.Context, x []float64) (value float64, err err
 
 // Changes implements query.Objective.
 func (o *Objective) Changes(ctx context.Context, moves []query.Move, changes []float64) error {
-	o.values = slices.Grow(o.values[:0], len(moves))[:len(moves)]
-	for i := range o.values {
-		o.values[i] = math.NaN()
-	}
-	o.answered.Store(0)
+	o.Abandon(len(moves))
 	var next atomic.Int64
 	work := func(ctx context.Context, worker int) error {
 		for i := int(next.Add(1)) - 1; i < len(moves); i = int(next.Add(1)) - 1 {
@@ -70,6 +66,15 @@ func (o *Objective) Changes(ctx context.Context, moves []query.Move, changes []f
 		group.Go(func() error { return work(ctx, worker) })
 	}
 	return group.Wait()
+}
+
+// Abandon makes LastValues tell of a batch in which no move was answered.
+func (o *Objective) Abandon(moves int) {
+	o.values = slices.Grow(o.values[:0], moves)[:moves]
+	for i := range o.values {
+		o.values[i] = math.NaN()
+	}
+	o.answered.Store(0)
 }
 
 // LastValues returns the function's own value for each move of the last Changes, and how many moves were answered.

@@ -6,6 +6,7 @@ import (
 	"bufio"
 	"bytes"
 	"io"
+	"math"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -40,7 +41,7 @@ func TestTheExampleProgram(t *testing.T) {
 func assertBestIsKept(t *testing.T, dir, stdout string, status zo.Status) {
 	t.Helper()
 	result := decode(t, stdout)
-	assert.Equal(t, outcome{Value: 6, X: result.X, Queries: 4, Status: status, Error: result.Error}, result)
+	assert.Equal(t, outcome{Value: 6, X: result.X, Queries: 4, Status: status, Noise: 1 / math.Sqrt(12), Error: result.Error}, result)
 	assert.NotEmpty(t, result.Error)
 	kept, err := numbers.Parse("--x0", "@"+filepath.Join(dir, bestFile))
 	require.NoError(t, err)

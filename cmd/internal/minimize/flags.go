@@ -15,24 +15,27 @@ import (
 
 const usage = `Usage: zosah minimize (--function rosenbrock | --libsvm FILE | --exec COMMAND --dim N) [FLAG...]
 
-Minimises a function from its values alone, and prints the best point. An --exec program stays running: it reads a
-point a line (numbers separated by spaces), and answers with a value a line.
+Minimises a function from its values alone, and prints the best point. An --exec program reads a point a line (numbers
+separated by spaces), and answers with a value a line. It stays running, unless --one-shot is given.
 
 Examples:
   zosah minimize --function rosenbrock --queries 201
   zosah minimize --libsvm a3a --method rspg --out runs/a3a-rspg
-  zosah minimize --exec 'python3 examples/fit_decay.py' --x0 1,1,0`
+  zosah minimize --exec 'python3 examples/fit_decay.py' --x0 1,1,0
+  zosah minimize --exec ./simulate --one-shot --x0 2e5,3e-6 --bounds 0: --out runs/sim --resume`
 
 const maxWorkers = 1024
 
-// options are the flags. The exported ones are the settings that a run folder records.
-type options struct {
+// A recipe holds the flags that a run folder records.
+type recipe struct {
 	Function  string  `json:"function,omitempty"`
 	LIBSVM    string  `json:"libsvm,omitempty"`
 	Exec      string  `json:"exec,omitempty"`
 	OneShot   bool    `json:"one_shot,omitempty"`
 	Dim       int     `json:"dim"`
 	X0        string  `json:"x0,omitempty"`
+	Bounds    string  `json:"bounds,omitempty"`
+	Scale     string  `json:"scale,omitempty"`
 	Features  int     `json:"features,omitempty"`
 	Positive  string  `json:"positive,omitempty"`
 	Constant  bool    `json:"constant,omitempty"`
@@ -46,13 +49,20 @@ type options struct {
 	Kappa     float64 `json:"kappa,omitempty"`
 	Curvature string  `json:"curvature"`
 	Memory    bool    `json:"memory"`
+	// Files holds what the flags that name a @FILE found there.
+	Files map[string]string `json:"files,omitempty"`
+}
 
-	flags     *pflag.FlagSet
-	seed      uint64
-	workers   int
-	timeout   time.Duration
-	out, name string
-	json      bool
+// options are the flags.
+type options struct {
+	recipe
+	lists
+	flags        *pflag.FlagSet
+	seed         uint64
+	workers      int
+	timeout      time.Duration
+	out, name    string
+	json, resume bool
 }
 
 // newOptions defines the flags.
@@ -65,6 +75,10 @@ func newOptions(flags *pflag.FlagSet) *options {
 	flags.IntVar(&o.Dim, "dim", 0, "number `N` of coordinates (default: as many as --x0 has; 2 for rosenbrock)")
 	flags.StringVar(&o.X0, "x0", "", "the start: `NUMBERS` separated by commas, one number for all, or @FILE "+
 		"(default: zeros; -1.2,1 for rosenbrock)")
+	flags.StringVar(&o.Bounds, "bounds", "", "evaluate no point outside `LOW:HIGH`, given once for all coordinates or for each, "+
+		"as in 0:1,:5, or as @FILE")
+	flags.StringVar(&o.Scale, "scale", "", "the size of a large change of each coordinate, as `NUMBERS` like those of --x0 "+
+		"(default: from the start)")
 	flags.StringVar(&o.Method, "method", string(zo.MethodSAH), "`NAME`, one of "+strings.Trim(fmt.Sprint(zo.Methods()), "[]"))
 	flags.StringVar(&o.Preset, "preset", "default", "ZO-SAH's settings, by `NAME`: default, or paper")
 	flags.Int64Var(&o.Queries, "queries", 0, "make at most `N` queries (default: 5000, or 100 a coordinate if that is more)")
@@ -83,6 +97,7 @@ func newOptions(flags *pflag.FlagSet) *options {
 		"ZO-SAH's `MODE`: reuse, literal, finite-difference, diagonal, model or none")
 	flags.BoolVar(&o.Memory, "memory", true, "let ZO-SAH's last steps correct its direction (off in --preset paper)")
 	flags.StringVar(&o.out, "out", "", "write a run folder, which report reads, to `DIR`")
+	flags.BoolVar(&o.resume, "resume", false, "continue the run in --out, without asking a program for any point that it has answered")
 	flags.StringVar(&o.name, "name", "", "the run's `NAME` in reports (default: the method's)")
 	flags.BoolVar(&o.json, "json", false, "print the result as JSON")
 	return o
@@ -92,6 +107,9 @@ func newOptions(flags *pflag.FlagSet) *options {
 func (o *options) check() error {
 	if o.Preset == "paper" && !o.flags.Changed("memory") {
 		o.Memory = false
+	}
+	if err := o.readLists(); err != nil {
+		return err
 	}
 	if err := o.checkValues(); err != nil {
 		return err
@@ -156,6 +174,6 @@ func (o *options) settings() zo.Settings {
 	return zo.Settings{
 		Method: zo.Method(o.Method), Queries: o.Queries, Tolerance: o.Tolerance, Seed: o.seed, Paper: o.Preset == "paper",
 		Epsilon: o.Epsilon, Size: o.Size, Period: o.Period, Kappa: o.Kappa, Curvature: zo.Curvature(o.Curvature),
-		NoMemory: !o.Memory,
+		NoMemory: !o.Memory, Lower: o.lower, Upper: o.upper, Scale: o.scale,
 	}
 }

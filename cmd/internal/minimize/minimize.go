@@ -27,6 +27,13 @@ var Command = cli.Command{
 }
 
 func (o *options) run(ctx context.Context, stdout, stderr io.Writer) error {
+	if o.resume {
+		if finished, err := o.recall(stderr); err != nil {
+			return err
+		} else if finished != nil {
+			return o.print(*finished, stdout)
+		}
+	}
 	if err := o.check(); err != nil {
 		return err
 	}
@@ -41,7 +48,7 @@ func (o *options) run(ctx context.Context, stdout, stderr io.Writer) error {
 	}
 	o.Dim = len(p.start)
 	o.Queries = cmp.Or(o.Queries, zo.DefaultQueries(o.Dim))
-	record, err := o.newRecorder(p.name)
+	record, err := o.newRecorder(p, stderr)
 	if err != nil {
 		return err
 	}
@@ -76,14 +83,20 @@ func (o *options) minimize(ctx context.Context, p *problem, record *recorder, st
 	if result.Status == zo.Canceled {
 		err = errors.New("interrupted")
 	}
-	return outcome{Value: result.Value, X: result.X, Queries: result.Queries, Steps: result.Steps, Status: result.Status}, err
+	return outcome{
+		Value: result.Value, X: result.X, Queries: result.Queries, Steps: result.Steps, Status: result.Status, Noise: result.Noise,
+	}, err
 }
 
 func (o *options) print(result outcome, stdout io.Writer) error {
 	if o.json {
 		return json.NewEncoder(stdout).Encode(result)
 	}
-	_, err := fmt.Fprintf(stdout, "value    %v\nqueries  %d, in %d steps\nstatus   %s\nx        %s\n",
-		result.Value, result.Queries, result.Steps, result.Status, strings.Trim(fmt.Sprint(result.X), "[]"))
+	noise := ""
+	if result.Noise > 0 {
+		noise = fmt.Sprintf("noise    %.2g\n", result.Noise)
+	}
+	_, err := fmt.Fprintf(stdout, "value    %v\nqueries  %d, in %d steps\nstatus   %s\n%sx        %s\n",
+		result.Value, result.Queries, result.Steps, result.Status, noise, strings.Trim(fmt.Sprint(result.X), "[]"))
 	return err
 }

@@ -64,6 +64,13 @@ func TestStarts(t *testing.T) {
 	}
 }
 
+func TestBounds(t *testing.T) {
+	for _, bounds := range []string{":0.5", "-2:0.5,:", "-inf:.5 -1:1", "-2,0.5", "[(None,0.5),(-1,1)]", "@" + writeFile(t, "b", "-2 0.5\n-1 1\n")} {
+		assert.InDeltaSlice(t, []float64{0.5, 0.25}, succeed(t, "--function=rosenbrock", "--bounds="+bounds).X, 1e-6, bounds)
+	}
+	assert.Equal(t, []float64{3, 5, -1.2}, succeed(t, "--function=rosenbrock", "--bounds=2:4,5:,:", "--queries=1").X)
+}
+
 func TestEveryMethodLeavesARunFolder(t *testing.T) {
 	for _, method := range zo.Methods() {
 		dir := filepath.Join(t.TempDir(), "run")
@@ -119,6 +126,16 @@ func TestUsageErrors(t *testing.T) {
 		r + "--dim=9999999999":             "at most",
 		r + "--dim=3 --x0=1,2":             "has 2 numbers, but the problem has 3",
 		r + "--x0=1,nan":                   `"nan", which is not a finite number`,
+		r + "--x0=1,,2":                    "empty cell",
+		r + "--bounds=0:1,0:1,0:1 --dim=2": "--bounds has 3 entries",
+		r + "--bounds=1:0":                 "no value",
+		r + "--bounds=0,5:1,5":             "not of the form LOW:HIGH",
+		r + "--bounds=0:x":                 `"x", which is not a number`,
+		r + "--bounds=0:1 --x0=0,2":        "coordinate 2 at 2, outside",
+		r + "--scale=0":                    "scale must be positive",
+		r + "--one-shot":                   "only to --exec",
+		r + "--resume":                     "needs --out",
+		r + "--curvature=pooled":           "for training networks",
 		r + "--x0=,":                       "no number",
 		r + "--timeout=1s":                 "only to --exec",
 		r + "--constant":                   "only to --libsvm",

@@ -16,7 +16,6 @@ import (
 	"gonum.org/v1/gonum/optimize/functions"
 
 	"github.com/zo-sah/zosah/cmd/internal/cli"
-	"github.com/zo-sah/zosah/cmd/internal/numbers"
 	"github.com/zo-sah/zosah/internal/blackbox"
 	"github.com/zo-sah/zosah/internal/program"
 	"github.com/zo-sah/zosah/logistic"
@@ -35,11 +34,11 @@ type problem struct {
 }
 
 func (o *options) openProblem(ctx context.Context, stderr io.Writer) (*problem, error) {
-	start, err := numbers.Parse("--x0", o.X0)
-	if err != nil {
-		return nil, err
-	}
+	start := o.start
 	p, dim := new(problem), cmp.Or(o.Dim, len(start))
+	if len(start) <= 1 && len(o.lower) > 1 {
+		dim = cmp.Or(o.Dim, len(o.lower))
+	}
 	switch {
 	case o.LIBSVM != "":
 		data, err := o.readData(ctx)
@@ -77,7 +76,7 @@ func (o *options) openProblem(ctx context.Context, stderr io.Writer) (*problem, 
 	default:
 		return nil, cli.Usagef("--x0 has %d numbers, but the problem has %d coordinates", len(start), dim)
 	}
-	return p, nil
+	return p, o.fitBounds(p.start)
 }
 
 func rosenbrock(_ context.Context, _ int, x []float64) (float64, error) {
