@@ -7,31 +7,35 @@ import (
 	"time"
 )
 
-// peakRate is the best of several short timings of bare multiply-adds on one core, in GMAC/s.
-func peakRate() (best float64) {
-	for range 20 {
-		start := time.Now()
-		count := Peak(200_000)
-		best = max(best, float64(count)/float64(time.Since(start).Nanoseconds()))
-	}
-	return best
-}
-
 // BenchmarkKernel reports each kernel's rate on one core, and its share of the peak. An operation is one lane of an
-// arithmetic instruction that the kernel executes, so a convolution's saved products do not count.
+// arithmetic instruction that the kernel executes, so a convolution's saved products do not count. The peak is the
+// rate of bare multiply-adds, timed in turns with the kernel.
 func BenchmarkKernel(b *testing.B) {
 	if active == Go {
 		b.Skip("the plain Go path has no peak to compare with")
 	}
-	peak := peakRate()
 	run := func(name string, operations int, kernel func()) {
 		b.Run(name, func(b *testing.B) {
+			const turn = time.Millisecond
+			var own, bare time.Duration
+			calls, peakOperations := 0, 0
 			for b.Loop() {
-				kernel()
+				start := time.Now()
+				for time.Since(start) < turn {
+					for range 1 + 1e6/operations {
+						kernel()
+						calls++
+					}
+				}
+				own += time.Since(start)
+				start = time.Now()
+				peakOperations += Peak(100_000)
+				bare += time.Since(start)
 			}
-			rate := float64(b.N*operations) / float64(b.Elapsed().Nanoseconds())
+			rate := float64(calls*operations) / float64(own)
+			b.ReportMetric(float64(own)/float64(calls), "ns/op")
 			b.ReportMetric(rate, "Gop/s")
-			b.ReportMetric(100*rate/peak, "%peak")
+			b.ReportMetric(100*rate*float64(bare)/float64(peakOperations), "%peak")
 		})
 	}
 	random := rand.New(rand.NewPCG(1, 1))
@@ -74,7 +78,32 @@ func BenchmarkKernel(b *testing.B) {
 	run("pool", values*6, func() { Pool(pooled, src, nil, base, Affine{1, 1, 1}) })
 
 	const classes = 10
+	for _, tile := range []Tile{{8, 2, 32}, {16, 4, 32}, {32, 4, 32}} {
+		benchmarkTile(tile, classes, random, func(name string, operations int, kernel func()) {
+			run(fmt.Sprintf("%s-%dx%[2]d", name, tile.Size), operations, kernel)
+		})
+	}
 	softmax, column := NewSoftmax(blocks*Lanes, classes), make([]float32, classes)
 	softmax.Set(make([]float64, blocks*Lanes*classes), make([]int, blocks*Lanes))
 	run("softmax", blocks*Lanes*(10*classes+9), func() { softmax.Change(column, pooled, 0) })
+}
+
+func benchmarkTile(t Tile, classes int, random *rand.Rand, run func(name string, operations int, kernel func())) {
+	noise := func(n int) []Pixel {
+		pixels := NewPixels(n)
+		for i := range Values(pixels) {
+			Values(pixels)[i] = random.Float32() / 100
+		}
+		return pixels
+	}
+	sheet, z, directions, sums := noise(t.SheetPixels()), noise(t.SheetPixels()), noise(t.DirectionPixels()), noise(TileRows*t.RowPixels())
+	var crosses [TileRows]Pixel
+	lines, pixels, cells := new(Lines), TileRows*t.SheetPixels()*Lanes, t.RowPixels()*Lanes
+	run("cross", pixels, func() { t.Cross(&crosses, sheet, directions) })
+	run("rectify", 3*pixels, func() { t.Rectify(sums, sheet, nil, directions, lines) })
+	run("rectify-shortcut", 4*pixels, func() { t.Rectify(sums, sheet, z, directions, lines) })
+	base, deviations, outcome := t.NewCellBases(), noise(t.Cells()), new(Outcome)
+	run("standardize", 11*cells, func() { t.Standardize(sums, base, deviations, 1, outcome) })
+	head, probabilities := NewTileHead(t, classes), NewSoftmax(t.Images, classes).TileProbabilities(nil)
+	run("tile-loss", classes*(cells+3*t.Images*Lanes), func() { head.Loss(&crosses[0], sums, probabilities, Short) })
 }
