@@ -16,8 +16,8 @@ const (
 	// headChunk and sweepChunk are the most moves that a worker takes at once, of those in a head and of the others
 	// that fit no tile.
 	headChunk, sweepChunk = 2048, 32
-	// tileWork is about the pixels of a tile that a job should have, over all of its directions and channels.
-	tileWork = 1 << 17
+	// largeLayer is the outputs an image above which a layer's jobs are halved, so that the workers end together.
+	largeLayer = 1 << 14
 )
 
 // A localQueue sorts a batch of queries of local losses by the kernel that answers them. The way depends on the move
@@ -30,10 +30,22 @@ type localQueue struct {
 }
 
 // A localQuery moves one channel, or one class's logit, by step along a direction. In a head the axes are features.
+// It stands for count consecutive moves, each along the axis after that of the one before.
 type localQuery struct {
-	move, channel int32
-	step          float32
+	move, count, channel int32
+	step                 float32
 	direction
+}
+
+func (q *localQuery) directionOf(i int32) direction {
+	return direction{q.axis + i, q.second + i, q.ratio}
+}
+
+func countQueries(queries []localQuery) (count int) {
+	for i := range queries {
+		count += int(queries[i].count)
+	}
+	return count
 }
 
 // A localSlab is what one worker made of its stretch of the caller's moves.
@@ -57,7 +69,10 @@ type localJob struct {
 func newLocalQueue(p *plan) *localQueue {
 	q := &localQueue{firstBucket: []int{0}}
 	for i, l := range p.layers {
-		axes := min(max(tileWork/(l.Channels*l.size*l.size*kernel.TileRows), 2)*kernel.TileRows, batchRows)
+		axes := batchRows
+		if l.Channels*l.size*l.size > largeLayer {
+			axes /= 2
+		}
 		q.bucketAxes = append(q.bucketAxes, axes)
 		q.firstBucket = append(q.firstBucket, q.firstBucket[i]+(l.patch()+axes-1)/axes+1)
 	}
@@ -107,7 +122,8 @@ func (q *localQueue) sort(s *localSlab, b *basePass, moves []query.Move, start, 
 			if err := m.Check(b.dim); err != nil {
 				return fmt.Errorf("query %d: %w", i, err)
 			}
-		} else if q.enter(s, b, m, int32(i)) {
+		} else if count := q.enter(s, b, moves[i:end], int32(i)); count > 0 {
+			i += count - 1
 			continue
 		}
 		s.sweeps = append(s.sweeps, int32(i))
@@ -133,32 +149,52 @@ func isShort(m *query.Move, dim int) bool {
 	return true
 }
 
-// enter adds a short move to a slab, if it stays within one filter, one BatchNorm parameter or one class of a head.
-func (q *localQueue) enter(s *localSlab, b *basePass, m *query.Move, move int32) bool {
+// enter adds the first of the moves, a short one, to a slab, if it stays within one filter, one BatchNorm parameter or
+// one class of a head. It returns the number of moves that went with it into one [localQuery], or 0.
+func (q *localQueue) enter(s *localSlab, b *basePass, moves []query.Move, move int32) int {
+	m := &moves[0]
 	e := b.locate(m.Index[0], m.Step[0])
-	entry := localQuery{move, int32(e.channel), float32(e.step), direction{axis: e.axis(), second: e.axis()}}
+	entry := localQuery{move, 1, int32(e.channel), float32(e.step), direction{axis: e.axis(), second: e.axis()}}
 	if len(m.Index) == 2 {
 		other := b.locate(m.Index[1], m.Step[1])
 		if other.stage() != e.stage() || other.channel != e.channel || !e.kind.inHead() && min(entry.axis, other.axis()) < 0 {
-			return false
+			return 0
 		}
 		entry.second, entry.ratio = other.axis(), float32(other.step/e.step)
 	}
-	list := &s.buckets[q.firstBucket[e.layer+1]-1]
-	if e.kind.inHead() {
+	list, most := &s.buckets[q.firstBucket[e.layer+1]-1], 1
+	switch e.kind {
+	case LinearWeight:
+		list, most = &s.inHead[e.layer], b.headOf(e.layer).features-e.column
+	case LinearBias:
 		list = &s.inHead[e.layer]
-	} else if e.kind == ConvWeight {
-		if b.adopted != nil {
-			if int(max(entry.axis, entry.second)+1)*b.layers[e.layer].patch() > len(b.adopted.Axes[e.layer]) {
-				return false
-			}
+	case ConvWeight:
+		axes := b.axes(e.layer)
+		if int(max(entry.axis, entry.second)) >= axes {
+			return 0
+		}
+		bucket, inBucket := divide(e.column, q.bucketAxes[e.layer])
+		list, most = &s.buckets[q.firstBucket[e.layer]+bucket], min(q.bucketAxes[e.layer]-inBucket, axes-e.column)
+		if b.adopted != nil { // no bucket spans two banks
 			s.banks[b.bankOf(e.layer, e.column)], s.banks[b.bankOf(e.layer, int(entry.second))] = true, true
 		}
-		bucket, _ := divide(e.column, q.bucketAxes[e.layer])
-		list = &s.buckets[q.firstBucket[e.layer]+bucket]
+	}
+	if len(m.Index) == 1 {
+		entry.count = int32(runLength(moves[:min(most, len(moves))]))
 	}
 	*list = append(*list, entry)
-	return true
+	return int(entry.count)
+}
+
+// runLength returns the number of first moves that take consecutive coordinates by the same step.
+func runLength(moves []query.Move) int {
+	index, step := moves[0].Index[0], moves[0].Step[0]
+	for i := range moves {
+		if m := &moves[i]; len(m.Index) != 1 || len(m.Step) != 1 || m.Index[0] != index+i || m.Step[0] != step {
+			return i
+		}
+	}
+	return len(moves)
 }
 
 // axis returns the edit's axis in a [direction].
@@ -180,7 +216,7 @@ func (q *localQueue) listJobs(b *basePass) {
 		for bucket := q.firstBucket[i]; bucket < q.firstBucket[i+1]; bucket++ {
 			count := 0
 			for j := range q.slabs {
-				count += len(q.slabs[j].buckets[bucket])
+				count += countQueries(q.slabs[j].buckets[bucket])
 			}
 			if count > 0 {
 				q.jobs = append(q.jobs, localJob{layer: i, bucket: bucket, work: max(count, kernel.TileRows*l.Channels) * cost})
@@ -193,7 +229,7 @@ func (q *localQueue) listJobs(b *basePass) {
 			q.jobs = append(q.jobs, localJob{sweeps: sweeps})
 		}
 		for i, queries := range q.slabs[j].inHead {
-			for chunk := range slices.Chunk(queries, headChunk) {
+			for chunk := range slices.Chunk(queries, max(headChunk*len(queries)/max(countQueries(queries), 1), 1)) {
 				q.jobs = append(q.jobs, localJob{layer: i, inHead: chunk})
 			}
 		}
@@ -209,11 +245,11 @@ func (q *localQueue) run(job *localJob, w *worker, moves []query.Move, changes [
 		count = len(sweeps)
 	case job.inHead != nil:
 		t.answerInHead(job.inHead, changes)
-		count, sweeps = len(job.inHead), t.refused
+		count, sweeps = countQueries(job.inHead), t.refused
 	default:
 		for j := range q.slabs {
 			t.add(q.slabs[j].buckets[job.bucket])
-			count += len(q.slabs[j].buckets[job.bucket])
+			count += countQueries(q.slabs[j].buckets[job.bucket])
 		}
 		t.answer(changes)
 		sweeps = t.refused

@@ -1,14 +1,15 @@
 package nn
 
 import (
-	"math"
-
 	"github.com/zo-sah/zosah/internal/kernel"
 )
 
 // lift is added to the input of ReLU, and so to its floor of 0. That keeps a query's floor from going negative, which
 // lets the kernel compare floats as integers.
 const lift = 0.25
+
+// A tile subtracts sums of activations. So a move must be at least this share of their size, or rounding would show.
+const leastRise = 1e-4
 
 // A tiledLayer is a layer of the base pass and its head, laid out for tiles of queries. See [kernel.Tile].
 type tiledLayer struct {
@@ -28,13 +29,23 @@ type channelGroup struct {
 	cells      []kernel.CellBase // (cell, image)
 	deviations []kernel.Pixel    // of each cell's sums over the batch; nil unless the head standardises
 	head       kernel.TileHead
+	norms      [kernel.Lanes]channelNorm
 	squares    kernel.Pixel // the most, over the classes, of the sum of a channel's squared weights in the head
 }
 
 // A tileScratch is the memory of one tile.
 type tileScratch struct {
 	directions, sums []kernel.Pixel
-	lines            kernel.Lines
+	crosses          [kernel.TileRows]kernel.Pixel
+	lines            *kernel.Lines
+	outcomes         *[kernel.TileRows]kernel.Outcome
+}
+
+// A channelNorm is a channel's BatchNorm in the base pass.
+type channelNorm struct {
+	scale, shift, perDeviation float32
+	perCross                   float32 // takes a sum of [kernel.Tile.Cross] to the mean of z times the response
+	leastSquaredRise           float32
 }
 
 func (p *plan) tileOf(i, images int) kernel.Tile {
@@ -44,7 +55,7 @@ func (p *plan) tileOf(i, images int) kernel.Tile {
 func (b *basePass) newTiledLayers() (layers []*tiledLayer) {
 	for i, l := range b.layers {
 		t := &tiledLayer{Tile: b.tileOf(i, len(b.labels)), base: b, index: i, head: b.headOf(i)}
-		t.rest = tileScratch{directions: kernel.NewPixels(t.DirectionPixels()), sums: kernel.NewPixels(kernel.TileRows * t.RowPixels())}
+		t.rest = tileScratch{directions: kernel.NewPixels(t.DirectionPixels()), sums: kernel.NewPixels(kernel.TileRows * t.RowPixels()), lines: new(kernel.Lines)}
 		t.rest.lines.Floor[0] = kernel.Filled(lift)
 		for range l.Channels / kernel.Lanes {
 			g := channelGroup{sheet: kernel.NewPixels(t.SheetPixels()), cells: t.NewCellBases(), head: kernel.NewTileHead(t.Tile, b.classes)}
@@ -83,8 +94,9 @@ func (t *tiledLayer) takeHead() {
 	for group := range t.groups {
 		g := &t.groups[group]
 		t.takeWeights(g, group*kernel.Lanes)
+		t.takeNorms(g, group*kernel.Lanes)
 		// Rounding cancels best against sums from the very kernel that the queries use.
-		t.Rectify(t.rest.sums, g.sheet, nil, t.rest.directions, &t.rest.lines)
+		t.Rectify(t.rest.sums, g.sheet, nil, t.rest.directions, t.rest.lines)
 		for cell := range h.cells {
 			bases := g.cells[cell*t.Images:][:t.Images]
 			for image, label := range t.base.labels {
@@ -98,6 +110,25 @@ func (t *tiledLayer) takeHead() {
 				}
 			}
 		}
+	}
+}
+
+func (t *tiledLayer) takeNorms(g *channelGroup, firstChannel int) {
+	b, l := t.base, &t.base.layers[t.index]
+	for lane := range g.norms {
+		c := firstChannel + lane
+		n := channelNorm{
+			scale: b.point[l.scale+c], shift: b.point[l.shift+c], perDeviation: float32(1 / b.moments[t.index][c].deviation),
+			perCross: float32(1 / b.count(t.index)),
+		}
+		size := abs(n.scale) + abs(n.shift) + lift
+		if l.Shortcut {
+			size++
+		} else {
+			n.perCross /= n.scale
+		}
+		n.leastSquaredRise = leastRise * size * leastRise * size
+		g.norms[lane] = n
 	}
 }
 
@@ -124,5 +155,5 @@ func (t *tiledLayer) takeWeights(g *channelGroup, firstChannel int) {
 
 // leastVariance is BatchNorm's epsilon, in the units of a cell's sum.
 func (t *tiledLayer) leastVariance() float32 {
-	return float32(normEpsilon * math.Pow(float64(t.head.area), 2))
+	return normEpsilon * float32(t.head.area*t.head.area)
 }

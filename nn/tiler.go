@@ -2,18 +2,15 @@ package nn
 
 import (
 	"math"
+	"slices"
 
 	"github.com/zo-sah/zosah/internal/kernel"
-	"github.com/zo-sah/zosah/internal/scratch"
 )
 
 const (
 	// batchTiles is the number of tiles that pass over a group's sheet while it is in cache.
 	batchTiles = 4
 	batchRows  = batchTiles * kernel.TileRows
-
-	// A tile subtracts sums of activations. So a move must be at least this share of their size, or rounding would show.
-	leastRise = 1e-4
 )
 
 // A direction is a move of unit length that any channel of a layer can make: of its BatchNorm's scale or shift, or
@@ -40,11 +37,11 @@ type tiler struct {
 	latest map[direction]int // the row that a direction's next query goes to
 	recent [batchRows]int    // a guess at that, by axis
 
-	tiles   [batchTiles]tileScratch
-	spreads [batchRows]spread
-	planes  []*kernel.Plane // by layer: room for a direction that is no response as it stands
-	refused []int32         // the moves that a tile cannot answer well
-	ones    []kernel.Pixel  // the feature that a bias multiplies
+	tiles     [batchTiles]tileScratch
+	variances [batchRows]float32 // of the rows' responses
+	planes    []*kernel.Plane    // by layer: room for a direction that is no response as it stands
+	refused   []int32            // the moves that a tile cannot answer well
+	ones      []kernel.Pixel     // the feature that a bias multiplies
 }
 
 // A rowCell is a query in a row.
@@ -53,11 +50,8 @@ type rowCell struct {
 	step float32
 }
 
-// A spread is the sum of the squares of a direction's response about its mean, and its deviation.
-type spread struct{ squares, deviation float64 }
-
 func newTiler(b *basePass) *tiler {
-	t := &tiler{basePass: b, latest: map[direction]int{}}
+	t := &tiler{basePass: b, latest: map[direction]int{}, ones: slices.Repeat([]kernel.Pixel{kernel.Filled(1)}, b.blocks)}
 	var directions, sums int
 	for i, l := range b.layers {
 		shape := b.tileOf(i, b.blocks*kernel.Lanes)
@@ -66,7 +60,7 @@ func newTiler(b *basePass) *tiler {
 	}
 	shared := kernel.NewPixels(sums)
 	for i := range t.tiles {
-		t.tiles[i] = tileScratch{directions: kernel.NewPixels(directions), sums: shared}
+		t.tiles[i] = tileScratch{directions: kernel.NewPixels(directions), sums: shared, lines: new(kernel.Lines), outcomes: new([kernel.TileRows]kernel.Outcome)}
 	}
 	return t
 }
@@ -80,18 +74,20 @@ func (t *tiler) begin(layer int) {
 // add puts queries into rows.
 func (t *tiler) add(queries []localQuery) {
 	channels := t.layers[t.layer.index].Channels
-	for i := range queries {
-		q, known := &queries[i], true
-		recent := &t.recent[uint32(q.axis)%batchRows]
-		row := *recent
-		if row >= len(t.rows) || t.rows[row] != q.direction {
-			row, known = t.latest[q.direction]
+	for _, q := range queries {
+		for i := range q.count {
+			d, known := q.directionOf(i), true
+			recent := &t.recent[uint32(d.axis)%batchRows]
+			row := *recent
+			if row >= len(t.rows) || t.rows[row] != d {
+				row, known = t.latest[d]
+			}
+			if !known || t.cells[row*channels+int(q.channel)].move != 0 {
+				row, t.latest[d], t.rows = len(t.rows), len(t.rows), append(t.rows, d)
+				t.cells = append(t.cells, make([]rowCell, channels)...)
+			}
+			*recent, t.cells[row*channels+int(q.channel)] = row, rowCell{q.move + i + 1, q.step}
 		}
-		if !known || t.cells[row*channels+int(q.channel)].move != 0 {
-			row, t.latest[q.direction], t.rows = len(t.rows), len(t.rows), append(t.rows, q.direction)
-			t.cells = append(t.cells, make([]rowCell, channels)...)
-		}
-		*recent, t.cells[row*channels+int(q.channel)] = row, rowCell{q.move + 1, q.step}
 	}
 }
 
@@ -113,13 +109,14 @@ func (t *tiler) answer(changes []float64) {
 // gather lays out a direction's response, less its mean, which BatchNorm takes away.
 func (t *tiler) gather(r int, d direction) {
 	i := t.layer.index
+	var view kernel.Plane
 	response := t.planes[i]
 	switch {
 	case d.axis < 0: // any finite plane will do, as its slope is 0
 		response = &t.zs[i].Planes[0]
 	case d.ratio == 0 && t.adjacent(i):
-		plane := t.response(i, int(d.axis))
-		response = &plane
+		view = t.response(i, int(d.axis))
+		response = &view
 	default:
 		first, second := t.response(i, int(d.axis)), t.response(i, int(d.second))
 		kernel.Scale(response, &first, 1, kernel.Replace)
@@ -127,92 +124,79 @@ func (t *tiler) gather(r int, d direction) {
 	}
 	sums := kernel.Moments(response, response)
 	mean := sums.Sum / t.count(i)
-	squares := max(sums.Squares-sums.Sum*mean, 0)
-	t.spreads[r] = spread{squares, math.Sqrt(squares / t.count(i))}
+	t.variances[r] = float32(max(sums.Squares/t.count(i)-mean*mean, 0))
 	t.layer.Gather(t.tiles[r/kernel.TileRows].directions, r%kernel.TileRows, response, float32(-mean))
 }
 
 // answerTile answers the rows from first+r on, in one group of channels.
 func (t *tiler) answerTile(first, r, group int, changes []float64) {
-	var cells [kernel.TileRows][kernel.Lanes]rowCell
+	var cells [kernel.TileRows]*[kernel.Lanes]rowCell
 	rows, channels := t.rows[first+r:min(first+r+kernel.TileRows, len(t.rows))], t.layers[t.layer.index].Channels
+	empty := true
 	for row := range rows {
-		copy(cells[row][:], t.cells[(first+r+row)*channels+group*kernel.Lanes:])
+		cells[row] = (*[kernel.Lanes]rowCell)(t.cells[(first+r+row)*channels+group*kernel.Lanes:])
+		empty = empty && *cells[row] == [kernel.Lanes]rowCell{}
 	}
-	if cells == [kernel.TileRows][kernel.Lanes]rowCell{} {
+	if empty {
 		return
 	}
 	l, g, s := t.layer, &t.layer.groups[group], &t.tiles[r/kernel.TileRows]
-	var crosses [kernel.TileRows]kernel.Pixel
-	var outcomes [kernel.TileRows]kernel.Outcome
 	if g.z != nil {
-		l.Cross(&crosses, g.z, s.directions)
+		l.Cross(&s.crosses, g.z, s.directions)
 	} else {
-		l.Cross(&crosses, g.sheet, s.directions)
+		l.Cross(&s.crosses, g.sheet, s.directions)
 	}
-	s.lines = kernel.Lines{}
 	for row, d := range rows {
-		for lane := range kernel.Lanes {
-			cell := &cells[row][lane]
-			if cell.move == 0 {
-				continue
-			}
-			f := t.lineOf(d, t.spreads[r+row], group*kernel.Lanes+lane, float64(cell.step), float64(crosses[row][lane]))
-			if !f.fits {
-				t.refused, cell.move = append(t.refused, cell.move-1), 0
-				continue
-			}
-			floor, o := float32(lift-f.shift), &outcomes[row]
-			s.lines.Slope[row][lane], s.lines.Z[row][lane], s.lines.Floor[row][lane] = float32(f.slope), float32(f.z), floor
-			o.Gain[lane], o.Excess[lane] = float32(f.gain), float32(f.gain-1)
-			o.Shift[lane] = float32(float64(l.head.area) * (lift - f.gain*float64(floor)))
-		}
+		t.setLines(g, s, row, d, t.variances[r+row], cells[row])
 	}
-	l.Rectify(s.sums, g.sheet, g.z, s.directions, &s.lines)
+	l.Rectify(s.sums, g.sheet, g.z, s.directions, s.lines)
 	for row := range rows {
-		t.answerRow(g, s.sums[row*l.RowPixels():], &outcomes[row], &cells[row], changes)
+		t.answerRow(g, s.sums[row*l.RowPixels():], &s.outcomes[row], cells[row], changes)
 	}
 }
 
-// A line is a query's output of ReLU, from the base pass's input u and normalised convolution z, and the response r:
+// setLines works out BatchNorm for a row's queries. With u the base pass's input of ReLU, z its normalised convolution
+// and r the response, a query's output is
 //
-//	gain * relu(u + slope*r + z*z + shift)
-type line struct {
-	gain, slope, z, shift float64
-	fits                  bool
-}
-
-// lineOf works out a query's BatchNorm. Without a shortcut u is scale*z + shift, so the term in z can be folded into
-// the gain, which saves the kernel a multiply-add a pixel.
-func (t *tiler) lineOf(d direction, s spread, c int, step, cross float64) line {
-	i := t.layer.index
-	l, f, rise := &t.layers[i], line{gain: 1}, step
-	scale, shift := float64(t.point[l.scale+c]), float64(t.point[l.shift+c])
-	switch {
-	case d.axis == shiftAxis:
-		f.shift = step
-	case d.axis == scaleAxis && l.Shortcut:
-		f.z = step
-	case d.axis == scaleAxis:
-		f.gain, f.shift = 1+step/scale, -shift*step/(scale+step)
-	default:
-		if !l.Shortcut {
-			cross /= scale
+//	gain * relu(u + slope*r + zSlope*z + shift)
+//
+// Without a shortcut u is scale*z + shift, so the term in z goes into the gain, which saves a multiply-add a pixel.
+func (t *tiler) setLines(g *channelGroup, s *tileScratch, row int, d direction, variance float32, cells *[kernel.Lanes]rowCell) {
+	area, o := float32(t.layer.head.area), &s.outcomes[row]
+	for lane := range cells {
+		var slope, zSlope, shift, excess float32 // excess is gain - 1
+		cell, n := &cells[lane], &g.norms[lane]
+		step, squaredRise := cell.step, cell.step*cell.step
+		switch {
+		case d.axis == shiftAxis:
+			shift = step
+		case d.axis == scaleAxis && g.z != nil:
+			zSlope = step
+		case d.axis == scaleAxis:
+			excess, shift = step/n.scale, -n.shift*step/(n.scale+step)
+		default:
+			// The variance grows by this share, and the deviation by the ratio.
+			step *= n.perDeviation
+			growth := step * (2*s.crosses[row][lane]*n.perCross + step*variance)
+			ratio := float32(math.Sqrt(float64(1 + growth)))
+			excess = -growth / (ratio * (1 + ratio))
+			if slope = n.scale * step; g.z != nil {
+				slope, zSlope, excess = slope*(1+excess), n.scale*excess, 0
+			} else {
+				shift = -n.shift * excess * ratio
+			}
+			squaredRise = slope * slope * variance
 		}
-		m := t.moments[i][c].moved(kernel.Sums{Squares: step * step * s.squares, Cross: step * cross}, 1/t.count(i))
-		if l.Shortcut {
-			f.slope, f.z = scale*step/m.deviation, scale*(m.old/m.deviation-1)
-		} else {
-			f.gain, f.slope, f.shift = m.old/m.deviation, scale*step/m.old, shift*(m.deviation/m.old-1)
+		if !(squaredRise >= n.leastSquaredRise && excess > -0.75 && excess < 3 && shift <= lift) {
+			if cell.move != 0 {
+				t.refused, cell.move = append(t.refused, cell.move-1), 0
+			}
+			slope, zSlope, shift, excess = 0, 0, 0, 0
 		}
-		rise = f.slope * s.deviation
+		floor := lift - shift
+		s.lines.Slope[row][lane], s.lines.Z[row][lane], s.lines.Floor[row][lane] = slope, zSlope, floor
+		o.Gain[lane], o.Excess[lane], o.Shift[lane] = 1+excess, excess, area*(lift-floor-excess*floor)
 	}
-	size := math.Abs(scale) + math.Abs(shift) + lift
-	if l.Shortcut {
-		size++
-	}
-	f.fits = math.Abs(rise) >= leastRise*size && f.gain > 0.25 && f.gain < 4 && f.shift <= lift
-	return f
 }
 
 // answerRow takes 16 queries from their cells' sums to the loss. Each gets the shortest series that reaches it.
@@ -244,28 +228,24 @@ func (t *tiler) answerRow(g *channelGroup, sums []kernel.Pixel, o *kernel.Outcom
 // answerInHead answers moves of one class's logit, but for those that it adds to refused.
 func (t *tiler) answerInHead(queries []localQuery, changes []float64) {
 	h, perImage := t.layer.head, 1/float64(len(t.labels))
-	t.ones = scratch.Resize(t.ones, t.blocks)
-	for block := range t.ones {
-		t.ones[block] = kernel.Filled(1)
-	}
 	feature := func(column int32, step float32) (inputs []kernel.Pixel, weight, most float32) {
 		if column == shiftAxis {
 			return t.ones, step, abs(step)
 		}
 		return h.inputs[int(column)*t.blocks:], step * h.factor, abs(step*h.factor) * h.largest[column]
 	}
-	for i := range queries {
-		q := &queries[i]
-		a, stepA, mostA := feature(q.axis, q.step)
-		b, stepB, mostB := feature(q.second, q.step*q.ratio)
-		reach := kernel.Short
-		if !(mostA+mostB <= float32(reach)) {
-			reach = kernel.Long
-		}
-		if mostA+mostB <= float32(reach) {
-			changes[q.move] = h.softmax.ClassChange(int(q.channel), a, b, stepA, stepB, reach) * perImage
-		} else {
-			t.refused = append(t.refused, q.move)
+	for _, q := range queries {
+		for i := range q.count {
+			a, stepA, mostA := feature(q.axis+i, q.step)
+			b, stepB, mostB := feature(q.second+i, q.step*q.ratio)
+			switch most := mostA + mostB; {
+			case most <= float32(kernel.Short):
+				changes[q.move+i] = h.softmax.ClassChange(int(q.channel), a, b, stepA, stepB, kernel.Short) * perImage
+			case most <= float32(kernel.Long):
+				changes[q.move+i] = h.softmax.ClassChange(int(q.channel), a, b, stepA, stepB, kernel.Long) * perImage
+			default:
+				t.refused = append(t.refused, q.move+i)
+			}
 		}
 	}
 }

@@ -1,13 +1,25 @@
 package kernel
 
+import "slices"
+
 // Filters are a 3x3 convolution's weights in Winograd's domain, packed for the product kernel.
 type Filters struct {
 	*scheme
 	inputs, outputs, stride int
 	weights                 []Pixel
-	places                  []place // of each transformed tap, by row and column
-	taps                    []Pixel // scratch, (group, tap): one input's filters, with a lane for each output
+	places                  []place    // of each transformed tap, by row and column
+	matrix                  []float32  // the scheme's filter, row after row
+	rooms                   []packRoom // by group
 }
+
+// A packRoom is the scratch memory of one input's filters, with a lane for each output.
+type packRoom struct {
+	taps    [9]Pixel
+	half    [mostPoints][3]Pixel // after the transform of the columns
+	offsets [mostPoints]int
+}
+
+const mostPoints = 9
 
 // A place is where a transformed tap of input k and output group g lies: start + g*group + k*input.
 type place struct{ start, group, input int }
@@ -16,7 +28,7 @@ type place struct{ start, group, input int }
 func NewFilters(inputs, outputs, stride int) *Filters {
 	f := &Filters{scheme: schemes[stride], inputs: inputs, outputs: outputs, stride: stride}
 	f.weights = NewPixels(FilterPixels(inputs, outputs, stride))
-	f.taps = NewPixels(9 * f.Groups())
+	f.matrix, f.rooms = slices.Concat(f.filter...), make([]packRoom, f.Groups())
 	bySlot := map[int]place{}
 	position, start := 0, 0
 	for _, r := range f.runs {
@@ -62,17 +74,33 @@ func (f *Filters) Groups() int { return f.outputs / groupRows }
 
 // PackGroup is [Filters.Pack] for one group's share of the weights.
 func (f *Filters) PackGroup(weights []float32, group int) {
-	taps := f.taps[9*group:][:9]
+	room, points := &f.rooms[group], len(f.filter)
 	for input := range f.inputs {
 		for lane := range groupRows {
-			for tap, weight := range weights[((group*groupRows+lane)*f.inputs+input)*9:][:9] {
-				taps[tap][lane] = weight
+			for tap, weight := range (*[9]float32)(weights[((group*groupRows+lane)*f.inputs+input)*9:]) {
+				room.taps[tap][lane] = weight
 			}
 		}
-		sandwich(f.filter, func(i, j int) *Pixel { return &taps[3*i+j] }, func(i, j int) *Pixel {
-			p := f.places[i*len(f.filter)+j]
-			return &f.weights[p.start+group*p.group+input*p.input]
-		})
+		at := func(i, j int) int {
+			p := &f.places[i*points+j]
+			return p.start + group*p.group + input*p.input
+		}
+		if active == Go {
+			sandwich(f.filter, func(i, j int) *Pixel { return &room.taps[3*i+j] }, func(i, j int) *Pixel { return &f.weights[at(i, j)] })
+			continue
+		}
+		for i := range points {
+			room.offsets[i] = 3 * i * PixelBytes
+		}
+		for j := range 3 {
+			transformTapsVector(&room.half[0][j][0], &room.taps[j][0], &f.matrix[0], &room.offsets[0], 3*PixelBytes, points)
+		}
+		for i := range points {
+			for j := range points {
+				room.offsets[j] = at(i, j) * PixelBytes
+			}
+			transformTapsVector(&f.weights[0][0], &room.half[i][0][0], &f.matrix[0], &room.offsets[0], PixelBytes, points)
+		}
 	}
 }
 

@@ -66,10 +66,15 @@ func NewMatrix(rows, columns int) *Matrix {
 func (m *Matrix) PaddedRows() int { return Blocks(m.rows) * groupRows }
 
 // Pack sets the matrix to factor times the weights, which are given row by row.
-func (m *Matrix) Pack(weights []float32, factor float32) {
+func (m *Matrix) Pack(weights []float32, factor float32) { m.pack(weights, m.columns, factor) }
+
+// PackRows sets the matrix to rows that are so many pixels apart.
+func (m *Matrix) PackRows(rows []Pixel, stride int) { m.pack(Values(rows), stride*Lanes, 1) }
+
+func (m *Matrix) pack(weights []float32, stride int, factor float32) {
 	for row := range m.rows {
 		panel, lane := m.weights[row/groupRows*m.columns:][:m.columns], uint(row)%groupRows
-		for column, weight := range weights[row*m.columns:][:len(panel)] {
+		for column, weight := range weights[row*stride:][:len(panel)] {
 			panel[column][lane] = factor * weight
 		}
 	}

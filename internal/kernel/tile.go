@@ -31,6 +31,9 @@ func (t Tile) Area() int { return t.Size * t.Size / t.Cells() }
 
 func (t Tile) paddedImages() int { return (t.Images + imageQuad - 1) / imageQuad * imageQuad }
 
+// cellStride is the distance between cells in a row's sums. One spare pixel keeps them off each other's cache sets.
+func (t Tile) cellStride() int { return t.paddedImages() + 1 }
+
 // SheetPixels returns the length of a sheet.
 func (t Tile) SheetPixels() int { return Blocks(t.Images) * t.Size * t.Size * Lanes }
 
@@ -38,10 +41,10 @@ func (t Tile) SheetPixels() int { return Blocks(t.Images) * t.Size * t.Size * La
 func (t Tile) DirectionPixels() int { return Blocks(t.Images) * t.Size * t.Size * TileRows }
 
 // RowPixels returns the length of one row's sums.
-func (t Tile) RowPixels() int { return t.Cells() * t.paddedImages() }
+func (t Tile) RowPixels() int { return t.Cells() * t.cellStride() }
 
 // Sum returns one image's place in a row's sums.
-func (t Tile) Sum(row []Pixel, cell, image int) *Pixel { return &row[cell*t.paddedImages()+image] }
+func (t Tile) Sum(row []Pixel, cell, image int) *Pixel { return &row[cell*t.cellStride()+image] }
 
 func (t Tile) mustHold(p *Plane) {
 	if p.size != t.Size || p.blocks != Blocks(t.Images) || t.Area()%roundPixels != 0 {
@@ -109,7 +112,7 @@ func (t Tile) walk(block int) tileWalk {
 		cells: t.Cells(), images: images, rounds: t.Area() / roundPixels,
 		sheetBack: -area, sheetSkip: (Lanes - images) * area,
 		directionsBack: -area * TileRows, directionsSkip: area*TileRows - 4*images,
-		sumsSkip: (t.paddedImages() - images) * PixelBytes, sumsRow: t.RowPixels() * PixelBytes,
+		sumsSkip: (t.cellStride() - images) * PixelBytes, sumsRow: t.RowPixels() * PixelBytes,
 	}
 }
 
@@ -218,8 +221,8 @@ type Outcome struct {
 func (t Tile) Standardize(row []Pixel, base []CellBase, deviations []Pixel, leastVariance float32, o *Outcome) {
 	o.Labelled, o.Squares = Pixel{}, Pixel{}
 	base = base[:t.Cells()*t.Images]
-	for cell := range t.Cells() {
-		clear(row[cell*t.paddedImages():][t.Images:t.paddedImages()])
+	for cell := 0; t.Images%imageQuad != 0 && cell < t.Cells(); cell++ {
+		clear(row[cell*t.cellStride():][t.Images:t.paddedImages()])
 	}
 	if active != Go {
 		standardized, old := 0, &zeroPixel[0]
@@ -227,11 +230,11 @@ func (t Tile) Standardize(row []Pixel, base []CellBase, deviations []Pixel, leas
 			standardized, old = 1, first(deviations, t.Cells())
 		}
 		standardizeVector(first(row, t.RowPixels()), &base[0].Sum[0], old, &o.Gain[0], t.Cells(), t.Images,
-			t.paddedImages()*PixelBytes, standardized, 1/float32(t.Images), leastVariance)
+			t.cellStride()*PixelBytes, standardized, 1/float32(t.Images), leastVariance)
 		return
 	}
 	for cell := range t.Cells() {
-		ds, base := row[cell*t.paddedImages():][:t.Images], base[cell*t.Images:]
+		ds, base := row[cell*t.cellStride():][:t.Images], base[cell*t.Images:]
 		for c := range Lanes {
 			var mean, squares, cross, largest float32
 			for i := range ds {

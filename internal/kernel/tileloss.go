@@ -75,12 +75,12 @@ func (h *TileHead) Loss(dst *Pixel, changes []Pixel, probabilities []float32, re
 	pairs := classPairs(h.classes)
 	probabilities = probabilities[:h.paddedImages()*pairs*classPair]
 	if active != Go {
-		loss := tileLossShortVector
-		if reach == Long {
-			loss = tileLossLongVector
+		src, quads, stride := first(changes, h.RowPixels()), h.paddedImages()/imageQuad, h.cellStride()*PixelBytes
+		if reach == Short {
+			tileLossShortVector(&dst[0], src, &h.weights[0][0], &probabilities[0], &seriesPixels[0][0], quads, pairs, h.Cells(), stride)
+		} else {
+			tileLossLongVector(&dst[0], src, &h.weights[0][0], &probabilities[0], &seriesPixels[0][0], quads, pairs, h.Cells(), stride)
 		}
-		loss(&dst[0], first(changes, h.RowPixels()), &h.weights[0][0], &probabilities[0], &seriesPixels[0][0],
-			h.paddedImages()/imageQuad, pairs, h.Cells(), h.paddedImages()*PixelBytes)
 		return
 	}
 	for image := range h.Images {

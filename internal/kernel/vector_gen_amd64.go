@@ -238,6 +238,20 @@ func leaveTiles2AVX512(tiles *float32, image *float32, row int, channel int, cha
 //go:noescape
 func leaveTiles2AVX2(tiles *float32, image *float32, row int, channel int, channels int)
 
+func transformTapsVector(dst *float32, src *float32, matrix *float32, offsets *int, srcStride int, points int) {
+	if active == AVX512 {
+		transformTapsAVX512(dst, src, matrix, offsets, srcStride, points)
+		return
+	}
+	transformTapsAVX2(dst, src, matrix, offsets, srcStride, points)
+}
+
+//go:noescape
+func transformTapsAVX512(dst *float32, src *float32, matrix *float32, offsets *int, srcStride int, points int)
+
+//go:noescape
+func transformTapsAVX2(dst *float32, src *float32, matrix *float32, offsets *int, srcStride int, points int)
+
 func productVector(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int) {
 	if active == AVX512 {
 		productAVX512(dst, src, weights, ahead, aheadStep, positions, groups, rounds, dstStride, srcStride)

@@ -123,6 +123,13 @@ func leaveTiles2Vector(tiles *float32, image *float32, row int, channel int, cha
 //go:noescape
 func leaveTiles2NEON(tiles *float32, image *float32, row int, channel int, channels int)
 
+func transformTapsVector(dst *float32, src *float32, matrix *float32, offsets *int, srcStride int, points int) {
+	transformTapsNEON(dst, src, matrix, offsets, srcStride, points)
+}
+
+//go:noescape
+func transformTapsNEON(dst *float32, src *float32, matrix *float32, offsets *int, srcStride int, points int)
+
 func productVector(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int) {
 	productNEON(dst, src, weights, ahead, aheadStep, positions, groups, rounds, dstStride, srcStride)
 }

@@ -72,6 +72,10 @@ func leaveTiles2Vector(tiles *float32, image *float32, row int, channel int, cha
 	panic("kernel: this build has no such vector kernel")
 }
 
+func transformTapsVector(dst *float32, src *float32, matrix *float32, offsets *int, srcStride int, points int) {
+	panic("kernel: this build has no such vector kernel")
+}
+
 func productVector(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int) {
 	panic("kernel: this build has no such vector kernel")
 }

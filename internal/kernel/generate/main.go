@@ -23,7 +23,7 @@ var kernels = []kernel{
 	activateKernel(true, false, false), activateKernel(true, true, false), activateKernel(true, false, true),
 	normalizeKernel(false), normalizeKernel(true),
 	stride1.enterKernel(), stride1.leaveKernel(), stride2.enterKernel(), stride2.leaveKernel(),
-	productKernel(), lossKernel(), peakKernel(),
+	transformTapsKernel(), productKernel(), lossKernel(), peakKernel(),
 	maxPoolKernel(false), maxPoolKernel(true), sumCellKernel(), gatherCellKernel(), transposeCellKernel(),
 	crossKernel(), rectifyKernel(false), rectifyKernel(true), standardizeKernel(),
 	tileLossKernel(short), tileLossKernel(long), classLossKernel(short), classLossKernel(long),

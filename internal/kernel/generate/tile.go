@@ -110,7 +110,7 @@ func rectifyKernel(withZ bool) kernel {
 	params := slices.Concat(typed("*float32", "dst", "lines", "directions"), typed("*float32", sheets...), typed("*int", "walk"))
 	return kernel{name, params, nil, func(m machine) {
 		v := allVectors(m)
-		x, bases := v.take(), v.takeMany(len(sheets))
+		x, y, bases := v.take(), v.take(), v.takeMany(2)
 		sums, slopes, second := v.takeMany(tileRows), v.takeMany(tileRows), v.takeMany(tileRows)
 		c, dst, lines := openTile(m, sheets...), m.argument("dst"), m.argument("lines")
 		out := m.copyOf(dst)
@@ -127,18 +127,34 @@ func rectifyKernel(withZ bool) kernel {
 				if part > 0 {
 					c.moveSheets(walkSheetBack)
 				}
+				rectified := func(x vector, pixel, row int, base vector) {
+					m.broadcast(x, c.direction(pixel, row))
+					m.horner(x, slopes[row], base)
+					if withZ {
+						m.mulAdd(x, second[row], bases[1])
+						m.atLeast(x, x, line(floorLine, row))
+					} else {
+						m.atLeast(x, x, second[row])
+					}
+				}
 				c.eachPixel(func(pixel int) {
-					for i, base := range bases {
-						m.load(base, c.sheets[i].at(pixel*pixelBytes+offset))
+					if !withZ && pixel%2 == 1 {
+						return // two pixels are added first, so that no sum waits for itself
+					}
+					if part == 0 {
+						m.prefetch(c.sheets[0].at(pixel*pixelBytes + sheetAhead))
+					}
+					m.load(bases[0], c.sheets[0].at(pixel*pixelBytes+offset))
+					if withZ {
+						m.load(bases[1], c.sheets[1].at(pixel*pixelBytes+offset))
+					} else {
+						m.load(bases[1], c.sheets[0].at((pixel+1)*pixelBytes+offset))
 					}
 					for row, sum := range sums {
-						m.broadcast(x, c.direction(pixel, row))
-						m.horner(x, slopes[row], bases[0])
-						if withZ {
-							m.mulAdd(x, second[row], bases[1])
-							m.atLeast(x, x, line(floorLine, row))
-						} else {
-							m.atLeast(x, x, second[row])
+						rectified(x, pixel, row, bases[0])
+						if !withZ {
+							rectified(y, pixel+1, row, bases[1])
+							m.add(x, x, y)
 						}
 						m.add(sum, sum, x)
 					}

@@ -27,7 +27,10 @@ func newMatrix(rows, columns int) matrix {
 }
 
 func (m matrix) strips() int { return (m.rows + stripRows - 1) / stripRows }
-func (m matrix) stride() int { return kernel.Blocks(m.columns) }
+func (m matrix) blocks() int { return kernel.Blocks(m.columns) }
+
+// stride is the pixels from one row to the next. An odd number keeps the rows off each other's cache sets.
+func (m matrix) stride() int { return m.blocks() | 1 }
 
 func (m matrix) row(i int) []float32 {
 	return kernel.Values(m.pixels[i*m.stride():][:m.stride()])[:m.columns]
@@ -40,26 +43,28 @@ func (m matrix) strip(i int) []kernel.Pixel {
 func (m matrix) transposed() matrix {
 	t := newMatrix(m.columns, m.rows)
 	values, stride := kernel.Values(t.pixels), kernel.Lanes*t.stride()
-	for i := range m.rows {
-		for j, value := range m.row(i) {
-			values[j*stride+i] = value
+	for block := range m.blocks() { // 16 columns at a time, whose 16 rows of t then stay in cache
+		for i := range m.rows {
+			for j, value := range &m.pixels[i*m.stride()+block] {
+				values[(block*kernel.Lanes+j)*stride+i] = value
+			}
 		}
 	}
 	return t
 }
 
 // packed returns room for one strip of m as the left factor of a product.
-func (m matrix) packed() *kernel.Matrix { return kernel.NewMatrix(stripRows, kernel.Lanes*m.stride()) }
+func (m matrix) packed() *kernel.Matrix { return kernel.NewMatrix(stripRows, kernel.Lanes*m.blocks()) }
 
 // product returns a times b. Where that is known to be symmetric, half of it is computed and mirrored.
 func product(ctx context.Context, c *crew.Crew, a, b matrix, symmetric bool) (matrix, error) {
 	p := newMatrix(a.rows, b.columns)
 	err := c.Run(ctx, a.strips(), func(_, job int) {
-		strip, left, blocks := a.strips()-1-job, a.packed(), b.stride()
+		strip, left, blocks := a.strips()-1-job, a.packed(), b.blocks()
 		if symmetric {
 			blocks = min(blocks, kernel.Blocks((strip+1)*stripRows))
 		}
-		left.Pack(kernel.Values(a.strip(strip)), 1)
+		left.PackRows(a.strip(strip), a.stride())
 		left.MultiplyFirst(p.strip(strip), b.pixels, b.stride(), blocks)
 	})
 	if symmetric {

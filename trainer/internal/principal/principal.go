@@ -204,8 +204,8 @@ func translate(dst, src []float64, patch int, out, in matrix, packed *kernel.Mat
 	for c := range in.rows {
 		narrow(in.row(c), src[c*patch:])
 	}
-	packed.Pack(kernel.Values(in.pixels), 1)
-	packed.Multiply(out.pixels, by.pixels, by.stride())
+	packed.PackRows(in.pixels, in.stride())
+	packed.MultiplyFirst(out.pixels, by.pixels, by.stride(), by.blocks())
 	for c := range out.rows {
 		row := dst[c*patch:][:out.columns]
 		for j, value := range out.row(c) {
