@@ -77,7 +77,7 @@ func TestSenselessFlagsGetOneLine(t *testing.T) {
 		"--sparsity 1":                 "--sparsity must be",
 		"--workers -1":                 "--workers must be",
 		"--method adam":                "zosah or deepzero",
-		"--preset fast":                "quick or paper",
+		"--preset fast":                "quick, paper or deep",
 		"--curvature full":             "--curvature must be reuse",
 		"--model resnet9":              "6n+2",
 		"--stem gabor":                 "--stem must be bank, edges or random",

@@ -1,0 +1,154 @@
+package trainer
+
+import (
+	"context"
+	"encoding/binary"
+	"maps"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/zo-sah/zosah/architecture"
+	"github.com/zo-sah/zosah/imageset"
+	"github.com/zo-sah/zosah/internal/runfolder"
+	"github.com/zo-sah/zosah/nn"
+)
+
+const smallConvNet = "convnet-x0.5"
+
+// deepJob returns a job of cheap steps on the tiny data, in periods of 4.
+func deepJob(t testing.TB, model string, steps int, changes Overrides) Job {
+	spec, err := architecture.Parse(model)
+	require.NoError(t, err)
+	overrides := Overrides{"batch-size": 5, "period": 4, "most-axes": 6}
+	maps.Copy(overrides, changes)
+	return Job{Dir: t.TempDir(), Data: tinyData(t), Architecture: spec, Preset: PresetDeep, Budget: Budget{Steps: steps}, Overrides: overrides}
+}
+
+// engineStoppingAfter is stopAfter with the real engine.
+func engineStoppingAfter(t *testing.T, steps, workers int) (context.Context, Options) {
+	ctx, cancel := context.WithCancel(t.Context())
+	t.Cleanup(cancel)
+	return ctx, Options{Workers: workers, Factory: func(_ context.Context, network *nn.Network, settings nn.EngineSettings) (Objective, error) {
+		return &hooked{Objective: nn.NewEngine(network, settings), before: func(made int) error {
+			if made == steps {
+				cancel()
+			}
+			return ctx.Err()
+		}}, nil
+	}}
+}
+
+func TestStopsAndWorkersDoNotChangeADeepRun(t *testing.T) {
+	for _, curvature := range []string{"pooled", "reuse"} {
+		t.Run(curvature, func(t *testing.T) {
+			want := trained(t, deepJob(t, smallConvNet, 15, Overrides{"curvature": curvature}), Options{Workers: 1})
+
+			// The stops fall in steps 6, 10 and 12. The basis is refreshed in step 10, or in 12 to keep a period whole.
+			job := deepJob(t, smallConvNet, 15, Overrides{"curvature": curvature})
+			ctx, options := engineStoppingAfter(t, 6, 2)
+			_, err := Train(ctx, job, options)
+			for _, steps := range []int{4, 2} {
+				require.ErrorIs(t, err, ErrStopped)
+				ctx, options = engineStoppingAfter(t, steps, steps+1)
+				_, err = Resume(ctx, job.Dir, job.Data, nil, options)
+			}
+			require.ErrorIs(t, err, ErrStopped)
+			_, err = Resume(t.Context(), job.Dir, job.Data, nil, Options{})
+			require.NoError(t, err)
+			require.Equal(t, want, outcomeOf(t, job.Dir))
+		})
+	}
+}
+
+func TestEveryCombinationTrainsEveryConvolution(t *testing.T) {
+	grasp := Overrides{"subspace": SubspaceGraSP, "sparsity": 0.97, "grasp-directions": 4}
+	for name, c := range map[string]struct {
+		model, preset string
+		changes       Overrides
+	}{
+		"deep":              {smallConvNet, PresetDeep, nil},
+		"resnet14":          {"resnet14", PresetDeep, nil},
+		"deepzero":          {smallConvNet, PresetDeep, Overrides{"method": MethodDeepZero, "basis": BasisWeights}},
+		"grasp":             {smallConvNet, PresetDeep, grasp},
+		"random pairs":      {smallConvNet, PresetDeep, Overrides{"pairing": PairingRandom, "curvature": "literal"}},
+		"global loss":       {smallConvNet, PresetDeep, Overrides{"loss": LossGlobal, "subspace": SubspaceRandom, "sparsity": 0.99, "period": 9, "curvature": "none"}},
+		"local under quick": {"resnet8", PresetQuick, Overrides{"loss": LossLocal}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			job := deepJob(t, c.model, 3, c.changes)
+			job.Preset, job.Overrides["weight-decay"] = c.preset, 0
+			require.NoError(t, job.MakeModel(nil))
+			before := slices.Clone(job.Model.Network.Weights())
+			got := trained(t, job, Options{})
+			for _, p := range job.Model.Network.Params() {
+				if p.Kind == nn.ConvWeight {
+					require.Positive(t, got.summary.Subspace[p.Name], p.Name)
+					require.NotEqual(t, before[p.Offset:][:p.Size], p.Tensor.Float32s(), p.Name)
+				}
+			}
+			if c.changes["loss"] != LossGlobal {
+				heads := got.summary.HeadAccuracies
+				require.Len(t, heads, len(job.Model.Network.Layers()))
+				require.Equal(t, *got.summary.TestAccuracy, heads[len(heads)-1])
+				require.Equal(t, heads, got.rows[2].Heads)
+			}
+		})
+	}
+}
+
+func TestDeepLearnsTheDemoSetFromRandomWeights(t *testing.T) {
+	job := deepJob(t, smallConvNet, 40, Overrides{"batch-size": 16, "most-axes": 16, "period": 20, "train-limit": 640, "holdout": 200})
+	job.Data = imageset.DrawDemo()
+	got := trained(t, job, Options{})
+	require.Greater(t, *got.summary.ValidationAccuracy, 50.0)
+	record, _, err := ReadRecord(job.Dir)
+	require.NoError(t, err)
+	require.Equal(t, StemRandom, record.Stem)
+}
+
+func TestConstantImagesTrainWithoutNaN(t *testing.T) {
+	job := deepJob(t, smallConvNet, 12, nil)
+	blank, err := imageset.NewSet(slices.Repeat([][]byte{make([]byte, imageset.ImageBytes)}, 6), []int{0, 1, 0, 1, 0, 1}, []string{"a", "b"})
+	require.NoError(t, err)
+	job.Data.Train, job.Data.Test = blank, blank
+	require.InDelta(t, math.Ln2, trained(t, job, Options{}).summary.FinalLoss, 0.1)
+}
+
+func TestConvNetTakesDeepByDefault(t *testing.T) {
+	s := Job{Architecture: architecture.Spec{Name: architecture.ConvNet}}.Settings()
+	require.Equal(t, []string{LossLocal, BasisPrincipal, "pooled"}, []string{s.Loss, s.Basis, s.Curvature})
+	require.Equal(t, Job{}.Settings(), Job{Overrides: Overrides{"loss": LossGlobal, "basis": BasisWeights}}.Settings())
+}
+
+func TestSenselessCombinationsAreNamed(t *testing.T) {
+	for name, changes := range map[string]Overrides{
+		"subspace": {"subspace": SubspaceCost}, "batch-size": {"batch-size": 1}, "share": {"share": 0}, "loss": {"loss": "both"},
+		"basis": {"basis": "fourier"}, "crop": {"crop": 17},
+	} {
+		_, err := Train(t.Context(), deepJob(t, smallConvNet, 1, changes), Options{})
+		var bad *SettingError
+		require.ErrorAs(t, err, &bad)
+		require.Equal(t, name, bad.Name)
+	}
+}
+
+func TestOnlyRunsWithNewStateGetVersion2(t *testing.T) {
+	for want, job := range map[int]Job{1: tinyJob(t), 2: deepJob(t, smallConvNet, 1, nil)} {
+		trained(t, job, onBowl(nil))
+		config, err := runfolder.ReadConfig(job.Dir)
+		require.NoError(t, err)
+		require.Equal(t, want, config.Version)
+		file, err := os.ReadFile(filepath.Join(job.Dir, runfolder.CheckpointFile))
+		require.NoError(t, err)
+		require.EqualValues(t, want, binary.LittleEndian.Uint32(file[len(checkpointFormat.Magic):]))
+		weights, err := os.ReadFile(filepath.Join(job.Dir, runfolder.ModelFile))
+		require.NoError(t, err)
+		require.False(t, strings.Contains(string(weights), "heads."), "only the last head is part of the model")
+	}
+}

@@ -1,0 +1,43 @@
+package zograsp
+
+import (
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+)
+
+func TestShareCountsGiveWholeBlocksOfAxes(t *testing.T) {
+	params := paramsOf(t, 8, 10)
+	for name, want := range map[string][2]int{
+		"conv1.weight": {16 * 27, 16 * 27}, "layer1.0.conv1.weight": {16 * 32, 16 * 32}, "layer3.0.conv2.weight": {64 * 144, 64 * 40},
+		"bn1.bias": {16, 16}, "linear.weight": {640, 640},
+	} {
+		i := indexOf(params, name)
+		require.Equal(t, want, [2]int{ShareCounts(params, 0.25, 0)[i], ShareCounts(params, 0.25, 40)[i]}, name)
+	}
+	require.Equal(t, UniformCounts(params, 0), ShareCounts(params, 1, 0))
+}
+
+func TestDrawAxesTakesTheFirstAxesOfEveryFilter(t *testing.T) {
+	params, rng := paramsOf(t, 8, 10), rand.New(rand.NewPCG(1, 1))
+	counts := UniformCounts(params, 0.83)
+	drawn := NewSampler(params).DrawAxes(counts, rng)
+	require.Len(t, slices.Compact(slices.Sorted(slices.Values(drawn))), total(counts))
+	require.Len(t, drawn, total(counts))
+	p, paired := params[indexOf(params, "layer2.0.conv2.weight")], 0
+	whole := counts[indexOf(params, p.Name)] / 32
+	for i, index := range drawn {
+		if index < p.Offset || index >= p.Offset+p.Size {
+			continue
+		}
+		axis := (index - p.Offset) % 288
+		require.LessOrEqual(t, axis, whole)
+		if axis < whole/2*2 {
+			require.Equal(t, index-axis+(axis^1), drawn[i^1])
+			paired++
+		}
+	}
+	require.Equal(t, 32*(whole/2*2), paired)
+}
