@@ -7,6 +7,7 @@ import (
 	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/cmd/internal/evaluate"
 	"github.com/zo-sah/zosah/cmd/internal/export"
+	"github.com/zo-sah/zosah/cmd/internal/fit"
 	"github.com/zo-sah/zosah/cmd/internal/minimize"
 	"github.com/zo-sah/zosah/cmd/internal/report"
 	"github.com/zo-sah/zosah/cmd/internal/train"
@@ -22,6 +23,7 @@ var program = cli.Program{
 		evaluate.Command,
 		export.Command,
 		minimize.Command,
+		fit.Command,
 		report.Command,
 		worker.Command,
 	},

@@ -36,6 +36,9 @@ type Stepper struct {
 	SGD
 	Schedule  Schedule
 	Estimator zo.Estimator
+	// Retreat, unless nil, is asked to move X back when the loss there is not finite. If it does, the step makes no
+	// other query and repeats the last loss. Otherwise the run has diverged.
+	Retreat func() bool
 
 	direction []float64
 }
@@ -62,13 +65,32 @@ func (s *Stepper) Advance(ctx context.Context, problem Problem) error {
 	if err != nil {
 		return err
 	}
-	if math.IsNaN(loss) || math.IsInf(loss, 0) {
-		return zo.ErrNotFinite
+	switch {
+	case !math.IsNaN(loss) && !math.IsInf(loss, 0):
+		err = s.descend(ctx, problem, counter, loss)
+	case s.Retreat != nil && s.Retreat():
+		loss = s.Loss
+	default:
+		err = zo.ErrNotFinite
 	}
+	if err != nil {
+		return err
+	}
+	s.Step++
+	s.Queries, s.Loss = counter.Queries, loss
+	s.QuerySeconds += timed.spent.Seconds()
+	if s.Step > s.Schedule.Steps-s.Schedule.finalLossSteps() {
+		s.FinalLossSum += loss
+	}
+	return nil
+}
+
+// descend finds a direction at X, where the objective has that loss, and updates X.
+func (s *Stepper) descend(ctx context.Context, problem Problem, objective query.Objective, loss float64) error {
 	if s.direction == nil {
 		s.direction = make([]float64, len(s.X))
 	}
-	if err := s.Estimator.Direction(ctx, counter, s.X, loss, s.direction); err != nil {
+	if err := s.Estimator.Direction(ctx, objective, s.X, loss, s.direction); err != nil {
 		return err
 	}
 	if err := problem.Accept(s.direction); err != nil {
@@ -76,12 +98,6 @@ func (s *Stepper) Advance(ctx context.Context, problem Problem) error {
 	}
 	if !s.Update(s.direction, s.Schedule.Rate(s.Step)) {
 		return zo.ErrNotFinite
-	}
-	s.Step++
-	s.Queries, s.Loss = counter.Queries, loss
-	s.QuerySeconds += timed.spent.Seconds()
-	if s.Step > s.Schedule.Steps-s.Schedule.finalLossSteps() {
-		s.FinalLossSum += loss
 	}
 	return nil
 }

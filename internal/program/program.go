@@ -4,6 +4,7 @@ package program
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -19,8 +20,16 @@ const (
 	exitGrace = 2 * time.Second
 	// hintAfter is how long a first answer may take before the usual cause is mentioned.
 	hintAfter = 10 * time.Second
-	flushHint = "does it flush its output after each line? One that reads to the end of its input needs --one-shot"
+	flushHint = "does it flush its output after each line?"
 )
+
+// A protocol is what a pool must know of its programs' language.
+type protocol struct {
+	longestAnswer int    // bytes
+	silenceHint   string // the usual causes of a missing first answer
+}
+
+var pointProtocol = protocol{bufio.MaxScanTokenSize, flushHint + " One that reads to the end of its input needs --one-shot"}
 
 // A Pool runs a copy of one shell command for each worker, from that worker's first point on.
 type Pool struct {
@@ -29,6 +38,7 @@ type Pool struct {
 	Stderr  io.Writer     // gets the programs' own messages, from several goroutines unless it is a file
 	OneShot bool          // start the command anew for each point
 
+	protocol     *protocol // nil for pointProtocol
 	mutex        sync.Mutex
 	processes    map[int]*process
 	hint         sync.Once
@@ -57,10 +67,12 @@ func (p *Pool) Evaluate(ctx context.Context, worker int, x []float64) (float64, 
 	return value, err
 }
 
+func (p *Pool) speaks() protocol { return *cmp.Or(p.protocol, &pointProtocol) }
+
 func (p *Pool) printHint() {
 	p.hint.Do(func() {
 		if p.Stderr != nil {
-			fmt.Fprintf(p.Stderr, "Still waiting for the program's first answer: %s\n", flushHint)
+			fmt.Fprintf(p.Stderr, "Still waiting for the program's first answer: %s\n", p.speaks().silenceHint)
 		}
 	})
 }
@@ -71,7 +83,7 @@ func (p *Pool) process(worker int) (*process, error) {
 	if child := p.processes[worker]; child != nil {
 		return child, nil
 	}
-	child, err := start(p.Command, p.Stderr)
+	child, err := start(p.Command, p.Stderr, p.speaks())
 	if err != nil {
 		return nil, err
 	}
@@ -101,6 +113,7 @@ func (p *Pool) Close(ctx context.Context) {
 }
 
 type process struct {
+	protocol
 	input     *os.File
 	kill      func()        // ends the program and its descendants, and waits for the program
 	lines     chan string   // closed at the end of the output
@@ -111,7 +124,7 @@ type process struct {
 	answers   int
 }
 
-func start(command string, stderr io.Writer) (*process, error) {
+func start(command string, stderr io.Writer, speaks protocol) (*process, error) {
 	childInput, input, err := os.Pipe()
 	if err != nil {
 		return nil, err
@@ -128,7 +141,7 @@ func start(command string, stderr io.Writer) (*process, error) {
 	if err != nil {
 		return nil, errors.Join(err, input.Close(), output.Close())
 	}
-	p := &process{input: input, lines: make(chan string, 1), exited: make(chan struct{})}
+	p := &process{protocol: speaks, input: input, lines: make(chan string, 1), exited: make(chan struct{})}
 	killed := make(chan struct{})
 	p.kill = sync.OnceFunc(func() {
 		killTree()
@@ -149,6 +162,7 @@ func start(command string, stderr io.Writer) (*process, error) {
 func (p *process) read(output io.Reader, killed <-chan struct{}) {
 	defer close(p.lines)
 	scanner := bufio.NewScanner(output)
+	scanner.Buffer(nil, p.longestAnswer)
 	for scanner.Scan() {
 		select {
 		case p.lines <- scanner.Text():
@@ -160,8 +174,17 @@ func (p *process) read(output io.Reader, killed <-chan struct{}) {
 }
 
 func (p *process) ask(ctx context.Context, x []float64, timeout time.Duration) (float64, error) {
+	line, err := p.exchange(ctx, formatPoint(x), timeout)
+	if err != nil {
+		return 0, err
+	}
+	return ParseValue(line)
+}
+
+// exchange sends a line, and returns the line that answers it.
+func (p *process) exchange(ctx context.Context, request []byte, timeout time.Duration) (string, error) {
 	if p.answers > 0 && len(p.lines) > 0 {
-		return 0, fmt.Errorf("the program printed %.60q unasked: it must print one line for each point, "+
+		return "", fmt.Errorf("the program printed %.60q unasked: it must print one line for each line that it reads, "+
 			"and anything else to standard error", <-p.lines)
 	}
 	var late <-chan time.Time
@@ -170,12 +193,12 @@ func (p *process) ask(ctx context.Context, x []float64, timeout time.Duration) (
 	}
 	// A program that does not read blocks the write. One that has died fails it, which shows in its output too.
 	written := make(chan struct{})
-	go func(line []byte) {
-		_, _ = p.input.Write(line)
+	go func(written chan<- struct{}) {
+		_, _ = p.input.Write(request)
 		close(written)
-	}(formatPoint(x))
+	}(written)
 
-	var lines <-chan string // an answer counts once the whole point is out
+	var lines <-chan string // an answer counts once the whole request is out
 	var abandoned <-chan time.Time
 	for exited := p.exited; ; {
 		select {
@@ -183,21 +206,21 @@ func (p *process) ask(ctx context.Context, x []float64, timeout time.Duration) (
 			written, lines = nil, p.lines
 		case line, open := <-lines:
 			if !open {
-				return 0, p.endOfOutput(ctx)
+				return "", p.endOfOutput(ctx)
 			}
 			p.answers++
-			return ParseValue(line)
+			return line, nil
 		case <-exited: // its answer may be on the way still, or a descendant may give it
 			exited, abandoned = nil, time.After(exitGrace)
 		case <-abandoned:
-			return 0, p.endOfOutput(ctx)
+			return "", p.endOfOutput(ctx)
 		case <-late:
 			if p.answers == 0 {
-				return 0, fmt.Errorf("the program gave no answer within the timeout of %v: %s", timeout, flushHint)
+				return "", fmt.Errorf("the program gave no answer within the timeout of %v: %s", timeout, p.silenceHint)
 			}
-			return 0, fmt.Errorf("the program gave no answer within the timeout of %v, after %d answers", timeout, p.answers)
+			return "", fmt.Errorf("the program gave no answer within the timeout of %v, after %d answers", timeout, p.answers)
 		case <-ctx.Done():
-			return 0, ctx.Err()
+			return "", ctx.Err()
 		}
 	}
 }
@@ -207,7 +230,7 @@ func (p *process) endOfOutput(ctx context.Context) error {
 	select {
 	case _, open := <-p.lines:
 		if !open && errors.Is(p.readErr, bufio.ErrTooLong) {
-			return fmt.Errorf("the program printed a line of over %d bytes, not a number", bufio.MaxScanTokenSize)
+			return fmt.Errorf("the program printed a line of over %d bytes, not a number", p.longestAnswer)
 		}
 	default:
 	}

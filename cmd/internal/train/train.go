@@ -7,17 +7,15 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
-	"path/filepath"
 	"time"
 
 	"github.com/spf13/pflag"
 
 	"github.com/zo-sah/zosah/cifar"
 	"github.com/zo-sah/zosah/cmd/internal/cli"
+	"github.com/zo-sah/zosah/cmd/internal/rundir"
 	"github.com/zo-sah/zosah/internal/runfolder"
-	"github.com/zo-sah/zosah/report"
 	"github.com/zo-sah/zosah/trainer"
 )
 
@@ -45,7 +43,7 @@ func (c *commandLine) run(ctx context.Context, stdout, stderr io.Writer) error {
 	}
 	summary, err := begin(ctx, options)
 	if err == nil || errors.Is(err, trainer.ErrStopped) || errors.Is(err, trainer.ErrDiverged) {
-		drawCurve(c.out, err == nil, stderr)
+		rundir.DrawCurve(c.out, err == nil, stderr)
 	}
 	switch {
 	case errors.Is(err, trainer.ErrStopped):
@@ -75,47 +73,13 @@ func (c *commandLine) start(ctx context.Context, options trainer.Options) (*trai
 		return nil, err
 	}
 	if c.out == "" {
-		if c.out, err = newFolder(job.Model.Name() + "-" + job.Data.Name); err != nil {
+		if c.out, err = rundir.New(job.Model.Name() + "-" + job.Data.Name); err != nil {
 			return nil, err
 		}
 		defer os.Remove(c.out) // succeeds only if the run never began
 		job.Dir = c.out
 	}
 	return trainer.Train(ctx, job, options)
-}
-
-// newFolder makes the first of runs/NAME-DATE, runs/NAME-DATE-2 and so on that does not exist.
-func newFolder(name string) (string, error) {
-	const parent = "runs"
-	err := os.MkdirAll(parent, 0o755)
-	first := filepath.Join(parent, name+time.Now().Format("-20060102-150405"))
-	for dir, n := first, 2; err == nil; dir, n = fmt.Sprintf("%s-%d", first, n), n+1 {
-		if err = os.Mkdir(dir, 0o755); err == nil {
-			return dir, nil
-		} else if errors.Is(err, fs.ErrExist) {
-			err = nil
-		}
-	}
-	return "", fmt.Errorf("%w: choose a folder for the run with --out", err)
-}
-
-// drawCurve leaves the run's curve in its folder, unless a finished run has it already or no step was made.
-func drawCurve(dir string, finished bool, log io.Writer) {
-	if finished && newer(filepath.Join(dir, "curve.svg"), filepath.Join(dir, runfolder.SummaryFile)) {
-		return
-	}
-	if run, err := runfolder.Read(dir); err != nil || len(run.Rows) == 0 {
-		return
-	}
-	if err := report.WriteCurve(dir); err != nil {
-		fmt.Fprintf(log, "The curve could not be drawn: %v\n", err)
-	}
-}
-
-func newer(path, other string) bool {
-	info, err := os.Stat(path)
-	otherInfo, otherErr := os.Stat(other)
-	return err == nil && otherErr == nil && info.ModTime().After(otherInfo.ModTime())
 }
 
 func (c *commandLine) print(s *trainer.Summary, stdout, stderr io.Writer) error {

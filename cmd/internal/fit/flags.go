@@ -1,0 +1,159 @@
+package fit
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/spf13/pflag"
+
+	"github.com/zo-sah/zosah/cmd/internal/cli"
+	"github.com/zo-sah/zosah/cmd/internal/numbers"
+	"github.com/zo-sah/zosah/fit"
+)
+
+const usage = `Usage: zosah fit --exec COMMAND (--x0 NUMBERS | --dim N) [flags]
+
+Trains a model that lives in another program, from its loss on mini-batches alone. The program reads a JSON object a
+line, and answers with a JSON list a line:
+
+  {"batch": 17, "x": [0.5, 1.0]}                      [the loss at x on mini-batch 17]
+  {"moves": [{"index": [0], "step": [0.01]}, ...]}    [the loss at x plus each move, on that batch]
+
+  zosah fit --exec 'python3 examples/fit_line.py' --dim 2
+  zosah fit --resume --out runs/mine
+
+A query is one evaluation of the loss. The defaults need no tuning. docs/fit.md has the rest.`
+
+const maxWorkers, maxDim = 1024, 10_000_000
+
+var groups = []cli.Group{
+	{Title: "Start here", Flags: []string{"exec"}},
+	{Title: "Run", Flags: []string{"workers"}},
+	{Title: "Method", Flags: []string{"method"}},
+}
+
+// A commandLine holds the flags' values.
+type commandLine struct {
+	flags *pflag.FlagSet
+
+	exec, x0, out, name string
+	dim                 int
+	resume, json        bool
+	settings            fit.Settings
+	momentum            float64
+
+	workers                  int
+	timeout, checkpointEvery time.Duration
+}
+
+// newCommandLine defines the flags.
+func newCommandLine(f *pflag.FlagSet) *commandLine {
+	c := &commandLine{flags: f}
+	s := &c.settings
+	f.StringVar(&c.exec, "exec", "", "shell `command` of the program")
+	f.StringVar(&c.x0, "x0", "", "first parameters: `numbers` such as 1,0.5, or @FILE")
+	f.IntVar(&c.dim, "dim", 0, "start from `N` zeros")
+	f.Int64Var(&s.Queries, "queries", 0, "make at most `N` queries (default: 1,000 a parameter, and at least 20,000)")
+	f.StringVar(&c.out, "out", "", "`folder` of the run (default: a new one under runs/)")
+	f.BoolVar(&c.resume, "resume", false, "continue the run in --out")
+	f.BoolVar(&c.json, "json", false, "print the result as JSON")
+
+	f.IntVar(&c.workers, "workers", 1, "`number` of copies of the program that share the moves")
+	f.DurationVar(&c.timeout, "timeout", 0, "longest wait for one line, a `duration` such as 30s (default: none)")
+	f.DurationVar(&c.checkpointEvery, "checkpoint-every", time.Minute, "`duration` between checkpoints")
+	f.Uint64Var(&s.Seed, "seed", 1, "`number` that fixes which parameters are probed when, and on which side")
+	f.StringVar(&c.name, "name", "", "`label` of the run in reports (default: the method)")
+
+	f.StringVar(&s.Method, "method", fit.MethodZOSAH, "`name`: zosah or deepzero")
+	f.Float64Var(&s.LR, "lr", 0, "peak learning `rate` (default: found by line searches)")
+	f.Float64Var(&s.Epsilon, "epsilon", 0, "`length` of a probe (default: found by the first queries)")
+	f.Float64Var(&c.momentum, "momentum", 0, "`factor` of momentum, below 1 (default: 0.9, or less in a short run)")
+	f.IntVar(&s.Coordinates, "coordinates", 0, "`number` of parameters that a step queries (default: as many as leave 1,000 steps)")
+	f.IntVar(&s.Period, "period", 0, "`steps` between draws of those (default: 10, or less on a small budget)")
+	f.StringVar((*string)(&s.Curvature), "curvature", "", "ZO-SAH's `mode`: reuse, literal, finite-difference, diagonal, model or none")
+	cli.Choices(f, "method", fit.MethodZOSAH, fit.MethodDeepZero)
+	cli.Choices(f, "curvature", "reuse", "literal", "finite-difference", "diagonal", "model", "none")
+	return c
+}
+
+// check checks what needs no file.
+func (c *commandLine) check() error {
+	if c.flags.Changed("momentum") {
+		c.settings.Momentum = &c.momentum
+	}
+	// Zero stands for the default in the settings, and must not do so unseen.
+	for _, name := range []string{"dim", "queries", "seed", "lr", "epsilon", "coordinates", "period"} {
+		if flag := c.flags.Lookup(name); flag.Changed && flag.Value.String() == "0" {
+			return cli.Usagef("--%s must be positive, not 0", name)
+		}
+	}
+	switch {
+	case c.flags.NArg() > 0:
+		return cli.Usagef("unexpected argument %q: give the program as --exec 'COMMAND', in quotes", c.flags.Arg(0))
+	case c.dim < 0 || c.dim > maxDim:
+		return cli.Usagef("--dim must be from 1 to %d, not %d", maxDim, c.dim)
+	case c.workers < 1 || c.workers > maxWorkers:
+		return cli.Usagef("--workers must be from 1 to %d, not %d", maxWorkers, c.workers)
+	case c.timeout < 0:
+		return cli.Usagef("--timeout must be positive, not %v", c.timeout)
+	case c.checkpointEvery <= 0:
+		return cli.Usagef("--checkpoint-every must be positive, not %v", c.checkpointEvery)
+	case c.resume && c.out == "":
+		return cli.Usagef("--resume needs --out, the folder of the run")
+	}
+	return nil
+}
+
+// start returns the first parameters, or nil if the flags give none.
+func (c *commandLine) start() ([]float64, error) {
+	x, err := numbers.Parse("--x0", c.x0)
+	switch {
+	case err != nil:
+		return nil, err
+	case x == nil && c.dim > 0:
+		return make([]float64, c.dim), nil
+	case c.dim > 0 && len(x) != c.dim:
+		return nil, cli.Usagef("--x0 has %d numbers, but --dim is %d: give one of them", len(x), c.dim)
+	}
+	return x, nil
+}
+
+// blameFlag turns an error about a setting into a usage error about its flag.
+func blameFlag(err error) error {
+	if bad, ok := errors.AsType[*fit.SettingError](err); ok {
+		return cli.Usagef("--%w", bad)
+	}
+	return err
+}
+
+// checkSameRun names the flags that contradict the record. The command may differ: a program can move, or be mended.
+func (c *commandLine) checkSameRun(record fit.Record, start []float64) error {
+	var texts []string
+	if start != nil && !record.StartsAt(start) {
+		texts = append(texts, "at another point")
+	}
+	s := c.settings
+	for _, f := range []struct {
+		name       string
+		was, asked any
+	}{
+		{"queries", record.Queries, s.Queries}, {"seed", record.Seed, s.Seed}, {"method", record.Method, s.Method},
+		{"lr", record.LR, s.LR}, {"epsilon", record.Epsilon, s.Epsilon}, {"momentum", *record.Momentum, c.momentum},
+		{"coordinates", record.Coordinates, min(s.Coordinates, record.Dim)}, {"period", record.Period, s.Period},
+		{"curvature", record.Curvature, s.Curvature},
+	} {
+		switch was := fmt.Sprint(f.was); {
+		case !c.flags.Changed(f.name) || f.was == f.asked:
+		case was == "" || was == "0" && f.name != "momentum":
+			texts = append(texts, "without --"+f.name)
+		default:
+			texts = append(texts, fmt.Sprintf("with --%s %s, not %v", f.name, was, f.asked))
+		}
+	}
+	if texts != nil {
+		return cli.Usagef("cannot resume %s: it was started %s", c.out, strings.Join(texts, ", and "))
+	}
+	return nil
+}

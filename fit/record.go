@@ -1,0 +1,94 @@
+package fit
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+
+	"github.com/zo-sah/zosah/internal/atomicfile"
+	"github.com/zo-sah/zosah/internal/loop"
+	"github.com/zo-sah/zosah/internal/runfolder"
+)
+
+// PointFile is the file of a run's folder that holds its last parameters, one a line, as --x0 @FILE reads them.
+const PointFile = "x.txt"
+
+// startFile holds the first ones.
+const startFile = "x0.txt"
+
+// A Record is all that defines a run. It stands in config.json and in every checkpoint.
+type Record struct {
+	// Source is the job's.
+	Source string `json:"exec,omitempty"`
+	// Dim is the number of parameters.
+	Dim         int    `json:"dim"`
+	StartDigest string `json:"x0_digest"`
+	// Settings have their defaults filled in.
+	Settings
+}
+
+// StartsAt reports whether the run began at that point.
+func (r Record) StartsAt(x []float64) bool { return digest(x) == r.StartDigest }
+
+func digest(x []float64) string { return fmt.Sprintf("%x", sha256.Sum256(loop.EncodeFloats(x))) }
+
+// ReadRecord returns the record of the run in dir, and its result if it has finished.
+func ReadRecord(dir string) (Record, *Result, error) {
+	var record Record
+	config, err := runfolder.ReadConfig(dir)
+	if err != nil {
+		return record, nil, err
+	}
+	if config.Command != "fit" {
+		return record, nil, fmt.Errorf("%s holds a run of %q, not of fit", dir, config.Command)
+	}
+	if err = json.Unmarshal(config.Settings, &record); err == nil {
+		err = record.check(record.Dim)
+	}
+	if err != nil { // not wrapped: a bad setting here is no mistake of the caller's
+		return record, nil, fmt.Errorf("%s is damaged: %s", filepath.Join(dir, runfolder.ConfigFile), err.Error())
+	}
+	result := new(Result)
+	if finished, err := runfolder.ReadSummary(dir, result); !finished {
+		return record, nil, err
+	}
+	return record, result, nil
+}
+
+func (r Record) config(name string) (runfolder.Config, error) {
+	settings, err := json.Marshal(r)
+	return runfolder.Config{
+		Command: "fit", Name: cmp.Or(name, r.label()), Problem: fmt.Sprintf("%s, %d parameters", cmp.Or(r.Source, "a model"), r.Dim),
+		Method: r.Method, Seed: r.Seed, Settings: settings,
+	}, err
+}
+
+func writePoint(path string, x []float64) error {
+	var text []byte
+	for _, v := range x {
+		text = append(strconv.AppendFloat(text, v, 'g', -1, 64), '\n')
+	}
+	return atomicfile.Write(path, text)
+}
+
+// readStart returns the point at which the run in dir began.
+func (r Record) readStart(dir string) (x []float64, err error) {
+	text, err := os.ReadFile(filepath.Join(dir, startFile))
+	if err != nil {
+		return nil, err
+	}
+	for field := range strings.FieldsSeq(string(text)) {
+		v, _ := strconv.ParseFloat(field, 64) // the digest tells
+		x = append(x, v)
+	}
+	if !r.StartsAt(x) {
+		return nil, errors.New(startFile + " is not the point at which it began")
+	}
+	return x, nil
+}

@@ -1,0 +1,112 @@
+package fit
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+
+	"github.com/zo-sah/zosah/internal/loop"
+	"github.com/zo-sah/zosah/zo"
+)
+
+// The values of [Settings.Method].
+const (
+	MethodZOSAH    = "zosah"
+	MethodDeepZero = "deepzero"
+)
+
+const (
+	leastQueries, mostQueries = 200, 1_000_000_000_000
+	// A default subspace is small enough for wantedSteps, within these bounds.
+	wantedSteps                       = 1000
+	leastCoordinates, mostCoordinates = 8, 4096
+)
+
+// Settings are a whole recipe. With the model and the start they fix a run, bit for bit. The zero value is the default,
+// and needs no tuning. Each JSON name is that of a flag of fit.
+type Settings struct {
+	// Method is [MethodZOSAH], the default, or [MethodDeepZero].
+	Method string `json:"method"`
+	// Queries is the most evaluations of the loss, tuning included. The default is 1,000 a parameter, and at least 20,000.
+	Queries int64 `json:"queries"`
+	// Seed fixes the subspaces and the sides that are probed. The default is 1.
+	Seed uint64 `json:"seed"`
+	// Coordinates is the number of parameters that a step queries. The default is all, or as many as leave 1,000 steps.
+	Coordinates int `json:"coordinates"`
+	// Period is the number of steps between draws of those. The default is 10, or less on a small budget.
+	Period int `json:"period"`
+	// Momentum is that of SGD. The default, nil, is 0.9, or less in a run of under 200 steps.
+	Momentum *float64 `json:"momentum"`
+	// Curvature is ZO-SAH's mode. The default is [zo.CurvatureReuse]. On a staircase or a noisy loss it is
+	// [zo.CurvatureDiagonal], measured in every step, which makes the differences central.
+	Curvature zo.Curvature `json:"curvature,omitempty"`
+
+	// LR is the peak learning rate. By default line searches find it, and keep it up to date.
+	LR float64 `json:"lr,omitempty"`
+	// Epsilon is the length of a probe. By default the first queries find it.
+	Epsilon float64 `json:"epsilon,omitempty"`
+}
+
+// A SettingError says that a setting is senseless.
+type SettingError struct {
+	// Name is the setting's name as a flag of fit, without the dashes.
+	Name    string
+	Problem string
+}
+
+func (e *SettingError) Error() string { return e.Name + " " + e.Problem }
+
+func demand(ok bool, name, want string, got any) error {
+	if ok {
+		return nil
+	}
+	return &SettingError{name, fmt.Sprintf("must be %s, not %v", want, got)}
+}
+
+func finite(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }
+
+// resolve fills in the defaults for a model of dim parameters, and checks the result.
+func (s Settings) resolve(dim int) (Settings, error) {
+	s.Method, s.Seed = cmp.Or(s.Method, MethodZOSAH), cmp.Or(s.Seed, 1)
+	s.Queries = cmp.Or(s.Queries, max(1000*int64(dim), 20_000))
+	s.Coordinates = min(dim, cmp.Or(s.Coordinates, int(min(max(s.Queries/wantedSteps, leastCoordinates), mostCoordinates))))
+	// Each parameter should be drawn some 20 times.
+	s.Period = cmp.Or(s.Period, int(min(max(s.Queries/int64(20*dim), 3), 10)))
+	if s.Momentum == nil {
+		steps := float64(s.Queries) / float64(1+max(s.Coordinates, 1))
+		s.Momentum = new(math.Round(100*min(max(1-20/steps, 0), 0.9)) / 100)
+	}
+	return s, s.check(dim)
+}
+
+func (s Settings) check(dim int) error {
+	_, unknownCurvature := zo.ParseCurvature(string(cmp.Or(s.Curvature, zo.CurvatureReuse)))
+	momentum := *cmp.Or(s.Momentum, new(math.NaN()))
+	least := max(leastQueries, 10*int64(s.Coordinates))
+	return cmp.Or(
+		demand(s.Method == MethodZOSAH || s.Method == MethodDeepZero, "method", "zosah or deepzero", fmt.Sprintf("%q", s.Method)),
+		demand(s.Coordinates >= 1 && s.Coordinates <= dim, "coordinates", fmt.Sprintf("from 1 to %d", dim), s.Coordinates),
+		demand(s.Queries >= least && s.Queries <= mostQueries, "queries", fmt.Sprintf("from %d to %d", least, int64(mostQueries)), s.Queries),
+		demand(s.Period >= 1, "period", "at least 1", s.Period),
+		demand(momentum >= 0 && momentum < 1, "momentum", "at least 0 and below 1", momentum),
+		demand(unknownCurvature == nil, "curvature", "reuse, literal, finite-difference, diagonal, model or none",
+			fmt.Sprintf("%q", s.Curvature)),
+		demand(s.LR >= 0 && finite(s.LR), "lr", "a positive number", s.LR),
+		demand(s.Epsilon >= 0 && finite(s.Epsilon), "epsilon", "a positive number", s.Epsilon),
+	)
+}
+
+func (s Settings) schedule(steps int, rate float64) loop.Schedule {
+	return loop.Schedule{Steps: steps, LR: rate, Warmup: 0.02, WarmupLimit: 20, Plateau: 0.25}
+}
+
+// label names the method in reports.
+func (s Settings) label() string {
+	switch {
+	case s.Method == MethodDeepZero:
+		return "DeepZero"
+	case s.Curvature != "":
+		return "ZO-SAH, curvature " + string(s.Curvature)
+	}
+	return "ZO-SAH"
+}
