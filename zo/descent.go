@@ -12,7 +12,7 @@ import (
 const (
 	// wholeSteps is the number of steps that the budget must afford for V to hold every coordinate. With fewer, the
 	// memory has no time to pay off, and short periods on one block of coordinates after another get further.
-	wholeSteps  = 25
+	wholeSteps  = 16
 	wholePeriod = 20
 	blockSize   = 20
 	blockPeriod = 2

@@ -28,7 +28,7 @@ func TestRosenbrockIn201QueriesAtAnyScale(t *testing.T) {
 
 // A power of two scales every value without rounding, so any dependence on the scale would show.
 func TestTheDefaultsDoNotSeeTheScale(t *testing.T) {
-	for _, dim := range []int{5, 61} { // all coordinates at once, and blocks
+	for _, dim := range []int{5, 61, 71} { // the trust region, all coordinates at once, and blocks
 		want := mustMinimize(t, rosenbrock, make([]float64, dim), Settings{Queries: 1000})
 		for _, scale := range []float64{0x1p10, 0x1p-10} {
 			f := func(x []float64) float64 { return scale * rosenbrock(x) }
@@ -50,6 +50,9 @@ func TestThePapersSettings(t *testing.T) {
 
 func TestEveryCurvatureModeDescends(t *testing.T) {
 	for _, mode := range curvatures {
+		if mode == CurvaturePooled { // Minimize refuses it
+			continue
+		}
 		for _, noMemory := range []bool{false, true} {
 			result := mustMinimize(t, bowl, make([]float64, 7), Settings{Curvature: mode, NoMemory: noMemory})
 			limit := 1e-6
@@ -81,6 +84,7 @@ func TestAwkwardFunctions(t *testing.T) {
 		disturb func(float64) float64
 		x0      []float64
 		queries int64
+		size    int
 		under   float64
 	}{
 		"rotated, condition 1e6": {f: quadratic(rotated(rng, 1e6, 1e5, 1e4, 1e3, 1e2, 10, 1)), x0: normalVector(rng, 7), queries: 1500, under: 1e-10},
@@ -93,8 +97,8 @@ func TestAwkwardFunctions(t *testing.T) {
 		"tiny":             {f: shifted(1e-9), x0: zeros(3), queries: 300, under: 1e-24},
 		"kinks":            {f: sumOver(func(i int, v float64) float64 { return math.Abs(v - float64(i)) }), x0: zeros(7), queries: 2000, under: 1e-3},
 		"a saddle":         {f: func(x []float64) float64 { return x[0]*x[0] + square(x[1]*x[1]-1) }, x0: []float64{1, 1e-2}, queries: 300, under: 1e-10},
-		"blocks":           {f: bowl, x0: zeros(301), queries: 7000, under: 0.3},
-		"few that matter":  {f: func(x []float64) float64 { return bowl(x[:3]) }, x0: zeros(500), queries: 12000, under: 1e-2},
+		"blocks":           {f: bowl, x0: zeros(301), queries: 7000, size: 20, under: 0.3},
+		"few that matter":  {f: func(x []float64) float64 { return bowl(x[:3]) }, x0: zeros(500), queries: 12000, size: 20, under: 1e-2},
 		"a tight budget":   {f: shifted(1), x0: zeros(1000), queries: 30, under: 999},
 		"an offset":        {f: rosenbrock, disturb: func(v float64) float64 { return v + 1e6 }, x0: rosenbrockStart, queries: 1000, under: 1e-6},
 		"noise":            {f: bowl, disturb: func(v float64) float64 { return v + 1e-3*rng.NormFloat64() }, x0: zeros(7), queries: 3000, under: 1e-2},
@@ -116,7 +120,7 @@ func TestAwkwardFunctions(t *testing.T) {
 					return c.disturb(c.f(x))
 				}
 				return c.f(x)
-			}, c.x0, Settings{Queries: c.queries, Seed: seed})
+			}, c.x0, Settings{Queries: c.queries, Size: c.size, Seed: seed})
 			assert.Less(t, c.f(result.X), c.under, "%s, seed %d: %s after %d", name, seed, result.Status, result.Queries)
 		}
 	}
@@ -151,7 +155,7 @@ var paperSets = []struct {
 	name     string
 	features int
 	under    float64
-}{{"a3a", 123, 0.3168}, {"a5a", 123, 0.319}, {"w1a", 300, 0.077}, {"phishing", 68, 0.1417}}
+}{{"a3a", 123, 0.3168}, {"a5a", 123, 0.319}, {"w1a", 300, 0.074}, {"phishing", 68, 0.1417}}
 
 func readSet(t testing.TB, name string, features int) *logistic.Data {
 	t.Helper()

@@ -57,7 +57,7 @@ func DefaultQueries(dim int) int64 { return max(5000, 100*int64(dim)) }
 func (s Settings) Check() error {
 	_, methodErr := ParseMethod(string(cmp.Or(s.Method, MethodSAH)))
 	_, curvatureErr := ParseCurvature(string(cmp.Or(s.Curvature, CurvatureReuse)))
-	if s.Curvature == "pooled" {
+	if s.Curvature == CurvaturePooled {
 		return errors.New(`the curvature "pooled" is for training networks: a function has no channels to pool over`)
 	}
 	for _, scale := range s.Scale {

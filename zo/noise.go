@@ -30,9 +30,9 @@ func (g *noiseGauge) at(value float64) float64 {
 
 func (g *noiseGauge) measured(value float64) float64 { return g.slope * math.Hypot(value, g.knee) }
 
-// repeat takes two values of one point.
+// repeat takes two values of one point. Their last bits may differ by the mere order of a sum.
 func (g *noiseGauge) repeat(first, second float64) {
-	if g.random = g.random || first != second; g.random {
+	if g.random = g.random || math.Abs(first-second) > 1e-13*math.Abs(first); g.random {
 		g.read((first+second)/2, math.Abs(first-second)/math.Sqrt2)
 	}
 }

@@ -78,6 +78,7 @@ func (r *run) start(ctx context.Context) (err error) {
 // endStep counts a step, and returns a halt if the run should end.
 func (r *run) endStep() error {
 	r.steps++
+	r.stand()
 	if err := r.report(); err != nil {
 		return err
 	}

@@ -157,7 +157,7 @@ func TestSenselessBoundsAndScalesAreRefused(t *testing.T) {
 	for message, settings := range map[string]Settings{
 		"3 lower bounds for 2": {Lower: make([]float64, 3)}, "leave it no value": {Upper: []float64{math.NaN()}},
 		"coordinate 2 starts at 0": {Lower: []float64{0, 1}}, "fix every": {Lower: []float64{0}, Upper: []float64{0}},
-		"scale must be positive": {Scale: []float64{1, 0}}, "for training networks": {Curvature: "pooled"},
+		"scale must be positive": {Scale: []float64{1, 0}}, "for training networks": {Curvature: CurvaturePooled},
 	} {
 		_, err := Minimize(t.Context(), bowl, make([]float64, 2), settings)
 		assert.ErrorContains(t, err, message)

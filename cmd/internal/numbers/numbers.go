@@ -30,7 +30,7 @@ func Parse(flag, text string) ([]float64, error) {
 		values[i], err = program.ParseValue(field)
 		if err != nil || math.IsNaN(values[i]) || math.IsInf(values[i], 0) {
 			hint := ""
-			if !strings.HasPrefix(text, "@") {
+			if len(fields) == 1 && !strings.HasPrefix(text, "@") {
 				hint = " (a file is given as @FILE)"
 			}
 			return nil, cli.Usagef("%s holds %.40q, which is not a finite number%s", flag, field, hint)
@@ -56,6 +56,9 @@ func Fields(flag, text string) ([]string, error) {
 	fields := split(all, separators+",")
 	if len(fields) == 0 {
 		return nil, cli.Usagef("%s holds no number", flag)
+	}
+	if cell := bracketed.FindString(all); cell != "" && len(fields) > 1 {
+		return nil, cli.Usagef("%s: %.40q could be an accountant's negative number: write it with a minus, or without brackets", flag, cell)
 	}
 	for _, err := range []error{checkCommas(all), checkCells(lines), checkColumn(lines)} {
 		if err != nil {
@@ -95,7 +98,7 @@ var plainText = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n", "\
 func splitLines(text string) []string {
 	lines := strings.Split(plainText.Replace(text), "\n")
 	for i, line := range lines {
-		if before, _, found := strings.Cut(line, "#"); found {
+		if before, after, found := strings.Cut(line, "#"); found && !errorCell.MatchString(after) {
 			lines[i] = before + " "
 		}
 	}
@@ -106,6 +109,8 @@ var (
 	commaInside = regexp.MustCompile(`^[-+]?(\d+,\d+([eE][-+]?\d+)?|\d{1,3}(\.\d{3})+,\d+|\d{1,3}(,\d{3})+(\.\d+)?)$`)
 	quotedComma = regexp.MustCompile(`"[-+]?[\d.]+(,[\d.]+)+([eE][-+]?\d+)?"`)
 	spaceInside = regexp.MustCompile(`^[-+]?\d{1,3}( \d{3})+([.,]\d+)?$`)
+	errorCell   = regexp.MustCompile(`^([A-Z][A-Z/0]+[!?]|N/[AVD]\b|NV\b)`) // after its #, as in #DIV/0!
+	bracketed   = regexp.MustCompile(`\([\d.]+\)`)
 	emptyCell   = regexp.MustCompile(`^ *[,;]|[,;\[(] *("" *)?[,;]|\t *\t`)
 )
 

@@ -42,6 +42,7 @@ var refused = map[string]string{
 	`2,"1,5"`: `"1,5"`, "1,234.5\n7": "grouped digits", "1.234,5\t7": "decimal comma", "1 234.5\n7": "grouped digits",
 	"1\u00a0234 7": "not a finite number", "1.5,,3": "line 1 has an empty cell after 1 numbers", ",0\n0,1.5": "line 1 has an empty cell",
 	"1.5\n2; ;3": "line 2 has an empty cell", "1\t\t3": "empty cell", "1\n\n3\n4": "line 2 is an empty cell", "1\n\"\"\n3": "not a finite",
+	"1\n(2.5)": "negative", "#DIV/0!\n1": `"#DIV/0!"`, "1,#N/A,3": `"#N/A"`,
 	"x\n1": `"x", which is not`, "1 inf": "not a finite", "1_0": "not a finite", " \n": "no number",
 }
 
