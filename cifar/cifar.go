@@ -1,4 +1,4 @@
-// Package cifar reads CIFAR-10, CIFAR-100 and folders of the user's own pictures into the types of [imageset].
+// Package cifar reads CIFAR-10, CIFAR-100 and the user's own images from files, into the types of [imageset].
 package cifar
 
 import "github.com/zo-sah/zosah/imageset"

@@ -26,6 +26,11 @@ type Origin struct {
 	Stem   string    `json:"stem,omitempty"` // of a model that did not come from Init
 	Mean   []float64 `json:"mean,omitempty"`
 	Std    []float64 `json:"std,omitempty"`
+
+	// These say how Data was read, as the flags of their names do.
+	LabelColumn    string            `json:"label_column,omitempty"`
+	ClassMap       map[string]string `json:"class_map,omitempty"`
+	SkipUnreadable bool              `json:"skip_unreadable,omitempty"`
 }
 
 // A Record is all that defines a run. It stands in config.json and in every checkpoint.

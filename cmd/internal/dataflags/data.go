@@ -5,45 +5,57 @@ import (
 	"context"
 	"io"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/spf13/pflag"
 
-	"github.com/zo-sah/zosah/cifar"
 	"github.com/zo-sah/zosah/cmd/internal/cli"
+	"github.com/zo-sah/zosah/imageset"
+	"github.com/zo-sah/zosah/internal/dataset"
+	"github.com/zo-sah/zosah/internal/dataset/source"
 )
 
-// Data is the values of --dataset, --data and --mirror.
+// Data is the values of the flags that say which images to read, and how.
 type Data struct {
 	Dataset, Path, Mirror string
+	LabelColumn           string
+	ClassMap              map[string]string
+	SkipUnreadable        bool
 }
 
 // AddTo defines the flags.
 func (d *Data) AddTo(flags *pflag.FlagSet) {
 	flags.StringVar(&d.Dataset, "dataset", d.Dataset,
-		"`name` of the images: demo (synthetic), cifar10, cifar100 or folder (default: what --data holds, or else demo)")
+		"`name` of the images: demo (synthetic), cifar10, cifar100, folder, npz, parquet or idx (default: what --data holds, or else demo)")
 	flags.StringVar(&d.Path, "data", d.Path,
-		"`path` of CIFAR's folder or .tar.gz, or of a folder of images (default: download CIFAR once)")
+		"`path` of a folder of images, of CIFAR, or of NumPy, Parquet or IDX files (default: download CIFAR once)")
 	flags.StringVar(&d.Mirror, "mirror", d.Mirror, "`URL` of a folder to download CIFAR's binary archives from")
+	flags.StringVar(&d.LabelColumn, "label-column", d.LabelColumn,
+		"`name` of the column of labels in a CSV or Parquet file (default: label, class or the like)")
+	flags.StringToStringVar(&d.ClassMap, "class-map", d.ClassMap, "give classes of the data other names, as `OLD=NEW,OLD=NEW`")
+	flags.Lookup("class-map").DefValue = ""
+	flags.BoolVar(&d.SkipUnreadable, "skip-unreadable", d.SkipUnreadable, "leave out the images that cannot be read, and name them")
+	cli.Choices(flags, "dataset", dataset.Names...)
 }
 
-// Name returns --dataset as package cifar spells it, so that "CIFAR-10" is understood.
+// Name returns --dataset as package dataset spells it, so that "CIFAR-10" is understood.
 func (d Data) Name() string { return strings.ReplaceAll(strings.ToLower(d.Dataset), "-", "") }
 
 // Check returns a usage error if the flags make no sense. It reads no file.
 func (d Data) Check() error {
-	switch d.Name() {
-	case "", cifar.CIFAR10, cifar.CIFAR100:
-	case cifar.Demo:
-		if d.Path != "" {
-			return cli.Usagef("--dataset demo is drawn by the program and takes no --data")
+	switch name := d.Name(); {
+	case name != "" && !slices.Contains(dataset.Names, name):
+		return cli.Usagef("--dataset is one of %s, not %q; --data alone finds out which", strings.Join(dataset.Names, ", "), d.Dataset)
+	case name == imageset.Demo && d.Path != "":
+		return cli.Usagef("--dataset demo is drawn by the program and takes no --data")
+	case d.Path == "" && !slices.Contains([]string{"", imageset.Demo, imageset.CIFAR10, imageset.CIFAR100}, name):
+		return cli.Usagef("--dataset %s needs --data, the path of its files", name)
+	}
+	for old, name := range d.ClassMap {
+		if old == "" || name == "" || strings.Contains(name, "=") {
+			return cli.Usagef("--class-map takes pairs as OLD=NEW,OLD=NEW, not %q", old+"="+name)
 		}
-	case cifar.Folder:
-		if d.Path == "" {
-			return cli.Usagef("--dataset folder needs --data, the folder of images")
-		}
-	default:
-		return cli.Usagef("--dataset is demo, cifar10, cifar100 or folder, not %q", d.Dataset)
 	}
 	if d.Mirror == "" {
 		return nil
@@ -54,10 +66,25 @@ func (d Data) Check() error {
 	return nil
 }
 
-// Open checks the flags and reads the images. The seed splits a folder that has no test images of its own.
-func (d Data) Open(ctx context.Context, seed uint64, log io.Writer) (*cifar.Dataset, error) {
+// Read checks the flags and reads the splits that the files have.
+func (d Data) Read(ctx context.Context, log io.Writer) (*dataset.Contents, error) {
 	if err := d.Check(); err != nil {
 		return nil, err
 	}
-	return cifar.Open(ctx, cifar.Options{Name: d.Name(), Path: d.Path, Mirror: d.Mirror, Seed: seed, Log: log})
+	classMap := map[string]string{}
+	for old, name := range d.ClassMap {
+		classMap[strings.TrimSpace(old)] = strings.TrimSpace(name)
+	}
+	return dataset.Read(ctx, dataset.Options{Name: d.Name(), Path: d.Path, Mirror: d.Mirror, Options: source.Options{
+		LabelColumn: d.LabelColumn, ClassMap: classMap, SkipUnreadable: d.SkipUnreadable, Log: log,
+	}})
+}
+
+// Open reads a training set and a test set. The seed divides files that have one split only.
+func (d Data) Open(ctx context.Context, seed uint64, log io.Writer) (*imageset.Dataset, error) {
+	contents, err := d.Read(ctx, log)
+	if err != nil {
+		return nil, err
+	}
+	return contents.Dataset(seed)
 }

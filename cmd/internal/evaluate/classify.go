@@ -13,11 +13,12 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/classifier"
+	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/accuracy"
+	"github.com/zo-sah/zosah/internal/dataset/cifarfiles"
 	"github.com/zo-sah/zosah/internal/picture"
 	"github.com/zo-sah/zosah/internal/progress"
-	"github.com/zo-sah/zosah/resnet"
 )
 
 type guess struct {
@@ -32,7 +33,7 @@ type prediction struct {
 }
 
 // classify prints the likeliest classes of the image files.
-func (o *options) classify(ctx context.Context, model *resnet.Model, stdout, stderr io.Writer) error {
+func (o *options) classify(ctx context.Context, model *classifier.Model, stdout, stderr io.Writer) error {
 	paths := o.flags.Args()
 	bar := progress.New(stderr, "reading images", 0, int64(len(paths)))
 	images, err := picture.ReadAll(ctx, paths, func() { bar.Add(1) })
@@ -48,7 +49,7 @@ func (o *options) classify(ctx context.Context, model *resnet.Model, stdout, std
 	if err != nil {
 		return err
 	}
-	set, err := cifar.NewSet(images, make([]int, len(images)), classes)
+	set, err := imageset.NewSet(images, make([]int, len(images)), classes)
 	if err != nil {
 		return err
 	}
@@ -73,14 +74,15 @@ func (o *options) classify(ctx context.Context, model *resnet.Model, stdout, std
 
 // classNames returns the weights' own names, or else those of the data that the flags name, or else CIFAR's, or else
 // numbers. It returns the data too, if it had to read it.
-func (o *options) classNames(ctx context.Context, model *resnet.Model, stderr io.Writer) (names []string, data *cifar.Dataset, err error) {
+func (o *options) classNames(ctx context.Context, model *classifier.Model, stderr io.Writer) (names []string, data *imageset.Dataset, err error) {
 	count := model.Network.Classes()
-	named := cifar.OfficialClasses(o.data.Name())
-	if o.data.Path != "" || o.data.Name() == cifar.Demo {
-		if data, err = o.openData(ctx, model, stderr); err != nil {
+	named := cifarfiles.OfficialClasses(o.data.Name())
+	if o.data.Path != "" || o.data.Name() == imageset.Demo {
+		contents, err := o.readData(ctx, model, stderr)
+		if err != nil {
 			return nil, nil, err
 		}
-		named = data.Train.Classes()
+		data, named = describe(contents), cmp.Or(contents.Train, contents.Test).Classes()
 	}
 	switch {
 	case model.Classes != nil:
@@ -90,7 +92,7 @@ func (o *options) classNames(ctx context.Context, model *resnet.Model, stderr io
 	case named != nil:
 		return nil, nil, fmt.Errorf("%s has %d classes, but the data has %d", o.weights, count, len(named))
 	}
-	if names = cifar.OfficialClasses(cifarName(model)); names != nil {
+	if names = cifarfiles.OfficialClasses(cifarName(model)); names != nil {
 		fmt.Fprintf(stderr, "The weights do not name their classes: taking those of CIFAR-%d (--data gives others).\n", count)
 		return names, nil, nil
 	}

@@ -11,23 +11,25 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/cmd/internal/dataflags"
+	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/weights"
-	"github.com/zo-sah/zosah/resnet"
 )
 
 const usage = `Usage:
-  zosah evaluate --weights FILE --dataset NAME [--data PATH]    accuracy on a data set
+  zosah evaluate --weights FILE --data PATH | --dataset NAME    accuracy on a data set
   zosah evaluate --weights FILE IMAGE...                        each image's likeliest classes`
+
+var splitNames = []string{"train", "test", "both", "all"}
 
 type options struct {
 	flags         *pflag.FlagSet
 	weights       string
 	data          dataflags.Data
 	normalization dataflags.Normalization
-	split         string
+	split, match  string
 	seed          uint64
 	top, workers  int
 	byClass, json bool
@@ -63,10 +65,14 @@ func newOptions(flags *pflag.FlagSet) *options {
 	o := &options{flags: flags}
 	flags.StringVar(&o.weights, "weights", "", "safetensors `file`, PyTorch checkpoint or run folder")
 	o.data.AddTo(flags)
-	flags.Lookup("dataset").Usage = "`name` of the images: demo (synthetic), cifar10, cifar100 or folder (default: what --data holds)"
-	flags.StringVar(&o.split, "split", "test", "`images` to measure: train, test or both")
+	flags.Lookup("dataset").Usage = "`name` of the images: demo (synthetic), cifar10, cifar100, folder, npz, parquet or idx (default: what --data holds)"
+	flags.StringVar(&o.split, "split", "test", "`images` to measure: train, test, both (each) or all (together)")
+	cli.Choices(flags, "split", splitNames...)
+	flags.StringVar(&o.match, "match", "", "`way` to match the data's classes with the model's: name, number or order (default: what the names show)")
+	cli.Choices(flags, "match", byName, byNumber, byOrder)
 	flags.BoolVar(&o.byClass, "by-class", false, "give each class's accuracy too")
-	flags.Uint64Var(&o.seed, "seed", 1, "seed that splits one folder of classes; left out, the one saved with the weights, if any")
+	flags.Uint64Var(&o.seed, "seed", 1, "seed that divides data of one split as training does (default: the one saved with the weights, for their own data)")
+	flags.Lookup("seed").DefValue = "0"
 	flags.IntVar(&o.top, "top", 3, "classes to print for each IMAGE")
 	o.normalization.AddTo(flags)
 	flags.IntVar(&o.workers, "workers", 0, "goroutines (default: one a core)")
@@ -81,8 +87,10 @@ func (o *options) check() error {
 		return cli.Usagef("--weights is needed (see --help)")
 	case !images && o.data.Dataset == "" && o.data.Path == "":
 		return cli.Usagef("name the images: --dataset, --data or image files (see --help)")
-	case !slices.Contains([]string{"train", "test", "both"}, o.split):
-		return cli.Usagef("--split is train, test or both, not %q", o.split)
+	case !slices.Contains(splitNames, o.split):
+		return cli.Usagef("--split is train, test, both or all, not %q", o.split)
+	case !slices.Contains([]string{"", byName, byNumber, byOrder}, o.match):
+		return cli.Usagef("--match is name, number or order, not %q", o.match)
 	case o.top < 1:
 		return cli.Usagef("--top must be at least 1, not %d", o.top)
 	case o.workers < 0:
@@ -90,7 +98,7 @@ func (o *options) check() error {
 	case !images && o.flags.Changed("top"):
 		return cli.Usagef("--top applies to image files, not to a data set")
 	}
-	for _, name := range []string{"split", "by-class"} {
+	for _, name := range []string{"split", "by-class", "match"} {
 		if images && o.flags.Changed(name) {
 			return cli.Usagef("--%s applies to a data set, not to image files such as %q", name, o.flags.Arg(0))
 		}
@@ -101,21 +109,8 @@ func (o *options) check() error {
 	return o.normalization.Check()
 }
 
-func (o *options) openData(ctx context.Context, model *resnet.Model, stderr io.Writer) (*cifar.Dataset, error) {
-	seed := o.seed
-	if model.SplitSeed != nil && !o.flags.Changed("seed") {
-		seed = *model.SplitSeed
-	}
-	data, err := o.data.Open(ctx, seed, stderr)
-	if name := cifarName(model); errors.Is(err, cifar.ErrAmbiguous) && cifar.OfficialClasses(name) != nil {
-		o.data.Dataset = name
-		return o.data.Open(ctx, seed, stderr)
-	}
-	return data, err
-}
-
 // cifarName returns the name that CIFAR would have with the model's number of classes.
-func cifarName(model *resnet.Model) string {
+func cifarName(model *classifier.Model) string {
 	return fmt.Sprintf("cifar%d", model.Network.Classes())
 }
 
@@ -129,7 +124,7 @@ type header struct {
 }
 
 // normalize settles the model's normalisation, and says which it is. The data may be nil.
-func (o *options) normalize(model *resnet.Model, data *cifar.Dataset, stderr io.Writer) (header, error) {
+func (o *options) normalize(model *classifier.Model, data *imageset.Dataset, stderr io.Writer) (header, error) {
 	source, err := o.normalization.Apply(model, data)
 	if err != nil {
 		return header{}, err

@@ -87,13 +87,60 @@ func TestBareWeightsAreTakenForCIFARs(t *testing.T) {
 	enterWorkspace(t)
 	require.NoError(t, os.Rename("pets/bee", "pets/automobile"))
 	_, stdout, stderr := evaluate(t, "--weights bare --data pets")
-	assert.Contains(t, stdout, "(2 of 3)", stderr)
+	assert.Contains(t, stdout, "(10 of 15)", stderr)
 
 	for _, name := range strings.Fields("data_batch_1 data_batch_2 data_batch_3 data_batch_4 data_batch_5 test_batch") {
 		write(t, "ten/"+name+".bin", bytes.Repeat([]byte{1}, 1+cifar.ImageBytes))
 	}
 	_, stdout, stderr = evaluate(t, "--weights bare --data .") // which holds CIFAR-100 too
 	assert.Contains(t, stdout, "cifar10 test accuracy 100.00% (1 of 1)", stderr)
+}
+
+func TestOneSplitIsScoredWholeUnlessTheModelWasTrainedOnIt(t *testing.T) {
+	enterWorkspace(t)
+	saveGuesser(t, "whole", 3, resnet.Model{Classes: []string{"ant", "bee", "cat"}})
+	require.NoError(t, os.CopyFS("one/Validation", os.DirFS("pets")))
+	write(t, "batch/test_batch.bin", bytes.Repeat([]byte{1}, 4*(1+cifar.ImageBytes)))
+	for args, want := range map[string]string{
+		"--weights whole --data pets":              "test accuracy 66.67% (10 of 15)",
+		"--weights whole --data pets --seed 1":     "(2 of 3)",
+		"--weights run --data pets --split all":    "all accuracy 66.67% (10 of 15)",
+		"--weights run --data one":                 "(10 of 15)",
+		"--weights run --data one/Validation":      "(10 of 15)",
+		"--weights run --data one --split train":   "has test images only",
+		"--weights bare --data batch":              "(4 of 4)",
+		"--weights bare --data batch --split both": "it has no data_batch_1.bin",
+	} {
+		_, stdout, stderr := evaluate(t, args)
+		assert.Contains(t, stdout+stderr, want, args)
+	}
+}
+
+func TestClassesAreNeverMatchedWronglyInSilence(t *testing.T) {
+	enterWorkspace(t)
+	saveGuesser(t, "twelve", 12, resnet.Model{})
+	for folder, classes := range map[string]string{
+		"renamed": "plane car bird cat deer dog frog horse ship truck", "plural": "ants bee cats", "digits": "1 7",
+		"numbered": "0 1 2 3 4 5 6 7 8 9 10 11",
+	} {
+		for class := range strings.FieldsSeq(classes) {
+			write(t, filepath.Join(folder, "test", class, "1.pgm"), []byte("P2 1 1 1 0"))
+		}
+	}
+	for args, want := range map[string]string{
+		"bare --data renamed": `no class named "car", "plane": rename each with --class-map car=NAME,... to one of "airplane", "automobile"`,
+		"bare --data renamed --class-map car=automobile,plane=airplane": "automobile  100.00%",
+		"bare --data renamed --match order":                             "car    100.00%",
+		"run --data plural":                                             `Warning: run has no class named "ants", "cats"`,
+		"run --data plural --match name":                                "rename each",
+		"bare --data digits":                                            "1  100.00%",
+		"run --data digits":                                             `no class named "1", "7"`,
+		"twelve --data numbered":                                        "give --match number or --match order",
+		"twelve --data numbered --match number":                         "(1 of 12)",
+	} {
+		_, stdout, stderr := evaluate(t, "--by-class --weights "+args)
+		assert.Contains(t, stdout+stderr, want, args)
+	}
 }
 
 func TestImages(t *testing.T) {

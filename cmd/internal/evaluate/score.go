@@ -7,10 +7,10 @@ import (
 	"math"
 	"text/tabwriter"
 
-	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/classifier"
+	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/accuracy"
 	"github.com/zo-sah/zosah/internal/progress"
-	"github.com/zo-sah/zosah/resnet"
 )
 
 // A splitScore is the result on the training or the test images.
@@ -28,12 +28,17 @@ type classScore struct {
 }
 
 // score measures the model on a data set.
-func (o *options) score(ctx context.Context, model *resnet.Model, stdout, stderr io.Writer) error {
-	data, err := o.openData(ctx, model, stderr)
+func (o *options) score(ctx context.Context, model *classifier.Model, stdout, stderr io.Writer) error {
+	contents, err := o.readData(ctx, model, stderr)
 	if err != nil {
 		return err
 	}
-	if err := o.matchClasses(model, data, stderr); err != nil {
+	data, sets, err := o.chooseSets(model, contents, stderr)
+	if err != nil {
+		return err
+	}
+	outputs, err := o.matchClasses(model, data.Name, sets[0].Classes(), stderr)
+	if err != nil {
 		return err
 	}
 	head, err := o.normalize(model, data, stderr)
@@ -41,14 +46,14 @@ func (o *options) score(ctx context.Context, model *resnet.Model, stdout, stderr
 		return err
 	}
 	var scores []splitScore
-	sets := map[string]*cifar.Set{"train": data.Train, "test": data.Test}
-	for _, name := range []string{"train", "test"} {
-		if o.split != name && o.split != "both" {
-			continue
+	for _, named := range sets {
+		set, err := underOutputs(named.Set, outputs, model.Network.Classes())
+		if err != nil {
+			return err
 		}
-		bar := progress.New(stderr, name+" images", 0, int64(sets[name].Len()))
+		bar := progress.New(stderr, named.name+" images", 0, int64(set.Len()))
 		settings := accuracy.Settings{Workers: o.workers, Progress: func(images int) { bar.Add(int64(images)) }}
-		result, err := accuracy.Measure(ctx, model, sets[name], settings)
+		result, err := accuracy.Measure(ctx, model, set, settings)
 		bar.Close()
 		if err != nil {
 			return err
@@ -56,39 +61,12 @@ func (o *options) score(ctx context.Context, model *resnet.Model, stdout, stderr
 		if math.IsNaN(result.Loss) || math.IsInf(result.Loss, 0) {
 			return errOverflow
 		}
-		scores = append(scores, splitScore{name, sets[name].Classes(), result})
+		scores = append(scores, splitScore{named.name, set.Classes(), result})
 	}
 	if o.json {
 		return printJSON(stdout, o.scoreFields(head, data, scores))
 	}
 	return o.printScores(stdout, data, scores)
-}
-
-// matchClasses gives the data the model's labels: by name where that works, and else by position.
-func (o *options) matchClasses(model *resnet.Model, data *cifar.Dataset, stderr io.Writer) error {
-	names := model.Classes
-	if names == nil && data.Name == cifar.Folder {
-		names = cifar.OfficialClasses(cifarName(model))
-	}
-	train, unknown := data.Train.Relabel(names)
-	if unknown == nil {
-		if model.Classes == nil {
-			fmt.Fprintf(stderr, "The weights do not name their classes: taking those of CIFAR-%d.\n", len(names))
-		}
-		data.Train = train
-		data.Test, unknown = data.Test.Relabel(names)
-		return unknown
-	}
-	have, want := model.Network.Classes(), len(data.Train.Classes())
-	switch {
-	case have != want && model.Classes != nil:
-		return fmt.Errorf("%s has %d classes and the data (%s) %d; in the weights %w", o.weights, have, data.Name, want, unknown)
-	case have != want:
-		return fmt.Errorf("%s has %d classes, but the data (%s) has %d", o.weights, have, data.Name, want)
-	case model.Classes != nil:
-		fmt.Fprintf(stderr, "Warning: in the weights %v, so classes are matched by their order.\n", unknown)
-	}
-	return nil
 }
 
 // byClass returns the classes that have images.
@@ -102,7 +80,7 @@ func (s splitScore) byClass() []classScore {
 	return classes
 }
 
-func (o *options) scoreFields(head header, data *cifar.Dataset, scores []splitScore) map[string]any {
+func (o *options) scoreFields(head header, data *imageset.Dataset, scores []splitScore) map[string]any {
 	fields := map[string]any{
 		"model": head.Model, "mean": head.Mean, "std": head.Std, "normalization": head.Source, "dataset": data.Name,
 	}
@@ -116,9 +94,9 @@ func (o *options) scoreFields(head header, data *cifar.Dataset, scores []splitSc
 	return fields
 }
 
-func (o *options) printScores(stdout io.Writer, data *cifar.Dataset, scores []splitScore) error {
+func (o *options) printScores(stdout io.Writer, data *imageset.Dataset, scores []splitScore) error {
 	name := data.Name
-	if name == cifar.Demo {
+	if name == imageset.Demo {
 		name += " (synthetic)"
 	}
 	table := tabwriter.NewWriter(stdout, 0, 0, 2, ' ', 0)

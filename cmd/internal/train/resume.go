@@ -34,6 +34,7 @@ func (c *commandLine) continueRun(ctx context.Context, options trainer.Options) 
 	}
 	source := dataflags.Data{
 		Dataset: record.Dataset, Path: cmp.Or(absolute(c.data.Path), record.Data), Mirror: cmp.Or(c.data.Mirror, record.Mirror),
+		LabelColumn: record.LabelColumn, ClassMap: record.ClassMap, SkipUnreadable: record.SkipUnreadable,
 	}
 	if summary != nil && source.Path == record.Data {
 		fmt.Fprintf(options.Log, "The run in %s has finished.\n", c.out)
@@ -65,6 +66,12 @@ func (c *commandLine) checkSameRun(record trainer.Record) error {
 			asked.Name = c.name
 		case "dataset":
 			asked.Dataset = cmp.Or(strings.ReplaceAll(strings.ToLower(c.data.Dataset), "-", ""), record.Dataset)
+		case "label-column":
+			asked.LabelColumn = c.data.LabelColumn
+		case "class-map":
+			asked.ClassMap = c.data.ClassMap
+		case "skip-unreadable":
+			asked.SkipUnreadable = c.data.SkipUnreadable
 		case "model", "width":
 			was, _ := architecture.Parse(record.Model) // a name that cannot be read differs from any
 			asked.Model = architecture.Spec{Name: cmp.Or(c.architecture.Name, was.Name), Width: cmp.Or(c.architecture.Width, was.Width)}.String()

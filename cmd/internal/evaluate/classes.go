@@ -1,0 +1,178 @@
+package evaluate
+
+import (
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+
+	"github.com/zo-sah/zosah/classifier"
+	"github.com/zo-sah/zosah/imageset"
+	"github.com/zo-sah/zosah/internal/dataset"
+	"github.com/zo-sah/zosah/internal/dataset/cifarfiles"
+	"github.com/zo-sah/zosah/internal/dataset/source"
+)
+
+// The ways to match the data's classes with a model's outputs.
+const (
+	byName   = "name"
+	byNumber = "number"
+	byOrder  = "order"
+)
+
+// A matching holds the classes of the data and of the model.
+type matching struct {
+	weights, dataName string
+	classes           []string // the data's
+	outputs           int
+	names             []string // of the outputs, if known or assumed
+	assumed           bool     // that they are CIFAR's
+}
+
+// matchClasses returns the output of the model that stands for each of the data's classes.
+func (o *options) matchClasses(model *classifier.Model, dataName string, classes []string, stderr io.Writer) ([]int, error) {
+	m := matching{weights: o.weights, dataName: dataName, classes: classes, outputs: model.Network.Classes(), names: model.Classes}
+	if m.names == nil && dataName != imageset.Demo && cifarfiles.OfficialClasses(dataName) == nil {
+		m.names = cifarfiles.OfficialClasses(cifarName(model))
+		m.assumed = m.names != nil
+	}
+	way := o.match
+	if way == "" {
+		var err error
+		if way, err = m.choose(stderr); err != nil {
+			return nil, err
+		}
+	}
+	switch way {
+	case byName:
+		if m.assumed {
+			fmt.Fprintf(stderr, "The weights do not name their classes: taking those of CIFAR-%d.\n", m.outputs)
+		}
+		if len(m.unknown()) > 0 {
+			return nil, m.unknownError()
+		}
+		return m.byName(), nil
+	case byNumber:
+		if m.byNumber() == nil {
+			return nil, fmt.Errorf("the data's classes (%s) are not numbers from 0 to %d", source.List(classes), m.outputs-1)
+		}
+		return m.byNumber(), nil
+	}
+	if len(classes) != m.outputs {
+		return nil, m.countError()
+	}
+	return m.byOrder(), nil
+}
+
+// choose returns the way that the names show to be right, and an error where two ways would differ.
+func (m matching) choose(stderr io.Writer) (string, error) {
+	unknown, named := m.unknown(), m.byName()
+	if len(unknown) == 0 {
+		return byName, nil
+	}
+	if numbers := m.byNumber(); numbers != nil && (m.names == nil || source.Numbers(m.names) == nil) {
+		if len(numbers) == m.outputs && !slices.IsSorted(numbers) && (m.names == nil || m.assumed) {
+			return "", fmt.Errorf("the class %q may be output %d of %s, or else its place among the sorted names decides, as in torchvision: give --match number or --match order",
+				m.classes[2], numbers[2], m.weights)
+		}
+		fmt.Fprintln(stderr, "The data's classes are numbers: taking each as that output of the model.")
+		return byNumber, nil
+	}
+	inPlace := true
+	for label, output := range named {
+		inPlace = inPlace && (output < 0 || output == label)
+	}
+	switch {
+	case len(m.classes) != m.outputs && (m.names == nil || m.assumed && len(unknown) == len(m.classes)):
+		return "", m.countError()
+	case len(m.classes) != m.outputs || !inPlace:
+		return "", m.unknownError()
+	case m.names != nil:
+		fmt.Fprintf(stderr, "Warning: %s no class named %s, so classes are matched by their order. --class-map renames them.\n", m.owner(), source.List(unknown))
+	}
+	return byOrder, nil
+}
+
+// byName gives -1 for a name that the model lacks.
+func (m matching) byName() []int {
+	if slices.Equal(m.classes, m.names) { // even if two classes share a name
+		return m.byOrder()
+	}
+	outputs := make([]int, len(m.classes))
+	for label, class := range m.classes {
+		outputs[label] = imageset.FindClass(m.names, class)
+	}
+	return outputs
+}
+
+// byNumber returns nil unless each class is the number of an output.
+func (m matching) byNumber() []int {
+	numbers := source.Numbers(m.classes)
+	if numbers == nil || slices.Min(numbers) < 0 || slices.Max(numbers) >= m.outputs {
+		return nil
+	}
+	return numbers
+}
+
+func (m matching) byOrder() []int {
+	outputs := make([]int, len(m.classes))
+	for label := range outputs {
+		outputs[label] = label
+	}
+	return outputs
+}
+
+func (m matching) unknown() (classes []string) {
+	for label, output := range m.byName() {
+		if output < 0 {
+			classes = append(classes, m.classes[label])
+		}
+	}
+	return classes
+}
+
+func (m matching) owner() string {
+	if m.assumed {
+		return fmt.Sprintf("%s does not name its classes, and CIFAR-%d has", m.weights, m.outputs)
+	}
+	return m.weights + " has"
+}
+
+func (m matching) countError() error {
+	return fmt.Errorf("%s has %d classes, but the data (%s) has %d", m.weights, m.outputs, m.dataName, len(m.classes))
+}
+
+func (m matching) unknownError() error {
+	var free []string
+	taken := m.byName()
+	for output, name := range m.names {
+		if !slices.Contains(taken, output) {
+			free = append(free, name)
+		}
+	}
+	advice := fmt.Sprintf("rename each with --class-map %s=NAME,...", m.unknown()[0])
+	if len(free) > 0 {
+		advice += " to one of " + source.List(free)
+	}
+	if len(m.classes) == m.outputs {
+		advice += ", or give --match order if the model was trained on the classes in their order"
+	}
+	return fmt.Errorf("%s no class named %s: %s", m.owner(), source.List(m.unknown()), advice)
+}
+
+// underOutputs returns the set with the model's outputs as its labels. Classes keep the data's names.
+func underOutputs(set *imageset.Set, outputs []int, count int) (*imageset.Set, error) {
+	numbers, names := make([]string, count), make([]string, count)
+	for output := range numbers {
+		numbers[output] = strconv.Itoa(output)
+	}
+	classes := set.Classes()
+	for label, output := range outputs {
+		names[output], classes[label] = classes[label], numbers[output]
+	}
+	set, err := dataset.WithClasses(set, classes).Relabel(numbers)
+	if err != nil {
+		return nil, err
+	}
+	return dataset.WithClasses(set, names), nil
+}

@@ -1,0 +1,44 @@
+package train
+
+import (
+	"fmt"
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/zo-sah/zosah/cmd/internal/evaluate"
+)
+
+func TestARunRemembersHowItsImagesWereRead(t *testing.T) {
+	t.Chdir(t.TempDir())
+	require.NoError(t, os.Mkdir("pets", 0o777))
+	table := "id,kind,age\nmissing,cat,1\n"
+	for i := range 10 {
+		table += fmt.Sprintf("%d,%s,1\n", i, []string{"cat", "hound"}[i%2])
+		require.NoError(t, os.WriteFile(fmt.Sprintf("pets/%d.pgm", i), fmt.Appendf(nil, "P2 1 1 99 %d", i), 0o666))
+	}
+	require.NoError(t, os.WriteFile("pets/labels.csv", []byte(table), 0o666))
+	const reading = " --label-column kind --class-map hound=dog --skip-unreadable"
+	status, _, stderr := train(t, strings.Fields("--data pets --out run --steps 1 --batch-size 2 --work 5e7"+reading)...)
+	require.Zero(t, status, stderr)
+
+	require.NoError(t, os.Rename("pets", "moved"))
+	status, _, stderr = train(t, strings.Fields("--resume --out run --data moved")...)
+	assert.Zero(t, status, stderr)
+	_, _, stderr = train(t, strings.Fields("--resume --out run --label-column age")...)
+	assert.Contains(t, stderr, "with --label-column kind, not age")
+
+	// The run's own images are divided again, wherever they are. Others are scored whole.
+	require.NoError(t, os.CopyFS("other", os.DirFS("moved")))
+	for i := range 10 {
+		require.NoError(t, os.WriteFile(fmt.Sprintf("other/%d.pgm", i), []byte("P2 1 1 1 1"), 0o666))
+	}
+	for data, want := range map[string]string{"moved": " of 2)", "other": " of 10)"} {
+		var out strings.Builder
+		evaluate.Command.Run(t.Context(), strings.Fields("--weights run --data "+data+reading), &out, &out)
+		assert.Contains(t, out.String(), want)
+	}
+}
