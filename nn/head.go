@@ -45,8 +45,8 @@ func (w *worker) lossChange(edits []edit) float64 {
 		clear(w.logitChange[:w.classes*w.blocks])
 		for _, c := range w.started {
 			for feature := c * h.cells; feature < (c+1)*h.cells; feature++ {
-				for class, weight := range h.columns[feature*w.classes:][:w.classes] {
-					w.addToLogit(class, w.inputChange[feature*w.blocks:], weight)
+				for class := range w.classes {
+					w.addToLogit(class, w.inputChange[feature*w.blocks:], h.factor*w.point[h.weights+class*h.features+feature])
 				}
 			}
 		}

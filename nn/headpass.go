@@ -19,7 +19,7 @@ type headPass struct {
 	largest []float32 // by feature, the greatest magnitude in inputs
 
 	matrix  *kernel.Matrix // from inputs to logits
-	columns []float32      // the same, (feature, class)
+	columns []float32      // the same, (feature, class), where a channel is one feature
 	product []kernel.Pixel // (padded class, block)
 	logits  []float64      // (image, class)
 	softmax *kernel.Softmax
@@ -29,7 +29,10 @@ type headPass struct {
 func newHeadPass(h *head, classes, blocks int) *headPass {
 	p := &headPass{
 		head: h, classes: classes, blocks: blocks, sums: kernel.NewPixels(h.features * blocks), largest: make([]float32, h.features),
-		matrix: kernel.NewMatrix(classes, h.features), columns: make([]float32, classes*h.features),
+		matrix: kernel.NewMatrix(classes, h.features),
+	}
+	if h.cells == 1 {
+		p.columns = make([]float32, classes*h.features)
 	}
 	p.inputs, p.factor = p.sums, float32(1/float64(h.area))
 	if h.standardizes() {
@@ -64,7 +67,7 @@ func (h *headPass) sumCells(c, block int, output *kernel.Plane) {
 func (h *headPass) pack(point []float32) {
 	weights := point[h.weights:h.bias]
 	h.matrix.Pack(weights, h.factor)
-	for class := range h.classes {
+	for class := 0; h.columns != nil && class < h.classes; class++ {
 		for feature, weight := range weights[class*h.features:][:h.features] {
 			h.columns[feature*h.classes+class] = h.factor * weight
 		}

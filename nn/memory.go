@@ -57,6 +57,5 @@ func (p *plan) tiledPixels(i, batch int) (shared, own int) {
 		sheets++
 	}
 	group := sheets*t.SheetPixels() + t.Cells()*(3*batch+p.classes)
-	scratch := t.DirectionPixels() + kernel.TileRows*t.RowPixels()
-	return p.layers[i].Channels/kernel.Lanes*group + scratch, batchTiles * scratch
+	return p.layers[i].Channels / kernel.Lanes * group, batchTiles*t.DirectionPixels() + kernel.TileRows*t.RowPixels()
 }

@@ -19,7 +19,6 @@ type tiledLayer struct {
 	head          *headPass
 	groups        []channelGroup
 	probabilities []float32
-	rest          tileScratch // for the sums without a move
 }
 
 // A channelGroup is 16 channels of a tiledLayer.
@@ -31,14 +30,6 @@ type channelGroup struct {
 	head       kernel.TileHead
 	norms      [kernel.Lanes]channelNorm
 	squares    kernel.Pixel // the most, over the classes, of the sum of a channel's squared weights in the head
-}
-
-// A tileScratch is the memory of one tile.
-type tileScratch struct {
-	directions, sums []kernel.Pixel
-	crosses          [kernel.TileRows]kernel.Pixel
-	lines            *kernel.Lines
-	outcomes         *[kernel.TileRows]kernel.Outcome
 }
 
 // A channelNorm is a channel's BatchNorm in the base pass.
@@ -55,8 +46,6 @@ func (p *plan) tileOf(i, images int) kernel.Tile {
 func (b *basePass) newTiledLayers() (layers []*tiledLayer) {
 	for i, l := range b.layers {
 		t := &tiledLayer{Tile: b.tileOf(i, len(b.labels)), base: b, index: i, head: b.headOf(i)}
-		t.rest = tileScratch{directions: kernel.NewPixels(t.DirectionPixels()), sums: kernel.NewPixels(kernel.TileRows * t.RowPixels()), lines: new(kernel.Lines)}
-		t.rest.lines.Floor[0] = kernel.Filled(lift)
 		for range l.Channels / kernel.Lanes {
 			g := channelGroup{sheet: kernel.NewPixels(t.SheetPixels()), cells: t.NewCellBases(), head: kernel.NewTileHead(t.Tile, b.classes)}
 			if l.Shortcut {
@@ -95,18 +84,19 @@ func (t *tiledLayer) takeHead() {
 		g := &t.groups[group]
 		t.takeWeights(g, group*kernel.Lanes)
 		t.takeNorms(g, group*kernel.Lanes)
-		// Rounding cancels best against sums from the very kernel that the queries use.
-		t.Rectify(t.rest.sums, g.sheet, nil, t.rest.directions, t.rest.lines)
 		for cell := range h.cells {
 			bases := g.cells[cell*t.Images:][:t.Images]
 			for image, label := range t.base.labels {
-				bases[image].Sum, bases[image].LabelWeight = *t.Sum(t.rest.sums, cell, image), *g.head.Weight(label, cell)
+				bases[image].LabelWeight = *g.head.Weight(label, cell)
 			}
-			for lane := 0; h.standardizes() && lane < kernel.Lanes; lane++ {
+			for lane := range kernel.Lanes {
 				feature := (group*kernel.Lanes+lane)*h.cells + cell
-				g.deviations[cell][lane] = float32(h.moments[feature].deviation * float64(h.area))
-				for image, value := range h.row(h.inputs, feature) {
-					bases[image].Standardized[lane] = value
+				inputs := h.row(h.inputs, feature)
+				for image, sum := range h.row(h.sums, feature) {
+					bases[image].Sum[lane], bases[image].Standardized[lane] = sum+lift*float32(h.area), inputs[image]
+				}
+				if h.standardizes() {
+					g.deviations[cell][lane] = float32(h.moments[feature].deviation * float64(h.area))
 				}
 			}
 		}

@@ -37,11 +37,19 @@ type tiler struct {
 	latest map[direction]int // the row that a direction's next query goes to
 	recent [batchRows]int    // a guess at that, by axis
 
-	tiles     [batchTiles]tileScratch
+	tiles     [batchTiles]*tileScratch
 	variances [batchRows]float32 // of the rows' responses
 	planes    []*kernel.Plane    // by layer: room for a direction that is no response as it stands
 	refused   []int32            // the moves that a tile cannot answer well
 	ones      []kernel.Pixel     // the feature that a bias multiplies
+}
+
+// A tileScratch is the memory of one tile.
+type tileScratch struct {
+	lines            kernel.Lines
+	crosses          [kernel.TileRows]kernel.Pixel
+	outcomes         [kernel.TileRows]kernel.Outcome
+	directions, sums []kernel.Pixel
 }
 
 // A rowCell is a query in a row.
@@ -60,7 +68,7 @@ func newTiler(b *basePass) *tiler {
 	}
 	shared := kernel.NewPixels(sums)
 	for i := range t.tiles {
-		t.tiles[i] = tileScratch{directions: kernel.NewPixels(directions), sums: shared, lines: new(kernel.Lines), outcomes: new([kernel.TileRows]kernel.Outcome)}
+		t.tiles[i] = &tileScratch{directions: kernel.NewPixels(directions), sums: shared}
 	}
 	return t
 }
@@ -140,16 +148,18 @@ func (t *tiler) answerTile(first, r, group int, changes []float64) {
 	if empty {
 		return
 	}
-	l, g, s := t.layer, &t.layer.groups[group], &t.tiles[r/kernel.TileRows]
-	if g.z != nil {
+	l, g, s := t.layer, &t.layer.groups[group], t.tiles[r/kernel.TileRows]
+	switch {
+	case rows[0].axis < 0: // BatchNorm's own moves, which come in a bucket of their own, leave its statistics alone
+	case g.z != nil:
 		l.Cross(&s.crosses, g.z, s.directions)
-	} else {
+	default:
 		l.Cross(&s.crosses, g.sheet, s.directions)
 	}
 	for row, d := range rows {
 		t.setLines(g, s, row, d, t.variances[r+row], cells[row])
 	}
-	l.Rectify(s.sums, g.sheet, g.z, s.directions, s.lines)
+	l.Rectify(s.sums, g.sheet, g.z, s.directions, &s.lines)
 	for row := range rows {
 		t.answerRow(g, s.sums[row*l.RowPixels():], &s.outcomes[row], cells[row], changes)
 	}

@@ -3,6 +3,7 @@
 package principal
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math/rand/v2"
@@ -94,22 +95,27 @@ func (t *Tracker) Refresh(ctx context.Context, x []float64, images *tensor.Dense
 	if err := t.runForward(ctx, x, images); err != nil {
 		return err
 	}
-	next := make([]*axes, len(t.layers))
-	for i, l := range t.layers {
-		if l.count == 0 {
-			continue
+	next, errs, seed := make([]*axes, len(t.layers)), make([]error, len(t.layers)), random.Uint64()
+	err := t.crew.Run(ctx, len(t.layers), func(_, job int) {
+		if i := len(t.layers) - 1 - job; t.layers[i].count > 0 { // the dearest first
+			next[i], errs[i] = t.refreshLayer(ctx, i, x, rand.New(rand.NewPCG(seed, uint64(i))))
 		}
-		filters := newMatrix(l.channels, l.patch)
-		for c := range l.channels {
-			narrow(filters.row(c), x[l.filters.Offset+c*l.patch:])
-		}
-		var err error
-		sample := patches(t.engine.Input(i), t.network.Layers()[i].Stride, random)
-		if next[i], err = refreshed(ctx, t.crew, l.axes, sample, filters, l.count, random); err != nil {
-			return err
-		}
+	})
+	if err := cmp.Or(err, cmp.Or(errs...)); err != nil {
+		return err
 	}
 	return t.adopt(next)
+}
+
+// refreshLayer shares its products out once more, since one layer may have most of the work.
+func (t *Tracker) refreshLayer(ctx context.Context, i int, x []float64, random *rand.Rand) (*axes, error) {
+	l := &t.layers[i]
+	filters := newMatrix(l.channels, l.patch)
+	for c := range l.channels {
+		narrow(filters.row(c), x[l.filters.Offset+c*l.patch:])
+	}
+	sample := patches(t.engine.Input(i), t.network.Layers()[i].Stride, random)
+	return refreshed(ctx, crew.New(t.crew.Size()), l.axes, sample, filters, l.count, random)
 }
 
 func (t *Tracker) runForward(ctx context.Context, x []float64, images *tensor.Dense) error {
