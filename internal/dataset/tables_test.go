@@ -66,4 +66,6 @@ func TestTableRefusals(t *testing.T) {
 		_, err := Read(t.Context(), Options{Path: images.with(tree{"labels.csv": []byte(text)}).write(t)})
 		assert.ErrorContains(t, err, want)
 	}
+	_, err := Read(t.Context(), Options{Path: greys(t, "train", 1).with(tree{"train.csv": []byte("id,label\n1,\n")}).write(t)})
+	assert.ErrorContains(t, err, "train.csv has no row with both")
 }

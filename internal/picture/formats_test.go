@@ -50,6 +50,10 @@ func TestEveryFormatIsTurnedUpright(t *testing.T) {
 	assert.Equal(t, decoded(t, plain), decoded(t, slices.Concat(plain[:2], []byte{0xff, 0xff, 0xff}, plain[2:])), "fill bytes")
 }
 
+func TestFaxKeepsBlackAndWhite(t *testing.T) {
+	assert.Equal(t, []byte{0, 0, 0, 255, 255, 255, 0, 0, 0, 255, 255, 255}, corners(decoded(t, sample(t, "fax.tiff"))))
+}
+
 func TestRestartMarkersChangeNoPixel(t *testing.T) {
 	assert.Equal(t, decoded(t, sample(t, "progressive.jpg")), decoded(t, sample(t, "progressive-restarts.jpg")))
 }

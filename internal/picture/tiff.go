@@ -2,22 +2,40 @@ package picture
 
 import (
 	"encoding/binary"
+	"image"
+	"io"
 
 	"golang.org/x/image/tiff"
 )
 
 func openTIFF(data []byte) (encoded, error) {
-	const compressionTag, samplesTag, planarTag = 0x103, 0x115, 0x11c
-	if compression := tiffTag(data, compressionTag); compression == 6 || compression == 7 {
+	const compressionTag, photometricTag, samplesTag, planarTag = 0x103, 0x106, 0x115, 0x11c
+	compression := tiffTag(data, compressionTag)
+	if compression == 6 || compression == 7 {
 		return encoded{}, unsupported("a TIFF with JPEG compression")
 	}
 	if tiffTag(data, planarTag) == 2 && tiffTag(data, samplesTag) > 1 { // the decoder would take them for interleaved
 		return encoded{}, unsupported("a TIFF with separate colour planes")
 	}
-	e, err := openWith(data, tiff.DecodeConfig, tiff.Decode)
+	decode := tiff.Decode
+	if (compression == 3 || compression == 4) && tiffTag(data, photometricTag) == 1 { // a fax in which zero is black
+		decode = decodeInverted
+	}
+	e, err := openWith(data, tiff.DecodeConfig, decode)
 	e.pixelBytes *= 3 // a strip may be the whole image, in a buffer that grows
 	e.turn = exifOrientation(data)
 	return e, err
+}
+
+// decodeInverted undoes the decoder's taking a fax's zeros for white, whatever the file says.
+func decodeInverted(r io.Reader) (image.Image, error) {
+	full, err := tiff.Decode(r)
+	if grey, ok := full.(*image.Gray); ok {
+		for i := range grey.Pix {
+			grey.Pix[i] ^= 0xff
+		}
+	}
+	return full, err
 }
 
 // tiffTag returns the value of an integer tag in the first directory, or 0.

@@ -97,7 +97,7 @@ func (l *Listing) layOutSplits(dir *node, splits []*node) (err error) {
 	isTrain := func(n *node) bool { return source.RoleOf(n.name) == source.Train }
 	if at := slices.IndexFunc(splits, isTrain); at >= 0 {
 		if l.train, err = l.labelled(dir, splits[at]); err != nil || l.train == nil {
-			return cmp.Or(err, source.Blame(splits[at].path, errNoImages))
+			return cmp.Or(err, noLabels(splits[at], l.tablesFor(dir, splits[at])))
 		}
 	}
 	passed := ""
@@ -120,6 +120,13 @@ func (l *Listing) layOutSplits(dir *node, splits []*node) (err error) {
 		l.notes = append(l.notes, passed+" has no labels, so it is not the test set.")
 	}
 	return nil
+}
+
+func noLabels(folder *node, tables []string) error {
+	if len(tables) > 0 {
+		return fmt.Errorf("%s has no folders of classes, and %s has no row with both one of its images and a label", folder.path, tables[0])
+	}
+	return source.Blame(folder.path, errNoImages)
 }
 
 // labelled returns the images of a split's folder, labelled by their folders or else by a table, or nil.

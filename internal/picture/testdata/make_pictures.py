@@ -19,5 +19,6 @@ exif[0x112] = 6
 quarters.save("turned.webp", lossless=True, exif=exif)
 quarters.save("turned.png", exif=exif)
 quarters.save("turned.tiff", exif=exif, compression="tiff_adobe_deflate")
+quarters.convert("1", dither=Image.Dither.NONE).save("fax.tiff", compression="group4")
 quarters.putalpha(254)
 quarters.save("lossy-alpha.webp", quality=95)
