@@ -85,7 +85,8 @@ func (l *Listing) fromTable(path string, text []byte, folder *node) (*split, err
 	}
 	s := &split{table: path, column: row{cells: t.header}.cell(column)}
 	labels, spellings := map[string]string{}, map[string]string{} // by image; by folded label
-	if l.train != nil && l.train.table == path {
+	shared := l.train != nil && l.train.table == path
+	if shared {
 		for i, image := range l.train.paths { // its rows for the training images are not for test images of their names
 			labels[stem(filepath.Base(image))] = l.train.labels[i]
 		}
@@ -104,6 +105,8 @@ func (l *Listing) fromTable(path string, text []byte, folder *node) (*split, err
 		}
 		found := l.index.find(cell, folder.path)
 		switch _, taken := labels[stem(cell)]; {
+		case len(found) == 0 && shared: // named already
+			continue
 		case len(found) == 0:
 			s.failures = append(s.failures, fmt.Errorf("%s: line %d: there is no image %.80q", path, r.line, cell))
 			continue
@@ -128,11 +131,6 @@ func (l *Listing) fromTable(path string, text []byte, folder *node) (*split, err
 	}
 	for _, line := range unlabelled {
 		s.failures = append(s.failures, fmt.Errorf("%s: line %d: the label is empty", path, line))
-	}
-	if l.train != nil && l.train.table == path {
-		s.failures = slices.DeleteFunc(s.failures, func(err error) bool { // named once
-			return slices.ContainsFunc(l.train.failures, func(named error) bool { return named.Error() == err.Error() })
-		})
 	}
 	return s, nil
 }
