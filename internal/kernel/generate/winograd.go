@@ -150,25 +150,43 @@ func (t transformer) combine(result, a vector, factor float32, b vector) {
 
 var tileParams = slices.Concat(typed("*float32", "tiles", "image"), typed("int", "row", "channel", "channels"))
 
-// eachChannelPart emits the loops of a tile kernel. It prefetches a square of a later channel's image. The body gets
-// the tile and a cursor at the image's corner, which it may move.
-func eachChannelPart(m machine, tileStride, square int, body func(tiles, cursor, row integer)) {
+// A tileWalk is the shape of a tile kernel's work on one channel.
+type tileWalk struct {
+	stride     int // pixels from one channel's tile to the next
+	side       int // of what it touches of the tile
+	at         func(row, column int) int
+	square     int // the side of what it touches of the image
+	transforms int
+}
+
+// eachChannelPart emits the loops of a tile kernel. The body gets the tile and a cursor at the image's corner, which it
+// may move. Before each transform it calls prefetch, which fetches a share of what later channels need: one burst for
+// the whole channel would stall on the cache's few places for misses.
+func (w tileWalk) eachChannelPart(m machine, body func(tiles, cursor, row integer, prefetch func())) {
 	tiles, image, row, channel := m.argument("tiles"), m.argument("image"), m.argument("row"), m.argument("channel")
 	m.repeat(m.argument("channels"), func() {
-		ahead := m.copyOf(image)
+		ahead := m.copyOf(image) // two channels on, as the image may come from memory
 		m.addInteger(ahead, channel)
-		for range square {
-			for column := range square {
-				m.prefetch(ahead.at(column * pixelBytes))
+		m.addInteger(ahead, channel)
+		share, shares := 0, w.transforms*m.parts()
+		prefetch := func() {
+			for i := share * w.square * w.square / shares; i < (share+1)*w.square*w.square/shares; i++ {
+				m.prefetch(ahead.at(i % w.square * pixelBytes))
+				if (i+1)%w.square == 0 {
+					m.addInteger(ahead, row)
+				}
 			}
-			m.addInteger(ahead, row)
+			for i := share * w.side * w.side / shares; i < (share+1)*w.side*w.side/shares; i++ {
+				m.prefetch(tiles.at((w.stride + w.at(i/w.side, i%w.side)) * pixelBytes))
+			}
+			share++
 		}
-		m.repeat(m.constant(m.parts()), func() {
-			body(tiles, m.copyOf(image), row)
+		for range m.parts() {
+			body(tiles, m.copyOf(image), row, prefetch)
 			m.addConstant(tiles, partBytes(m))
 			m.addConstant(image, partBytes(m))
-		})
-		m.addConstant(tiles, (tileStride-1)*pixelBytes)
+		}
+		m.addConstant(tiles, (w.stride-1)*pixelBytes)
 		m.addConstant(image, -pixelBytes)
 		m.addInteger(image, channel)
 	})
@@ -177,14 +195,17 @@ func eachChannelPart(m machine, tileStride, square int, body func(tiles, cursor,
 func (s scheme) enterKernel() kernel {
 	return kernel{fmt.Sprint("enterTiles", s.stride), tileParams, nil, func(m machine) {
 		t := newTransformer(m, s.forward)
-		eachChannelPart(m, s.inStride, s.inputs, func(tiles, cursor, rowStride integer) {
+		w := tileWalk{stride: s.inStride, side: s.inputs, at: s.slot, square: s.inputs, transforms: 2 * s.inputs}
+		w.eachChannelPart(m, func(tiles, cursor, rowStride integer, prefetch func()) {
 			slot := func(row, column int) address { return tiles.at(s.slot(row, column) * pixelBytes) }
 			for row := range s.inputs {
+				prefetch()
 				t.run(s.inputs, func(i int) address { return cursor.at(i * pixelBytes) },
 					func(i int) address { return slot(row, i) })
 				m.addInteger(cursor, rowStride)
 			}
 			for column := range s.inputs {
+				prefetch()
 				inColumn := func(i int) address { return slot(i, column) }
 				t.run(s.inputs, inColumn, inColumn)
 			}
@@ -195,13 +216,16 @@ func (s scheme) enterKernel() kernel {
 func (s scheme) leaveKernel() kernel {
 	return kernel{fmt.Sprint("leaveTiles", s.stride), tileParams, nil, func(m machine) {
 		t := newTransformer(m, s.back)
-		eachChannelPart(m, s.outStride, tileSize, func(tiles, cursor, rowStride integer) {
+		w := tileWalk{stride: s.outStride, side: s.points, at: s.productAt, square: tileSize, transforms: s.points + tileSize}
+		w.eachChannelPart(m, func(tiles, cursor, rowStride integer, prefetch func()) {
 			product := func(row, column int) address { return tiles.at(s.productAt(row, column) * pixelBytes) }
 			for column := range s.points {
+				prefetch()
 				inColumn := func(i int) address { return product(i, column) }
 				t.run(s.points, inColumn, inColumn)
 			}
 			for row := range tileSize {
+				prefetch()
 				t.run(s.points, func(i int) address { return product(row, i) },
 					func(i int) address { return cursor.at(i * pixelBytes) })
 				m.addInteger(cursor, rowStride)
