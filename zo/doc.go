@@ -2,6 +2,7 @@
 //
 // [Minimize] takes a plain function, and runs ZO-SAH (Kim, Lee, Lee and Kim, "Subspace-based Approximate Hessian Method
 // for Zeroth-Order Optimization", arXiv 2507.06125) or one of that paper's baselines within a budget of queries.
+// For up to 24 coordinates its default fits one quadratic in all of them, and steps within a trust region.
 // [MinimizeObjective] does the same for an [Objective], and [GonumMethod] offers it to gonum's optimize package.
 //
 // A training loop with an update of its own uses an [Estimator] instead, from [NewSAH] or [NewCoordinate], and counts

@@ -17,7 +17,8 @@ type Settings struct {
 	// The default is DefaultQueries.
 	Queries int64
 	// Tolerance ends the run once the best value has fallen by no more than this over a stretch of at least 10 steps
-	// and 10 queries for each coordinate. At 0 the run goes on until the value stands still.
+	// and 10 queries for each coordinate. At 0 the run goes on until the value stands still. ZO-SAH's defaults then
+	// restart, until that gains no more than this either.
 	Tolerance float64
 	Seed      uint64
 	// Lower and Upper bound the coordinates: no point outside is evaluated. Each has a number for every coordinate, or
@@ -27,6 +28,7 @@ type Settings struct {
 	// the nearest power of two, and Epsilon is in those units. By default ZO-SAH takes the sizes from the start.
 	Scale []float64
 	// Workers is the number of goroutines that may call the function at once; default 1. The result does not depend on it.
+	// The trust region, which is the default for up to 24 coordinates, makes most of its queries one at a time.
 	Workers int
 	// Callback is called for the start and after every step. Returning true ends the run.
 	Callback func(Progress) (stop bool)
@@ -35,7 +37,8 @@ type Settings struct {
 	// coordinates. The fields below still apply.
 	Paper bool
 	// Epsilon fixes the length of a probe. By default ZO-SAH adapts it to its steps, and each baseline has its own.
-	// Set it for a noisy function, to a length over which the function changes by much more than the noise.
+	// This field and those below it choose ZO-SAH's line search over the trust region. With this one, or with Paper, the
+	// run neither guesses scales, nor measures noise, nor restarts.
 	Epsilon float64
 	// Size is the number of coordinates in V, or of a baseline's random directions (default 10). By default ZO-SAH
 	// takes all coordinates if the budget allows.
@@ -79,7 +82,7 @@ type Progress struct {
 	X          []float64 // the current point; read it during the call only
 	Value      float64   // at X
 	Best       float64   // the value of the result, if the run were to end now
-	StepLength float64   // the factor that the line search accepted; 0 if it accepted none
+	StepLength float64   // the factor that the line search accepted, or 1 in a trust region; 0 if the point stayed
 }
 
 // A Result is the outcome of a run. It is valid even beside an error, if the start had a value.

@@ -151,7 +151,8 @@ func (r *run) measureRoughness(ctx context.Context, step []float64) (bool, error
 	if err := r.ask(ctx, moves, table); err != nil || !allFinite(table) {
 		return false, err
 	}
-	floor := max(2*r.gauge.at(r.baseValue), 1e-10*extent(table))
+	level := math.Abs(r.baseValue) + extent(table) // relative noise grows with the values
+	floor := max(2*r.gauge.at(level), 1e-10*extent(table))
 	for range 3 {
 		for i := range len(table) - 1 {
 			table[i] = table[i+1] - table[i]
@@ -172,7 +173,7 @@ func (r *run) measureRoughness(ctx context.Context, step []float64) (bool, error
 		return false, nil
 	}
 	for _, size := range table {
-		r.gauge.read(r.baseValue, size)
+		r.gauge.read(level, size)
 	}
 	return true, nil
 }

@@ -85,7 +85,8 @@ func (m *restarting) after(ctx context.Context, r *run, err error) error {
 		copy(r.x, m.start)
 	}
 	err = r.revisit(ctx)
-	if err == nil && m.fruitless == 0 && r.noticeableNoise() == 0 { // a descent can stall in a dent of noise that it missed
+	if err == nil && m.fruitless == 0 && !r.gauge.random && r.noticeableNoise() == 0 {
+		// A descent can stall in a dent of noise that it has missed.
 		err = r.measureRoughnessAnyWay(ctx, func(v float64) float64 { return 1e-6 * max(math.Abs(v), 0.01) })
 	}
 	if err != nil {

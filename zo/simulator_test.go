@@ -51,6 +51,15 @@ func TestNoiseIsNamedWithItsLevel(t *testing.T) {
 	}
 }
 
+func TestRelativeNoiseDoesNotHideAMinimumOfZero(t *testing.T) {
+	rng := newRNG(1)
+	for _, disturb := range []func(float64) float64{printed("%.6g"), func(v float64) float64 { return v * (1 + 1e-3*rng.NormFloat64()) }} {
+		result := mustMinimize(t, func(x []float64) float64 { return disturb(rosenbrock(x)) }, rosenbrockStart, Settings{})
+		assert.Equal(t, Converged, result.Status)
+		assert.Less(t, rosenbrock(result.X), 1e-18)
+	}
+}
+
 func TestTheValueUnderNoiseIsNoLuckyDraw(t *testing.T) {
 	for _, dim := range []int{2, 30} {
 		const runs = 16

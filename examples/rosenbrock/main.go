@@ -81,7 +81,7 @@ func drawPaths() (*plot.Plot, error) {
 	}{
 		{"RSPG", zo.Settings{Method: zo.MethodRSPG}, color.RGBA{R: 230, G: 159, A: 255}, draw.PlusGlyph{}},
 		{"ZO-SAH, paper's settings", zo.Settings{Paper: true}, color.RGBA{G: 158, B: 115, A: 255}, draw.BoxGlyph{}},
-		{"ZO-SAH", zo.Settings{}, color.RGBA{G: 90, B: 178, A: 255}, draw.CircleGlyph{}},
+		{"the defaults (trust region)", zo.Settings{}, color.RGBA{G: 90, B: 178, A: 255}, draw.CircleGlyph{}},
 	} {
 		path, result, err := walk(run.settings)
 		if err != nil {
