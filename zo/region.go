@@ -35,9 +35,8 @@ type regionDescent struct {
 	misfit float64 // the running size of the model's errors at the region's edge
 	drawn  float64 // the function's own value at the center
 
-	doubted  bool // the last trial failed, so the next one may go where the model knows least
-	explored int  // such trials in a row
-	spurned  int  // wild values in a row that were kept from the model
+	doubted bool // the last trial failed, so the next one may go where the model knows least
+	spurned int  // wild values in a row that were kept from the model
 
 	// As the region shrinks, the model's errors fall with its cube on a smooth function, with its size at a kink, and not
 	// at all under noise.

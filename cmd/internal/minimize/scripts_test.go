@@ -57,7 +57,7 @@ func TestScripts(t *testing.T) {
 		out := t.TempDir()
 		output, err := script("rosenbrock.sh", "--seeds", "1", "--methods", "zosah,rspg", "--out", out)
 		require.NoError(t, err, output)
-		assert.Regexp(t, `(?m)^ZO-SAH: \d+ queries$`, output)
+		assert.Regexp(t, `(?m)^the defaults \(trust region\): \d+ queries$`, output)
 		assert.FileExists(t, filepath.Join(out, "paths.png"))
 		assert.FileExists(t, filepath.Join(out, "paths.svg"))
 	})
