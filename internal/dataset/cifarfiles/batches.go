@@ -55,6 +55,9 @@ func (b batches) read(ctx context.Context, log io.Writer) (*source.Splits, error
 	if missing := b.missing(); len(missing) > 0 {
 		data.Incomplete = fmt.Errorf("%s holds only a part of %s: it has no %s", b.path, b.title, strings.Join(missing, ", "))
 	}
+	if err := memory.Check(b.bytesOnDisk()); err != nil {
+		return nil, source.Blame(b.path, err)
+	}
 	classes := b.classes
 	if read := b.files[b.namesFile()]; read != nil {
 		data, _ := read()
@@ -75,6 +78,16 @@ func (b batches) read(ctx context.Context, log io.Writer) (*source.Splits, error
 			b.path, data.Train.Len(), data.Test.Len(), b.title, officialTrainImages, officialTestImages)
 	}
 	return data, nil
+}
+
+// bytesOnDisk is 0 for the batches of an archive, which are in memory already.
+func (b batches) bytesOnDisk() (total int64) {
+	for _, name := range b.batchFiles() {
+		if info, err := os.Stat(filepath.Join(b.path, name)); err == nil && info.Size() <= maxBatchBytes {
+			total += info.Size()
+		}
+	}
+	return total
 }
 
 // readSet returns nil if one of the batches is missing.
@@ -114,9 +127,6 @@ func readBatchFile(path string) ([]byte, error) {
 		return nil, errors.New("it is not a regular file")
 	case info.Size() > maxBatchBytes:
 		return nil, errBatchTooLarge
-	}
-	if err := memory.Check(info.Size()); err != nil {
-		return nil, err
 	}
 	data, err := os.ReadFile(path)
 	return data, errors.Unwrap(err)

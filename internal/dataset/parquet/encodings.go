@@ -17,7 +17,7 @@ func (r *chunkReader) decode(encoding format.Encoding, data []byte, count int) (
 		return nil, nil
 	case encoding == format.Plain:
 		return decodePlain(r.kind, data, count)
-	case encoding == format.PlainDictionary || encoding == format.RLEDictionary:
+	case encoding == format.PlainDictionary || encoding == format.RLEDictionary: //nolint:staticcheck // older files have it
 		return r.lookUp(data, count)
 	case encoding == format.RLE && r.kind == format.Boolean:
 		runs, _ := cutSized(data)
