@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"log"
-	"math"
 	"math/rand/v2"
 	"os"
 
@@ -17,7 +16,8 @@ func ExampleTrain() {
 		random := rand.New(rand.NewPCG(uint64(batch), 0))
 		for range 16 {
 			u := random.NormFloat64()
-			total += math.Pow(x[0]*u+x[1]-(3*u-1), 2)
+			miss := x[0]*u + x[1] - (3*u - 1)
+			total += miss * miss
 		}
 		return total
 	}

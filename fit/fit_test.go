@@ -102,6 +102,20 @@ func TestEveryBudgetIsKeptAndUsed(t *testing.T) {
 	}
 }
 
+func TestMomentumDoesNotOvershootInShortPeriods(t *testing.T) {
+	bowl := problem{start: make([]float64, 100), loss: func(x []float64, _ int) (loss float64) {
+		for _, v := range x {
+			loss += (v - 1) * (v - 1)
+		}
+		return loss
+	}}
+	for _, period := range []int{2, 3, 5, 10} {
+		result, err := Train(t.Context(), bowl.job(t, Settings{Queries: 10_000, Period: period}), Options{})
+		require.NoError(t, err)
+		assert.Less(t, bowl.loss(result.X, 0), 1e-3, period)
+	}
+}
+
 // failing is an objective that fails at one of its calls.
 type failing struct {
 	query.Objective

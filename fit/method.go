@@ -158,7 +158,8 @@ func (m *method) followStairs(b *block, x []float64) {
 		factor = probeGrowth
 	}
 	m.Next.Epsilon = min(max(m.Now.Epsilon*factor, m.Probe.Epsilon), max(mostStretch*m.Probe.Epsilon, rootMeanSquare(x)/mostStretch))
-	m.Next.Kappa *= math.Pow(m.Now.Epsilon/m.Next.Epsilon, 2)
+	growth := m.Next.Epsilon / m.Now.Epsilon
+	m.Next.Kappa /= growth * growth
 }
 
 // Queries returns how many queries Direction makes at a step.

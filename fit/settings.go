@@ -35,7 +35,7 @@ type Settings struct {
 	Coordinates int `json:"coordinates"`
 	// Period is the number of steps between draws of those. The default is 10, or less on a small budget.
 	Period int `json:"period"`
-	// Momentum is that of SGD. The default, nil, is 0.9, or less in a run of under 200 steps.
+	// Momentum is that of SGD. The default, nil, is 0.9, or less in a short run, or where steps leave parameters out.
 	Momentum *float64 `json:"momentum"`
 	// Curvature is ZO-SAH's mode. The default is [zo.CurvatureReuse]. On a staircase or a noisy loss it is
 	// [zo.CurvatureDiagonal], measured in every step, which makes the differences central.
@@ -74,7 +74,11 @@ func (s Settings) resolve(dim int) (Settings, error) {
 	s.Period = cmp.Or(s.Period, int(min(max(s.Queries/int64(20*dim), 3), 10)))
 	if s.Momentum == nil {
 		steps := float64(s.Queries) / float64(1+max(s.Coordinates, 1))
-		s.Momentum = new(math.Round(100*min(max(1-20/steps, 0), 0.9)) / 100)
+		memory := min(steps/20, 10)
+		if s.Coordinates < dim { // a parameter coasts on, unwatched, once its period is over
+			memory = min(memory, float64(s.Period)/2)
+		}
+		s.Momentum = new(math.Round(100*(1-1/max(memory, 1))) / 100)
 	}
 	return s, s.check(dim)
 }

@@ -73,7 +73,7 @@ func (r Record) firstModel(data *imageset.Dataset, log io.Writer) (*classifier.M
 	if err != nil {
 		return nil, err
 	}
-	model, err := r.Origin.model(spec, data, r.Seed, log)
+	model, err := r.model(spec, data, r.Seed, log)
 	if err == nil {
 		setStem(model, r.Stem)
 	}

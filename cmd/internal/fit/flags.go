@@ -69,7 +69,7 @@ func newCommandLine(f *pflag.FlagSet) *commandLine {
 	f.StringVar(&s.Method, "method", fit.MethodZOSAH, "`name`: zosah or deepzero")
 	f.Float64Var(&s.LR, "lr", 0, "peak learning `rate` (default: found by line searches)")
 	f.Float64Var(&s.Epsilon, "epsilon", 0, "`length` of a probe (default: found by the first queries)")
-	f.Float64Var(&c.momentum, "momentum", 0, "`factor` of momentum, below 1 (default: 0.9, or less in a short run)")
+	f.Float64Var(&c.momentum, "momentum", 0, "`factor` of momentum, below 1 (default: up to 0.9)")
 	f.IntVar(&s.Coordinates, "coordinates", 0, "`number` of parameters that a step queries (default: as many as leave 1,000 steps)")
 	f.IntVar(&s.Period, "period", 0, "`steps` between draws of those (default: 10, or less on a small budget)")
 	f.StringVar((*string)(&s.Curvature), "curvature", "", "ZO-SAH's `mode`: reuse, literal, finite-difference, diagonal, model or none")
