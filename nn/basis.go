@@ -152,11 +152,17 @@ func (b *basePass) respond(ctx context.Context, wanted func(bank int) bool) erro
 }
 
 // response returns how a channel of layer i's convolution changes when coordinate k of its filter moves by 1.
-func (b *basePass) response(i, k int) kernel.Plane {
+func (b *basePass) response(i, k int) (view kernel.Plane) {
+	b.responseInto(&view, i, k)
+	return view
+}
+
+func (b *basePass) responseInto(view *kernel.Plane, i, k int) {
 	if b.adopted == nil {
-		return b.inputOf(i).Planes[k/taps].Tap(k%taps, b.layers[i].Stride)
+		b.inputOf(i).Planes[k/taps].TapInto(view, k%taps, b.layers[i].Stride)
+	} else {
+		*view = b.banks[b.bankOf(i, k)].responses.Planes[k%bankAxes]
 	}
-	return b.banks[b.bankOf(i, k)].responses.Planes[k%bankAxes]
 }
 
 // adjacent reports whether the pixels of layer i's responses lie side by side, so that they need no copy.

@@ -18,7 +18,13 @@ func (e *edit) stage() int {
 }
 
 // locate returns the edit that adds step to a coordinate.
-func (p *plan) locate(index int, step float64) edit {
+func (p *plan) locate(index int, step float64) (e edit) {
+	p.locateInto(&e, index, step)
+	return e
+}
+
+// locateInto spares the cheapest queries a copy.
+func (p *plan) locateInto(e *edit, index int, step float64) {
 	if index >= p.heads[0].weights {
 		j := len(p.heads) - 1
 		for index < p.heads[j].weights {
@@ -26,10 +32,12 @@ func (p *plan) locate(index int, step float64) edit {
 		}
 		h := &p.heads[j]
 		if index >= h.bias {
-			return edit{layer: h.layer, kind: LinearBias, channel: index - h.bias, step: step}
+			*e = edit{layer: h.layer, kind: LinearBias, channel: index - h.bias, step: step}
+			return
 		}
 		class, feature := divide(index-h.weights, h.features)
-		return edit{layer: h.layer, kind: LinearWeight, channel: class, column: feature, step: step}
+		*e = edit{layer: h.layer, kind: LinearWeight, channel: class, column: feature, step: step}
+		return
 	}
 	i := len(p.layers) - 1 // most queries are in the last layers
 	for index < p.layers[i].filters {
@@ -38,12 +46,13 @@ func (p *plan) locate(index int, step float64) edit {
 	l := &p.layers[i]
 	switch {
 	case index >= l.shift:
-		return edit{layer: i, kind: NormShift, channel: index - l.shift, step: step}
+		*e = edit{layer: i, kind: NormShift, channel: index - l.shift, step: step}
 	case index >= l.scale:
-		return edit{layer: i, kind: NormScale, channel: index - l.scale, step: step}
+		*e = edit{layer: i, kind: NormScale, channel: index - l.scale, step: step}
+	default:
+		channel, column := divide(index-l.filters, l.patch())
+		*e = edit{layer: i, kind: ConvWeight, channel: channel, column: column, step: step}
 	}
-	channel, column := divide(index-l.filters, l.patch())
-	return edit{layer: i, kind: ConvWeight, channel: channel, column: column, step: step}
 }
 
 // divide works in 32 bits, which is faster, and enough for maxWeights.

@@ -113,7 +113,7 @@ func (n *Network) shortcut(view *kernel.Plane, outputs []*kernel.Stack, i, c int
 		return nil
 	}
 	const centre = 4
-	*view = outputs[i-2].Planes[source].Tap(centre, n.layers[i-1].Stride)
+	outputs[i-2].Planes[source].TapInto(view, centre, n.layers[i-1].Stride)
 	return view
 }
 

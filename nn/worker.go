@@ -61,8 +61,11 @@ func (w *worker) answer(m query.Move) (change float64) {
 	}
 	w.edits = w.edits[:0]
 	for i, index := range m.Index {
-		if e := w.locate(index, m.Step[i]); w.adopted == nil || e.kind != ConvWeight || e.column < w.axes(e.layer) {
-			w.edits = append(w.edits, e)
+		count := len(w.edits)
+		w.edits = append(w.edits, edit{})
+		e := &w.edits[count]
+		if w.locateInto(e, index, m.Step[i]); w.adopted != nil && e.kind == ConvWeight && e.column >= w.axes(e.layer) {
+			w.edits = w.edits[:count]
 		}
 	}
 	if len(w.edits) > 1 {
@@ -104,9 +107,10 @@ func (w *worker) sweep(last int, edits []edit) (rest []edit) {
 
 // start changes the channels that layer i's edits name.
 func (w *worker) start(i int, edits []edit) {
-	if e := edits[0]; len(edits) == 1 && e.kind == ConvWeight && w.adjacent(i) {
+	if e := &edits[0]; len(edits) == 1 && e.kind == ConvWeight && w.adjacent(i) {
 		// The change is a multiple of a response, which needs no copy.
-		d := w.response(i, e.column)
+		var d kernel.Plane
+		w.responseInto(&d, i, e.column)
 		sums := kernel.Moments(&d, &w.zs[i].Planes[e.channel])
 		sums = kernel.Sums{Sum: e.step * sums.Sum, Squares: e.step * e.step * sums.Squares, Cross: e.step * sums.Cross}
 		f := w.normChange(i, e.channel, sums, 0, 0)

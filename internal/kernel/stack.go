@@ -112,17 +112,22 @@ func (p *Plane) Block(block int) Plane {
 }
 
 // Tap returns the pixels of a bordered plane that one tap of a 3x3 filter multiplies. Tap 4 is the centre.
-func (p *Plane) Tap(tap, stride int) Plane {
+func (p *Plane) Tap(tap, stride int) (view Plane) {
+	p.TapInto(&view, tap, stride)
+	return view
+}
+
+// TapInto is [Plane.Tap] without the copy of the result, which stalls on the fields just written.
+func (p *Plane) TapInto(view *Plane, tap, stride int) {
 	if !p.bordered || uint(tap) > 8 {
 		panic("kernel: a tap needs a border")
 	}
-	view := *p
+	*view = *p
 	view.origin, view.bordered = unsafe.Pointer(p.at(0, tap/3-1, tap%3-1)), false
 	if stride == 2 {
 		view.size, view.pixel, view.row = p.size/2, 2*p.pixel, 2*p.row
 		view.deriveSkips()
 	}
-	return view
 }
 
 // mustMatch panics unless the others are shaped like p, and all have their pixels side by side.
