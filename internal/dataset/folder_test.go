@@ -96,6 +96,7 @@ func TestFolderLayouts(t *testing.T) {
 		"test only":        {test.under("test"), "", "", testImages, ""},
 		"the test folder":  {test.under("Validation"), "Validation", "", testImages, ""},
 		"any name":         {train.under("Holiday"), "", trainImages, "", ""},
+		"a table beside":   {train.under("images").with(tree{"sizes.csv": []byte("id,width\n1,5\n2,5\n")}), "", trainImages, "", "--label-column"},
 		"no training":      {test.under("test").with(train.under("val")), "", "", testImages, "Ignoring 2 images"},
 		"doubled":          {train.under("train/train").with(test.under("test/test")), "", trainImages, testImages, ""},
 		"longer names":     {train.under("seg_train/seg_train").with(test.under("seg_test"), greys(t, "seg_pred", 9)), "", trainImages, testImages, "Ignoring 1 image "},

@@ -105,13 +105,16 @@ func read(ctx context.Context, name, path string, found []stored, options source
 			if *set, err = c.readSplit(ctx, role, classes, options); err != nil {
 				return nil, err
 			}
-			if *set == nil && (set == &splits.Train || splits.Train == nil && c[slot{source.Validation, labels}].open == nil) {
+			if *set == nil && set == &splits.Train {
 				return nil, fmt.Errorf("%s has no array of labels beside it", images.name)
 			}
 			if *set == nil {
 				options.Notef("%s has no labels, so it is not the test set.", images.name)
 			}
 		}
+	}
+	if splits.Train == nil && splits.Test == nil {
+		return nil, fmt.Errorf("%s has images, but no labels for them", path)
 	}
 	return splits, nil
 }

@@ -132,6 +132,7 @@ func TestNumPyRefusals(t *testing.T) {
 		"checksum":                           bytes.Replace(pair(x, y), []byte("\n\x05\x06"), []byte("\n\x05\x07"), 1),
 		`it has "arr_0"`:                     files{"arr_0": x}.npz(t),
 		"x_train has no array of labels":     files{"x_train": x}.npz(t),
+		"has images, but no labels":          files{"x_val": x, "y_val": npy("|i1", "2,", "\xff\xff")}.npz(t),
 		"needs 3072000000 bytes":             pair(npy("|u1", "1000000, 32, 32, 3", ""), y),
 		"larger than the limit of 64 GiB":    pair(npy("|u1", "2, 99999999999999999999", ""), y),
 		"more than the limit of 2000000":     pair(npy("|u1", "2000001, 1, 1", strings.Repeat("a", 2_000_001)), y),

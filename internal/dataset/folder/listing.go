@@ -38,6 +38,11 @@ func (l *Listing) layOut(dir *node) (err error) {
 	if splits := splitFolders(folders); len(splits) > 0 {
 		return l.layOutSplits(dir, splits)
 	}
+	if len(folders) == 1 && folders[0].direct == 0 && len(folders[0].withImages()) > 1 && l.options.LabelColumn == "" { // classes come before a table
+		if err := l.layOut(folders[0]); !errors.Is(err, errNoImages) {
+			return err
+		}
+	}
 	if len(folders) < 2 || l.options.LabelColumn != "" {
 		if err := l.layOutTables(dir); err != nil || l.train != nil || l.test != nil {
 			return err
