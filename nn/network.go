@@ -39,6 +39,8 @@ type Param struct {
 	Cost float64
 	// Layer is the index of the layer that it is part of, or that its head reads.
 	Layer int
+	// Pixels is the number of pixels in a channel of that layer's output.
+	Pixels int
 }
 
 // A Statistic is a BatchNorm's running mean or variance.
@@ -89,7 +91,8 @@ func Build(d Description) (*Network, error) {
 func (n *Network) addParam(name string, kind Kind, layer, offset int, shape ...int) {
 	size := tensor.Shape(shape).TotalSize()
 	n.params = append(n.params, Param{
-		Name: name, Kind: kind, Layer: layer, Offset: offset, Size: size, Cost: n.queryCost(layer, kind),
+		Name: name, Kind: kind, Layer: layer, Pixels: n.layers[layer].size * n.layers[layer].size,
+		Offset: offset, Size: size, Cost: n.queryCost(layer, kind),
 		Tensor: tensor.New(tensor.WithShape(shape...), tensor.WithBacking(n.weights[offset:offset+size])),
 	})
 }

@@ -27,7 +27,7 @@ func BenchmarkDeepStep(b *testing.B) {
 			require.NoError(b, err)
 			job := Job{
 				Data: data, Architecture: architecture.Spec{Name: c.model}, Preset: PresetDeep, Budget: Budget{Epochs: 3},
-				Overrides: Overrides{"batch-size": c.batch, "most-axes": 144},
+				Overrides: Overrides{"batch-size": c.batch},
 			}
 			require.NoError(b, job.MakeModel(nil))
 			r, err := planRun(b.Context(), job, newMachine(Options{}))

@@ -168,6 +168,9 @@ func (m *machine) fitTime(ctx context.Context, t *stepper, p planner, budget tim
 	}
 	s, measured := t.settings, pace{}
 	long := min(max(time.Duration(measuringShare*float64(budget)), shortestMeasuring), longestMeasuring)
+	if s.local() { // its trial steps are whole ones, and short
+		long = max(long/4, shortestMeasuring)
+	}
 	for _, allowance := range []time.Duration{glance, long} {
 		if measured, err = m.measure(ctx, t, s, allowance); err != nil {
 			return nil, nil, err
@@ -175,7 +178,7 @@ func (m *machine) fitTime(ctx context.Context, t *stepper, p planner, budget tim
 		left := budget.Seconds() - m.clock.Seconds()
 		s = p.settings(max(1, p.mostSteps(func(s Settings) bool {
 			l, err := p.load(s)
-			if s.Subspace != SubspaceCost {
+			if s.Subspace != SubspaceCost && s.Subspace != SubspaceShare {
 				l.work = measured.load.work * float64(l.batchSize) / float64(measured.load.batchSize)
 			}
 			return err == nil && measured.training(l)+measured.reserve(t.data, s, budget) <= left

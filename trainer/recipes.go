@@ -105,7 +105,13 @@ func quick(o outline) Settings {
 	return s
 }
 
-const deepShare = 0.25
+const (
+	deepShare = 0.5
+	// From wideRun steps on, convnet is held back by its axes rather than by its steps.
+	wideRun = 6000
+	// From cropEpochs on, a run under deep gets crops and more weight decay.
+	cropEpochs = 12
+)
 
 // deep trains every layer from random weights.
 func deep(o outline) Settings {
@@ -113,21 +119,30 @@ func deep(o outline) Settings {
 	s.Loss, s.Basis, s.Curvature, s.Pairing = LossLocal, BasisPrincipal, string(zo.CurvaturePooled), PairingFilter
 	s.Subspace, s.Share = SubspaceShare, deepShare
 	s.Epsilon, s.Radius, s.Kappa, s.Period = 5e-3, 0.1, 1, 50
-	s.BatchSize, s.LR, s.WeightDecay, s.Plateau, s.FlipOnly = 32, 0.2, 5e-5, 0.5, true
-	if o.network.Head.Grid == 0 {
-		s.LR, s.Share = 0.15, 0.5
-	}
+	s.BatchSize, s.LR, s.WeightDecay, s.Plateau, s.FlipOnly = 32, 0.18, 5e-5, 0.3, true
 	if !o.chosen.has("warmup") {
 		s.WarmupLimit = 50
+	}
+	if float64(o.steps) >= cropEpochs*o.epochSteps {
+		s.FlipOnly, s.Crop, s.WeightDecay = false, 2, 1e-4
+	}
+	switch {
+	case o.network.Head.Grid == 0: // a ResNet
+		s.LR = 0.15
+	case o.chosen.has("share"):
+	case o.steps < wideRun:
+		s.MostAxes = o.network.Layers[len(o.network.Layers)-1].Channels * 9 / 8
+	default:
+		s.MostAxes = o.network.Layers[len(o.network.Layers)-1].Channels * 3 / 2
 	}
 	return s
 }
 
 func headRate(classes int) float64 {
 	if classes > 10 {
-		return 0.5
+		return 0.4
 	}
-	return 0.15
+	return 0.12
 }
 
 // everyLayerWork is one query in each tensor, and then the cost of some queries in the first one: more in a longer run.

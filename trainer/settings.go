@@ -100,8 +100,8 @@ type Settings struct {
 	Loss string `json:"loss,omitempty"`
 	// Basis is [BasisPrincipal], or empty for single weights.
 	Basis string `json:"basis,omitempty"`
-	// Share is the fraction of each filter's coordinates that SubspaceShare queries, and MostAxes, unless it is 0, a
-	// limit on their number.
+	// Share is the fraction of each filter's coordinates that SubspaceShare queries, and MostAxes the limit of
+	// [zograsp.ShareCounts].
 	Share    float64 `json:"share,omitempty"`
 	MostAxes int     `json:"most_axes,omitempty"`
 	// HeadRate is the factor on the rate of a grid head of 64 features. One with more gets that much less.

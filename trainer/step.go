@@ -112,8 +112,21 @@ func (t *stepper) Accept([]float64) error {
 		copy(running, t.goodRunning)
 		return zo.ErrNotFinite
 	}
+	if t.settlesStatistics() {
+		for i, before := range t.goodRunning {
+			running[i] = before + (running[i]-before)/settlingSlowdown
+		}
+	}
 	t.model.Batches++
 	return nil
+}
+
+// In the last steps of a long run the weights hardly move, so the running statistics can average over more batches.
+const settlingSteps, settlingSlowdown = 200, 5
+
+// settlesStatistics holds only under local losses, where each of a head's features gets a mere batch of values a step.
+func (t *stepper) settlesStatistics() bool {
+	return t.settings.local() && t.Schedule.Steps >= 10*settlingSteps && t.Step >= t.Schedule.Steps-settlingSteps
 }
 
 // load returns what the whole run asks of the objective.

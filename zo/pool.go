@@ -9,7 +9,7 @@ import (
 const (
 	poolMemory  = 0.8 // the weight of the periods before
 	ownShare    = 0.1 // of a pair's own fit in its Hessian
-	poolDamping = 0.1 // of the group's mean curvature, added to every eigenvalue
+	poolDamping = 1.0 // of the group's mean curvature, added to every eigenvalue
 )
 
 // A Group is a matrix of consecutive coordinates, row after row. [CurvaturePooled] takes the curvature along one of them

@@ -11,11 +11,11 @@ import (
 func TestShareCountsGiveWholeBlocksOfAxes(t *testing.T) {
 	params := paramsOf(t, 8, 10)
 	for name, want := range map[string][2]int{
-		"conv1.weight": {16 * 27, 16 * 27}, "layer1.0.conv1.weight": {16 * 32, 16 * 32}, "layer3.0.conv2.weight": {64 * 144, 64 * 40},
+		"conv1.weight": {16 * 27, 16 * 16}, "layer2.0.conv2.weight": {32 * 64, 32 * 32}, "layer3.0.conv2.weight": {64 * 144, 64 * 128},
 		"bn1.bias": {16, 16}, "linear.weight": {640, 640},
 	} {
 		i := indexOf(params, name)
-		require.Equal(t, want, [2]int{ShareCounts(params, 0.25, 0)[i], ShareCounts(params, 0.25, 40)[i]}, name)
+		require.Equal(t, want, [2]int{ShareCounts(params, 0.25, 0)[i], ShareCounts(params, 0.25, 128)[i]}, name)
 	}
 	require.Equal(t, UniformCounts(params, 0), ShareCounts(params, 1, 0))
 }

@@ -109,7 +109,7 @@ func newCommandLine(f *pflag.FlagSet) *commandLine {
 
 	setting(c, f.String, "subspace", "`rule` for the coordinates to query: share, grasp, cost or random")
 	setting(c, f.Float64, "share", "share: `fraction` of each filter's coordinates that a step queries")
-	setting(c, f.Int, "most-axes", "share: greatest `number` of them; 0 sets no limit")
+	setting(c, f.Int, "most-axes", "share: greatest `number` of them in a layer of 8x8 pixels, and fewer in larger ones; 0 sets no limit")
 	setting(c, f.Float64, "sparsity", "grasp, random: `fraction` of the weights that a step leaves out")
 	setting(c, f.Int, "grasp-images", "grasp: `number` of images a class to score on")
 	setting(c, f.Int, "grasp-directions", "grasp: `number` of random directions an estimate")

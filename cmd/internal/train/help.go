@@ -21,7 +21,7 @@ var groups = []cli.Group{
 	{Title: "Length of the run, in place of --time", Flags: []string{"epochs", "steps", "queries"}},
 	{Title: "Run", Flags: []string{"seed", "workers", "evaluations", "checkpoint-every", "name", "json"}},
 	{Title: "Images", Flags: []string{"holdout", "train-limit", "augment", "flip-only", "crop", "mean", "std", "label-column", "class-map", "skip-unreadable", "mirror"}},
-	{Title: "Network", Flags: []string{"init", "stem"}},
+	{Title: "Network", Flags: []string{"width", "init", "stem"}},
 	{Title: "Update", Flags: []string{"batch-size", "lr", "momentum", "weight-decay", "warmup", "warmup-limit", "plateau"}},
 	{Title: "Estimate of the direction", Flags: []string{"method", "loss", "basis", "curvature", "period", "pairing", "epsilon", "radius", "kappa", "float32"}},
 	{Title: "Subspace: the weights that a step queries", Flags: []string{"subspace"}},
