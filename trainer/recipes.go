@@ -119,12 +119,12 @@ func deep(o outline) Settings {
 	s.Loss, s.Basis, s.Curvature, s.Pairing = LossLocal, BasisPrincipal, string(zo.CurvaturePooled), PairingFilter
 	s.Subspace, s.Share = SubspaceShare, deepShare
 	s.Epsilon, s.Radius, s.Kappa, s.Period = 5e-3, 0.1, 1, 50
-	s.BatchSize, s.LR, s.WeightDecay, s.Plateau, s.FlipOnly = 32, 0.18, 5e-5, 0.3, true
+	s.BatchSize, s.LR, s.WeightDecay, s.Plateau, s.FlipOnly, s.Crop = 32, 0.18, 5e-5, 0.3, true, 2
 	if !o.chosen.has("warmup") {
 		s.WarmupLimit = 50
 	}
 	if float64(o.steps) >= cropEpochs*o.epochSteps {
-		s.FlipOnly, s.Crop, s.WeightDecay = false, 2, 1e-4
+		s.FlipOnly, s.WeightDecay = false, 1e-4
 	}
 	switch {
 	case o.network.Head.Grid == 0: // a ResNet
