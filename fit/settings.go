@@ -93,7 +93,7 @@ func (s Settings) check(dim int) error {
 		demand(s.Queries >= least && s.Queries <= mostQueries, "queries", fmt.Sprintf("from %d to %d", least, int64(mostQueries)), s.Queries),
 		demand(s.Period >= 1, "period", "at least 1", s.Period),
 		demand(momentum >= 0 && momentum < 1, "momentum", "at least 0 and below 1", momentum),
-		demand(unknownCurvature == nil, "curvature", "reuse, literal, finite-difference, diagonal, model or none",
+		demand(unknownCurvature == nil && s.Curvature != zo.CurvaturePooled, "curvature", "reuse, literal, finite-difference, diagonal, model or none",
 			fmt.Sprintf("%q", s.Curvature)),
 		demand(s.LR >= 0 && finite(s.LR), "lr", "a positive number", s.LR),
 		demand(s.Epsilon >= 0 && finite(s.Epsilon), "epsilon", "a positive number", s.Epsilon),

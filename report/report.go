@@ -1,4 +1,4 @@
-// Package report turns the run folders of train and minimize into plots, tables and one HTML page.
+// Package report turns the run folders of train, fit and minimize into plots, tables and one HTML page.
 package report
 
 import (

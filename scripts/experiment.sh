@@ -28,10 +28,10 @@ usage() {
 
 Usage: scripts/$script.sh [FLAG...]
 
-  --dataset NAME   demo, cifar10, cifar100 or folder (default cifar10)
+  --dataset NAME   as for zosah train (default cifar10)
   --data PATH      where the images are
   --model NAME     (default resnet8)
-  --preset NAME    quick (default), or paper: the paper's recipe, for $paper_epochs epochs unless a budget is given
+  --preset NAME    quick (default), deep, or paper: the paper's recipe, for $paper_epochs epochs unless a budget is given
   --seeds N        run seeds 1 to N (default $default_seeds)
   --queries N      the budget of each run (default $default_queries)
   --epochs N       instead: ZO-SAH runs N epochs, and the others get as many queries as it made

@@ -69,11 +69,12 @@ func (t *stepper) checkpoint(record Record) ([]byte, error) {
 }
 
 // stepper returns a stepper that goes on from the checkpoint.
-func (c *checkpoint) stepper(data split) (*stepper, error) {
+func (c *checkpoint) stepper(data split, workers int) (*stepper, error) {
 	t, err := newStepper(c.trainee, data, c.Record.Settings)
 	if err != nil {
 		return nil, err
 	}
+	t.Workers = workers
 	t.Tally, t.scored, t.chooser.counts, t.chooser.worth = c.Tally.Tally, c.Tally.Scored, c.Counts, c.Worth
 	t.StartAt(loop.DecodeFloats(c.sections[weightsSection]), loop.DecodeFloats(c.sections[velocitySection]))
 	if len(c.sections) == version2Sections {

@@ -150,7 +150,7 @@ func FuzzCheckpoint(f *testing.F) {
 		if err != nil {
 			return
 		}
-		s, err := c.stepper(data)
+		s, err := c.stepper(data, 1)
 		for i := 0; err == nil && i < 4; i++ {
 			s.objective = answersAtOnce{}
 			err = s.Advance(t.Context(), s)

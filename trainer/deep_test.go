@@ -127,15 +127,26 @@ func TestConvNetTakesDeepByDefault(t *testing.T) {
 }
 
 func TestSenselessCombinationsAreNamed(t *testing.T) {
-	for name, changes := range map[string]Overrides{
-		"subspace": {"subspace": SubspaceCost}, "batch-size": {"batch-size": 1}, "share": {"share": 0}, "loss": {"loss": "both"},
-		"basis": {"basis": "fourier"}, "crop": {"crop": 17},
-	} {
-		_, err := Train(t.Context(), deepJob(t, smallConvNet, 1, changes), Options{})
+	refused := func(name string, job Job) {
+		_, err := Train(t.Context(), job, Options{})
 		var bad *SettingError
 		require.ErrorAs(t, err, &bad)
 		require.Equal(t, name, bad.Name)
 	}
+	for name, values := range map[string][]any{
+		"subspace": {SubspaceCost}, "batch-size": {1}, "share": {0}, "loss": {"both"}, "basis": {"fourier"}, "crop": {0, 17}, "head-rate": {0},
+	} {
+		for _, value := range values {
+			refused(name, deepJob(t, smallConvNet, 1, Overrides{name: value}))
+		}
+	}
+	refused("head-rate", deepJob(t, "resnet8", 1, Overrides{"loss": LossGlobal, "head-rate": 0.1}))
+}
+
+func TestToAskForACropIsToAskForAugmentation(t *testing.T) {
+	s := Job{Overrides: Overrides{"crop": 3}}.Settings()
+	require.True(t, s.Augment && !s.FlipOnly)
+	require.False(t, Job{Overrides: Overrides{"crop": 3, "augment": false}}.Settings().Augment)
 }
 
 func TestOnlyRunsWithNewStateGetVersion2(t *testing.T) {

@@ -29,8 +29,11 @@ var settingFields = sync.OnceValue(func() map[string][]int {
 
 // Apply sets the chosen fields. It returns a [SettingError] for an unknown name, or a value of the wrong type.
 func (o Overrides) Apply(s *Settings) error {
+	if o.isZero("crop") {
+		return &SettingError{"crop", "must be at least 1: --flip-only leaves the crops out"}
+	}
 	if o.has("augment") || o.has("crop") { // to ask for either is to ask for crops
-		s.FlipOnly = false
+		s.Augment, s.FlipOnly = true, false
 	}
 	for _, name := range slices.Sorted(maps.Keys(o)) {
 		index, known := settingFields()[name]

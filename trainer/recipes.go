@@ -129,7 +129,6 @@ func deep(o outline) Settings {
 	switch {
 	case o.network.Head.Grid == 0: // a ResNet
 		s.LR = 0.15
-	case o.chosen.has("share"):
 	case o.steps < wideRun:
 		s.MostAxes = o.network.Layers[len(o.network.Layers)-1].Channels * 9 / 8
 	default:

@@ -118,7 +118,7 @@ func (r *run) restore(data split, firstModel func() (*classifier.Model, error)) 
 		}
 	}
 	r.clock.Before = c.Tally.Seconds
-	r.stepper, err = c.stepper(data)
+	r.stepper, err = c.stepper(data, r.workers)
 	return err
 }
 

@@ -29,8 +29,8 @@ func newStepper(subject trainee, data split, s Settings) (*stepper, error) {
 	if err := s.check(); err != nil {
 		return nil, err
 	}
-	if hasGridHead(subject.network.Description()) && data.batchSize(s) < 2 {
-		return nil, &SettingError{"batch-size", "must be at least 2 where a head standardises its features over the batch"}
+	if err := subject.checkHeads(s.HeadRate, data.batchSize(s)); err != nil {
+		return nil, err
 	}
 	chooser, err := newChooser(subject.subspaceParams(), s)
 	if err != nil {

@@ -41,7 +41,9 @@ func (c *Checkpoints) Save(step int) error {
 	if err != nil {
 		return err
 	}
-	if err = c.Folder.Sync(); err == nil {
+	if len(data) > maxCheckpointBytes { // it could never be read again
+		err = errors.New("its checkpoint is larger than the limit of 2 GiB: use a smaller model")
+	} else if err = c.Folder.Sync(); err == nil {
 		err = c.write(data)
 	}
 	c.saved = time.Now()

@@ -1,4 +1,4 @@
-// Package runfolder writes and reads the folder that a run of train or minimize leaves: config.json from the start,
+// Package runfolder writes and reads the folder that a run of train, fit or minimize leaves: config.json from the start,
 // a row of metrics.csv a step, and summary.json once the run has finished.
 package runfolder
 

@@ -15,7 +15,7 @@ import (
 
 const usage = `Usage: zosah report RUN_DIR... --out DIR
 
-Compares the runs of train or minimize in or below each RUN_DIR, finished or not. Runs that differ only by their seed
+Compares the runs of train, fit or minimize in or below each RUN_DIR, finished or not. Runs that differ only by their seed
 are averaged. It prints the tables, and leaves report.md, report.html and every figure as PNG and SVG in DIR.
 
 Example:

@@ -224,8 +224,7 @@ func absolute(path string) string {
 }
 
 // noteUnused tells of the flags that the chosen subspace rule does not read.
-func (c *commandLine) noteUnused(log io.Writer) {
-	s := c.job().Settings()
+func (c *commandLine) noteUnused(s trainer.Settings, log io.Writer) {
 	grasp, cost, share := []string{trainer.SubspaceGraSP}, []string{trainer.SubspaceCost}, []string{trainer.SubspaceShare}
 	for _, flag := range []struct {
 		name  string

@@ -63,7 +63,6 @@ func (c *commandLine) start(ctx context.Context, options trainer.Options) (*trai
 			return nil, err
 		}
 	}
-	c.noteUnused(options.Log)
 	job := c.job()
 	var err error
 	if job.Data, err = c.data.Open(ctx, job.Settings().Seed, options.Log); err != nil {
@@ -72,6 +71,7 @@ func (c *commandLine) start(ctx context.Context, options trainer.Options) (*trai
 	if err = job.MakeModel(options.Log); err != nil {
 		return nil, err
 	}
+	c.noteUnused(job.Settings(), options.Log) // the model may have chosen the preset
 	if c.out == "" {
 		if c.out, err = rundir.New(job.Model.Name() + "-" + job.Data.Name); err != nil {
 			return nil, err
