@@ -45,7 +45,9 @@ func TestAPyTorchModuleIsTrainedAndLoaded(t *testing.T) {
 }
 
 func TestTheChipTrainedInPlaceBeatsTheIdealModelsWeights(t *testing.T) {
-	t.Setenv("OPENBLAS_NUM_THREADS", "1")
+	for _, library := range []string{"OPENBLAS", "MKL", "OMP"} { // their threads stall on a busy machine
+		t.Setenv(library+"_NUM_THREADS", "1")
+	}
 	table := output(t, testenv.Python(t, "numpy"), example(t, "chip_compare.py"), "--zosah", testenv.Build(t, "./cmd/zosah"),
 		"--chips", "9", "--steps", "200", "--queries", "30000")
 	accuracy := func(row string) (percent float64) {
