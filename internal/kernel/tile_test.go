@@ -1,8 +1,8 @@
 package kernel
 
 import (
-	"fmt"
 	"math"
+	"math/rand/v2"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -11,19 +11,23 @@ import (
 // agreesWithGo runs a scenario on every path, and holds what it records to the plain Go path's. Package nn holds that
 // to the naive pass.
 func agreesWithGo(t *testing.T, tolerance float64, scenario func(f fixture, record func(...Pixel))) {
-	records := map[Path][]float32{}
+	play := func(t *testing.T) (values []float32) {
+		scenario(fixture{t, rand.New(rand.NewPCG(1, 2))}, func(pixels ...Pixel) { values = append(values, Values(pixels)...) })
+		return values
+	}
+	fastest := Use(Go)
+	wants := play(t)
+	Use(fastest)
+	require.NotEmpty(t, wants)
 	onEveryPath(t, func(f fixture) {
-		scenario(f, func(pixels ...Pixel) { records[active] = append(records[active], Values(pixels)...) })
-	})
-	require.NotEmpty(t, records[Go])
-	for path, got := range records {
-		require.Len(t, got, len(records[Go]))
-		for i, want := range records[Go] {
+		got := play(f.T)
+		require.Len(f, got, len(wants))
+		for i, want := range wants {
 			if !(math.Abs(float64(got[i]-want)) <= tolerance*max(math.Abs(float64(want)), 1)) {
-				t.Fatalf("value %d is %v on %v, not %v", i, got[i], path, want)
+				f.Fatalf("value %d is %v, not %v", i, got[i], want)
 			}
 		}
-	}
+	})
 }
 
 func (f fixture) noise(n int, size float32) []Pixel {
@@ -53,29 +57,27 @@ func TestPooling(t *testing.T) {
 
 func TestTiles(t *testing.T) {
 	for _, tile := range []Tile{{8, 1, 3}, {8, 4, 16}, {16, 2, 21}} {
-		t.Run(fmt.Sprint(tile), func(t *testing.T) {
-			agreesWithGo(t, 1e-3, func(f fixture, record func(...Pixel)) {
-				blocks := Blocks(tile.Images)
-				stack, affine := f.stack(Shape{2 * Lanes, tile.Size, blocks, true}), (*[2]Pixel)(f.noise(2, 1))
-				sheet, z, directions := f.pixels(tile.SheetPixels()), f.pixels(tile.SheetPixels()), f.pixels(tile.DirectionPixels())
-				for block := range blocks {
-					tile.Transpose(sheet, stack, 0, block, affine)
-					tile.Transpose(z, stack, 1, block, affine)
-				}
-				lines := &Lines{Slope: [TileRows]Pixel(f.noise(TileRows, 1)), Z: [TileRows]Pixel(f.noise(TileRows, 1))}
-				for row := range TileRows {
-					tile.Gather(directions, row, &stack.Planes[row], 0.5)
-					lines.Floor[row] = Filled(float32(row) / 4)
-				}
-				var crosses [TileRows]Pixel
-				tile.Cross(&crosses, sheet, directions)
-				record(crosses[:]...)
-				sums := f.pixels(TileRows * tile.RowPixels())
-				for _, z := range [][]Pixel{nil, z} {
-					tile.Rectify(sums, sheet, z, directions, lines)
-					record(sums...)
-				}
-			})
+		agreesWithGo(t, 1e-3, func(f fixture, record func(...Pixel)) {
+			blocks := Blocks(tile.Images)
+			stack, affine := f.stack(Shape{2 * Lanes, tile.Size, blocks, true}), (*[2]Pixel)(f.noise(2, 1))
+			sheet, z, directions := f.pixels(tile.SheetPixels()), f.pixels(tile.SheetPixels()), f.pixels(tile.DirectionPixels())
+			for block := range blocks {
+				tile.Transpose(sheet, stack, 0, block, affine)
+				tile.Transpose(z, stack, 1, block, affine)
+			}
+			lines := &Lines{Slope: [TileRows]Pixel(f.noise(TileRows, 1)), Z: [TileRows]Pixel(f.noise(TileRows, 1))}
+			for row := range TileRows {
+				tile.Gather(directions, row, &stack.Planes[row], 0.5)
+				lines.Floor[row] = Filled(float32(row) / 4)
+			}
+			var crosses [TileRows]Pixel
+			tile.Cross(&crosses, sheet, directions)
+			record(crosses[:]...)
+			sums := f.pixels(TileRows * tile.RowPixels())
+			for _, z := range [][]Pixel{nil, z} {
+				tile.Rectify(sums, sheet, z, directions, lines)
+				record(sums...)
+			}
 		})
 	}
 }
