@@ -9,9 +9,11 @@ source "$(dirname "$0")/experiment.sh"
 with_curvature() { "$1" "$2" "ZO-SAH, $2" --method zosah --curvature "$2"; }
 
 begin "$@"
-with_curvature set_budget reuse
-for mode in reuse literal finite-difference diagonal model; do
+modes=(reuse literal finite-difference diagonal model)
+[[ $curvature == reuse ]] || modes=("$curvature" "${modes[@]}")
+with_curvature set_budget "$curvature"
+for mode in "${modes[@]}"; do
 	with_curvature run_variant "$mode"
 done
-run_control
+run_variant "${control[@]}"
 finish 'Ways to estimate curvature' --baseline "$control_name"

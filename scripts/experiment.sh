@@ -1,29 +1,25 @@
-# What sweep-period.sh, compare.sh and ablate.sh share. They source this file. It runs on bash 3.2, as on macOS.
-# shellcheck shell=bash
+# What sweep-period.sh, compare.sh and ablate.sh share. They source this file.
+# shellcheck shell=bash disable=SC2034 # the scripts read its variables
 
-set -euo pipefail
+# shellcheck source-path=SCRIPTDIR source=common.sh
+source "$(dirname "$0")/common.sh"
 
 # With these defaults the longest script ends within half an hour on two cores.
-readonly default_queries=25000000
+readonly default_queries=25000000 default_deep_queries=60000000
 readonly default_seeds=2
+readonly default_rates=(0.05 0.1 0.2 0.4 0.8) default_deep_rates=(0.075 0.15 0.3)
 readonly paper_rate=0.1 paper_epochs=50
 # The rate search has a seed of its own, so that its luck does not carry over to the runs that are reported.
 readonly search_seed=0
 
-script=$(basename "$0" .sh)
 dataset=cifar10 model=resnet8 preset=quick seeds=$default_seeds
-queries='' epochs='' out='' holdout='' best_rate=''
-rates=(0.05 0.1 0.2 0.4 0.8)
+queries='' epochs='' out='' holdout='' best_rate='' search_queries='' principal=false
+curvature=reuse rates=()
 train_flags=(--evaluations 4)
-lead_variant='' runs=() temporary=''
+lead_variant='' runs=()
 
-say() { printf '%s: %s\n' "$script" "$*" >&2; }
-fail() { say "$*" && exit 1; }
-misuse() { say "$* (see --help)" && exit 2; }
-
-# usage prints the comment at the head of the script, and the flags.
 usage() {
-	sed -n -e '1d' -e '/^#/!q' -e 's/^# \{0,1\}//p' "$0"
+	describe
 	cat <<EOF
 
 Usage: scripts/$script.sh [FLAG...]
@@ -33,15 +29,17 @@ Usage: scripts/$script.sh [FLAG...]
   --model NAME     (default resnet8)
   --preset NAME    quick (default), deep, or paper: the paper's recipe, for $paper_epochs epochs unless a budget is given
   --seeds N        run seeds 1 to N (default $default_seeds)
-  --queries N      the budget of each run (default $default_queries)
+  --queries N      the budget of each run (default $default_queries; $default_deep_queries with deep)
   --epochs N       instead: ZO-SAH runs N epochs, and the others get as many queries as it made
   --out DIR        (default runs/$script-MODEL-DATASET-PRESET-BUDGET)
 EOF
 	[[ $script == ablate ]] || cat <<EOF
-  --rates X,Y,...  where the search for DeepZero's best rate starts (default $(IFS=, && echo "${rates[*]}"))
+  --rates X,Y,...  where the search for a best rate starts (default ${default_rates[*]}; ${default_deep_rates[*]} with deep)
   --holdout N      training images that judge that search (default 5000; 500 of the demo set)
+  --search-queries N   the budget of each of its runs (default: that of the others)
   --best-rate X    take X as DeepZero's best rate, without a search
 EOF
+	[[ $script != compare ]] || echo '  --principal      with quick or paper, add ZO-SAH in the principal basis'
 	printf '\n%s\n' 'Any other flag goes to zosah train. Run the same command again to go on after a stop.'
 }
 
@@ -60,6 +58,7 @@ set_option() {
 	--queries) need_count "$@" && queries=$2 ;;
 	--epochs) need_count "$@" && epochs=$2 ;;
 	--holdout) need_count "$@" && holdout=$2 ;;
+	--search-queries) need_count "$@" && search_queries=$2 ;;
 	--best-rate) need_rate "$@" && best_rate=$2 ;;
 	--rates)
 		IFS=, read -r -a rates <<<"$2"
@@ -76,8 +75,9 @@ read_flags() {
 		*:--steps | *:--time) misuse "runs are compared at equal queries: give --queries or --epochs, not ${1%%=*}" ;;
 		*:--seed) misuse "--seeds N chooses the seeds, not --seed" ;;
 		*:--method | *:--curvature | *:--name | *:--resume | sweep-period:--period) misuse "the script sets ${1%%=*} itself" ;;
-		ablate:--rates | ablate:--holdout | ablate:--best-rate) misuse "${1%%=*} is for DeepZero, which is not run here" ;;
-		*:--dataset | *:--model | *:--preset | *:--out | *:--seeds | *:--queries | *:--epochs | *:--rates | *:--holdout | *:--best-rate)
+		compare:--principal) principal=true ;;
+		ablate:--rates | ablate:--holdout | ablate:--search-queries | ablate:--best-rate) misuse "${1%%=*} is for DeepZero, which is not run here" ;;
+		*:--dataset | *:--model | *:--preset | *:--out | *:--seeds | *:--queries | *:--epochs | *:--rates | *:--holdout | *:--best-rate | *:--search-queries)
 			if [[ $1 == *=* ]]; then
 				set_option "${1%%=*}" "${1#*=}"
 			else
@@ -92,44 +92,24 @@ read_flags() {
 	[[ -z $queries || -z $epochs ]] || misuse "give --queries or --epochs, not both"
 }
 
-# find_commands takes zosah from $ZOSAH_BIN, or else builds it from this checkout.
-find_commands() {
-	if [[ -n ${ZOSAH_BIN-} ]]; then
-		bin=$ZOSAH_BIN
-		[[ -x $bin/zosah || -x $bin/train && -x $bin/report ]] ||
-			fail "ZOSAH_BIN is $bin, which does not hold both train and report, nor zosah"
-		return
-	fi
-	command -v go >/dev/null || fail "install Go, or set ZOSAH_BIN to a folder that holds zosah"
-	temporary=$(mktemp -d "${TMPDIR:-/tmp}/zosah.XXXXXX")
-	bin=$temporary
-	go build -C "$(dirname "$0")/.." -o "$bin/" ./cmd/zosah
-}
-
-# zosah SUBCOMMAND ARGUMENT... falls back on the subcommand's own program.
-zosah() {
-	if [[ -x $bin/zosah ]]; then "$bin/zosah" "$@"; else "$bin/$1" "${@:2}"; fi
-}
-
 # begin FLAG... reads the command line.
 begin() {
 	read_flags "$@"
-	if [[ -z $queries$epochs ]]; then
-		if [[ $preset == paper ]]; then epochs=$paper_epochs; else queries=$default_queries; fi
+	[[ -n $queries$epochs ]] || case $preset in
+	paper) epochs=$paper_epochs ;;
+	deep) queries=$default_deep_queries ;;
+	*) queries=$default_queries ;;
+	esac
+	if [[ $preset == deep ]]; then
+		curvature=pooled
+		((${#rates[@]})) || rates=("${default_deep_rates[@]}")
 	fi
+	((${#rates[@]})) || rates=("${default_rates[@]}")
 	[[ -n $holdout ]] || if [[ $dataset == demo ]]; then holdout=500; else holdout=5000; fi
 	out=${out:-runs/$script-$model-$dataset-$preset-${queries:-$epochs-epochs}}
 	[[ $out != -* ]] || out=./$out
 	train_flags=(--dataset "$dataset" --model "$model" --preset "$preset" "${train_flags[@]}")
-
-	trap '[[ -z $temporary ]] || rm -rf "$temporary"' EXIT
-	trap 'say "stopped; the same command goes on from here"; exit 130' INT TERM
 	find_commands
-}
-
-# summary_value DIR KEY prints a number from a run's summary, or nothing if the run did not finish.
-summary_value() {
-	[[ ! -f $1/summary.json ]] || sed -n "s/^  \"$2\": \([0-9.e+-]*\).*/\1/p" "$1/summary.json"
 }
 
 has_diverged() { [[ -f $1/metrics.csv ]] && tail -n 1 "$1/metrics.csv" | grep -Eq 'NaN|Inf'; }
@@ -138,7 +118,11 @@ has_diverged() { [[ -f $1/metrics.csv ]] && tail -n 1 "$1/metrics.csv" | grep -E
 # a stopped one, and refuses one with other settings. To diverge is a result; any other failure ends the script.
 train_run() {
 	local dir=$out/$1/seed-$2 seed=$2 name=$3 budget=(--queries "$queries") status=0
-	[[ $1 != "$lead_variant" ]] || budget=(--epochs "$epochs")
+	if [[ $1 == rate-search/* && -n $search_queries ]]; then
+		budget=(--queries "$search_queries")
+	elif [[ $1 == "$lead_variant" || -z $queries ]]; then
+		budget=(--epochs "$epochs")
+	fi
 	shift 3
 	say "$name, seed $seed"
 	zosah train "${train_flags[@]}" "${budget[@]}" "$@" --seed "$seed" --name "$name" --out "$dir" --resume >&2 || status=$?
@@ -171,44 +155,47 @@ run_variant() {
 }
 
 readonly control_name='Control (no curvature)'
-run_control() { run_variant control "$control_name" --method zosah --curvature none; }
+readonly control=(control "$control_name" --method zosah --curvature none)
 
-calculate() { LC_ALL=C awk "BEGIN { print ($1) }"; }
-
-# try_rate X keeps the rate in best_rate if DeepZero does better with it on the held-out images than with any before.
+# try_rate X PREFIX NAME FLAG... keeps the rate in found_rate if it does better on the held-out images than any before.
 try_rate() {
-	local accuracy
-	train_run "rate-search/rate-$1" "$search_seed" "DeepZero, rate $1" --method deepzero --lr "$1" --holdout "$holdout" --evaluations 0
-	accuracy=$(summary_value "$out/rate-search/rate-$1/seed-$search_seed" validation_accuracy)
+	local accuracy variant=rate-search/$2-$1
+	train_run "$variant" "$search_seed" "$3, rate $1" "${@:4}" --lr "$1" --holdout "$holdout" --evaluations 0
+	accuracy=$(summary_value "$out/$variant/seed-$search_seed" validation_accuracy)
 	if [[ -n $accuracy && $(calculate "$accuracy > $best_accuracy") == 1 ]]; then
-		best_rate=$1 best_accuracy=$accuracy
+		found_rate=$1 best_accuracy=$accuracy
 	fi
 }
 
-# search_rate tries the given rates. While the best lies at an end, it goes on doubling or halving it.
+# search_rate PREFIX NAME FLAG... sets found_rate. It tries the given rates, and while the best lies at an end, it goes
+# on doubling or halving it.
 search_rate() {
 	local best_accuracy=-1 rate lowest=${rates[0]} highest=${rates[0]}
+	found_rate=''
 	for rate in "${rates[@]}"; do
-		try_rate "$rate"
+		try_rate "$rate" "$@"
 		[[ $(calculate "$rate < $lowest") == 0 ]] || lowest=$rate
 		[[ $(calculate "$rate > $highest") == 0 ]] || highest=$rate
 	done
-	[[ -n $best_rate ]] || fail "DeepZero diverged at every rate: give lower --rates"
-	while [[ $best_rate == "$highest" ]]; do
+	[[ -n $found_rate ]] || fail "$2 diverged at every rate: give lower --rates"
+	while [[ $found_rate == "$highest" ]]; do
 		highest=$(calculate "$highest * 2")
-		try_rate "$highest"
+		try_rate "$highest" "$@"
 	done
-	while [[ $best_rate == "$lowest" ]]; do
+	while [[ $found_rate == "$lowest" ]]; do
 		lowest=$(calculate "$lowest / 2")
-		try_rate "$lowest"
+		try_rate "$lowest" "$@"
 	done
-	say "DeepZero's best rate is $best_rate, with $best_accuracy% on $holdout held-out training images"
-	zosah report "$out/rate-search" --out "$out/rate-search/report" --title "The search for DeepZero's rate" >/dev/null
+	say "$2: the best rate is $found_rate, with $best_accuracy% on $holdout held-out training images"
+	zosah report "$out/rate-search" --out "$out/rate-search/report" --title 'The search for a rate' >/dev/null
 }
 
 # run_deepzero trains DeepZero at the paper's rate and at its best.
 run_deepzero() {
-	[[ -n $best_rate ]] || search_rate
+	if [[ -z $best_rate ]]; then
+		search_rate rate DeepZero --method deepzero
+		best_rate=$found_rate
+	fi
 	if [[ $(calculate "$best_rate == $paper_rate") == 1 ]]; then
 		run_variant deepzero-paper-and-best "DeepZero, paper's and best rate ($paper_rate)" --method deepzero --lr "$paper_rate"
 		return

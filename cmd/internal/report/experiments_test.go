@@ -20,7 +20,7 @@ import (
 func runScript(t *testing.T, bin, name string, args ...string) (stdout, stderr string, status int) {
 	t.Helper()
 	scripts := filepath.Join(testenv.Root(t), "scripts")
-	for _, file := range []string{name, "experiment.sh"} {
+	for _, file := range []string{name, "experiment.sh", "common.sh"} {
 		require.FileExists(t, filepath.Join(scripts, file)) // and so the test cache learns of them
 	}
 	var out, errs strings.Builder
@@ -96,6 +96,12 @@ func TestExperimentsOnTheDemoSet(t *testing.T) {
 			assert.Contains(t, string(readRun(t, out, mode).Config.Settings), `"curvature": "`+mode+`"`)
 		}
 	})
+	t.Run("table", func(t *testing.T) {
+		table, log, status := runScript(t, bin, "table.sh", "--only", "resnet8-cifar10", "--epochs", "1",
+			"--dataset", "demo", "--train-limit", "8", "--holdout", "8", "--batch-size", "4")
+		require.Zero(t, status, log)
+		assert.Regexp(t, `\| resnet8 \| cifar10 \| 1 \| [\d.]+ \| \d+M \| [\d.]+ \| [\d.]+ \| 76.3 \|\n$`, table)
+	})
 }
 
 // mockTrain logs its arguments. Its held-out accuracy peaks at the rate 1.6, its test accuracy at 0.1, and it diverges
@@ -128,9 +134,7 @@ func TestAtThePapersScaleDeepZeroGetsEqualQueriesAndItsBestHeldOutRate(t *testin
 	assert.Contains(t, reported, "o/zosah/seed-1 o/control/seed-1 o/deepzero-paper/seed-1 o/deepzero-best-1.6/seed-1 --out o/report")
 	assert.Contains(t, log, "DeepZero, rate 3.2, seed 0, diverged")
 
-	calls, err := os.ReadFile(filepath.Join(bin, "calls"))
-	require.NoError(t, err)
-	for call := range strings.Lines(string(calls)) {
+	for call := range strings.Lines(readCalls(t, bin)) {
 		assert.Regexp(t, "--preset paper .*--data here", call)
 		assert.Equal(t, strings.Contains(call, "o/rate-search/"), strings.Contains(call, "--holdout 5000"), call)
 		if strings.Contains(call, "o/zosah/") {
@@ -139,6 +143,60 @@ func TestAtThePapersScaleDeepZeroGetsEqualQueriesAndItsBestHeldOutRate(t *testin
 			assert.Contains(t, call, "--queries 777")
 		}
 	}
+}
+
+func readCalls(t *testing.T, bin string) string {
+	t.Helper()
+	calls, err := os.ReadFile(filepath.Join(bin, "calls"))
+	require.NoError(t, err)
+	return string(calls)
+}
+
+func TestUnderDeepEveryRowGetsItsOwnBestRateAndEqualQueries(t *testing.T) {
+	bin := mockCommands(t)
+	reported, log, status := runScript(t, bin, "compare.sh",
+		"--preset", "deep", "--epochs", "5", "--seeds", "2", "--rates", "0.4,0.8", "--search-queries", "55", "--out", "o")
+	require.Zero(t, status, log)
+	assert.Contains(t, reported, "--baseline DeepZero as published, rate 1.6")
+
+	calls := readCalls(t, bin)
+	for variant, flags := range map[string]string{
+		"zosah": "--method zosah --curvature pooled", "control": "--method zosah --curvature none",
+		"deepzero-principal": "--method deepzero", "deepzero-weights": "--method deepzero --basis weights",
+	} {
+		budget := map[bool]string{true: "--epochs 5", false: "--queries 777"}[variant == "zosah"]
+		assert.Regexp(t, budget+" "+flags+" --lr 1.6 --seed 2 .* --out o/"+variant+"-1.6/seed-2", calls)
+		assert.Regexp(t, "--queries 55 "+flags+" --lr 0.4 --holdout 5000 .* --out o/rate-search/"+variant+"-0.4/seed-0", calls)
+		assert.Contains(t, reported, "o/"+variant+"-1.6/seed-2")
+	}
+}
+
+func TestScriptsRunThePresetsOwnCurvatureAndTheBasisOnRequest(t *testing.T) {
+	for command, want := range map[string]string{
+		"sweep-period.sh --preset deep":                       "--curvature pooled --period 100",
+		"ablate.sh --preset deep":                             "(?s)--curvature pooled .*--curvature reuse .*--curvature none",
+		"compare.sh --preset paper --principal --best-rate 1": "--queries 777 --method zosah --curvature reuse --basis principal",
+	} {
+		bin, words := mockCommands(t), strings.Fields(command)
+		_, log, status := runScript(t, bin, words[0], words[1:]...)
+		require.Zero(t, status, log)
+		assert.Regexp(t, want, readCalls(t, bin))
+	}
+}
+
+func TestTheFullTableKeepsWithinThePapersEpochs(t *testing.T) {
+	bin := mockCommands(t)
+	table, log, status := runScript(t, bin, "table.sh", "--full", "--cifar100", "my images")
+	require.Zero(t, status, log)
+	assert.Equal(t, 2+6, strings.Count(table, "\n"))
+	for call := range strings.Lines(readCalls(t, bin)) {
+		assert.Regexp(t, `--preset deep --epochs ([1-4]?\d|50) `, call)
+		assert.Equal(t, strings.Contains(call, "-cifar100 "), strings.Contains(call, "--data my images"), call)
+	}
+
+	_, log, status = runScript(t, bin, "table.sh", "--only", "resnet9-cifar10")
+	assert.Equal(t, 2, status)
+	assert.Contains(t, log, "resnet8-cifar10")
 }
 
 func TestScriptsStopAtMistakes(t *testing.T) {

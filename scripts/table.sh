@@ -1,0 +1,102 @@
+#!/usr/bin/env bash
+# Trains ResNet8, ResNet20 and convnet on CIFAR-10 and CIFAR-100 with --preset deep, every layer from random weights, and
+# prints their accuracies beside the paper's.
+
+# shellcheck source-path=SCRIPTDIR source=common.sh
+source "$(dirname "$0")/common.sh"
+
+# MODEL DATASET PAPER'S-ACCURACY EPOCHS FLAG...
+readonly cells=(
+	'resnet8 cifar10 76.3 12'
+	'resnet8 cifar100 35.2 8'
+	'resnet20 cifar10 83.7 12'
+	'resnet20 cifar100 48.8 8'
+	'convnet cifar10 - 30'
+	'convnet cifar100 - 6'
+)
+
+cifar10='' cifar100='' only='' epochs=1 out=''
+train_flags=(--evaluations 1)
+
+names() { printf '%s\n' "${cells[@]}" | awk '{ printf "%s%s-%s", (NR > 1 ? "," : ""), $1, $2 }'; }
+
+usage() {
+	describe
+	cat <<EOF
+
+Usage: scripts/table.sh [FLAG...]
+
+  --cifar10 PATH    where CIFAR-10 is, in any format of zosah train (default: download it)
+  --cifar100 PATH   the same for CIFAR-100
+  --full            give each run the epochs of docs/results.md; that takes hours
+  --epochs N        instead: give every run N epochs (default $epochs)
+  --only A,B,...    of $(names)
+  --out DIR         (default runs/table-full or runs/table-N-epochs)
+
+Any other flag goes to zosah train. Run the same command again to go on after a stop.
+EOF
+}
+
+set_option() {
+	[[ -n $2 ]] || misuse "$1 needs a value"
+	case $1 in
+	--cifar10) cifar10=$2 ;;
+	--cifar100) cifar100=$2 ;;
+	--only) only=$2 ;;
+	--epochs) epochs=$2 ;;
+	--out) out=$2 ;;
+	esac
+}
+
+read_flags() {
+	local name
+	while (($#)); do
+		case ${1%%=*} in
+		-h | --help) usage && exit ;;
+		--full) epochs='' ;;
+		--data) misuse "give --cifar10 and --cifar100, not --data" ;;
+		--model | --preset | --steps | --queries | --time | --resume) misuse "the script sets ${1%%=*} itself" ;;
+		--cifar10 | --cifar100 | --only | --epochs | --out)
+			if [[ $1 == *=* ]]; then
+				set_option "${1%%=*}" "${1#*=}"
+			else
+				set_option "$1" "${2-}"
+				shift
+			fi
+			;;
+		*) train_flags+=("$1") ;;
+		esac
+		shift
+	done
+	for name in ${only//,/ }; do
+		[[ ,$(names), == *,"$name",* ]] || misuse "--only has '$name', but the runs are $(names)"
+	done
+}
+
+# run_cell MODEL DATASET PAPER'S-ACCURACY EPOCHS FLAG... trains, and prints a row of the table.
+run_cell() {
+	local dir=$out/$1-$2 path=$cifar10 data=(--dataset "$2") length=${epochs:-$4} held_out
+	[[ -z $only || ,$only, == *,"$1-$2",* ]] || return 0
+	[[ $2 == cifar10 ]] || path=$cifar100
+	[[ -z $path ]] || data=(--data "$path")
+	say "$1 on $2"
+	zosah train "${data[@]}" --model "$1" --preset deep --epochs "$length" "${@:5}" "${train_flags[@]}" --out "$dir" --resume >&2
+	held_out=$(summary_value "$dir" validation_accuracy)
+	LC_ALL=C awk -v run="$1${5:+ ${*:5}} | $2 | $length" -v paper="${3#-}" -v seconds="$(summary_value "$dir" seconds)" \
+		-v queries="$(summary_value "$dir" queries)" -v train="$(summary_value "$dir" train_accuracy)" \
+		-v held_out="${held_out:-$(summary_value "$dir" test_accuracy)}" \
+		'BEGIN { printf "| %s | %.1f | %.0fM | %.1f | %.1f | %s |\n", run, seconds / 60, queries / 1e6, train, held_out, paper }'
+}
+
+read_flags "$@"
+out=${out:-runs/table-$(if [[ -n $epochs ]]; then echo "$epochs-epochs"; else echo full; fi)}
+[[ $out != -* ]] || out=./$out
+find_commands
+table="| model | images | epochs | minutes | queries | train, % | held out, % | the paper's ZO-SAH, % |
+| --- | --- | ---: | ---: | ---: | ---: | ---: | ---: |"
+for cell in "${cells[@]}"; do
+	read -r -a fields <<<"$cell"
+	row=$(set -e && run_cell "${fields[@]}")
+	table+=${row:+$'\n'$row}
+done
+echo "$table"
