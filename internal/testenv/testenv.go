@@ -7,6 +7,8 @@ import (
 	"path/filepath"
 	"runtime"
 	"testing"
+
+	"github.com/gofrs/flock"
 )
 
 // Root returns the repository's top folder.
@@ -43,13 +45,16 @@ func CIFAR(t testing.TB) string {
 		cache = os.TempDir()
 	}
 	dir := filepath.Join(cache, "zosah-test-data")
-	if _, err := os.Stat(dir); err == nil {
-		return dir
-	}
 	if err := os.MkdirAll(cache, 0o755); err != nil {
 		t.Fatal(err)
 	}
-	// Packages are tested side by side: each unpacks apart, and the first to finish wins the rename.
+	// Packages are tested side by side. Where locks fail each unpacks apart, and the first to finish wins the rename.
+	if lock := flock.New(dir + ".lock"); lock.Lock() == nil {
+		defer func() { _ = lock.Unlock() }()
+	}
+	if _, err := os.Stat(dir); err == nil {
+		return dir
+	}
 	partial, err := os.MkdirTemp(cache, "zosah-test-data-")
 	if err != nil {
 		t.Fatal(err)
