@@ -109,8 +109,8 @@ const (
 	deepShare = 0.5
 	// From wideRun steps on, convnet is held back by its axes rather than by its steps.
 	wideRun = 6000
-	// From cropEpochs on, a run under deep gets crops and more weight decay.
-	cropEpochs = 12
+	// From cropEpochs on, a run under deep gets crops of a pixel, and from longEpochs of two and more weight decay.
+	cropEpochs, longEpochs = 4, 12
 )
 
 // deep trains every layer from random weights.
@@ -123,8 +123,11 @@ func deep(o outline) Settings {
 	if !o.chosen.has("warmup") {
 		s.WarmupLimit = 50
 	}
-	if float64(o.steps) >= cropEpochs*o.epochSteps {
+	switch epochs := float64(o.steps) / o.epochSteps; {
+	case epochs >= longEpochs:
 		s.FlipOnly, s.WeightDecay = false, 1e-4
+	case epochs >= cropEpochs:
+		s.FlipOnly, s.Crop = false, 1
 	}
 	switch {
 	case o.network.Head.Grid == 0: // a ResNet

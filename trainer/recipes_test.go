@@ -40,6 +40,16 @@ func TestPaperPreset(t *testing.T) {
 	assert.Equal(t, 5e-3, p.settings(steps).Epsilon)
 }
 
+func TestDeepCropsMoreInLongerRuns(t *testing.T) {
+	p := cifarPlanner(t, PresetDeep, 8, 10)
+	assert.True(t, p.settings(6249).FlipOnly)
+	for steps, crop := range map[int]int{6250: 1, 18_749: 1, 18_750: 2} {
+		s := p.settings(steps)
+		assert.True(t, s.Augment && !s.FlipOnly, steps)
+		assert.Equal(t, crop, s.Crop, steps)
+	}
+}
+
 func TestQuickTrainsTheLastBlockAndMoreInLongerRuns(t *testing.T) {
 	const lastBlockAndHead = 8 // tensors
 	for _, shape := range [][2]int{{8, 10}, {8, 100}, {20, 10}, {56, 2}} {

@@ -30,12 +30,12 @@ type recipe struct {
 }
 
 func (r *recipe) addTo(flags *pflag.FlagSet) {
-	flags.IntVar(&r.Batch, "torch-batch", 64, "images in a step of backpropagation")
-	flags.Float64Var(&r.Rate, "torch-rate", 0.1, "its peak learning rate")
+	flags.IntVar(&r.Batch, "torch-batch", 32, "images in a step of backpropagation")
+	flags.Float64Var(&r.Rate, "torch-rate", 0.15, "its peak learning rate")
 	flags.Float64Var(&r.Warmup, "torch-warmup", 0.1, "the share of the time in which that rises")
 	flags.Float64Var(&r.Momentum, "torch-momentum", 0.9, "its Nesterov momentum")
 	flags.Float64Var(&r.WeightDecay, "torch-weight-decay", 5e-4, "its weight decay")
-	flags.Float64Var(&r.Smoothing, "torch-smoothing", 0, "its label smoothing")
+	flags.Float64Var(&r.Smoothing, "torch-smoothing", 0.1, "its label smoothing")
 	flags.IntVar(&r.Crop, "torch-crop", 0, "the most pixels by which it shifts an image")
 	flags.Float64Var(&r.Width, "torch-width", 1, "a factor on its channels")
 	flags.BoolVar(&r.Compile, "torch-compile", false, "let torch.compile fuse its passes, off the clock; needs a C++ compiler")
