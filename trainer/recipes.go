@@ -118,8 +118,10 @@ func deep(o outline) Settings {
 	s := paper(o)
 	s.Loss, s.Basis, s.Curvature, s.Pairing = LossLocal, BasisPrincipal, string(zo.CurvaturePooled), PairingFilter
 	s.Subspace, s.Share = SubspaceShare, deepShare
+	s.Work = everyLayerWork(outline{params: o.params}) // if it grew with the length, that could not be refitted
 	s.Epsilon, s.Radius, s.Kappa, s.Period = 5e-3, 0.1, 1, 50
-	s.BatchSize, s.LR, s.WeightDecay, s.Plateau, s.FlipOnly, s.Crop = 32, 0.18, 5e-5, 0.3, true, 2
+	s.BatchSize, s.LR, s.WeightDecay, s.FlipOnly, s.Crop = 32, 0.14, 5e-5, true, 2
+	s.Plateau, s.LinearDecay = 0.6, true // a late fall lets a [refitter] see more of the machine
 	if !o.chosen.has("warmup") {
 		s.WarmupLimit = 50
 	}
@@ -142,9 +144,9 @@ func deep(o outline) Settings {
 
 func headRate(classes int) float64 {
 	if classes > 10 {
-		return 0.4
+		return 0.5
 	}
-	return 0.12
+	return 0.15
 }
 
 // everyLayerWork is one query in each tensor, and then the cost of some queries in the first one: more in a longer run.

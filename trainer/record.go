@@ -89,7 +89,7 @@ func (r Record) config() (runfolder.Config, error) {
 func (r Record) formatVersion() int {
 	_, unknown := resnet.ParseDepth(r.Model)
 	if unknown != nil || r.Preset == PresetDeep || r.Curvature == string(zo.CurvaturePooled) || r.Subspace == SubspaceShare ||
-		r.Loss != "" || r.Basis != "" || r.Crop != 0 {
+		r.Loss != "" || r.Basis != "" || r.Crop != 0 || r.LinearDecay {
 		return 2
 	}
 	return 1

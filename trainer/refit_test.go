@@ -50,6 +50,15 @@ func TestARefittedRunEndsOnTimeAndIsTheRunOfItsLength(t *testing.T) {
 	}
 }
 
+func TestADeepRunEndsOnTimeAfterASlowFirstThird(t *testing.T) {
+	p := cifarPlanner(t, PresetDeep, 8, 10)
+	steps, seconds, rates := playRun(p, 9400, func(at float64) float64 { return map[bool]float64{true: 0.064, false: 0.044}[at < 200] })
+	assert.InEpsilon(t, 600, seconds, 0.1)
+	s := p.settings(steps)
+	assert.Equal(t, s.LR, rates[steps/2])
+	assert.InEpsilon(t, s.LR/4, rates[steps*9/10], 1e-2, "the fall is linear")
+}
+
 func TestARefitKeepsToTheRecipe(t *testing.T) {
 	length := func(p planner, planned int, stepSeconds float64) int {
 		steps, _, _ := playRun(p, planned, func(float64) float64 { return stepSeconds })

@@ -70,6 +70,8 @@ type Settings struct {
 	Warmup      float64 `json:"warmup"`
 	WarmupLimit int     `json:"warmup_limit,omitempty"`
 	Plateau     float64 `json:"plateau,omitempty"`
+	// LinearDecay makes the rate fall along a line instead.
+	LinearDecay bool `json:"linear_decay,omitempty"`
 
 	// Period, Epsilon, Radius, Kappa and Curvature are those of [zo.SAHSettings]. DeepZero uses the first two.
 	Period    int     `json:"period"`
@@ -111,7 +113,7 @@ type Settings struct {
 }
 
 func (s Settings) schedule() loop.Schedule {
-	return loop.Schedule{Steps: s.Steps, LR: s.LR, Warmup: s.Warmup, WarmupLimit: s.WarmupLimit, Plateau: s.Plateau}
+	return loop.Schedule{Steps: s.Steps, LR: s.LR, Warmup: s.Warmup, WarmupLimit: s.WarmupLimit, Plateau: s.Plateau, Linear: s.LinearDecay}
 }
 
 // A Budget gives a run its length. At most one field is set; with none the preset decides.

@@ -2,7 +2,7 @@ package loop
 
 import "math"
 
-// A Schedule gives each step its learning rate: a linear rise, a plateau, and a cosine down to zero.
+// A Schedule gives each step its learning rate: a linear rise, a plateau, and a fall to zero.
 type Schedule struct {
 	Steps int
 	// LR is the rate on the plateau.
@@ -13,6 +13,8 @@ type Schedule struct {
 	WarmupLimit int
 	// Plateau is the fraction of the steps that are made before the rate falls.
 	Plateau float64
+	// Linear makes it fall along a line, and not a cosine.
+	Linear bool
 }
 
 // Rate returns the learning rate of a step, counted from 0.
@@ -23,6 +25,9 @@ func (s Schedule) Rate(step int) float64 {
 	plateau := s.plateauSteps()
 	if step < plateau {
 		return s.LR
+	}
+	if s.Linear {
+		return s.LR * float64(s.Steps-step) / float64(s.Steps-plateau)
 	}
 	return s.LR * (1 + math.Cos(math.Pi*float64(step-plateau)/float64(s.Steps-plateau))) / 2
 }

@@ -97,6 +97,7 @@ func newCommandLine(f *pflag.FlagSet) *commandLine {
 	setting(c, f.Float64, "warmup", "`fraction` of the steps in which the rate rises")
 	setting(c, f.Int, "warmup-limit", "most `steps` in which the rate rises; 0 sets no limit")
 	setting(c, f.Float64, "plateau", "`fraction` of the steps before the rate falls")
+	setting(c, f.Bool, "linear-decay", "let the rate fall along a line; --linear-decay=false gives a cosine")
 
 	setting(c, f.String, "loss", "`objective`: global (the network's own loss) or local (a head and a loss for each layer)")
 	setting(c, f.String, "basis", "`coordinates` of a filter: weights, or principal (the leading axes of its input patches)")
