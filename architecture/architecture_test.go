@@ -94,3 +94,24 @@ func TestConvNetPoolsTwiceAndStartsWithAZeroHead(t *testing.T) {
 		}
 	}
 }
+
+func TestLocalHeadsCoarsenOnlyTowardAResNetsOwn(t *testing.T) {
+	for name, want := range map[string][]int{
+		"convnet":  {512, 1024, 512},
+		"resnet8":  {1024, 1024, 1024, 512, 512, 1024},
+		"resnet20": slices.Concat(slices.Repeat([]int{1024}, 7), slices.Repeat([]int{512}, 6), []int{1024, 256, 256, 64, 64}),
+	} {
+		d, err := Spec{Name: name}.Describe(10)
+		require.NoError(t, err)
+		d.Local = true
+		network, err := nn.Build(d)
+		require.NoError(t, err)
+		var features []int
+		for _, p := range network.Params() {
+			if p.Kind == nn.LinearWeight && p.Layer < len(d.Layers)-1 {
+				features = append(features, p.Tensor.Shape()[1])
+			}
+		}
+		assert.Equal(t, want, features, name)
+	}
+}

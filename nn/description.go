@@ -3,6 +3,7 @@ package nn
 import (
 	"errors"
 	"fmt"
+	"math/bits"
 	"slices"
 )
 
@@ -63,6 +64,7 @@ type Description struct {
 	Head Head
 	// Local gives every other layer a [GridHead], named "heads.0", "heads.1" and so on, and makes an [Engine]'s
 	// objective the sum of all heads' losses. Their weights and statistics follow those of the network without them.
+	// Where Head averages whole channels, the grids of the layers of the last one's size coarsen toward it.
 	Local bool
 }
 
@@ -120,12 +122,25 @@ func (d Description) place() (plan, error) {
 	last := len(p.layers) - 1
 	err := p.addHead(d.Head, "linear", last)
 	for i := 0; d.Local && i < last && err == nil; i++ {
-		err = p.addHead(GridHead(p.layers[i].Channels, p.layers[i].size), fmt.Sprint("heads.", i), i)
+		err = p.addHead(p.localHead(i), fmt.Sprint("heads.", i), i)
 	}
 	if err != nil {
 		return plan{}, err
 	}
 	return p, nil
+}
+
+// localHead returns the head of a layer before the last. Features that were made for a grid suit a head of whole channels
+// badly, so several layers share the way there: ResNet20's last stage has grids of 4, 2, 2, 1 and 1.
+func (p *plan) localHead(i int) Head {
+	last := len(p.layers) - 1
+	head := GridHead(p.layers[i].Channels, p.layers[i].size)
+	first := slices.IndexFunc(p.layers, func(l layer) bool { return l.size == p.layers[last].size })
+	if !p.heads[0].standardizes() && i > first {
+		halvings, heads := bits.TrailingZeros(uint(head.Grid)), last-first
+		head.Grid >>= (halvings*(i-first) + heads - 1) / heads
+	}
+	return head
 }
 
 // reserve makes room for a matrix of weights.

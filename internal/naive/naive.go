@@ -93,7 +93,8 @@ func (p pass) head(i int, x maps) [][]float64 {
 	d := p.net.Description()
 	head, statistics := d.Head, len(d.Layers)
 	if i < len(d.Layers)-1 {
-		head, statistics = nn.GridHead(x.channels, x.size), statistics+min(d.Head.Grid, 1)+i
+		cells := len(p.tensor(i, nn.LinearWeight)) / d.Classes / x.channels
+		head, statistics = nn.Head{Grid: int(math.Sqrt(float64(cells)))}, statistics+min(d.Head.Grid, 1)+i
 	}
 	x = pool(x, max(head.Grid, 1), func(cell []float64) float64 { return stat.Mean(cell, nil) })
 	x.channels, x.size = x.channels*x.size*x.size, 1
