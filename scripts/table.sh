@@ -12,7 +12,7 @@ readonly cells=(
 	'resnet20 cifar10 83.7 12'
 	'resnet20 cifar100 48.8 8'
 	'convnet cifar10 - 30'
-	'convnet cifar100 - 6'
+	'convnet cifar100 - 5'
 )
 
 cifar10='' cifar100='' only='' epochs=1 out=''
