@@ -28,7 +28,7 @@ Usage: scripts/table.sh [FLAG...]
 
   --cifar10 PATH    where CIFAR-10 is, in any format of zosah train (default: download it)
   --cifar100 PATH   the same for CIFAR-100
-  --full            give each run the epochs of docs/results.md; that takes hours
+  --full            give each run its full length; that takes hours
   --epochs N        instead: give every run N epochs (default $epochs)
   --only A,B,...    of $(names)
   --out DIR         (default runs/table-full or runs/table-N-epochs)
