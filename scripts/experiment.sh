@@ -34,7 +34,7 @@ Usage: scripts/$script.sh [FLAG...]
   --out DIR        (default runs/$script-MODEL-DATASET-PRESET-BUDGET)
 EOF
 	[[ $script == ablate ]] || cat <<EOF
-  --rates X,Y,...  where the search for a best rate starts (default ${default_rates[*]}; ${default_deep_rates[*]} with deep)
+  --rates X,Y,...  where the search for a best rate starts $(IFS=, && echo "(default ${default_rates[*]}; ${default_deep_rates[*]} with deep)")
   --holdout N      training images that judge that search (default 5000; 500 of the demo set)
   --search-queries N   the budget of each of its runs (default: that of the others)
   --best-rate X    take X as DeepZero's best rate, without a search
@@ -48,7 +48,6 @@ need_rate() { [[ $2 =~ ^[0-9]*\.?[0-9]+(e-?[0-9]+)?$ ]] || misuse "$1 needs a nu
 
 set_option() {
 	local rate
-	[[ -n $2 ]] || misuse "$1 needs a value"
 	case $1 in
 	--dataset) dataset=$2 ;;
 	--model) model=$2 ;;
@@ -78,12 +77,8 @@ read_flags() {
 		compare:--principal) principal=true ;;
 		ablate:--rates | ablate:--holdout | ablate:--search-queries | ablate:--best-rate) misuse "${1%%=*} is for DeepZero, which is not run here" ;;
 		*:--dataset | *:--model | *:--preset | *:--out | *:--seeds | *:--queries | *:--epochs | *:--rates | *:--holdout | *:--best-rate | *:--search-queries)
-			if [[ $1 == *=* ]]; then
-				set_option "${1%%=*}" "${1#*=}"
-			else
-				set_option "$1" "${2-}"
-				shift
-			fi
+			take_option "$@"
+			[[ $1 == *=* ]] || shift
 			;;
 		*) train_flags+=("$1") ;;
 		esac

@@ -38,7 +38,6 @@ EOF
 }
 
 set_option() {
-	[[ -n $2 ]] || misuse "$1 needs a value"
 	case $1 in
 	--cifar10) cifar10=$2 ;;
 	--cifar100) cifar100=$2 ;;
@@ -57,12 +56,8 @@ read_flags() {
 		--data) misuse "give --cifar10 and --cifar100, not --data" ;;
 		--model | --preset | --steps | --queries | --time | --resume) misuse "the script sets ${1%%=*} itself" ;;
 		--cifar10 | --cifar100 | --only | --epochs | --out)
-			if [[ $1 == *=* ]]; then
-				set_option "${1%%=*}" "${1#*=}"
-			else
-				set_option "$1" "${2-}"
-				shift
-			fi
+			take_option "$@"
+			[[ $1 == *=* ]] || shift
 			;;
 		*) train_flags+=("$1") ;;
 		esac
