@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/imageset"
@@ -100,6 +101,22 @@ func TestEveryCombinationTrainsEveryConvolution(t *testing.T) {
 			}
 		})
 	}
+}
+
+// One divides by ε and the other multiplies by its inverse, so the last bits may differ.
+func TestUnderDeepTheControlMakesDeepZerosStepsUpToRounding(t *testing.T) {
+	weightsAfter := func(changes Overrides) (weights []float64) {
+		job := deepJob(t, smallConvNet, 12, changes)
+		require.NoError(t, job.MakeModel(nil))
+		trained(t, job, Options{})
+		for _, w := range job.Model.Network.Weights() {
+			weights = append(weights, float64(w))
+		}
+		return weights
+	}
+	control := weightsAfter(Overrides{"curvature": "none"})
+	require.Less(t, floats.Distance(control, weightsAfter(Overrides{"method": MethodDeepZero}), math.Inf(1)), 1e-5)
+	require.Greater(t, floats.Distance(control, weightsAfter(nil), math.Inf(1)), 1e-2)
 }
 
 func TestDeepLearnsTheDemoSetFromRandomWeights(t *testing.T) {
