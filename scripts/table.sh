@@ -7,10 +7,10 @@ source "$(dirname "$0")/common.sh"
 
 # MODEL DATASET PAPER'S-ACCURACY EPOCHS FLAG...
 readonly cells=(
-	'resnet8 cifar10 76.3 12'
-	'resnet8 cifar100 35.2 8'
-	'resnet20 cifar10 83.7 12'
-	'resnet20 cifar100 48.8 8'
+	'resnet8 cifar10 76.3 8'
+	'resnet8 cifar100 35.2 4'
+	'resnet20 cifar10 83.7 8'
+	'resnet20 cifar100 48.8 4'
 	'convnet cifar10 - 30'
 	'convnet cifar100 - 5'
 )
