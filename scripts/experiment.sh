@@ -13,7 +13,7 @@ readonly paper_rate=0.1 paper_epochs=50
 readonly search_seed=0
 
 dataset=cifar10 model=resnet8 preset=quick seeds=$default_seeds
-queries='' epochs='' out='' holdout='' best_rate='' search_queries='' principal=false
+queries='' epochs='' out='' holdout='' best_rate='' search_queries='' principal=false tune=false
 curvature=reuse rates=()
 train_flags=(--evaluations 4)
 lead_variant='' runs=()
@@ -40,6 +40,7 @@ EOF
   --best-rate X    take X as DeepZero's best rate, without a search
 EOF
 	[[ $script != compare ]] || echo '  --principal      with quick or paper, add ZO-SAH in the principal basis'
+	[[ $script != sweep-period ]] || echo '  --tune           judge every run on the held-out images, to choose a period without the test set'
 	printf '\n%s\n' 'Any other flag goes to zosah train. Run the same command again to go on after a stop.'
 }
 
@@ -75,6 +76,7 @@ read_flags() {
 		*:--seed) misuse "--seeds N chooses the seeds, not --seed" ;;
 		*:--method | *:--curvature | *:--name | *:--resume | sweep-period:--period) misuse "the script sets ${1%%=*} itself" ;;
 		compare:--principal) principal=true ;;
+		sweep-period:--tune) tune=true ;;
 		ablate:--rates | ablate:--holdout | ablate:--search-queries | ablate:--best-rate) misuse "${1%%=*} is for DeepZero, which is not run here" ;;
 		*:--dataset | *:--model | *:--preset | *:--out | *:--seeds | *:--queries | *:--epochs | *:--rates | *:--holdout | *:--best-rate | *:--search-queries)
 			take_option "$@"
@@ -104,6 +106,7 @@ begin() {
 	out=${out:-runs/$script-$model-$dataset-$preset-${queries:-$epochs-epochs}}
 	[[ $out != -* ]] || out=./$out
 	train_flags=(--dataset "$dataset" --model "$model" --preset "$preset" "${train_flags[@]}")
+	! $tune || train_flags+=(--holdout "$holdout")
 	find_commands
 }
 

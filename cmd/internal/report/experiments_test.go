@@ -184,6 +184,16 @@ func TestScriptsRunThePresetsOwnCurvatureAndTheBasisOnRequest(t *testing.T) {
 	}
 }
 
+func TestATuningSweepHoldsOutImagesInEveryRun(t *testing.T) {
+	bin := mockCommands(t)
+	_, log, status := runScript(t, bin, "sweep-period.sh", "--preset", "deep", "--tune", "--holdout", "700", "--seeds", "1")
+	require.Zero(t, status, log)
+	calls := readCalls(t, bin)
+	assert.Equal(t, 6, strings.Count(calls, "\n"))
+	assert.Equal(t, 6, strings.Count(calls, "--holdout 700 "))
+	assert.NotContains(t, calls, "--tune")
+}
+
 func TestTheFullTableKeepsWithinThePapersEpochs(t *testing.T) {
 	bin := mockCommands(t)
 	table, log, status := runScript(t, bin, "table.sh", "--full", "--cifar100", "my images")
