@@ -11,6 +11,7 @@ import (
 	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/weights"
+	"github.com/zo-sah/zosah/nn"
 )
 
 const defaultArchitecture = "resnet8"
@@ -58,12 +59,33 @@ func (job Job) stem(t *stepper) string {
 	return cmp.Or(job.Origin.Stem, r.stem)
 }
 
-func setStem(model *classifier.Model, stem string) {
+// setFirstWeights turns a new model's random weights into those that a run starts from.
+func setFirstWeights(model *classifier.Model, stem string, s Settings) {
+	if s.local() && stem != StemBank {
+		shrinkBranches(model.Network)
+	}
 	switch stem {
 	case StemBank:
 		model.StartFromFilterBank()
 	case StemEdges:
 		model.StartFromEdges()
+	}
+}
+
+// shrinkBranches lets the blocks of a ResNet with several a stage start near the identity, so that each passes on
+// what the layers before it have learnt.
+func shrinkBranches(network *nn.Network) {
+	const resNet8Layers, branchScale = 7, 0.2
+	layers := network.Description().Layers
+	if len(layers) <= resNet8Layers {
+		return
+	}
+	for _, p := range network.Params() {
+		if p.Kind == nn.NormScale && layers[p.Layer].Shortcut {
+			for i := range p.Size {
+				network.Weights()[p.Offset+i] = branchScale
+			}
+		}
 	}
 }
 
@@ -75,7 +97,7 @@ func (r Record) firstModel(data *imageset.Dataset, log io.Writer) (*classifier.M
 	}
 	model, err := r.model(spec, data, r.Seed, log)
 	if err == nil {
-		setStem(model, r.Stem)
+		setFirstWeights(model, r.Stem, r.Settings)
 	}
 	return model, err
 }

@@ -85,6 +85,29 @@ func TestTheStemFollowsWhatIsFrozen(t *testing.T) {
 	}
 }
 
+func TestOnlyDeeperResNetsUnderLocalLossesStartWithSmallBranches(t *testing.T) {
+	for _, c := range []struct {
+		depth  int
+		preset string
+		want   float64
+	}{{14, PresetDeep, 0.2}, {8, PresetDeep, 1}, {14, PresetPaper, 1}} {
+		job := Job{Data: tinyData(t), Architecture: architecture.ResNet(c.depth), Preset: c.preset}
+		require.NoError(t, job.MakeModel(nil))
+		r, err := planRun(t.Context(), job, newMachine(onBowl(nil)))
+		require.NoError(t, err)
+		again, err := r.record.firstModel(job.Data, nil)
+		require.NoError(t, err)
+		assert.Equal(t, r.record.Inputs.WeightsDigest, weightsDigest(again))
+
+		first := map[string]float64{}
+		for _, p := range r.stepper.network.Params() {
+			first[p.Name] = r.stepper.X[p.Offset+p.Size-1]
+		}
+		assert.InDelta(t, c.want, first["layer2.0.bn2.weight"], 1e-7, "%+v", c)
+		assert.InDelta(t, 1, first["layer2.0.bn1.weight"], 0, "%+v", c)
+	}
+}
+
 func TestACallersOwnModelGetsNoStem(t *testing.T) {
 	job := tinyJob(t)
 	job.Adjust, job.Origin.Stem = nil, "my own"

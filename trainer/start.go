@@ -78,7 +78,7 @@ func (f *firstWeights) suit(t *stepper) {
 	}
 	copy(weights, f.random)
 	f.stem = f.job.stem(t)
-	setStem(t.model, f.stem)
+	setFirstWeights(t.model, f.stem, t.settings)
 	copy(t.network.Weights(), weights)
 	t.StartAt(widen(t.network.Weights()), nil)
 }
