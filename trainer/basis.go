@@ -25,6 +25,15 @@ func refreshesBy(step int) int {
 type runBasis struct {
 	tracker   *principal.Tracker // nil before the first step, when ZO-GraSP may still set the number of axes
 	refreshes int                // those that were due when it was last refreshed
+	step      int                // that is being made
+}
+
+func (t *stepper) newTracker() *principal.Tracker {
+	tracker := principal.New(t.network, t.chooser.axes(), t.Workers)
+	if t.settings.Whiten {
+		tracker.StartWhitening()
+	}
+	return tracker
 }
 
 // reusesPoints reports whether the method compares the points of a period's steps.
@@ -37,8 +46,9 @@ func (s Settings) reusesPoints() bool {
 func (t *stepper) followBasis(ctx context.Context, step int) error {
 	b := &t.basis
 	if b.tracker == nil {
-		b.tracker = principal.New(t.network, t.chooser.axes(), t.Workers)
+		b.tracker = t.newTracker()
 	}
+	b.step = step
 	if t.settings.reusesPoints() { // their coordinates must mean the same throughout a period
 		step -= step % t.settings.Period
 	}
@@ -66,7 +76,7 @@ func (t *stepper) restoreBasis(refreshes int, data []byte) error {
 	if refreshes == 0 {
 		return nil
 	}
-	t.basis = runBasis{principal.New(t.network, t.chooser.axes(), t.Workers), refreshes}
+	t.basis = runBasis{tracker: t.newTracker(), refreshes: refreshes}
 	return t.basis.tracker.UnmarshalBinary(data)
 }
 
@@ -99,6 +109,7 @@ func (e *inBasis) Direction(ctx context.Context, objective zo.Objective, x []flo
 	}
 	err := e.Estimator.Direction(ctx, objective, x, value, direction)
 	if err == nil {
+		e.basis.tracker.Whiten(direction, e.basis.step)
 		e.basis.tracker.ToWeights(direction)
 	}
 	return err

@@ -67,6 +67,25 @@ func TestStopsAndWorkersDoNotChangeADeepRun(t *testing.T) {
 	}
 }
 
+func TestWhiteningGoesOnAfterAStop(t *testing.T) {
+	job := func(whiten bool) Job {
+		return deepJob(t, smallConvNet, 70, Overrides{"whiten": whiten, "batch-size": 2})
+	}
+	want := trained(t, job(true), Options{Workers: 1})
+	require.NotEqual(t, want.summary.FinalLoss, trained(t, job(false), Options{}).summary.FinalLoss)
+
+	stopped := job(true) // before the first root, in step 64, and after it
+	ctx, options := engineStoppingAfter(t, 30, 2)
+	_, err := Train(ctx, stopped, options)
+	require.ErrorIs(t, err, ErrStopped)
+	ctx, options = engineStoppingAfter(t, 36, 3)
+	_, err = Resume(ctx, stopped.Dir, stopped.Data, nil, options)
+	require.ErrorIs(t, err, ErrStopped)
+	_, err = Resume(t.Context(), stopped.Dir, stopped.Data, nil, Options{})
+	require.NoError(t, err)
+	require.Equal(t, want, outcomeOf(t, stopped.Dir))
+}
+
 func TestEveryCombinationTrainsEveryConvolution(t *testing.T) {
 	grasp := Overrides{"subspace": SubspaceGraSP, "sparsity": 0.97, "grasp-directions": 4}
 	for name, c := range map[string]struct {
@@ -157,6 +176,7 @@ func TestSenselessCombinationsAreNamed(t *testing.T) {
 			refused(name, deepJob(t, smallConvNet, 1, Overrides{name: value}))
 		}
 	}
+	refused("whiten", deepJob(t, smallConvNet, 1, Overrides{"basis": BasisWeights, "whiten": true}))
 	refused("head-rate", deepJob(t, "resnet8", 1, Overrides{"loss": LossGlobal, "head-rate": 0.1}))
 }
 

@@ -102,6 +102,8 @@ type Settings struct {
 	Loss string `json:"loss,omitempty"`
 	// Basis is [BasisPrincipal], or empty for single weights.
 	Basis string `json:"basis,omitempty"`
+	// Whiten decorrelates the steps of each layer's filters. It needs the principal basis.
+	Whiten bool `json:"whiten,omitempty"`
 	// Share is the fraction of each filter's coordinates that SubspaceShare queries, and MostAxes the limit of
 	// [zograsp.ShareCounts].
 	Share    float64 `json:"share,omitempty"`
@@ -202,6 +204,7 @@ func (s Settings) check() error {
 		oneOf("subspace", s.Subspace, SubspaceGraSP, SubspaceCost, SubspaceRandom, SubspaceShare),
 		oneOf("loss", cmp.Or(s.Loss, LossGlobal), LossGlobal, LossLocal),
 		oneOf("basis", cmp.Or(s.Basis, BasisWeights), BasisWeights, BasisPrincipal),
+		demand(!s.Whiten || s.principal(), "whiten", "left out without --basis principal", s.Whiten),
 		demand(s.Subspace != SubspaceCost || !s.local(), "subspace", "grasp, random or share with --loss local, where no query is dear", s.Subspace),
 		demand(s.Share <= 1 && (s.Share > 0 || s.Share == 0 && s.Subspace != SubspaceShare), "share", "above 0 and at most 1", s.Share),
 		atLeast("most-axes", s.MostAxes, 0),

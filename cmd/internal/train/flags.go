@@ -101,6 +101,7 @@ func newCommandLine(f *pflag.FlagSet) *commandLine {
 
 	setting(c, f.String, "loss", "`objective`: global (the network's own loss) or local (a head and a loss for each layer)")
 	setting(c, f.String, "basis", "`coordinates` of a filter: weights, or principal (the leading axes of its input patches)")
+	setting(c, f.Bool, "whiten", "principal: decorrelate the steps of each layer's filters; --whiten=false turns that off")
 	setting(c, f.Int, "period", "`steps` between draws of the subspace")
 	setting(c, f.String, "curvature", "ZO-SAH's `mode`: reuse, literal, finite-difference, diagonal, model, pooled or none")
 	setting(c, f.String, "pairing", "ZO-SAH's `pairs`: random, or filter (neighbouring taps or axes)")

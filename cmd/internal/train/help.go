@@ -23,7 +23,7 @@ var groups = []cli.Group{
 	{Title: "Images", Flags: []string{"holdout", "train-limit", "augment", "flip-only", "crop", "mean", "std", "label-column", "class-map", "skip-unreadable", "mirror"}},
 	{Title: "Network", Flags: []string{"width", "init", "stem"}},
 	{Title: "Update", Flags: []string{"batch-size", "lr", "momentum", "weight-decay", "warmup", "warmup-limit", "plateau", "linear-decay"}},
-	{Title: "Estimate of the direction", Flags: []string{"method", "loss", "basis", "curvature", "period", "pairing", "epsilon", "radius", "kappa", "float32"}},
+	{Title: "Estimate of the direction", Flags: []string{"method", "loss", "basis", "whiten", "curvature", "period", "pairing", "epsilon", "radius", "kappa", "float32"}},
 	{Title: "Subspace: the weights that a step queries", Flags: []string{"subspace"}},
 	{Title: "Several machines", Flags: []string{"listen", "cluster"}},
 }

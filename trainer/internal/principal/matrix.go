@@ -42,6 +42,11 @@ func (m matrix) strip(i int) []kernel.Pixel {
 
 func (m matrix) transposed() matrix {
 	t := newMatrix(m.columns, m.rows)
+	m.transposeInto(t)
+	return t
+}
+
+func (m matrix) transposeInto(t matrix) {
 	values, stride := kernel.Values(t.pixels), kernel.Lanes*t.stride()
 	for block := range m.blocks() { // 16 columns at a time, whose 16 rows of t then stay in cache
 		for i := range m.rows {
@@ -50,7 +55,6 @@ func (m matrix) transposed() matrix {
 			}
 		}
 	}
-	return t
 }
 
 // packed returns room for one strip of m as the left factor of a product.

@@ -1,5 +1,5 @@
 // Package principal keeps a network's principal basis: for each convolution, the leading eigenvectors of the covariance
-// of its input patches. They come from activations alone.
+// of its input patches. They come from activations alone. It can also whiten the steps in that basis.
 package principal
 
 import (
@@ -39,6 +39,8 @@ type layer struct {
 	*axes                  // nil before the first refresh, or if count is 0
 	toWeights       matrix // (axis, patch)
 	toAxes          matrix // (patch, axis)
+
+	whitener *whitener // or nil
 }
 
 // A strip is some channels of a layer, with the memory to translate them in either direction.
@@ -213,10 +215,14 @@ func translate(dst, src []float64, patch int, out, in matrix, packed *kernel.Mat
 	packed.PackRows(in.pixels, in.stride())
 	packed.MultiplyFirst(out.pixels, by.pixels, by.stride(), by.blocks())
 	for c := range out.rows {
-		row := dst[c*patch:][:out.columns]
-		for j, value := range out.row(c) {
-			row[j] = float64(value)
-		}
+		widen(dst[c*patch:], out.row(c))
+	}
+}
+
+func widen(dst []float64, src []float32) {
+	dst = dst[:len(src)]
+	for i, value := range src {
+		dst[i] = float64(value)
 	}
 }
 
