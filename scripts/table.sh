@@ -11,7 +11,7 @@ readonly cells=(
 	'resnet8 cifar100 35.2 4'
 	'resnet20 cifar10 83.7 8'
 	'resnet20 cifar100 48.8 4'
-	'convnet cifar10 - 30'
+	'convnet cifar10 - 20 --width 1.5'
 	'convnet cifar100 - 5'
 )
 
