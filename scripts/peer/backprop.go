@@ -27,6 +27,7 @@ type recipe struct {
 	Crop        int     `json:"crop"`
 	Width       float64 `json:"width"`
 	Compile     bool    `json:"compile"`
+	BFloat16    bool    `json:"bfloat16"`
 }
 
 func (r *recipe) addTo(flags *pflag.FlagSet) {
@@ -39,6 +40,7 @@ func (r *recipe) addTo(flags *pflag.FlagSet) {
 	flags.IntVar(&r.Crop, "torch-crop", 0, "the most pixels by which it shifts an image")
 	flags.Float64Var(&r.Width, "torch-width", 1, "a factor on its channels")
 	flags.BoolVar(&r.Compile, "torch-compile", false, "let torch.compile fuse its passes, off the clock; needs a C++ compiler")
+	flags.BoolVar(&r.BFloat16, "torch-bfloat16", false, "let it train in bfloat16, which is faster on a processor with AVX-512 BF16")
 }
 
 func (r recipe) check() error {

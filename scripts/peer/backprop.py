@@ -32,6 +32,7 @@ class Recipe:
     crop: int
     width: float
     compile: bool
+    bfloat16: bool
 
 
 @lru_cache(maxsize=None)
@@ -113,7 +114,9 @@ def train(job: dict[str, Any]) -> list[dict[str, float]]:
         while progress < point / points:
             optimizer.param_groups[0]["lr"] = recipe.rate * rate_share(progress, recipe.warmup)
             batch, targets = next(source)
-            loss(net, normalize(batch), targets, recipe.smoothing).backward()
+            with torch.autocast("cpu", torch.bfloat16, enabled=recipe.bfloat16):
+                value = loss(net, normalize(batch), targets, recipe.smoothing)
+            value.backward()
             optimizer.step()
             optimizer.zero_grad()
             seconds, steps, images = time.perf_counter() - start, steps + 1, images + len(targets)
