@@ -162,6 +162,21 @@ func TestConvNetTakesDeepByDefault(t *testing.T) {
 	require.Equal(t, Job{}.Settings(), Job{Overrides: Overrides{"loss": LossGlobal, "basis": BasisWeights}}.Settings())
 }
 
+func TestOnlyConvNetInThePrincipalBasisWhitensByDefault(t *testing.T) {
+	whitens := func(job Job) bool {
+		require.NoError(t, job.MakeModel(nil))
+		r, err := planRun(t.Context(), job, newMachine(onBowl(nil)))
+		require.NoError(t, err)
+		return r.record.Whiten
+	}
+	require.True(t, whitens(deepJob(t, smallConvNet, 1, nil)))
+	require.False(t, whitens(deepJob(t, "resnet8", 1, nil)))
+	require.False(t, whitens(deepJob(t, smallConvNet, 1, Overrides{"basis": BasisWeights})))
+	adjusted := deepJob(t, smallConvNet, 1, nil)
+	adjusted.Adjust = func(s *Settings) { s.Basis = BasisWeights }
+	require.False(t, whitens(adjusted))
+}
+
 func TestSenselessCombinationsAreNamed(t *testing.T) {
 	refused := func(name string, job Job) {
 		_, err := Train(t.Context(), job, Options{})

@@ -90,6 +90,9 @@ func (o Overrides) withInferred(s Settings, adjust func(*Settings)) Overrides {
 	if changed.Loss != s.Loss {
 		all["loss"] = changed.Loss
 	}
+	if changed.normalize(); s.principal() && !changed.principal() {
+		all["basis"] = BasisWeights
+	}
 	if changed.Subspace != s.Subspace {
 		all["subspace"] = changed.Subspace
 	}

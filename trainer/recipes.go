@@ -131,13 +131,14 @@ func deep(o outline) Settings {
 	case epochs >= cropEpochs:
 		s.FlipOnly, s.Crop = false, 1
 	}
-	switch {
-	case o.network.Head.Grid == 0: // a ResNet
+	if o.network.Head.Grid == 0 { // a ResNet
 		s.LR = 0.15
-	case o.steps < wideRun:
-		s.MostAxes = o.network.Layers[len(o.network.Layers)-1].Channels * 9 / 8
-	default:
-		s.MostAxes = o.network.Layers[len(o.network.Layers)-1].Channels * 3 / 2
+		return s
+	}
+	s.Whiten = !o.chosen.has("basis") || o.chosen["basis"] == BasisPrincipal
+	channels := o.network.Layers[len(o.network.Layers)-1].Channels
+	if s.MostAxes = channels * 9 / 8; o.steps >= wideRun {
+		s.MostAxes = channels * 3 / 2
 	}
 	return s
 }
