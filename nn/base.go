@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/zo-sah/zosah/internal/crew"
-	"github.com/zo-sah/zosah/internal/kernel"
+	"github.com/zo-sah/zosah/nn/internal/kernel"
 )
 
 // A basePass is the forward pass at the base point, with all that a query reads of it.

@@ -6,7 +6,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/zo-sah/zosah/internal/kernel"
+	"github.com/zo-sah/zosah/nn/internal/kernel"
 )
 
 // A Basis gives the coordinates of a move another meaning in the convolutions. Where a filter has n weights, coordinate

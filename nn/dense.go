@@ -1,6 +1,6 @@
 package nn
 
-import "github.com/zo-sah/zosah/internal/kernel"
+import "github.com/zo-sah/zosah/nn/internal/kernel"
 
 // A denseMove holds what a worker needs beyond its usual memory when every weight moves. With input x, weights W and
 // their changes dx and dW, a convolution changes by dW*x + (W + dW)*dx.

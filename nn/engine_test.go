@@ -12,9 +12,10 @@ import (
 	"github.com/stretchr/testify/require"
 	"gorgonia.org/tensor"
 
-	"github.com/zo-sah/zosah/internal/kernel"
-	"github.com/zo-sah/zosah/internal/naive"
+	"github.com/zo-sah/zosah/internal/simd"
 	"github.com/zo-sah/zosah/nn"
+	"github.com/zo-sah/zosah/nn/internal/kernel"
+	"github.com/zo-sah/zosah/nn/internal/naive"
 	"github.com/zo-sah/zosah/query"
 	"github.com/zo-sah/zosah/resnet"
 )
@@ -125,9 +126,9 @@ func denseMove(dim int, size float64, random *rand.Rand) query.Move {
 
 // onEveryPath runs a test on each kernel path, at each precision that the path has.
 func onEveryPath(t *testing.T, test func(t *testing.T, settings nn.EngineSettings)) {
-	for _, path := range kernel.Available() {
+	for _, path := range simd.Available() {
 		t.Run(path.String(), func(t *testing.T) {
-			defer kernel.Use(kernel.Use(path))
+			defer simd.Use(simd.Use(path))
 			test(t, nn.EngineSettings{Float32: true})
 			if kernel.HasIntegerProducts() {
 				t.Run("int16", func(t *testing.T) { test(t, nn.EngineSettings{}) })

@@ -1,6 +1,6 @@
 package nn
 
-import "github.com/zo-sah/zosah/internal/kernel"
+import "github.com/zo-sah/zosah/nn/internal/kernel"
 
 // How a worker takes the change of the last layer's cells, and the head's own edits, to the change of the loss.
 

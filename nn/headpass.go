@@ -3,7 +3,7 @@ package nn
 import (
 	"math"
 
-	"github.com/zo-sah/zosah/internal/kernel"
+	"github.com/zo-sah/zosah/nn/internal/kernel"
 )
 
 // A headPass is a head at the base point.

@@ -7,8 +7,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/zo-sah/zosah/internal/kernel"
 	"github.com/zo-sah/zosah/internal/scratch"
+	"github.com/zo-sah/zosah/nn/internal/kernel"
 	"github.com/zo-sah/zosah/query"
 )
 

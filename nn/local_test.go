@@ -10,8 +10,8 @@ import (
 	"github.com/stretchr/testify/require"
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/zo-sah/zosah/internal/naive"
 	"github.com/zo-sah/zosah/nn"
+	"github.com/zo-sah/zosah/nn/internal/naive"
 	"github.com/zo-sah/zosah/query"
 )
 

@@ -7,7 +7,7 @@ import (
 	"gorgonia.org/tensor"
 
 	"github.com/zo-sah/zosah/internal/crew"
-	"github.com/zo-sah/zosah/internal/kernel"
+	"github.com/zo-sah/zosah/nn/internal/kernel"
 )
 
 // Logits returns the logits, (N, classes), of normalised float32 images, (N, 3, 32, 32). BatchNorm uses its running

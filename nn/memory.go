@@ -2,7 +2,7 @@ package nn
 
 import (
 	"github.com/zo-sah/zosah/internal/crew"
-	"github.com/zo-sah/zosah/internal/kernel"
+	"github.com/zo-sah/zosah/nn/internal/kernel"
 )
 
 // EngineMemory returns about the most bytes that an engine takes for a batch size and a number of workers, with the

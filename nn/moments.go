@@ -3,7 +3,7 @@ package nn
 import (
 	"math"
 
-	"github.com/zo-sah/zosah/internal/kernel"
+	"github.com/zo-sah/zosah/nn/internal/kernel"
 )
 
 // moments are the batch statistics of a convolution's channel, or of a head's feature.

@@ -6,7 +6,8 @@ import (
 
 	"gorgonia.org/tensor"
 
-	"github.com/zo-sah/zosah/internal/kernel"
+	"github.com/zo-sah/zosah/internal/simd"
+	"github.com/zo-sah/zosah/nn/internal/kernel"
 )
 
 // What evaluation, the base pass and queries have in common.
@@ -14,7 +15,7 @@ import (
 // Kernel returns the kernels in use: "avx512", "avx2", "neon" or "go". They are the fastest that the machine has,
 // unless the environment variable ZOSAH_KERNEL names others. The error says that it names some that cannot be used.
 func Kernel() (string, error) {
-	path, err := kernel.Active()
+	path, err := simd.Active()
 	return path.String(), err
 }
 

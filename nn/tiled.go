@@ -1,7 +1,7 @@
 package nn
 
 import (
-	"github.com/zo-sah/zosah/internal/kernel"
+	"github.com/zo-sah/zosah/nn/internal/kernel"
 )
 
 // lift is added to the input of ReLU, and so to its floor of 0. That keeps a query's floor from going negative, which

@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/zo-sah/zosah/internal/kernel"
+	"github.com/zo-sah/zosah/nn/internal/kernel"
 )
 
 const (

@@ -3,7 +3,7 @@ package nn
 import (
 	"slices"
 
-	"github.com/zo-sah/zosah/internal/kernel"
+	"github.com/zo-sah/zosah/nn/internal/kernel"
 	"github.com/zo-sah/zosah/query"
 )
 

@@ -4,7 +4,7 @@
 # Usage: scripts/test-avx512.sh [FLAG...]
 #
 #   --cpus LIST        Bochs CPU models (default tigerlake,corei7_skylake_x: with VNNI and without)
-#   --package DIR      the Go package, from the repository's root (default ./internal/kernel)
+#   --package DIR      the Go package, from the repository's root (default ./nn/internal/kernel)
 #   --run PATTERN      as for go test (default /avx512)
 #   --timeout SECONDS  for each model (default 3600)
 #   --linux FILE       the guest's kernel (default: Debian's linux-image-cloud-amd64, downloaded but not installed)
@@ -15,7 +15,7 @@
 set -euo pipefail
 
 packages=(bochs bochs-term bochsbios vgabios busybox-static cpio genisoimage isolinux syslinux-common)
-cpus=tigerlake,corei7_skylake_x package=./internal/kernel pattern=/avx512 timeout=3600 linux=''
+cpus=tigerlake,corei7_skylake_x package=./nn/internal/kernel pattern=/avx512 timeout=3600 linux=''
 
 say() { echo "${0##*/}: $*" >&2; }
 fail() { say "$@" && exit 1; }

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/zo-sah/zosah/nn"
-	"github.com/zo-sah/zosah/trainer/internal/principal"
+	"github.com/zo-sah/zosah/nn/principal"
 	"github.com/zo-sah/zosah/zo"
 )
 

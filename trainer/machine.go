@@ -11,7 +11,7 @@ import (
 	"github.com/zo-sah/zosah/internal/memory"
 	"github.com/zo-sah/zosah/internal/progress"
 	"github.com/zo-sah/zosah/nn"
-	"github.com/zo-sah/zosah/trainer/internal/principal"
+	"github.com/zo-sah/zosah/nn/principal"
 )
 
 // A machine is what carries a run out: its cores, kernels, clock and screen.

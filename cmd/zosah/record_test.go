@@ -15,7 +15,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/zo-sah/zosah/internal/kernel"
+	"github.com/zo-sah/zosah/internal/simd"
 )
 
 var releaseBinaries = flag.String("record", "", "write what "+releaseData+" lacks with release 1a7e0f4's five binaries in this `folder`")
@@ -48,7 +48,7 @@ func absent(path string) bool {
 func (r releaseRun) released(t *testing.T, dir string, more ...string) *exec.Cmd {
 	words := append(strings.Fields(r.line), "--out", dir)
 	command := exec.CommandContext(t.Context(), filepath.Join(*releaseBinaries, words[0]), append(words[1:], more...)...)
-	command.Env = append(os.Environ(), kernel.PathVariable+"="+r.kernel.String())
+	command.Env = append(os.Environ(), simd.PathVariable+"="+r.kernel.String())
 	return command
 }
 

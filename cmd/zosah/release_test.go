@@ -14,7 +14,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/zo-sah/zosah/internal/kernel"
+	"github.com/zo-sah/zosah/internal/simd"
 )
 
 // releaseData holds what the commands of release 1a7e0f4 wrote. TestRecordRelease made it, and nothing else may.
@@ -25,7 +25,7 @@ var slow = flag.Bool("slow", false, "repeat the release's slow runs too, which t
 // A releaseRun is a command line whose results must keep their bits on a kernel path.
 type releaseRun struct {
 	name   string
-	kernel kernel.Path
+	kernel simd.Path
 	line   string
 	slow   bool
 }
@@ -43,17 +43,17 @@ const (
 )
 
 var (
-	resumedRun  = releaseRun{name: "resumed", kernel: kernel.Go, line: resumedLine}
+	resumedRun  = releaseRun{name: "resumed", kernel: simd.Go, line: resumedLine}
 	releaseRuns = []releaseRun{
-		{name: "quick", kernel: kernel.Go, line: quickLine},
-		{name: "paper", kernel: kernel.Go, line: paperLine, slow: true},
-		{name: "paper-few-queries", kernel: kernel.Go, line: fewQueriesLine},
-		{name: "deepzero", kernel: kernel.Go, line: deepZeroLine},
-		{name: "minimize", kernel: kernel.Go, line: "minimize --function rosenbrock --dim 6 --preset paper --queries 300"},
-		{name: "quick", kernel: kernel.AVX2, line: quickLine},
-		{name: "quick-every-layer", kernel: kernel.AVX2, line: tinyTrain + "--steps 4 --period 2 --cost-limit 0"},
-		{name: "paper", kernel: kernel.AVX2, line: paperLine},
-		{name: "deepzero", kernel: kernel.AVX2, line: deepZeroLine},
+		{name: "quick", kernel: simd.Go, line: quickLine},
+		{name: "paper", kernel: simd.Go, line: paperLine, slow: true},
+		{name: "paper-few-queries", kernel: simd.Go, line: fewQueriesLine},
+		{name: "deepzero", kernel: simd.Go, line: deepZeroLine},
+		{name: "minimize", kernel: simd.Go, line: "minimize --function rosenbrock --dim 6 --preset paper --queries 300"},
+		{name: "quick", kernel: simd.AVX2, line: quickLine},
+		{name: "quick-every-layer", kernel: simd.AVX2, line: tinyTrain + "--steps 4 --period 2 --cost-limit 0"},
+		{name: "paper", kernel: simd.AVX2, line: paperLine},
+		{name: "deepzero", kernel: simd.AVX2, line: deepZeroLine},
 	}
 )
 
@@ -62,11 +62,11 @@ func (r releaseRun) file() string { return filepath.Join(releaseData, r.id()+".j
 
 // useKernel switches to the run's kernel path until the test ends, or skips the test.
 func (r releaseRun) useKernel(t *testing.T) {
-	if !slices.Contains(kernel.Available(), r.kernel) {
+	if !slices.Contains(simd.Available(), r.kernel) {
 		t.Skipf("this machine lacks the %v kernels", r.kernel)
 	}
-	before := kernel.Use(r.kernel)
-	t.Cleanup(func() { kernel.Use(before) })
+	before := simd.Use(r.kernel)
+	t.Cleanup(func() { simd.Use(before) })
 }
 
 // check compares a run folder with the release's. The folder may have gained fields.

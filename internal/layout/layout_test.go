@@ -41,7 +41,7 @@ var layers = []layer{
 	{"files", "images", "cifar internal/dataset internal/picture"},
 	{"images", "engine", "imageset"},
 	{"cluster", "engine", "cluster internal/cluster"},
-	{"engine", "seam", "nn zograsp internal/kernel internal/naive"},
+	{"engine", "seam", "nn zograsp"},
 	{"optimisers", "seam", "zo logistic internal/blackbox internal/program"},
 	{"seam", "helpers", "query"},
 	{"helpers", "", "internal"},

@@ -13,8 +13,8 @@ import (
 
 	"github.com/zo-sah/zosah/cifar"
 	"github.com/zo-sah/zosah/imageset"
-	"github.com/zo-sah/zosah/internal/kernel"
 	"github.com/zo-sah/zosah/internal/runfolder"
+	"github.com/zo-sah/zosah/internal/simd"
 )
 
 // A setup is what the timings and the race share: the images, and both sides' programs.
@@ -28,7 +28,7 @@ type setup struct {
 	python     python
 
 	data    *imageset.Dataset
-	kernel  kernel.Path
+	kernel  simd.Path
 	scratch string
 }
 
@@ -60,7 +60,7 @@ func (s *setup) parse(args []string) error {
 
 // open reads the images, and builds zosah unless it was given. The caller must close the setup, even after an error.
 func (s *setup) open() (err error) {
-	if s.kernel, err = kernel.Active(); err != nil {
+	if s.kernel, err = simd.Active(); err != nil {
 		return err
 	}
 	s.source.Name = strings.ReplaceAll(strings.ToLower(s.source.Name), "-", "")

@@ -11,7 +11,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/zo-sah/zosah/internal/kernel"
+	"github.com/zo-sah/zosah/internal/simd"
 )
 
 // A python is an interpreter with a current PyTorch.
@@ -41,12 +41,12 @@ type torch struct {
 }
 
 // start runs a script with zosah's instruction set, under a wrapper such as taskset, if one is given.
-func (p python) start(ctx context.Context, script string, path kernel.Path, wrapper ...string) (*torch, error) {
+func (p python) start(ctx context.Context, script string, path simd.Path, wrapper ...string) (*torch, error) {
 	line := slices.Concat(wrapper, []string{p.path, "-c", script})
 	process := exec.CommandContext(ctx, line[0], line[1:]...)
 	// glibc must keep freed activations, or each pass pays for their page faults again.
 	process.Env = append(os.Environ(), "MALLOC_TRIM_THRESHOLD_=4000000000", "MALLOC_MMAP_MAX_=0", "TORCHINDUCTOR_COMPILE_THREADS=1")
-	if path == kernel.AVX2 {
+	if path == simd.AVX2 {
 		process.Env = append(process.Env, "ONEDNN_MAX_CPU_ISA=AVX2", "ATEN_CPU_CAPABILITY=avx2")
 	}
 	process.Stderr = os.Stderr

@@ -1,5 +1,0 @@
-//go:build !purego
-
-package kernel
-
-func vectorPaths() []Path { return []Path{NEON} }

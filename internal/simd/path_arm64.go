@@ -1,0 +1,5 @@
+//go:build !purego
+
+package simd
+
+func vectorPaths() []Path { return []Path{NEON} }

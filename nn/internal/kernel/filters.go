@@ -1,0 +1,159 @@
+package kernel
+
+import (
+	"slices"
+
+	"github.com/zo-sah/zosah/internal/simd"
+)
+
+// Filters are a 3x3 convolution's weights in Winograd's domain, packed for the product kernel.
+type Filters struct {
+	*scheme
+	inputs, outputs, stride int
+	weights                 []Pixel
+	places                  []place    // of each transformed tap, by row and column
+	matrix                  []float32  // the scheme's filter, row after row
+	rooms                   []packRoom // by group
+}
+
+// A packRoom is the scratch memory of one input's filters, with a lane for each output.
+type packRoom struct {
+	taps    [9]Pixel
+	half    [mostPoints][3]Pixel // after the transform of the columns
+	offsets [mostPoints]int
+}
+
+const mostPoints = 9
+
+// A place is where a transformed tap of input k and output group g lies: start + g*group + k*input.
+type place struct{ start, group, input int }
+
+// NewFilters returns filters of zeros. The outputs are a multiple of 16, and the stride is 1 or 2.
+func NewFilters(inputs, outputs, stride int) *Filters {
+	f := &Filters{scheme: schemes[stride], inputs: inputs, outputs: outputs, stride: stride}
+	f.weights = NewPixels(FilterPixels(inputs, outputs, stride))
+	f.matrix, f.rooms = slices.Concat(f.filter...), make([]packRoom, f.Groups())
+	bySlot := map[int]place{}
+	position, start := 0, 0
+	for _, r := range f.runs {
+		shape := f.productShape(r)
+		for range r.positions {
+			position++
+			for phase := range r.phases {
+				bySlot[position+phase*shape.srcStride] = place{start + phase, shape.depth, r.phases}
+			}
+			start += shape.groups * shape.depth
+		}
+	}
+	for _, row := range f.slot {
+		for _, slot := range row {
+			f.places = append(f.places, bySlot[slot])
+		}
+	}
+	return f
+}
+
+// FilterPixels returns the memory that filters take.
+func FilterPixels(inputs, outputs, stride int) int {
+	side := len(schemes[stride].filter)
+	return side * side * padded(inputs) * outputs / groupRows
+}
+
+// padded rounds a number of inputs up to the product's whole rounds.
+func padded(inputs int) int { return (inputs + roundSteps - 1) / roundSteps * roundSteps }
+
+func (f *Filters) productShape(r run) matrixShape {
+	return matrixShape{r.positions, f.Groups(), r.phases * padded(f.inputs), f.outStride, f.inStride / r.phases}
+}
+
+// Pack transforms weights that are in the order (output, input, row, column).
+func (f *Filters) Pack(weights []float32) {
+	for group := range f.Groups() {
+		f.PackGroup(weights, group)
+	}
+}
+
+// Groups returns the number of groups of outputs. Different groups may be packed at the same time.
+func (f *Filters) Groups() int { return f.outputs / groupRows }
+
+// PackGroup is [Filters.Pack] for one group's share of the weights.
+func (f *Filters) PackGroup(weights []float32, group int) {
+	room, points := &f.rooms[group], len(f.filter)
+	for input := range f.inputs {
+		for lane := range groupRows {
+			for tap, weight := range (*[9]float32)(weights[((group*groupRows+lane)*f.inputs+input)*9:]) {
+				room.taps[tap][lane] = weight
+			}
+		}
+		at := func(i, j int) int {
+			p := &f.places[i*points+j]
+			return p.start + group*p.group + input*p.input
+		}
+		if simd.Current() == simd.Go {
+			sandwich(f.filter, func(i, j int) *Pixel { return &room.taps[3*i+j] }, func(i, j int) *Pixel { return &f.weights[at(i, j)] })
+			continue
+		}
+		for i := range points {
+			room.offsets[i] = 3 * i * PixelBytes
+		}
+		for j := range 3 {
+			transformTapsVector(&room.half[0][j][0], &room.taps[j][0], &f.matrix[0], &room.offsets[0], 3*PixelBytes, points)
+		}
+		for i := range points {
+			for j := range points {
+				room.offsets[j] = at(i, j) * PixelBytes
+			}
+			transformTapsVector(&f.weights[0][0], &room.half[i][0][0], &f.matrix[0], &room.offsets[0], PixelBytes, points)
+		}
+	}
+}
+
+// TilePixels returns the length of the scratch memory that Convolve needs.
+func (f *Filters) TilePixels() int { return max(padded(f.inputs)*f.inStride, f.outputs*f.outStride) }
+
+// Convolve sets one block of dst to the convolution of that block of src, which has a border.
+func (f *Filters) Convolve(dst, src *Stack, block int, tiles []Pixel, ahead *Lookahead) {
+	f.convolve(dst, src, block, tiles, ahead, nil)
+}
+
+// convolve multiplies by the rounded weights, unless they are nil.
+func (f *Filters) convolve(dst, src *Stack, block int, tiles []Pixel, ahead *Lookahead, rounded *IntegerFilters) {
+	if src.Channels != f.inputs || dst.Channels != f.outputs || src.Size != f.stride*dst.Size || !src.Border {
+		panic("kernel: the stacks do not fit the filters")
+	}
+	prefetches := dst.Size * dst.Size / (tileSize * tileSize) * len(f.weights) / roundSteps * aheadEachRound
+	if rounded != nil {
+		prefetches /= pair
+	}
+	ahead.plan(prefetches)
+	for row := 0; row < dst.Size; row += tileSize {
+		for column := 0; column < dst.Size; column += tileSize {
+			f.enter(tiles, src, src.Planes[0].At(block, f.stride*row-1, f.stride*column-1))
+			clear(tiles[f.inputs*f.inStride : padded(f.inputs)*f.inStride])
+			f.multiply(tiles, ahead, rounded)
+			f.leave(tiles, dst, dst.Planes[0].At(block, row, column))
+		}
+	}
+}
+
+// multiply takes a tile's positions a few at a time, since a product can prefetch only one stretch of memory.
+func (f *Filters) multiply(tiles []Pixel, ahead *Lookahead, rounded *IntegerFilters) {
+	const pixelsEachCall = 1024
+	position, used := 0, 0
+	for _, r := range f.runs {
+		shape := f.productShape(r)
+		most := max(1, pixelsEachCall/(shape.groups*shape.depth))
+		for left := r.positions; left > 0; left -= most {
+			shape.positions = min(left, most)
+			dst, src := tiles[position:], tiles[position+1:]
+			if rounded == nil {
+				product(dst, src, f.weights[used:], shape, ahead)
+				used += shape.weightPixels()
+			} else {
+				integerProduct(dst, src, rounded.weights[used:], tiles[f.TilePixels():], shape, ahead)
+				used += shape.roundedPixels()
+			}
+			position += shape.positions
+		}
+	}
+}

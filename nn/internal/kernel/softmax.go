@@ -1,0 +1,85 @@
+package kernel
+
+import (
+	"math"
+
+	"github.com/zo-sah/zosah/internal/simd"
+)
+
+// seriesLimit is the largest change of a logit that the vector path's series are exact for, to float32's rounding.
+const seriesLimit = 1. / 8
+
+// A Softmax holds a batch's labels and logits, and gives the change of their cross-entropy.
+type Softmax struct {
+	images, classes, blocks int
+	labels                  []int
+	logProbabilities        []float64 // (image, class)
+	rows                    []Pixel   // (class, 2, block): whether it is the label, then its probability
+}
+
+// NewSoftmax returns room for a batch.
+func NewSoftmax(images, classes int) *Softmax {
+	return &Softmax{
+		images: images, classes: classes, blocks: Blocks(images), labels: make([]int, images),
+		logProbabilities: make([]float64, images*classes), rows: NewPixels(2 * classes * Blocks(images)),
+	}
+}
+
+// Set takes the logits, (image, class), and returns the sum of the images' cross-entropies.
+func (s *Softmax) Set(logits []float64, labels []int) float64 {
+	copy(s.labels, labels)
+	clear(s.rows)
+	loss := 0.0
+	for image, label := range s.labels {
+		own := logits[image*s.classes:][:s.classes]
+		logSum := logSumExp(s.classes, func(class int) float64 { return own[class] })
+		for class, logit := range own {
+			s.logProbabilities[image*s.classes+class] = logit - logSum
+			s.rows[(2*class+1)*s.blocks+image/Lanes][image%Lanes] = float32(math.Exp(logit - logSum))
+		}
+		s.rows[2*label*s.blocks+image/Lanes][image%Lanes] = 1
+		loss += logSum - own[label]
+	}
+	return loss
+}
+
+// Change returns the change of that sum when each logit moves by x = weights[class] * changes[class*stride + block]:
+//
+//	sum over images of log1p(sum over classes of probability * expm1(x)) - x[label]
+func (s *Softmax) Change(weights []float32, changes []Pixel, stride int) float64 {
+	if simd.Current() != simd.Go {
+		sum, largestSquare := lossVector(&s.rows[0][0], &weights[:s.classes][0],
+			first(changes, (s.classes-1)*stride+s.blocks), s.blocks*PixelBytes, stride*PixelBytes, s.classes, s.blocks)
+		if largestSquare <= seriesLimit*seriesLimit {
+			return float64(sum)
+		}
+	}
+	total := 0.0
+	for image, label := range s.labels {
+		x := func(class int) float64 {
+			return float64(weights[class]) * float64(changes[class*stride+image/Lanes][image%Lanes])
+		}
+		mass := 0.0
+		for class := range s.classes {
+			mass += float64(s.rows[(2*class+1)*s.blocks+image/Lanes][image%Lanes]) * math.Expm1(x(class))
+		}
+		if math.Abs(mass) < 0.5 {
+			total += math.Log1p(mass) - x(label)
+		} else { // the mass may have overflowed, or cancelled against 1
+			own := s.logProbabilities[image*s.classes:]
+			total += logSumExp(s.classes, func(class int) float64 { return own[class] + x(class) }) - x(label)
+		}
+	}
+	return total
+}
+
+func logSumExp(n int, term func(i int) float64) float64 {
+	top, sum := math.Inf(-1), 0.0
+	for i := range n {
+		top = max(top, term(i))
+	}
+	for i := range n {
+		sum += math.Exp(term(i) - top)
+	}
+	return top + math.Log(sum)
+}

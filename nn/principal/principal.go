@@ -1,0 +1,233 @@
+// Package principal keeps a network's principal basis: for each convolution, the leading eigenvectors of the covariance
+// of its input patches. They come from activations alone. It can also whiten the steps in that basis.
+package principal
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math/rand/v2"
+
+	"gorgonia.org/tensor"
+
+	"github.com/zo-sah/zosah/internal/crew"
+	"github.com/zo-sah/zosah/nn"
+	"github.com/zo-sah/zosah/nn/internal/kernel"
+)
+
+// sampleImages is the most images of a batch that a refresh looks at.
+const sampleImages = 64
+
+// ErrNotFinite means that a layer's input was NaN or overflowed.
+var ErrNotFinite = errors.New("the activations are not finite")
+
+// A Tracker follows the basis through a run, and translates between it and the weights.
+type Tracker struct {
+	network *nn.Network
+	crew    *crew.Crew
+	layers  []layer
+	strips  []strip
+	basis   *nn.Basis
+	engine  *nn.Engine // of the network without its extra heads; nil until a refresh
+	dim     int        // of that network
+}
+
+type layer struct {
+	filters         nn.Param
+	channels, patch int
+	count           int    // of its axes
+	*axes                  // nil before the first refresh, or if count is 0
+	toWeights       matrix // (axis, patch)
+	toAxes          matrix // (patch, axis)
+
+	whitener *whitener // or nil
+}
+
+// A strip is some channels of a layer, with the memory to translate them in either direction.
+type strip struct {
+	layer, first          int
+	inAxes, inWeights     matrix
+	fromAxes, fromWeights *kernel.Matrix
+}
+
+// New returns a tracker that gives each layer of the network so many axes. [Tracker.Refresh] or
+// [Tracker.UnmarshalBinary] must follow.
+func New(network *nn.Network, counts []int, workers int) *Tracker {
+	t := &Tracker{network: network, crew: crew.New(workers)}
+	for _, p := range network.Params() {
+		if p.Kind != nn.ConvWeight {
+			continue
+		}
+		channels := p.Tensor.Shape()[0]
+		l := layer{filters: p, channels: channels, patch: p.Size / channels, count: counts[p.Layer]}
+		t.layers = append(t.layers, l)
+		for first := 0; first < channels && l.count > 0; first += stripRows {
+			rows := min(stripRows, channels-first)
+			s := strip{layer: p.Layer, first: first, inAxes: newMatrix(rows, l.count), inWeights: newMatrix(rows, l.patch)}
+			s.fromAxes, s.fromWeights = s.inAxes.packed(), s.inWeights.packed()
+			t.strips = append([]strip{s}, t.strips...) // the dearest first
+		}
+	}
+	return t
+}
+
+// Memory returns about the most bytes that a basis adds to a run: in the tracker, in an engine and in a checkpoint.
+func Memory(network *nn.Network, counts []int, batch int) int64 {
+	const (
+		covariances = 5  // the old and the new, and a checkpoint's copies
+		axisCopies  = 16 // most of them in Winograd's domain
+	)
+	floats, size := 0, nn.ImageSize
+	inputs := nn.ImageChannels
+	for i, l := range network.Layers() {
+		if size /= l.Stride; l.Pool {
+			size /= 2
+		}
+		if patch := 9 * inputs; counts[i] > 0 {
+			floats += patch*(covariances*patch+2*samplePatches) + counts[i]*(axisCopies*patch+(size+1)*(size+1)*(batch+kernel.Lanes))
+		}
+		inputs = l.Channels
+	}
+	return 4*int64(floats) + network.EngineMemory(min(batch, sampleImages), 1)/2
+}
+
+// Refresh takes in the activations of a batch at the weights x, and sets the network's basis. After an error the
+// tracker is as it was.
+func (t *Tracker) Refresh(ctx context.Context, x []float64, images *tensor.Dense, random *rand.Rand) error {
+	if err := t.runForward(ctx, x, images); err != nil {
+		return err
+	}
+	next, errs, seed := make([]*axes, len(t.layers)), make([]error, len(t.layers)), random.Uint64()
+	err := t.crew.Run(ctx, len(t.layers), func(_, job int) {
+		if i := len(t.layers) - 1 - job; t.layers[i].count > 0 { // the dearest first
+			next[i], errs[i] = t.refreshLayer(ctx, i, x, rand.New(rand.NewPCG(seed, uint64(i))))
+		}
+	})
+	if err := cmp.Or(err, cmp.Or(errs...)); err != nil {
+		return err
+	}
+	return t.adopt(next)
+}
+
+// refreshLayer shares its products out once more, since one layer may have most of the work.
+func (t *Tracker) refreshLayer(ctx context.Context, i int, x []float64, random *rand.Rand) (*axes, error) {
+	l := &t.layers[i]
+	filters := newMatrix(l.channels, l.patch)
+	for c := range l.channels {
+		narrow(filters.row(c), x[l.filters.Offset+c*l.patch:])
+	}
+	sample := patches(t.engine.Input(i), t.network.Layers()[i].Stride, random)
+	return refreshed(ctx, crew.New(t.crew.Size()), l.axes, sample, filters, l.count, random)
+}
+
+func (t *Tracker) runForward(ctx context.Context, x []float64, images *tensor.Dense) error {
+	if t.engine == nil {
+		d := t.network.Description()
+		d.Local = false
+		plain, err := nn.Build(d)
+		if err != nil {
+			return err
+		}
+		t.engine, t.dim = nn.NewEngine(plain, nn.EngineSettings{Workers: t.crew.Size(), Float32: true}), len(plain.Weights())
+	}
+	shape := images.Shape().Clone()
+	shape[0] = min(shape[0], sampleImages)
+	sample := tensor.New(tensor.WithShape(shape...), tensor.WithBacking(images.Float32s()[:shape.TotalSize()]))
+	if err := t.engine.SetBatch(sample, make([]int, shape[0])); err != nil {
+		return err
+	}
+	_, err := t.engine.At(ctx, x[:t.dim])
+	return err
+}
+
+// Install makes the tracker's basis the network's again, if another has taken its place.
+func (t *Tracker) Install() error {
+	if t.network.Basis() == t.basis {
+		return nil
+	}
+	return t.network.SetBasis(t.basis)
+}
+
+// adopt makes these the layers' axes, and the network's basis.
+func (t *Tracker) adopt(next []*axes) error {
+	basis := &nn.Basis{Axes: make([][]float32, len(t.layers))}
+	for i, a := range next {
+		for k := range t.layers[i].count {
+			for _, value := range a.vectors.row(k) {
+				basis.Axes[i] = append(basis.Axes[i], value*a.lengths[k])
+			}
+		}
+	}
+	if err := t.network.SetBasis(basis); err != nil {
+		return err
+	}
+	t.basis = basis
+	for i, a := range next {
+		if l := &t.layers[i]; l.count > 0 {
+			// A direction along the axes carries unit once, and the axes again. Neither is to scale the step.
+			l.axes, l.toWeights = a, a.scaled(func(length float32) float32 { return length / (a.unit * a.unit) })
+			l.toAxes = a.scaled(func(length float32) float32 { return 1 / length }).transposed()
+		}
+	}
+	return nil
+}
+
+// scaled returns the vectors, each times a function of its axis's length.
+func (a *axes) scaled(factor func(length float32) float32) matrix {
+	m := newMatrix(a.vectors.rows, a.vectors.columns)
+	for k, length := range a.lengths {
+		row, by := m.row(k), factor(length)
+		for j, value := range a.vectors.row(k) {
+			row[j] = by * value
+		}
+	}
+	return m
+}
+
+// ToWeights turns a direction in the basis into one in the weights, in place.
+func (t *Tracker) ToWeights(direction []float64) {
+	t.eachStrip(func(s *strip, l *layer, start int) {
+		translate(direction[start:], direction[start:], l.patch, s.inWeights, s.inAxes, s.fromAxes, l.toWeights)
+	})
+}
+
+// ToAxes sets dst to the coordinates of the weights x in the basis. Those that have no axis are left as they are.
+func (t *Tracker) ToAxes(dst, x []float64) {
+	copy(dst, x)
+	t.eachStrip(func(s *strip, l *layer, start int) {
+		translate(dst[start:], x[start:], l.patch, s.inAxes, s.inWeights, s.fromWeights, l.toAxes)
+	})
+}
+
+func (t *Tracker) eachStrip(do func(s *strip, l *layer, start int)) {
+	_ = t.crew.Run(context.Background(), len(t.strips), func(_, i int) { // fails only with its context
+		s := &t.strips[i]
+		l := &t.layers[s.layer]
+		do(s, l, l.filters.Offset+s.first*l.patch)
+	})
+}
+
+// translate multiplies the rows of src, which are patch apart, by a matrix. in, packed and out are scratch.
+func translate(dst, src []float64, patch int, out, in matrix, packed *kernel.Matrix, by matrix) {
+	for c := range in.rows {
+		narrow(in.row(c), src[c*patch:])
+	}
+	packed.PackRows(in.pixels, in.stride())
+	packed.MultiplyFirst(out.pixels, by.pixels, by.stride(), by.blocks())
+	for c := range out.rows {
+		widen(dst[c*patch:], out.row(c))
+	}
+}
+
+func widen(dst []float64, src []float32) {
+	dst = dst[:len(src)]
+	for i, value := range src {
+		dst[i] = float64(value)
+	}
+}
+
+func narrow(dst []float32, src []float64) {
+	for i, value := range src[:len(dst)] {
+		dst[i] = float32(value)
+	}
+}
