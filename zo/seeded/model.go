@@ -1,0 +1,61 @@
+// Package seeded is ZO-SAH over random directions, with pooled curvature for its step. A direction is a seed: the
+// [Model] makes it and applies the updates, so the optimiser never holds the parameters.
+package seeded
+
+import "context"
+
+// A Tensor is a stretch of the parameters that share a scale.
+type Tensor struct {
+	Name string `json:"name,omitempty"`
+	Size int    `json:"size"`
+	// Shape may be nil.
+	Shape []int `json:"shape,omitempty"`
+	// RMS is the root mean square of the values at the start.
+	RMS float64 `json:"rms"`
+	// Quantum is the distance between neighbouring values of an integer type, and 0 for a floating-point type.
+	Quantum float64 `json:"quantum,omitempty"`
+}
+
+// A Move is Step times the direction of Seed. That direction has a random sign for every parameter, times the scale of
+// the parameter's tensor.
+type Move struct {
+	Seed uint32
+	Step float64
+}
+
+// A Model holds the parameters x. Its methods are called from one goroutine, keep none of their arguments, and return
+// soon after the context ends. The same calls must lead to the same x, bit for bit.
+type Model interface {
+	// Tensors describes x as it was at the start.
+	Tensors() []Tensor
+	// SetScales gives each tensor its scale, from the next call on. A tensor whose scale is 0 does not move.
+	SetScales(scales []float64)
+	// Probe returns the loss at x on a batch, and sets changes[i] to the loss at x + moves[i] less that. It is
+	// 1 + len(moves) queries, and leaves x as it was.
+	Probe(ctx context.Context, batch int, moves []Move, changes []float64) (loss float64, err error)
+	// Update adds the sum of the moves to x.
+	Update(ctx context.Context, moves []Move) error
+}
+
+// A Store keeps a model's state in files. A model needs one if its state is more than the sum of its updates, as when
+// it has running statistics or shapes its directions by its inputs.
+type Store interface {
+	// Save writes all that later answers depend on, but for the scales.
+	Save(ctx context.Context, path string) error
+	// Load returns the model to a state that was saved, by this process or by another.
+	Load(ctx context.Context, path string) error
+}
+
+// An Offer is what a model can do besides answering a point and moves from it.
+type Offer struct {
+	// Model is nil unless the model makes directions from seeds.
+	Model Model
+	// Store may be nil. A run then resumes by repeating its updates from the start.
+	Store Store
+	// Point, unless nil, returns x.
+	Point func(ctx context.Context) ([]float64, error)
+	// Validate, unless nil, returns a figure of the current point on held-out data. Lower is better. It changes no state.
+	Validate func(ctx context.Context) (float64, error)
+	// Copies, unless nil, returns the loss that each copy of the model gave at the last base point.
+	Copies func() []float64
+}
