@@ -22,6 +22,7 @@ import (
 	"github.com/zo-sah/zosah/internal/cluster/broker"
 	"github.com/zo-sah/zosah/internal/cluster/compute"
 	"github.com/zo-sah/zosah/internal/cluster/wire"
+	"github.com/zo-sah/zosah/internal/shell"
 	"github.com/zo-sah/zosah/nn"
 )
 
@@ -117,7 +118,7 @@ func open(ctx context.Context, network *nn.Network, settings Settings, newEngine
 		o.disconnect()
 		return nil, fmt.Errorf("%s: %w", o.link.Address, err)
 	}
-	o.log.Printf("sharing the queries; join with: zosah worker --cluster %s", o.link.Address)
+	o.log.Printf("sharing the queries; join with: zosah worker --cluster %s", shell.Quote(o.link.Address))
 	return o, nil
 }
 

@@ -9,9 +9,12 @@ import (
 	"os"
 	"os/signal"
 	"runtime/debug"
+	"strings"
 	"syscall"
 
 	"github.com/spf13/pflag"
+
+	"github.com/zo-sah/zosah/internal/shell"
 )
 
 // A Command is a subcommand of zosah.
@@ -91,7 +94,9 @@ func exitStatus(name string, err error, stderr io.Writer) int {
 	if err == nil {
 		return 0
 	}
-	fmt.Fprintf(stderr, "%s: %v\n", name, err)
+	for line := range strings.SplitSeq(name+": "+err.Error(), "\n") {
+		fmt.Fprintln(stderr, shell.Printable(line)) // it may hold names from the user's files
+	}
 	if errors.As(err, new(usageError)) {
 		return 2
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/zo-sah/zosah/internal/dataset"
 	"github.com/zo-sah/zosah/internal/dataset/cifarfiles"
 	"github.com/zo-sah/zosah/internal/dataset/source"
+	"github.com/zo-sah/zosah/internal/shell"
 )
 
 // The ways to match the data's classes with a model's outputs.
@@ -150,7 +151,7 @@ func (m matching) unknownError() error {
 			free = append(free, name)
 		}
 	}
-	advice := fmt.Sprintf("rename each with --class-map %s=NAME,...", m.unknown()[0])
+	advice := "rename each with --class-map " + shell.Quote(m.unknown()[0]+"=NAME,...")
 	if len(free) > 0 {
 		advice += " to one of " + source.List(free)
 	}

@@ -20,6 +20,7 @@ import (
 	"github.com/zo-sah/zosah/fit"
 	"github.com/zo-sah/zosah/internal/program"
 	"github.com/zo-sah/zosah/internal/runfolder"
+	"github.com/zo-sah/zosah/internal/shell"
 )
 
 // mostShown is the most parameters that are printed as text.
@@ -116,7 +117,7 @@ func (c *commandLine) withProgram(ctx context.Context, log io.Writer, train func
 	}
 	rundir.DrawCurve(c.out, err == nil, log)
 	if err != nil && !errors.Is(err, fit.ErrDiverged) {
-		err = fmt.Errorf("%w; to go on: zosah fit --resume --out %s", err, c.out)
+		err = fmt.Errorf("%w; to go on: zosah fit --resume --out %s", err, shell.Quote(c.out))
 	}
 	return result, err
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/internal/atomicfile"
 	"github.com/zo-sah/zosah/internal/runfolder"
+	"github.com/zo-sah/zosah/internal/shell"
 	"github.com/zo-sah/zosah/zo"
 )
 
@@ -119,8 +120,8 @@ func (r *recorder) rewind(journaled bool) error {
 	step := -1
 	if run, err := runfolder.Read(r.folder.Dir); journaled && err == nil && len(run.Rows) > 0 {
 		if _, err := os.Lstat(r.folder.Path(journalFile)); err != nil {
-			return fmt.Errorf("%s has no %s, so its answers are not known: start a new run with --x0 @%s",
-				r.folder.Dir, journalFile, r.folder.Path(bestFile))
+			return fmt.Errorf("%s has no %s, so its answers are not known: start a new run with --x0 %s",
+				r.folder.Dir, journalFile, shell.Quote("@"+r.folder.Path(bestFile)))
 		}
 		last := run.Rows[len(run.Rows)-1]
 		step, r.started = last.Step-1, r.started.Add(-time.Duration(last.Seconds*float64(time.Second)))

@@ -16,6 +16,7 @@ import (
 	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/cmd/internal/rundir"
 	"github.com/zo-sah/zosah/internal/runfolder"
+	"github.com/zo-sah/zosah/internal/shell"
 	"github.com/zo-sah/zosah/trainer"
 )
 
@@ -47,7 +48,7 @@ func (c *commandLine) run(ctx context.Context, stdout, stderr io.Writer) error {
 	}
 	switch {
 	case errors.Is(err, trainer.ErrStopped):
-		return fmt.Errorf("%w; to go on: zosah train --resume --out %s", err, c.out)
+		return fmt.Errorf("%w; to go on: zosah train --resume --out %s", err, shell.Quote(c.out))
 	case errors.Is(err, runfolder.ErrTaken):
 		return fmt.Errorf("%w: continue it with --resume, or choose another --out", err)
 	case err != nil:
