@@ -47,23 +47,11 @@ type Settings struct {
 	Epsilon float64 `json:"epsilon,omitempty"`
 }
 
-// A SettingError says that a setting is senseless.
-type SettingError struct {
-	// Name is the setting's name as a flag of fit, without the dashes.
-	Name    string
-	Problem string
-}
+// A SettingError says that a setting is senseless. Its field Name is the setting's flag without the dashes, and Problem
+// the rest of the message.
+type SettingError = loop.SettingError
 
-func (e *SettingError) Error() string { return e.Name + " " + e.Problem }
-
-func demand(ok bool, name, want string, got any) error {
-	if ok {
-		return nil
-	}
-	return &SettingError{name, fmt.Sprintf("must be %s, not %v", want, got)}
-}
-
-func finite(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }
+func finite(x float64) bool { return loop.Finite(x) }
 
 // resolve fills in the defaults for a model of dim parameters, and checks the result.
 func (s Settings) resolve(dim int) (Settings, error) {
@@ -88,15 +76,15 @@ func (s Settings) check(dim int) error {
 	momentum := *cmp.Or(s.Momentum, new(math.NaN()))
 	least := max(leastQueries, 10*int64(s.Coordinates))
 	return cmp.Or(
-		demand(s.Method == MethodZOSAH || s.Method == MethodDeepZero, "method", "zosah or deepzero", fmt.Sprintf("%q", s.Method)),
-		demand(s.Coordinates >= 1 && s.Coordinates <= dim, "coordinates", fmt.Sprintf("from 1 to %d", dim), s.Coordinates),
-		demand(s.Queries >= least && s.Queries <= mostQueries, "queries", fmt.Sprintf("from %d to %d", least, int64(mostQueries)), s.Queries),
-		demand(s.Period >= 1, "period", "at least 1", s.Period),
-		demand(momentum >= 0 && momentum < 1, "momentum", "at least 0 and below 1", momentum),
-		demand(unknownCurvature == nil && s.Curvature != zo.CurvaturePooled, "curvature", "reuse, literal, finite-difference, diagonal, model or none",
+		loop.OneOf("method", s.Method, MethodZOSAH, MethodDeepZero),
+		loop.Within("coordinates", s.Coordinates, 1, dim),
+		loop.Within("queries", s.Queries, least, mostQueries),
+		loop.AtLeast("period", s.Period, 1),
+		loop.Fraction("momentum", momentum),
+		loop.Demand(unknownCurvature == nil && s.Curvature != zo.CurvaturePooled, "curvature", "reuse, literal, finite-difference, diagonal, model or none",
 			fmt.Sprintf("%q", s.Curvature)),
-		demand(s.LR >= 0 && finite(s.LR), "lr", "a positive number", s.LR),
-		demand(s.Epsilon >= 0 && finite(s.Epsilon), "epsilon", "a positive number", s.Epsilon),
+		loop.Demand(s.LR >= 0 && finite(s.LR), "lr", "a positive number", s.LR),
+		loop.Demand(s.Epsilon >= 0 && finite(s.Epsilon), "epsilon", "a positive number", s.Epsilon),
 	)
 }
 

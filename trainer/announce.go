@@ -10,7 +10,8 @@ import (
 const repeatHint = "--steps %d in place of the budget repeats this run exactly."
 
 // announce says what a run will do.
-func (m *machine) announce(t *stepper, record Record, dir string) {
+func (r *run) announce() {
+	m, t, record, dir := r.machine, r.stepper, r.record, r.folder.Dir
 	s, l, dataset := t.settings, t.load(), record.Dataset
 	if dataset == imageset.Demo {
 		dataset = "the synthetic demo set"
@@ -20,6 +21,9 @@ func (m *machine) announce(t *stepper, record Record, dir string) {
 	m.Printf("%s of %s (%.3g epochs), each querying %s of %s weights (subspace %s): %s queries in all.",
 		progress.Plural(l.steps, "step"), progress.Plural(l.batchSize, "image"), t.data.epochs(s, s.Steps),
 		progress.Grouped(l.coordinates), progress.Grouped(len(t.X)), s.Subspace, progress.Grouped(l.queries()))
+	if r.byLength != "" {
+		m.Printf("For this length the preset %s chooses %s.", record.Preset, r.byLength)
+	}
 	if first := t.chooser.trainedParams()[0]; first.Offset > 0 {
 		m.Printf("The %s weights before %s stay as they start; --cost-limit 0 trains them too.",
 			progress.Grouped(first.Offset), first.Name)

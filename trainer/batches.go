@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 
 	"github.com/zo-sah/zosah/imageset"
+	"github.com/zo-sah/zosah/internal/loop"
 )
 
 // A split is the images that a run trains on, and those that it is judged by.
@@ -18,7 +19,7 @@ type split struct {
 func splitData(data *imageset.Dataset, s Settings) (split, error) {
 	images := data.Train.Len()
 	if s.Holdout < 0 || s.Holdout >= images {
-		return split{}, demand(false, "holdout", fmt.Sprintf("from 0 to %d, to leave images to train on", images-1), s.Holdout)
+		return split{}, loop.Demand(false, "holdout", fmt.Sprintf("from 0 to %d, to leave images to train on", images-1), s.Holdout)
 	}
 	result := split{heldOut: data.Test, validation: s.Holdout > 0}
 	if result.validation {

@@ -7,6 +7,7 @@ import (
 	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/accuracy"
+	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/internal/progress"
 	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/zo"
@@ -65,7 +66,7 @@ func (e *evaluator) measure(ctx context.Context) (a runfolder.Accuracies, err er
 		if results[i], err = accuracy.Measure(ctx, model, sets[i], settings); err != nil {
 			return a, err
 		}
-		if !finite(results[i].Loss) && t.Done() {
+		if !loop.Finite(results[i].Loss) && t.Done() {
 			return a, zo.ErrNotFinite
 		}
 	}

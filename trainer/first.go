@@ -10,6 +10,7 @@ import (
 	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/imageset"
+	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/internal/weights"
 	"github.com/zo-sah/zosah/nn"
 )
@@ -40,11 +41,11 @@ func (job Job) checkOrigin() error {
 	case job.Model != nil || o.Stem == "":
 		return nil
 	case o.Init != "":
-		return &SettingError{"stem", "and --init each set the first filters: give one"}
+		return loop.Refuse("stem", "and --init each set the first filters: give one")
 	case o.Stem == StemBank && job.Architecture.Name != "" && !job.Architecture.IsResNet():
-		return &SettingError{"stem", fmt.Sprintf("bank needs a ResNet: for %s, give edges or random", job.Architecture.Name)}
+		return loop.Refuse("stem", "bank needs a ResNet: for %s, give edges or random", job.Architecture.Name)
 	}
-	return oneOf("stem", job.Origin.Stem, StemBank, StemEdges, StemRandom)
+	return loop.OneOf("stem", job.Origin.Stem, StemBank, StemEdges, StemRandom)
 }
 
 // stem returns the first filters of a new network in a run with the stepper's subspaces.

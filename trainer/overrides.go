@@ -1,12 +1,13 @@
 package trainer
 
 import (
-	"fmt"
 	"maps"
 	"reflect"
 	"slices"
 	"strings"
 	"sync"
+
+	"github.com/zo-sah/zosah/internal/loop"
 )
 
 // Overrides are the settings that the user chose, by their names as flags of train without the dashes:
@@ -30,7 +31,7 @@ var settingFields = sync.OnceValue(func() map[string][]int {
 // Apply sets the chosen fields. It returns a [SettingError] for an unknown name, or a value of the wrong type.
 func (o Overrides) Apply(s *Settings) error {
 	if o.isZero("crop") {
-		return &SettingError{"crop", "must be at least 1: --flip-only leaves the crops out"}
+		return loop.Refuse("crop", "must be at least 1: --flip-only leaves the crops out")
 	}
 	if o.has("augment") || o.has("crop") { // to ask for either is to ask for crops
 		s.Augment, s.FlipOnly = true, false
@@ -38,12 +39,12 @@ func (o Overrides) Apply(s *Settings) error {
 	for _, name := range slices.Sorted(maps.Keys(o)) {
 		index, known := settingFields()[name]
 		if !known {
-			return &SettingError{name, "is not a setting"}
+			return loop.Refuse(name, "is not a setting")
 		}
 		field := reflect.ValueOf(s).Elem().FieldByIndex(index)
 		value, ok := convert(reflect.ValueOf(o[name]), field.Type())
 		if !ok {
-			return &SettingError{name, fmt.Sprintf("must be of type %v, not %#v", field.Type(), o[name])}
+			return loop.Refuse(name, "must be of type %v, not %#v", field.Type(), o[name])
 		}
 		field.Set(value)
 	}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"sort"
 
+	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/zo"
 	"github.com/zo-sah/zosah/zograsp"
@@ -66,7 +67,7 @@ func (p planner) steps(budget Budget) (int, error) {
 	case budget.Epochs > 0:
 		// The last batch may reach into the next epoch. The slack absorbs rounding in a fraction such as 0.1.
 		steps := p.mostSteps(func(s Settings) bool { return p.data.epochs(s, s.Steps-1) < budget.Epochs*(1-1e-12) })
-		return steps, demand(steps < maxSteps, "epochs", fmt.Sprintf("few enough for %d steps", maxSteps), budget.Epochs)
+		return steps, loop.Demand(steps < maxSteps, "epochs", fmt.Sprintf("few enough for %d steps", maxSteps), budget.Epochs)
 	case budget.Queries > 0:
 		least, err := p.load(p.settings(1))
 		if err != nil {
@@ -76,7 +77,7 @@ func (p planner) steps(budget Budget) (int, error) {
 			l, err := p.load(s)
 			return err == nil && l.queries() <= budget.Queries
 		})
-		return steps, demand(steps > 0, "queries", fmt.Sprintf("at least %d, which one step takes", least.queries()), budget.Queries)
+		return steps, loop.Demand(steps > 0, "queries", fmt.Sprintf("at least %d, which one step takes", least.queries()), budget.Queries)
 	}
 	return budget.Steps, nil
 }

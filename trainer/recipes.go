@@ -2,8 +2,10 @@ package trainer
 
 import (
 	"math"
+	"slices"
 
 	"github.com/zo-sah/zosah/imageset"
+	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/zo"
 	"github.com/zo-sah/zosah/zograsp"
@@ -20,10 +22,30 @@ type recipe struct {
 }
 
 var recipes = []recipe{
-	// The bank is only for runs that freeze it: sparse steps in it do harm.
-	{name: PresetQuick, settings: quick, budget: Budget{Steps: 6000}, demoBudget: Budget{Steps: 500}, stem: StemEdges, frozenStem: StemBank},
-	{name: PresetPaper, settings: paper, budget: Budget{Epochs: 50}, demoBudget: Budget{Epochs: 50}, stem: StemRandom, frozenStem: StemRandom},
-	{name: PresetDeep, settings: deep, budget: Budget{Epochs: 3}, demoBudget: Budget{Steps: 200}, stem: StemRandom, frozenStem: StemRandom},
+	{
+		name:       PresetQuick,
+		settings:   quick,
+		budget:     Budget{Steps: 6000},
+		demoBudget: Budget{Steps: 500},
+		stem:       StemEdges,
+		frozenStem: StemBank, // sparse steps spoil the bank, so only a run that freezes it gets it
+	},
+	{
+		name:       PresetPaper,
+		settings:   paper,
+		budget:     Budget{Epochs: 50},
+		demoBudget: Budget{Epochs: 50},
+		stem:       StemRandom,
+		frozenStem: StemRandom,
+	},
+	{
+		name:       PresetDeep,
+		settings:   deep,
+		budget:     Budget{Epochs: 3},
+		demoBudget: Budget{Steps: 200},
+		stem:       StemRandom,
+		frozenStem: StemRandom,
+	},
 }
 
 // recipeNamed returns a preset's recipe, or else the first one and an error.
@@ -35,7 +57,7 @@ func recipeNamed(preset string) (recipe, error) {
 		}
 		names = append(names, r.name)
 	}
-	return recipes[0], oneOf("preset", preset, names...)
+	return recipes[0], loop.OneOf("preset", preset, names...)
 }
 
 func (r recipe) defaultBudget(dataset string) Budget {
@@ -56,93 +78,168 @@ type outline struct {
 	chosen     Overrides // they are applied afterwards
 }
 
+func (o outline) epochs() float64 { return float64(o.steps) / o.epochSteps }
+
+// isResNet reports whether the network has shortcuts. Any other is a chain.
+func (o outline) isResNet() bool {
+	return slices.ContainsFunc(o.network.Layers, func(l nn.Layer) bool { return l.Shortcut })
+}
+
+// withCommon completes a preset with what all of them share, so that a flag can choose any method, rule or head.
+func (o outline) withCommon(s Settings) Settings {
+	s.Method = MethodZOSAH
+	s.Seed = 1
+	s.Momentum = 0.9
+	s.Warmup = 3.0 / 50 // DeepZero's 3 epochs of 50
+	if o.chosen.has("warmup") {
+		s.WarmupLimit = 0
+	}
+
+	// These three are DeepZero's for ZO-GraSP.
+	s.Sparsity = 0.9
+	s.GraSPImages = 25
+	s.GraSPDirections = 192
+
+	s.WorthPower = 1.3 // above 1, which favours the cheap tensors
+	s.WorthMemory = 200
+	if s.Subspace == SubspaceShare || o.chosen["subspace"] == SubspaceShare {
+		s.Share = 0.5
+	}
+	if hasGridHead(o.network) {
+		s.HeadRate = headRate(o.network.Classes)
+	}
+	return s
+}
+
+// paper is the recipe of the ZO-SAH paper, and DeepZero's where that is silent. Its values never change.
+func paper(o outline) Settings {
+	s := Settings{
+		Subspace:    SubspaceGraSP,
+		BatchSize:   256,
+		Augment:     true,
+		LR:          0.1,
+		WeightDecay: 5e-4,
+		Period:      20,
+		Epsilon:     o.paperEpsilon(),
+		Curvature:   string(zo.CurvatureReuse),
+		Pairing:     PairingRandom,
+		Radius:      0.03,
+		Kappa:       0.1,
+		Work:        everyLayerWork(o), // for --subspace cost
+	}
+	if o.method == MethodDeepZero {
+		s.Period = int(math.Ceil(5 * o.epochSteps)) // DeepZero draws its subspace every 5 epochs
+	}
+	return o.withCommon(s)
+}
+
+// paperEpsilon returns the length of a forward difference in the method's own paper.
+func (o outline) paperEpsilon() float64 {
+	if o.method == MethodDeepZero {
+		return 5e-3
+	}
+	return 1e-3
+}
+
+// The numbers of steps at which quick changes.
 const (
-	// From shortRun to longRun steps, quick's recipe does not depend on the length, which a [refitter] can then change.
-	// That covers an hour on two fast cores.
+	// From shortRun to longRun steps nothing depends on the length, which a [refitter] can then change. That covers an
+	// hour on two fast cores.
 	shortRun, longRun = 1000, 250_000
 	// Crops start past cropRun steps. The last block alone hardly overfits, and loses by them.
 	cropRun = 1_000_000
 )
 
-// paper is the recipe of the ZO-SAH paper, and DeepZero's where that is silent.
-func paper(o outline) Settings {
-	s := Settings{
-		Method: MethodZOSAH, Seed: 1, BatchSize: 256, Augment: true,
-		LR: 0.1, Momentum: 0.9, WeightDecay: 5e-4, Warmup: 3.0 / 50,
-		Period: 20, Epsilon: 1e-3, Radius: 0.03, Kappa: 0.1, Curvature: string(zo.CurvatureReuse), Pairing: PairingRandom,
-		Subspace: SubspaceGraSP, Sparsity: 0.9, GraSPImages: 25, GraSPDirections: 192,
-		Work: everyLayerWork(o), WorthPower: 1.3, WorthMemory: 200,
-	}
-	if o.method == MethodDeepZero {
-		s.Epsilon, s.Period = 5e-3, int(math.Ceil(5*o.epochSteps))
-	}
-	if hasGridHead(o.network) {
-		s.HeadRate = headRate(o.network.Classes)
-	}
-	if o.chosen["subspace"] == SubspaceShare {
-		s.Share = deepShare
-	}
-	return s
-}
-
-// quick aims at the most accuracy a minute.
+// quick aims at the most accuracy a minute, by training only the cheap last block of a ResNet. Its values never change.
 func quick(o outline) Settings {
-	s := paper(o)
-	s.Subspace = SubspaceCost
-	if !o.chosen.has("work") && !o.chosen.isZero("cost-limit") {
-		s.Work, s.CostLimit = lastBlockWork(o), 0.005
+	s := Settings{
+		Subspace:    SubspaceCost,
+		Work:        lastBlockWork(o),
+		CostLimit:   0.005, // freezes the layers before the last block
+		BatchSize:   32,    // a query's time grows with the batch
+		Augment:     o.steps >= shortRun,
+		FlipOnly:    o.steps >= shortRun && o.steps <= cropRun,
+		LR:          0.01,
+		WeightDecay: 5e-4,
+		WarmupLimit: 50,   // a warm-up that grew with the length could not be refitted
+		Plateau:     0.75, // the length can be refitted until the rate falls
+		Period:      10,
+		Epsilon:     o.paperEpsilon(),
+		Curvature:   string(zo.CurvatureReuse),
+		Pairing:     PairingFilter, // the joint query of such a pair changes one channel only
+		Radius:      0.03,
+		Kappa:       0.1,
 	}
-	s.BatchSize, s.Augment = 32, o.steps >= shortRun
-	s.FlipOnly = s.Augment && o.steps <= cropRun
-	s.LR, s.WeightDecay, s.Plateau = 0.01, 5e-4, 0.75
-	if !o.chosen.has("warmup") {
-		s.WarmupLimit = 50
+	if o.chosen.has("work") || o.chosen.isZero("cost-limit") { // either asks to train every layer
+		s.Work = everyLayerWork(o)
+		s.CostLimit = 0
 	}
-	s.Period, s.Pairing = 10, PairingFilter
-	if o.chosen["loss"] == LossLocal {
-		s.Subspace, s.Share = SubspaceShare, deepShare
+	if o.chosen["loss"] == LossLocal { // all queries are cheap, so the cost rule has nothing to weigh
+		s.Subspace = SubspaceShare
 	}
-	return s
+	return o.withCommon(s)
 }
 
+// The lengths at which deep changes.
 const (
-	deepShare = 0.5
-	// From wideRun steps on, convnet is held back by its axes rather than by its steps.
+	// From wideRun steps on, a chain gains more from further axes than from further steps.
 	wideRun = 6000
-	// From cropEpochs on, a run under deep gets crops of a pixel, and from longEpochs of two and more weight decay.
+	// Overfitting sets in with the epochs: from cropEpochs on a run gets crops of one pixel, and from longEpochs on
+	// crops of two and more weight decay.
 	cropEpochs, longEpochs = 4, 12
 )
 
 // deep trains every layer from random weights.
 func deep(o outline) Settings {
-	s := paper(o)
-	s.Loss, s.Basis, s.Curvature, s.Pairing = LossLocal, BasisPrincipal, string(zo.CurvaturePooled), PairingFilter
-	s.Subspace, s.Share = SubspaceShare, deepShare
-	s.Work = everyLayerWork(outline{params: o.params}) // if it grew with the length, that could not be refitted
-	s.Epsilon, s.Radius, s.Kappa, s.Period = 5e-3, 0.1, 1, 50
-	s.BatchSize, s.LR, s.WeightDecay, s.FlipOnly, s.Crop = 32, 0.14, 5e-5, true, 2
-	s.Plateau, s.LinearDecay = 0.6, true // a late fall lets a [refitter] see more of the machine
-	if !o.chosen.has("warmup") {
-		s.WarmupLimit = 50
+	s := Settings{
+		Loss:        LossLocal,      // a query then ends at its own layer's head
+		Basis:       BasisPrincipal, // a filter's leading axes hold most of its slope
+		Subspace:    SubspaceShare,
+		BatchSize:   32, // a query's time grows with the batch
+		Augment:     true,
+		FlipOnly:    true, // crops only slow a short run down
+		Crop:        2,
+		LR:          0.14,
+		WeightDecay: 5e-5,
+		WarmupLimit: 50,  // a warm-up that grew with the length could not be refitted
+		Plateau:     0.6, // the length can be refitted until the rate falls
+		LinearDecay: true,
+		Period:      50,
+		Epsilon:     5e-3,
+		Curvature:   string(zo.CurvaturePooled), // one pair's Hessian on one batch is mostly noise
+		Pairing:     PairingFilter,              // the joint query of such a pair changes one channel only
+		Radius:      0.1,
+		Kappa:       1,
+		Work:        everyLayerWork(outline{params: o.params}), // for --subspace cost; the same at any length
 	}
-	switch epochs := float64(o.steps) / o.epochSteps; {
-	case epochs >= longEpochs:
-		s.FlipOnly, s.WeightDecay = false, 1e-4
-	case epochs >= cropEpochs:
-		s.FlipOnly, s.Crop = false, 1
+	switch {
+	case o.epochs() >= longEpochs:
+		s.FlipOnly = false
+		s.WeightDecay = 1e-4
+	case o.epochs() >= cropEpochs:
+		s.FlipOnly = false
+		s.Crop = 1
 	}
-	if o.network.Head.Grid == 0 { // a ResNet
+	switch {
+	case o.isResNet():
 		s.LR = 0.15
-		return s
+	case len(o.network.Layers) > 0: // [Job.Settings] has no network
+		s.Whiten = !o.chosen.has("basis") || o.chosen["basis"] == BasisPrincipal
+		s.MostAxes = chainAxes(o)
 	}
-	s.Whiten = !o.chosen.has("basis") || o.chosen["basis"] == BasisPrincipal
-	channels := o.network.Layers[len(o.network.Layers)-1].Channels
-	if s.MostAxes = channels * 9 / 8; o.steps >= wideRun {
-		s.MostAxes = channels * 3 / 2
-	}
-	return s
+	return o.withCommon(s)
 }
 
+// chainAxes returns the most axes that a filter of a chain gets: 1/8 of its last layer's 9 taps a channel, or 1/6.
+func chainAxes(o outline) int {
+	channels := o.network.Layers[len(o.network.Layers)-1].Channels
+	if o.steps >= wideRun {
+		return channels * 9 / 6
+	}
+	return channels * 9 / 8
+}
+
+// headRate is higher with many classes, where each class is seen in few batches.
 func headRate(classes int) float64 {
 	if classes > 10 {
 		return 0.5

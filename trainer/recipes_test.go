@@ -50,6 +50,14 @@ func TestDeepCropsMoreInLongerRuns(t *testing.T) {
 	}
 }
 
+func TestThePlanNamesWhatTheLengthChose(t *testing.T) {
+	p := cifarPlanner(t, PresetDeep, 8, 10)
+	assert.Equal(t, "--flip-only=true --weight-decay=5e-05", p.chosenByLength(p.settings(100)))
+	assert.Equal(t, "--crop=1 --flip-only=false --weight-decay=5e-05", p.chosenByLength(p.settings(7000)))
+	p.overrides = Overrides{"crop": 3, "weight-decay": 0}
+	assert.Empty(t, p.chosenByLength(p.settings(7000)))
+}
+
 func TestQuickTrainsTheLastBlockAndMoreInLongerRuns(t *testing.T) {
 	const lastBlockAndHead = 8 // tensors
 	for _, shape := range [][2]int{{8, 10}, {8, 100}, {20, 10}, {56, 2}} {

@@ -20,6 +20,7 @@ type run struct {
 	stepper  *stepper
 	pace     *pace     // nil until the machine is measured
 	refitter *refitter // nil unless this process began a run with a time budget
+	byLength string    // the flags that the run's length chose, if this process began it
 
 	folder      *runfolder.Folder
 	checkpoints *loop.Checkpoints
@@ -38,7 +39,7 @@ func (r *run) train(ctx context.Context) (*Summary, error) {
 	t.Workers = r.workers
 	steps := &loop.Loop{Stepper: &t.Stepper, Problem: t, Clock: r.clock, Checkpoints: r.checkpoints}
 	judge := &evaluator{machine: r.machine, stepper: t}
-	r.announce(t, r.record, r.folder.Dir)
+	r.announce()
 	err := r.prepare(ctx)
 	if err == nil {
 		display := r.Display("training", t.Queries, t.load().queries())

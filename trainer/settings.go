@@ -3,9 +3,6 @@ package trainer
 import (
 	"cmp"
 	"fmt"
-	"math"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/zo-sah/zosah/internal/loop"
@@ -126,45 +123,9 @@ type Budget struct {
 	Time    time.Duration `json:"time,omitempty"`
 }
 
-// A SettingError says that a setting is senseless, or does not suit the data or the network.
-type SettingError struct {
-	// Name is the setting's name as a flag of train, without the dashes.
-	Name    string
-	Problem string
-}
-
-func (e *SettingError) Error() string { return e.Name + " " + e.Problem }
-
-func demand(ok bool, name, want string, got any) error {
-	if ok {
-		return nil
-	}
-	return &SettingError{name, fmt.Sprintf("must be %s, not %v", want, got)}
-}
-
-func oneOf(name, got string, choices ...string) error {
-	last := len(choices) - 1
-	return demand(slices.Contains(choices, got), name,
-		strings.Join(choices[:last], ", ")+" or "+choices[last], fmt.Sprintf("%q", got))
-}
-
-func within[T int | float64](name string, got, low, high T) error {
-	return demand(got >= low && got <= high, name, fmt.Sprintf("from %v to %v", low, high), got)
-}
-
-func atLeast(name string, got, low int) error {
-	return demand(got >= low, name, fmt.Sprintf("at least %d", low), got)
-}
-
-func positive(name string, got float64) error {
-	return demand(got > 0 && finite(got), name, "a positive number", got)
-}
-
-func fraction(name string, got float64) error {
-	return demand(got >= 0 && got < 1, name, "at least 0 and below 1", got)
-}
-
-func finite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }
+// A SettingError says that a setting is senseless, or does not suit the data or the network. Its field Name is the
+// setting's flag without the dashes, and Problem the rest of the message.
+type SettingError = loop.SettingError
 
 func (s Settings) local() bool     { return s.Loss == LossLocal }
 func (s Settings) principal() bool { return s.Basis == BasisPrincipal }
@@ -182,41 +143,41 @@ func (s *Settings) normalize() {
 func (s Settings) check() error {
 	_, unknownCurvature := zo.ParseCurvature(s.Curvature)
 	return cmp.Or(
-		oneOf("method", s.Method, MethodZOSAH, MethodDeepZero),
-		within("steps", s.Steps, 1, maxSteps),
-		atLeast("train-limit", s.TrainLimit, 0),
-		atLeast("holdout", s.Holdout, 0),
-		atLeast("batch-size", s.BatchSize, 1),
-		within("evaluations", s.Evaluations, 0, maxSteps),
-		demand(s.LR >= 0 && finite(s.LR), "lr", "a number from 0 up", s.LR),
-		fraction("momentum", s.Momentum),
-		demand(s.WeightDecay >= 0 && finite(s.WeightDecay), "weight-decay", "a number from 0 up", s.WeightDecay),
-		within("warmup", s.Warmup, 0, 1),
-		atLeast("warmup-limit", s.WarmupLimit, 0),
-		fraction("plateau", s.Plateau),
-		atLeast("period", s.Period, 1),
-		positive("epsilon", s.Epsilon),
-		positive("radius", s.Radius),
-		positive("kappa", s.Kappa),
-		demand(unknownCurvature == nil, "curvature", "reuse, literal, finite-difference, diagonal, model, pooled or none",
+		loop.OneOf("method", s.Method, MethodZOSAH, MethodDeepZero),
+		loop.Within("steps", s.Steps, 1, maxSteps),
+		loop.AtLeast("train-limit", s.TrainLimit, 0),
+		loop.AtLeast("holdout", s.Holdout, 0),
+		loop.AtLeast("batch-size", s.BatchSize, 1),
+		loop.Within("evaluations", s.Evaluations, 0, maxSteps),
+		loop.NotNegative("lr", s.LR),
+		loop.Fraction("momentum", s.Momentum),
+		loop.NotNegative("weight-decay", s.WeightDecay),
+		loop.Within("warmup", s.Warmup, 0, 1),
+		loop.AtLeast("warmup-limit", s.WarmupLimit, 0),
+		loop.Fraction("plateau", s.Plateau),
+		loop.AtLeast("period", s.Period, 1),
+		loop.Positive("epsilon", s.Epsilon),
+		loop.Positive("radius", s.Radius),
+		loop.Positive("kappa", s.Kappa),
+		loop.Demand(unknownCurvature == nil, "curvature", "reuse, literal, finite-difference, diagonal, model, pooled or none",
 			fmt.Sprintf("%q", s.Curvature)),
-		oneOf("pairing", s.Pairing, PairingRandom, PairingFilter),
-		oneOf("subspace", s.Subspace, SubspaceGraSP, SubspaceCost, SubspaceRandom, SubspaceShare),
-		oneOf("loss", cmp.Or(s.Loss, LossGlobal), LossGlobal, LossLocal),
-		oneOf("basis", cmp.Or(s.Basis, BasisWeights), BasisWeights, BasisPrincipal),
-		demand(!s.Whiten || s.principal(), "whiten", "left out without --basis principal", s.Whiten),
-		demand(s.Subspace != SubspaceCost || !s.local(), "subspace", "grasp, random or share with --loss local, where no query is dear", s.Subspace),
-		demand(s.Share <= 1 && (s.Share > 0 || s.Share == 0 && s.Subspace != SubspaceShare), "share", "above 0 and at most 1", s.Share),
-		atLeast("most-axes", s.MostAxes, 0),
-		demand(s.HeadRate >= 0 && finite(s.HeadRate), "head-rate", "a number from 0 up", s.HeadRate),
-		within("crop", s.Crop, 0, nn.ImageSize/2),
-		fraction("sparsity", s.Sparsity),
-		within("grasp-images", s.GraSPImages, 1, 1_000_000),
-		within("grasp-directions", s.GraSPDirections, 1, 1_000_000),
-		positive("work", s.Work),
-		within("worth-power", s.WorthPower, 0, 10),
-		atLeast("worth-memory", s.WorthMemory, 1),
-		within("cost-limit", s.CostLimit, 0, 1),
+		loop.OneOf("pairing", s.Pairing, PairingRandom, PairingFilter),
+		loop.OneOf("subspace", s.Subspace, SubspaceGraSP, SubspaceCost, SubspaceRandom, SubspaceShare),
+		loop.OneOf("loss", cmp.Or(s.Loss, LossGlobal), LossGlobal, LossLocal),
+		loop.OneOf("basis", cmp.Or(s.Basis, BasisWeights), BasisWeights, BasisPrincipal),
+		loop.Demand(!s.Whiten || s.principal(), "whiten", "left out without --basis principal", s.Whiten),
+		loop.Demand(s.Subspace != SubspaceCost || !s.local(), "subspace", "grasp, random or share with --loss local, where no query is dear", s.Subspace),
+		loop.Demand(s.Share <= 1 && (s.Share > 0 || s.Share == 0 && s.Subspace != SubspaceShare), "share", "above 0 and at most 1", s.Share),
+		loop.AtLeast("most-axes", s.MostAxes, 0),
+		loop.NotNegative("head-rate", s.HeadRate),
+		loop.Within("crop", s.Crop, 0, nn.ImageSize/2),
+		loop.Fraction("sparsity", s.Sparsity),
+		loop.Within("grasp-images", s.GraSPImages, 1, 1_000_000),
+		loop.Within("grasp-directions", s.GraSPDirections, 1, 1_000_000),
+		loop.Positive("work", s.Work),
+		loop.Within("worth-power", s.WorthPower, 0, 10),
+		loop.AtLeast("worth-memory", s.WorthMemory, 1),
+		loop.Within("cost-limit", s.CostLimit, 0, 1),
 	)
 }
 
@@ -228,11 +189,11 @@ func (b Budget) check() error {
 		}
 	}
 	return cmp.Or(
-		demand(b.Steps >= 0 && b.Steps <= maxSteps, "steps", fmt.Sprintf("from 1 to %d", maxSteps), b.Steps),
-		demand(b.Epochs >= 0 && finite(b.Epochs), "epochs", "a positive number", b.Epochs),
-		demand(b.Queries >= 0, "queries", "positive", b.Queries),
-		demand(b.Time >= 0, "time", "positive", b.Time),
-		demand(given <= 1, "steps", "the only budget, or else one of epochs, queries and time", "several"),
+		loop.Demand(b.Steps >= 0 && b.Steps <= maxSteps, "steps", fmt.Sprintf("from 1 to %d", maxSteps), b.Steps),
+		loop.Demand(b.Epochs >= 0 && loop.Finite(b.Epochs), "epochs", "a positive number", b.Epochs),
+		loop.Demand(b.Queries >= 0, "queries", "positive", b.Queries),
+		loop.Demand(b.Time >= 0, "time", "positive", b.Time),
+		loop.Demand(given <= 1, "steps", "the only budget, or else one of epochs, queries and time", "several"),
 	)
 }
 

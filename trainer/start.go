@@ -53,6 +53,7 @@ func planRun(ctx context.Context, job Job, m *machine) (*run, error) {
 		r.refitter = &refitter{planner: p, begin: m.clock.Seconds(), end: end}
 	}
 	s := r.stepper.settings
+	r.byLength = p.chosenByLength(s)
 	r.record = Record{
 		Name: cmp.Or(job.Name, s.label()), Dataset: job.Data.Name, Model: job.Model.Name(), Preset: p.recipe.name,
 		Origin: job.Origin, Budget: budget, Settings: s, Inputs: data.inputs(),

@@ -96,7 +96,7 @@ func (t *stepper) Begin(ctx context.Context, step int) (query.Objective, error) 
 func (t *stepper) Answered(moves []query.Move, changes []float64) error {
 	if c := t.chooser; c.rule != nil {
 		c.worth.Observe(c.params, moves, changes, t.settings.Epsilon, t.settings.WorthMemory)
-		if slices.ContainsFunc(c.worth.Squares, func(square float64) bool { return !finite(square) }) {
+		if slices.ContainsFunc(c.worth.Squares, func(square float64) bool { return !loop.Finite(square) }) {
 			return zo.ErrNotFinite
 		}
 	}
@@ -108,7 +108,7 @@ func (t *stepper) Accept([]float64) error {
 	running := t.network.Running()
 	t.goodRunning = append(t.goodRunning[:0], running...)
 	t.objective.UpdateRunning()
-	if slices.ContainsFunc(running, func(value float32) bool { return !finite(float64(value)) }) {
+	if slices.ContainsFunc(running, func(value float32) bool { return !loop.Finite(float64(value)) }) {
 		copy(running, t.goodRunning)
 		return zo.ErrNotFinite
 	}

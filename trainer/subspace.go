@@ -2,12 +2,12 @@ package trainer
 
 import (
 	"context"
-	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
 
 	"github.com/zo-sah/zosah/imageset"
+	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/zo"
 	"github.com/zo-sah/zosah/zograsp"
@@ -48,12 +48,12 @@ func newChooser(params []nn.Param, s Settings) (*chooser, error) {
 		return c, nil
 	}
 	if c.trained == nil {
-		return nil, &SettingError{"work", fmt.Sprintf("of %.4g leaves no tensor within the cost limit of %v: the cheapest needs %.4g",
-			s.Work, s.CostLimit, cheapest/s.CostLimit)}
+		return nil, loop.Refuse("work", "of %.4g leaves no tensor within the cost limit of %v: the cheapest needs %.4g",
+			s.Work, s.CostLimit, cheapest/s.CostLimit)
 	}
 	var err error
 	if c.rule, err = zograsp.NewCostRule(c.trainedParams(), s.Work, s.WorthPower); err != nil {
-		return nil, &SettingError{"work", "does not suit the network: " + err.Error()}
+		return nil, loop.Refuse("work", "does not suit the network: %v", err)
 	}
 	c.recount()
 	return c, nil

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/zo-sah/zosah/classifier"
+	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/nn"
 )
 
@@ -51,10 +52,10 @@ func hasGridHead(d nn.Description) bool { return d.Head.Grid > 0 || d.Local }
 // checkHeads refuses settings that do not suit the network's heads.
 func (t trainee) checkHeads(headRate float64, batchSize int) error {
 	if !hasGridHead(t.network.Description()) {
-		return demand(headRate == 0, "head-rate", "left out for a ResNet without --loss local, which has no grid head", headRate)
+		return loop.Demand(headRate == 0, "head-rate", "left out for a ResNet without --loss local, which has no grid head", headRate)
 	}
-	return cmp.Or(positive("head-rate", headRate),
-		demand(batchSize >= 2, "batch-size", "at least 2 where a head standardises its features over the batch", batchSize))
+	return cmp.Or(loop.Positive("head-rate", headRate),
+		loop.Demand(batchSize >= 2, "batch-size", "at least 2 where a head standardises its features over the batch", batchSize))
 }
 
 // rateFactors returns the factor on each tensor's rate. A grid head's falls with its features, as they are correlated.
