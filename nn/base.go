@@ -55,7 +55,7 @@ func newBasePass(n *Network, blocks int, settings EngineSettings) *basePass {
 		Network: n, crew: crew.New(settings.Workers), blocks: blocks, rounding: !settings.Float32 && kernel.HasIntegerProducts(),
 		point:   make([]float32, n.dim),
 		filters: n.newFilters(), integers: make([]*kernel.IntegerFilters, len(n.layers)),
-		input: kernel.NewStack(inputShape(blocks)), pooled: n.pooledStacks(blocks), firstBank: make([]int, len(n.layers)),
+		input: kernel.NewStack(n.inputShape(blocks)), pooled: n.pooledStacks(blocks), firstBank: make([]int, len(n.layers)),
 	}
 	for i, l := range n.layers {
 		if b.rounding && n.roundsChanges(i) {
@@ -100,7 +100,7 @@ func (b *basePass) setBatch(images []float32, labels []int) {
 		b.tiled = b.newTiledLayers()
 	}
 	_ = b.crew.Run(context.Background(), b.blocks, func(_, block int) { // fails only with its context
-		loadBlock(b.input, block, images[block*kernel.Lanes*imageValues:])
+		loadBlock(b.input, block, images[block*kernel.Lanes*b.imageValues():])
 	})
 }
 
@@ -201,7 +201,9 @@ func (b *basePass) normalize(i, block int) {
 		var view kernel.Plane
 		var room [2]kernel.Plane
 		kept := b.kept(i, c)
-		if kept.Gap == nil { // no query reads it, nor then channel 0's, whose plane takes all such gaps and stays in cache
+		if kept.Gap == nil {
+			// Queries work this gap out from z, but Normalize must store it somewhere. Channel 0's plane takes all
+			// such gaps and stays in cache. It is free: a shortcut that skips any channel skips channel 0.
 			kept.Gap = &b.gaps[i].Planes[0]
 		}
 		norm := kernel.Norm{Mean: float32(m.mean), InverseDeviation: float32(1 / m.deviation)}

@@ -1,24 +1,26 @@
 package nn
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
-	"math/bits"
 	"slices"
 )
 
 // The shape of an input image.
 const (
 	ImageChannels = 3
-	ImageSize     = 32
+	// ImageSize is the side of an image, in pixels, unless a [Description] gives another.
+	ImageSize = 32
 )
 
 const (
 	taps = 9 // of a 3x3 filter
 
-	// The kernels work on 16 output channels and 8 pixels at a time.
+	// The kernels work on 16 output channels and 4x4 pixels at a time.
 	channelMultiple = 16
-	smallestSize    = 8
+	sideMultiple    = 4
+	maxImageSize    = 1024
 
 	leastGridFeatures = 512
 	maxWeights        = 1<<31 - 1
@@ -27,45 +29,59 @@ const (
 // A Layer is an optional max-pool, a 3x3 convolution without bias, BatchNorm, an optional shortcut, and ReLU.
 type Layer struct {
 	// Conv and Norm name the tensors: Conv+".weight", Norm+".bias" and so on.
-	Conv, Norm string
+	Conv string `json:"conv"`
+	Norm string `json:"norm"`
 	// Channels is the number of output channels, a multiple of 16.
-	Channels int
-	// Stride is 1 or 2. The image may be halved twice, by a stride or by pooling.
-	Stride int
+	Channels int `json:"channels"`
+	// Stride is 1 or 2. Strides and pooling must leave every layer a side that is a multiple of 4.
+	Stride int `json:"stride"`
 	// Shortcut adds the input of the layer before, which must have no shortcut itself. Where the shapes differ it
 	// takes every second pixel, and adds zero channels equally on both sides.
-	Shortcut bool
+	Shortcut bool `json:"shortcut,omitempty"`
 	// Pool takes the maximum of every 2x2 pixels of the layer's input. No shortcut may span it.
-	Pool bool
+	Pool bool `json:"pool,omitempty"`
 }
 
 // A Head takes a layer's output to logits: it averages, and applies a linear layer.
 type Head struct {
 	// Grid 0 averages each channel whole, as a ResNet does. Otherwise each channel is averaged to Grid x Grid cells, and
-	// these features, (channel, row, column), are standardised as by a BatchNorm without parameters. It is a power of
-	// two, and at most half the side of the layer's output.
-	Grid int
+	// these features, (channel, row, column), are standardised as by a BatchNorm without parameters. It divides half
+	// the side of the layer's output.
+	Grid int `json:"grid"`
 }
 
 // GridHead returns the head with the coarsest grid that gives a layer's output 512 features.
 func GridHead(channels, size int) Head {
-	grid := 1
-	for channels*grid*grid < leastGridFeatures && 2*grid < size {
-		grid *= 2
+	grids := gridsOf(size)
+	for len(grids) > 1 && channels*grids[0]*grids[0] < leastGridFeatures {
+		grids = grids[1:]
 	}
-	return Head{Grid: grid}
+	return Head{Grid: grids[0]}
+}
+
+// gridsOf returns the grids whose cells have an even side, the coarsest first.
+func gridsOf(size int) []int {
+	grids := []int{1}
+	for grid := 2; grid <= min(size, maxImageSize)/2; grid++ {
+		if size%(2*grid) == 0 {
+			grids = append(grids, grid)
+		}
+	}
+	return grids
 }
 
 // A Description is all that a network is built from.
 type Description struct {
-	Layers  []Layer
-	Classes int
+	// ImageSize is the side of the square images, in pixels. Zero stands for the constant [ImageSize].
+	ImageSize int     `json:"image_size,omitempty"`
+	Layers    []Layer `json:"layers"`
+	Classes   int     `json:"classes"`
 	// Head follows the last layer. Its linear layer is named "linear".
-	Head Head
+	Head Head `json:"head"`
 	// Local gives every other layer a [GridHead], named "heads.0", "heads.1" and so on, and makes an [Engine]'s
 	// objective the sum of all heads' losses. Their weights and statistics follow those of the network without them.
 	// Where Head averages whole channels, the grids of the layers of the last one's size coarsen toward it.
-	Local bool
+	Local bool `json:"local,omitempty"`
 }
 
 // Size returns the number of weights, or why there can be no such network. It allocates none of them.
@@ -76,11 +92,11 @@ func (d Description) Size() (weights int, err error) {
 
 // A plan is a Description with the place of every part worked out.
 type plan struct {
-	layers          []layer
-	heads           []head // in the order of their weights: the last layer's comes first
-	classes         int
-	local           bool
-	dim, statistics int // the number of weights, and of running statistics
+	layers             []layer
+	heads              []head // in the order of their weights: the last layer's comes first
+	imageSize, classes int
+	local              bool
+	dim, statistics    int // the number of weights, and of running statistics
 }
 
 type layer struct {
@@ -113,7 +129,10 @@ func (d Description) place() (plan, error) {
 	if d.Classes < 2 {
 		return plan{}, fmt.Errorf("a network needs at least 2 classes, not %d", d.Classes)
 	}
-	p := plan{classes: d.Classes, local: d.Local}
+	p := plan{imageSize: cmp.Or(d.ImageSize, ImageSize), classes: d.Classes, local: d.Local}
+	if err := checkImageSize(p.imageSize, d.Layers); err != nil {
+		return plan{}, err
+	}
 	for i, l := range d.Layers {
 		if err := p.addLayer(l); err != nil {
 			return plan{}, fmt.Errorf("layer %d (%s): %w", i, l.Conv, err)
@@ -130,6 +149,30 @@ func (d Description) place() (plan, error) {
 	return p, nil
 }
 
+// checkImageSize refuses a size that would leave a layer a side that is no multiple of 4.
+func checkImageSize(size int, layers []Layer) error {
+	multiple, halvings := sideMultiple, 0
+	for _, l := range layers {
+		for _, halves := range []bool{l.Pool, l.Stride == 2} {
+			if halves {
+				multiple, halvings = min(2*multiple, 2*maxImageSize), halvings+1
+			}
+		}
+	}
+	rule := fmt.Sprintf("every layer's side must be a multiple of %d pixels, and this network halves the image %d times", sideMultiple, halvings)
+	switch below := size / multiple * multiple; {
+	case multiple > maxImageSize:
+		return fmt.Errorf("no image size up to the limit of %d suits the network: %s", maxImageSize, rule)
+	case size > maxImageSize:
+		return fmt.Errorf("the image size %d is more than the limit of %d", size, maxImageSize)
+	case size < multiple:
+		return fmt.Errorf("the image size %d is too small: %s. The nearest size is %d", size, rule, multiple)
+	case size != below:
+		return fmt.Errorf("the image size %d does not suit the network: %s. The nearest sizes are %d and %d", size, rule, below, below+multiple)
+	}
+	return nil
+}
+
 // localHead returns the head of a layer before the last. Features that were made for a grid suit a head of whole channels
 // badly, so several layers share the way there: ResNet20's last stage has grids of 4, 2, 2, 1 and 1.
 func (p *plan) localHead(i int) Head {
@@ -137,8 +180,9 @@ func (p *plan) localHead(i int) Head {
 	head := GridHead(p.layers[i].Channels, p.layers[i].size)
 	first := slices.IndexFunc(p.layers, func(l layer) bool { return l.size == p.layers[last].size })
 	if !p.heads[0].standardizes() && i > first {
-		halvings, heads := bits.TrailingZeros(uint(head.Grid)), last-first
-		head.Grid >>= (halvings*(i-first) + heads - 1) / heads
+		grids, heads := gridsOf(p.layers[i].size), last-first
+		coarser := slices.Index(grids, head.Grid)
+		head.Grid = grids[coarser-(coarser*(i-first)+heads-1)/heads]
 	}
 	return head
 }
@@ -153,7 +197,7 @@ func (p *plan) reserve(rows, columns int) error {
 }
 
 func (p *plan) addLayer(spec Layer) error {
-	l := layer{Layer: spec, inChannels: ImageChannels, inSize: ImageSize, filters: p.dim, mean: p.statistics, head: -1}
+	l := layer{Layer: spec, inChannels: ImageChannels, inSize: p.imageSize, filters: p.dim, mean: p.statistics, head: -1}
 	if last := len(p.layers) - 1; last >= 0 {
 		l.inChannels, l.inSize = p.layers[last].Channels, p.layers[last].size
 	}
@@ -180,8 +224,6 @@ func (p *plan) checkLayer(l layer) error {
 		return fmt.Errorf("%d channels are not a positive multiple of %d", l.Channels, channelMultiple)
 	case l.Stride != 1 && l.Stride != 2:
 		return fmt.Errorf("the stride is %d, not 1 or 2", l.Stride)
-	case l.inSize/l.Stride < smallestSize:
-		return fmt.Errorf("it shrinks the image below %d pixels a side", smallestSize)
 	case l.Pool && last < 0:
 		return errors.New("the first layer cannot pool")
 	case l.Shortcut && (last < 1 || p.layers[last].Shortcut || l.Stride != 1):
@@ -196,8 +238,8 @@ func (p *plan) checkLayer(l layer) error {
 
 func (p *plan) addHead(spec Head, name string, i int) error {
 	l := &p.layers[i]
-	if spec.Grid < 0 || spec.Grid > l.size/2 || spec.Grid&(spec.Grid-1) != 0 {
-		return fmt.Errorf("the head's grid is %d, not 0 or a power of two up to %d", spec.Grid, l.size/2)
+	if grids := gridsOf(l.size); spec.Grid != 0 && !slices.Contains(grids, spec.Grid) {
+		return fmt.Errorf("the head's grid is %d, but a side of %d pixels takes 0 or one of %v", spec.Grid, l.size, grids)
 	}
 	h := head{Head: spec, name: name, layer: i, cells: max(spec.Grid*spec.Grid, 1), weights: p.dim}
 	h.features, h.area = l.Channels*h.cells, l.size*l.size/h.cells

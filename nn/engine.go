@@ -50,13 +50,13 @@ func NewEngine(n *Network, settings EngineSettings) *Engine {
 	return &Engine{net: n, settings: settings, queue: new(queue)}
 }
 
-// SetBatch copies normalised float32 images, (N, 3, 32, 32), and their labels. [Engine.At] must follow.
+// SetBatch copies normalised float32 images, (N, 3, size, size), and their labels. [Engine.At] must follow.
 func (e *Engine) SetBatch(images *tensor.Dense, labels []int) error {
-	values, err := imageData(images)
+	values, err := e.net.imageData(images)
 	if err != nil {
 		return err
 	}
-	if count := len(values) / imageValues; count != len(labels) {
+	if count := len(values) / e.net.imageValues(); count != len(labels) {
 		return fmt.Errorf("the batch has %d images but %d labels", count, len(labels))
 	}
 	for _, label := range labels {

@@ -45,7 +45,7 @@ func randomProblem(net *nn.Network, batch int, random *rand.Rand) problem {
 }
 
 func randomBatch(net *nn.Network, batch int, random *rand.Rand) problem {
-	p := problem{net, tensor.New(tensor.WithShape(batch, 3, 32, 32), tensor.Of(tensor.Float32)), make([]int, batch)}
+	p := problem{net, tensor.New(tensor.WithShape(batch, 3, net.ImageSize(), net.ImageSize()), tensor.Of(tensor.Float32)), make([]int, batch)}
 	for i := range p.images.Float32s() {
 		p.images.Float32s()[i] = float32(random.NormFloat64())
 	}

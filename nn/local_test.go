@@ -236,12 +236,17 @@ func TestLocalHeadsFollowThePlainNetwork(t *testing.T) {
 func TestBadDescriptionsAndBasesAreRefused(t *testing.T) {
 	plain, pooling := nn.Layer{Channels: 16, Stride: 1}, nn.Layer{Channels: 16, Stride: 1, Pool: true}
 	for message, d := range map[string]nn.Description{
-		"cannot pool":     {Layers: []nn.Layer{pooling}},
-		"below 8 pixels":  {Layers: []nn.Layer{plain, pooling, pooling, pooling}},
-		"span a max-pool": {Layers: []nn.Layer{plain, pooling, {Channels: 16, Stride: 1, Shortcut: true}}},
-		"grid is 3":       {Layers: []nn.Layer{plain}, Head: nn.Head{Grid: 3}},
-		"grid is 32":      {Layers: []nn.Layer{plain}, Head: nn.Head{Grid: 32}},
-		"the limit of":    {Layers: []nn.Layer{{Channels: 1 << 20, Stride: 1}, {Channels: 1 << 20, Stride: 1}}},
+		"cannot pool":                 {Layers: []nn.Layer{pooling}},
+		"nearest size is 64":          {Layers: []nn.Layer{plain, pooling, pooling, pooling, pooling}},
+		"nearest sizes are 16 and 32": {ImageSize: 28, Layers: []nn.Layer{plain, pooling, pooling}},
+		"nearest sizes are 28 and 32": {ImageSize: 30, Layers: []nn.Layer{plain}},
+		"size -4 is too small":        {ImageSize: -4, Layers: []nn.Layer{plain}},
+		"limit of 1024":               {ImageSize: 1 << 30, Layers: []nn.Layer{plain}},
+		"no image size":               {Layers: slices.Repeat([]nn.Layer{{Channels: 16, Stride: 2}}, 70)},
+		"span a max-pool":             {Layers: []nn.Layer{plain, pooling, {Channels: 16, Stride: 1, Shortcut: true}}},
+		"grid is 3":                   {Layers: []nn.Layer{plain}, Head: nn.Head{Grid: 3}},
+		"grid is 32":                  {Layers: []nn.Layer{plain}, Head: nn.Head{Grid: 32}},
+		"the limit of":                {Layers: []nn.Layer{{Channels: 1 << 20, Stride: 1}, {Channels: 1 << 20, Stride: 1}}},
 	} {
 		d.Classes = 2
 		_, err := d.Size()

@@ -10,7 +10,7 @@ import (
 	"github.com/zo-sah/zosah/nn/internal/kernel"
 )
 
-// Logits returns the logits, (N, classes), of normalised float32 images, (N, 3, 32, 32). BatchNorm uses its running
+// Logits returns the logits, (N, classes), of normalised float32 images, (N, 3, size, size). BatchNorm uses its running
 // statistics. Zero workers mean one for each core.
 func (n *Network) Logits(ctx context.Context, images *tensor.Dense, workers int) (*tensor.Dense, error) {
 	logits, err := n.HeadLogits(ctx, images, workers)
@@ -22,11 +22,11 @@ func (n *Network) Logits(ctx context.Context, images *tensor.Dense, workers int)
 
 // HeadLogits is [Network.Logits] for each head, in the order of the layers.
 func (n *Network) HeadLogits(ctx context.Context, images *tensor.Dense, workers int) ([]*tensor.Dense, error) {
-	values, err := imageData(images)
+	values, err := n.imageData(images)
 	if err != nil {
 		return nil, err
 	}
-	count, filters := len(values)/imageValues, n.newFilters()
+	count, filters := len(values)/n.imageValues(), n.newFilters()
 	crew := crew.New(workers)
 	if err := crew.Run(ctx, len(filters), func(_, i int) {
 		filters[i].Pack(n.weights[n.layers[i].filters:])
@@ -42,7 +42,7 @@ func (n *Network) HeadLogits(ctx context.Context, images *tensor.Dense, workers 
 			evaluators[worker] = n.newEvaluator(filters)
 		}
 		e, start := evaluators[worker], block*kernel.Lanes
-		e.run(values[start*imageValues:])
+		e.run(values[start*n.imageValues():])
 		for j, h := range e.passes {
 			dst := logits[(j+len(logits)-1)%len(logits)].Float32s()[start*n.classes:] // the last layer's head is the first
 			for i, logit := range h.logits[:min(len(h.logits), len(dst))] {
@@ -68,11 +68,13 @@ type evaluator struct {
 
 func (n *Network) newEvaluator(filters []*kernel.Filters) *evaluator {
 	e := &evaluator{
-		Network: n, filters: filters, input: kernel.NewStack(inputShape(1)), pooled: n.pooledStacks(1), outputs: n.passingStacks(1),
+		Network: n, filters: filters, input: kernel.NewStack(n.inputShape(1)), pooled: n.pooledStacks(1), outputs: n.passingStacks(1),
 		zeros: map[int]*kernel.Plane{}, tiles: kernel.NewPixels(tilePixels(filters)),
 	}
-	for size := ImageSize; size >= smallestSize; size /= 2 {
-		e.zeros[size] = &kernel.NewStack(kernel.Shape{Channels: 1, Size: size, Blocks: 1}).Planes[0]
+	for _, l := range n.layers {
+		if e.zeros[l.size] == nil {
+			e.zeros[l.size] = &kernel.NewStack(kernel.Shape{Channels: 1, Size: l.size, Blocks: 1}).Planes[0]
+		}
 	}
 	for j := range n.heads {
 		h := newHeadPass(&n.heads[j], n.classes, 1)

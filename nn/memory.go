@@ -32,7 +32,7 @@ func (n *Network) EngineMemory(batch, workers int) int64 {
 	for _, h := range n.heads {
 		shared += 6*blocks*(n.classes+h.features) + 2*kernel.Blocks(n.classes)*h.features
 	}
-	shared += inputShape(blocks).Pixels() + n.dim/kernel.Lanes
+	shared += n.inputShape(blocks).Pixels() + n.dim/kernel.Lanes
 	own += 2*widest + blocks*(n.classes+n.mostFeatures()) + n.dim/kernel.Lanes
 	return (int64(shared) + int64(own)*int64(crew.Workers(workers))) * kernel.PixelBytes
 }

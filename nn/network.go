@@ -110,10 +110,17 @@ func fillOnes(values []float32) {
 	}
 }
 
-// Description returns what the network was built from.
+// Description returns what the network was built from. Its ImageSize is zero for the default size.
 func (n *Network) Description() Description {
-	return Description{Layers: n.Layers(), Classes: n.classes, Head: n.heads[0].Head, Local: n.local}
+	d := Description{Layers: n.Layers(), Classes: n.classes, Head: n.heads[0].Head, Local: n.local}
+	if n.imageSize != ImageSize {
+		d.ImageSize = n.imageSize
+	}
+	return d
 }
+
+// ImageSize returns the side of the network's square images, in pixels.
+func (n *Network) ImageSize() int { return n.imageSize }
 
 // Layers returns the layers that the network was built from.
 func (n *Network) Layers() []Layer {

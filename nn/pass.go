@@ -19,10 +19,10 @@ func Kernel() (string, error) {
 	return path.String(), err
 }
 
-const imageValues = ImageChannels * ImageSize * ImageSize
+func (p *plan) imageValues() int { return ImageChannels * p.imageSize * p.imageSize }
 
 // imageData checks a batch of images, and returns its values in the order (N, C, H, W).
-func imageData(images *tensor.Dense) ([]float32, error) {
+func (p *plan) imageData(images *tensor.Dense) ([]float32, error) {
 	if _, err := Kernel(); err != nil {
 		return nil, err
 	}
@@ -30,8 +30,8 @@ func imageData(images *tensor.Dense) ([]float32, error) {
 		return nil, errors.New("the images are nil")
 	}
 	shape := images.Shape()
-	if len(shape) != 4 || shape[0] < 1 || !shape[1:].Eq(tensor.Shape{ImageChannels, ImageSize, ImageSize}) {
-		return nil, fmt.Errorf("the images have the shape %v, not (N, %d, %d, %d)", shape, ImageChannels, ImageSize, ImageSize)
+	if len(shape) != 4 || shape[0] < 1 || !shape[1:].Eq(tensor.Shape{ImageChannels, p.imageSize, p.imageSize}) {
+		return nil, fmt.Errorf("the images have the shape %v, not (N, %d, %d, %d)", shape, ImageChannels, p.imageSize, p.imageSize)
 	}
 	if images.DataOrder().IsColMajor() {
 		return nil, errors.New("the images are in column-major order, not row-major")
@@ -45,15 +45,16 @@ func imageData(images *tensor.Dense) ([]float32, error) {
 
 // loadBlock copies up to 16 images into a block's lanes, and zeroes the other lanes.
 func loadBlock(dst *kernel.Stack, block int, images []float32) {
+	size, imageValues := dst.Size, ImageChannels*dst.Size*dst.Size
 	live := min(kernel.Lanes, len(images)/imageValues)
 	for c := range ImageChannels {
-		for y := range ImageSize {
+		for y := range size {
 			row := dst.Planes[c].Row(block, y)
 			if live < kernel.Lanes {
 				clear(row)
 			}
 			for lane := range live {
-				for x, value := range images[lane*imageValues+(c*ImageSize+y)*ImageSize:][:len(row)] {
+				for x, value := range images[lane*imageValues+(c*size+y)*size:][:len(row)] {
 					row[x][lane] = value
 				}
 			}
@@ -61,8 +62,8 @@ func loadBlock(dst *kernel.Stack, block int, images []float32) {
 	}
 }
 
-func inputShape(blocks int) kernel.Shape {
-	return kernel.Shape{Channels: ImageChannels, Size: ImageSize, Blocks: blocks, Border: true}
+func (p *plan) inputShape(blocks int) kernel.Shape {
+	return kernel.Shape{Channels: ImageChannels, Size: p.imageSize, Blocks: blocks, Border: true}
 }
 
 func (l *layer) outputShape(blocks int) kernel.Shape {

@@ -11,6 +11,8 @@ const (
 	// batchTiles is the number of tiles that pass over a group's sheet while it is in cache.
 	batchTiles = 4
 	batchRows  = batchTiles * kernel.TileRows
+	// leastGain, and its inverse, bound the factor by which a tile's query may scale a channel.
+	leastGain = 0.25
 )
 
 // A direction is a move of unit length that any channel of a layer can make: of its BatchNorm's scale or shift, or
@@ -197,7 +199,9 @@ func (t *tiler) setLines(g *channelGroup, s *tileScratch, row int, d direction, 
 			}
 			squaredRise = slope * slope * variance
 		}
-		if !(squaredRise >= n.leastSquaredRise && excess > -0.75 && excess < 3 && shift <= lift) {
+		// A tile refuses a move that float32 would round away, a gain that is negative or would magnify the rounding of
+		// the sums more than fourfold, and a shift that would take ReLU's floor below 0. NaN fails each test.
+		if !(squaredRise >= n.leastSquaredRise && excess > leastGain-1 && excess < 1/leastGain-1 && shift <= lift) {
 			if cell.move != 0 {
 				t.refused, cell.move = append(t.refused, cell.move-1), 0
 			}

@@ -77,7 +77,7 @@ func Memory(network *nn.Network, counts []int, batch int) int64 {
 		covariances = 5  // the old and the new, and a checkpoint's copies
 		axisCopies  = 16 // most of them in Winograd's domain
 	)
-	floats, size := 0, nn.ImageSize
+	floats, size := 0, network.ImageSize()
 	inputs := nn.ImageChannels
 	for i, l := range network.Layers() {
 		if size /= l.Stride; l.Pool {

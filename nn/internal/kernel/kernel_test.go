@@ -114,7 +114,7 @@ func (f fixture) sumsMatch(got Sums, d, z *Plane) {
 	require.InDelta(f, want.Cross, got.Cross, 1e-6*float64(count))
 }
 
-var oddShapes = []struct{ size, blocks int }{{8, 1}, {8, 3}, {16, 2}, {24, 1}}
+var oddShapes = []struct{ size, blocks int }{{8, 1}, {8, 3}, {16, 2}, {24, 1}, {4, 2}, {4, 1}, {12, 1}, {20, 2}}
 
 // shortcuts are the three kinds: none, of the same size, and of every second pixel.
 func (f fixture) shortcuts(size, blocks int) []*Plane {
@@ -127,9 +127,9 @@ func TestPlaneLayoutIsTheGenerators(t *testing.T) {
 		t.Skip("the assembly is for 64-bit machines")
 	}
 	var p Plane
-	require.Equal(t, []uintptr{0, 8, 16, 24, 32, 40, 48}, []uintptr{
+	require.Equal(t, []uintptr{0, 8, 16, 24, 32, 40, 48, 56}, []uintptr{
 		unsafe.Offsetof(p.origin), unsafe.Offsetof(p.pixel), unsafe.Offsetof(p.rowSkip), unsafe.Offsetof(p.blockSkip),
-		unsafe.Offsetof(p.segments), unsafe.Offsetof(p.size), unsafe.Offsetof(p.blocks),
+		unsafe.Offsetof(p.segments), unsafe.Offsetof(p.size), unsafe.Offsetof(p.blocks), unsafe.Offsetof(p.short),
 	})
 }
 

@@ -2,10 +2,10 @@ package kernel
 
 import "unsafe"
 
-// segmentPixels divides the side of every plane.
-const segmentPixels = 8
+// The kernels take a row in long segments, or in short ones where long ones do not fill it.
+const longSegment, shortSegment = 8, 4
 
-// A Shape is that of a [Stack]: square images of a side that is a multiple of 8.
+// A Shape is that of a [Stack]: square images of a side that is a multiple of 4.
 type Shape struct {
 	Channels, Size, Blocks int
 	// Border surrounds each image with zeros, which the input of a convolution needs.
@@ -67,19 +67,28 @@ func (s *Stack) blockMemory(block int) []Pixel {
 
 // A Plane is a view of one channel. Only a Stack makes one, so the kernels can trust its bounds.
 type Plane struct {
-	// The assembly reads the fields down to blocks. Distances are in bytes.
+	// The assembly reads the fields down to short. Distances are in bytes.
 	origin             unsafe.Pointer
 	pixel              int
 	rowSkip, blockSkip int // from the end of one to the start of the next
 	segments           int // in a row
 	size, blocks       int
+	short              int // not 0 if the segments are short
 
 	row, block int
 	bordered   bool
 }
 
 func (p *Plane) deriveSkips() {
-	p.segments, p.rowSkip, p.blockSkip = p.size/segmentPixels, p.row-p.size*p.pixel, p.block-p.size*p.row
+	p.rowSkip, p.blockSkip = p.row-p.size*p.pixel, p.block-p.size*p.row
+	switch p.short = p.size % longSegment; p.short {
+	case 0:
+		p.segments = p.size / longSegment
+	case shortSegment:
+		p.segments = p.size / shortSegment
+	default:
+		p.segments = 0 // which mustFit refuses
+	}
 }
 
 // At returns a pixel. With a border, row and column run from -1 to the size.

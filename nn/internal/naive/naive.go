@@ -77,7 +77,8 @@ func (p pass) layer(i int, earlier []maps) maps {
 
 // outputs returns the images, and then each layer's output.
 func (p pass) outputs(images []float32) []maps {
-	x := newMaps(len(images)/(nn.ImageChannels*nn.ImageSize*nn.ImageSize), nn.ImageChannels, nn.ImageSize)
+	size := p.net.ImageSize()
+	x := newMaps(len(images)/(nn.ImageChannels*size*size), nn.ImageChannels, size)
 	for i, value := range images {
 		x.values[i] = float64(value)
 	}
@@ -110,7 +111,7 @@ func (p pass) head(i int, x maps) [][]float64 {
 	return logits
 }
 
-// HeadLogits returns the logits, (head, N, classes), of images, (N, 3, 32, 32), for a network with the given weights in
+// HeadLogits returns the logits, (head, N, classes), of images, (N, 3, size, size), for a network with the given weights in
 // place of its own. BatchNorm uses the running statistics, or else the batch's.
 func HeadLogits(n *nn.Network, weights []float64, images []float32, running bool) (logits [][][]float64) {
 	p := pass{n, weights, running}

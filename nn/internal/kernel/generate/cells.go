@@ -21,8 +21,8 @@ func maxPoolKernel(change bool) kernel {
 			}
 			streams = append(streams, s)
 		}
-		walk(m, streams, func() {
-			eachVector(m, func(_, _, offset int) {
+		walk(m, streams, func(pixels int) {
+			eachVector(m, pixels, func(_, _, offset int) {
 				for corner := range 4 {
 					row, wide := corner/2, offset+(offset/pixelBytes+corner%2)*pixelBytes
 					if change {

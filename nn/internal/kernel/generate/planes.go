@@ -43,8 +43,8 @@ func momentsKernel() kernel {
 		x := v.take()
 		sums := newMoments(m, v, 4)
 		d, z := openStream(m, "d"), openStream(m, "z")
-		walk(m, []stream{d, z}, func() {
-			eachVector(m, func(i, _, offset int) {
+		walk(m, []stream{d, z}, func(pixels int) {
+			eachVector(m, pixels, func(i, _, offset int) {
 				m.load(x, d.at(offset))
 				sums.add(m, i, x, z.at(offset))
 			}, nil)
@@ -62,8 +62,8 @@ func scaleKernel() kernel {
 		dst, src := openStream(m, "dst"), openStrided(m, "src")
 		pass := func(start func(offset int)) func() {
 			return func() {
-				walk(m, []stream{dst, src.stream}, func() {
-					eachVector(m, func(_, part, offset int) {
+				walk(m, []stream{dst, src.stream}, func(pixels int) {
+					eachVector(m, pixels, func(_, part, offset int) {
 						start(offset)
 						m.mulAdd(x, factor, src.at(part*partBytes(m)))
 						m.store(dst.at(offset), x)
@@ -79,16 +79,16 @@ func scaleKernel() kernel {
 // The narrow form is for rows of one segment, whose first and last inputs are the zero border.
 func spreadKernel(stride int, narrow bool) kernel {
 	name := fmt.Sprint("spread", stride)
-	first, last := -1, (segmentPixels-1)*stride+1
+	border := 1
 	if narrow {
-		name, first, last = name+"Narrow", 0, segmentPixels*stride-1
+		name, border = name+"Narrow", 0
 	}
 	params := slices.Concat(typed("*Plane", "dst", "src", "z"), typed("*float32", "filter"), typed("int", "up", "down", "add"))
 	return kernel{name, params, momentResults, func(m machine) {
 		v := allVectors(m)
 		x := v.take()
 		sums := newMoments(m, v, m.registers()/15)
-		outputs, weights := v.takeMany(segmentPixels), v.takeMany(3)
+		outputs, weights := v.takeMany(longSegment), v.takeMany(3)
 		dst, z, middle := openStream(m, "dst"), openStream(m, "z"), openStream(m, "src")
 		middle.advance *= stride
 		rowAt := func(distance string) stream {
@@ -98,7 +98,8 @@ func spreadKernel(stride int, narrow bool) kernel {
 		}
 		rows := []stream{rowAt("up"), middle, rowAt("down")}
 		filter, add := m.argument("filter"), m.argument("add")
-		walk(m, append([]stream{dst, z}, rows...), func() {
+		walk(m, append([]stream{dst, z}, rows...), func(pixels int) {
+			outputs := outputs[:pixels]
 			for part := range m.parts() {
 				at := func(s stream, pixel int) address { return s.at(pixel*pixelBytes + part*partBytes(m)) }
 				m.choose(add, func() {
@@ -110,7 +111,7 @@ func spreadKernel(stride int, narrow bool) kernel {
 					for column, weight := range weights {
 						m.broadcast(weight, filter.at(4*(3*r+column)))
 					}
-					for input := first; input <= last; input++ {
+					for input := -border; input <= (pixels-1)*stride+border; input++ {
 						m.load(x, at(row, input))
 						for pixel, output := range outputs {
 							if column := input - pixel*stride + 1; column >= 0 && column < 3 {
@@ -194,8 +195,8 @@ func activateKernel(pool, hasShortcut, plain bool) kernel {
 		}
 		if !pool {
 			dst := openStream(m, "dst")
-			walk(m, append(streams, dst), func() {
-				eachVector(m, func(_, part, offset int) {
+			walk(m, append(streams, dst), func(pixels int) {
+				eachVector(m, pixels, func(_, part, offset int) {
 					compute(part, offset)
 					m.store(dst.at(offset), x)
 				}, afterPixel)
@@ -204,8 +205,8 @@ func activateKernel(pool, hasShortcut, plain bool) kernel {
 		}
 		dst, sums := m.argument("dst"), v.takeMany(4)
 		zeroAll(m, sums)
-		walk(m, streams, func() {
-			eachVector(m, func(i, part, offset int) {
+		walk(m, streams, func(pixels int) {
+			eachVector(m, pixels, func(i, part, offset int) {
 				compute(part, offset)
 				m.add(sums[i%len(sums)], sums[i%len(sums)], x)
 			}, afterPixel)
@@ -240,8 +241,8 @@ func normalizeKernel(hasShortcut bool) kernel {
 		}
 		a, z, gap := openStream(m, "a"), openStream(m, "z"), openStream(m, "gap")
 		shortcut, streams, afterPixel := shortcutStream(m, hasShortcut, a, z, gap)
-		walk(m, streams, func() {
-			eachVector(m, func(_, part, offset int) {
+		walk(m, streams, func(pixels int) {
+			eachVector(m, pixels, func(_, part, offset int) {
 				m.load(x, a.at(offset))
 				m.horner(x, zScale, zShift)
 				m.store(z.at(offset), x)

@@ -9,21 +9,22 @@ const (
 	planeSegments
 	planeSize
 	planeBlocks
+	planeShort
 )
 
-// segmentPixels is the number of pixels of a row that a loop body handles.
-const segmentPixels = 8
+// A loop body handles a segment of a row: a long one, or a short one where long ones do not fill the row.
+const longSegment, shortSegment = 8, 4
 
 // A stream is a cursor in a plane.
 type stream struct {
 	plane, cursor integer
-	// advance is the distance from one segment to the next. It is zero where the body moves the cursor itself.
+	// advance is the distance from one pixel to the next. It is zero where the body moves the cursor itself.
 	advance int
 }
 
 func openStream(m machine, name string) stream {
 	plane := m.argument(name)
-	return stream{plane, m.field(plane.at(planeOrigin)), segmentPixels * pixelBytes}
+	return stream{plane, m.field(plane.at(planeOrigin)), pixelBytes}
 }
 
 // at is the address of a vector, in bytes from the start of the segment.
@@ -44,7 +45,13 @@ func openStrided(m machine, name string) strided {
 func (s strided) nextPixel(m machine) { m.addInteger(s.cursor, s.pixel) }
 
 // walk emits the loops over blocks, rows and segments of planes that are shaped like the first.
-func walk(m machine, streams []stream, segment, afterBlock func()) {
+func walk(m machine, streams []stream, segment func(pixels int), afterBlock func()) {
+	m.choose(m.field(streams[0].plane.at(planeShort)),
+		func() { walkSegments(m, streams, shortSegment, segment, afterBlock) },
+		func() { walkSegments(m, streams, longSegment, segment, afterBlock) })
+}
+
+func walkSegments(m machine, streams []stream, pixels int, segment func(pixels int), afterBlock func()) {
 	shape := streams[0].plane
 	skip := func(field int) {
 		for _, s := range streams {
@@ -54,10 +61,10 @@ func walk(m machine, streams []stream, segment, afterBlock func()) {
 	m.repeat(m.field(shape.at(planeBlocks)), func() {
 		m.repeat(m.field(shape.at(planeSize)), func() {
 			m.repeat(m.field(shape.at(planeSegments)), func() {
-				segment()
+				segment(pixels)
 				for _, s := range streams {
 					if s.advance != 0 {
-						m.addConstant(s.cursor, s.advance)
+						m.addConstant(s.cursor, pixels*s.advance)
 					}
 				}
 			})
@@ -71,8 +78,8 @@ func walk(m machine, streams []stream, segment, afterBlock func()) {
 }
 
 // eachVector calls body for each vector of a segment, with its running number, its part and its offset.
-func eachVector(m machine, body func(i, part, offset int), afterPixel func()) {
-	for pixel := range segmentPixels {
+func eachVector(m machine, pixels int, body func(i, part, offset int), afterPixel func()) {
+	for pixel := range pixels {
 		for part := range m.parts() {
 			body(pixel*m.parts()+part, part, pixel*pixelBytes+part*partBytes(m))
 		}
