@@ -4,13 +4,12 @@ import (
 	"context"
 	"io"
 
-	"github.com/zo-sah/zosah/internal/dataset"
-	"github.com/zo-sah/zosah/internal/dataset/cifarfiles"
-	"github.com/zo-sah/zosah/internal/dataset/source"
+	"github.com/zo-sah/zosah/cifar/reader"
+	"github.com/zo-sah/zosah/dataset"
 )
 
 // ErrAmbiguous is wrapped by [Open] when it must be told which of two data sets at a path to read.
-var ErrAmbiguous = cifarfiles.ErrAmbiguous
+var ErrAmbiguous = reader.ErrAmbiguous
 
 // Options say which data to open.
 type Options struct {
@@ -31,9 +30,9 @@ type Options struct {
 // Open reads a data set into memory.
 func Open(ctx context.Context, options Options) (*Dataset, error) {
 	return dataset.Open(ctx, dataset.Options{
-		Name: options.Name, Path: options.Path, Mirror: options.Mirror, Options: source.Options{Log: options.Log},
+		Name: options.Name, Path: options.Path, Mirror: options.Mirror, Log: options.Log,
 	}, options.Seed)
 }
 
 // OfficialClasses returns the class names of [CIFAR10] or [CIFAR100], by label. For any other name it returns nil.
-func OfficialClasses(name string) []string { return cifarfiles.OfficialClasses(name) }
+func OfficialClasses(name string) []string { return reader.OfficialClasses(name) }

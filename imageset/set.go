@@ -81,6 +81,9 @@ func (s *Set) Slice(from, to int) *Set {
 	return &Set{s.images[from:to:to], s.labels[from:to:to], s.classes}
 }
 
+// WithClasses returns the same images and labels under other class names, of which there must be as many.
+func (s *Set) WithClasses(classes []string) *Set { return &Set{s.images, s.labels, classes} }
+
 // Relabel returns the same images under other classes: label i becomes the index of its name there. It fails if a
 // name is missing.
 func (s *Set) Relabel(classes []string) (*Set, error) {

@@ -22,7 +22,7 @@ import (
 const (
 	module     = "github.com/zo-sah/zosah/"
 	natsServer = "github.com/nats-io/nats-server/v2/server"
-	downloader = "internal/dataset/cifarfiles/download"
+	downloader = "cifar/internal/download"
 )
 
 // A layer's packages may import each other, and those of every layer that it is directly or indirectly on.
@@ -38,7 +38,7 @@ var layers = []layer{
 	{"reports", "models", "report"},
 	{"loop", "optimisers", "fit internal/loop"},
 	{"models", "images", "architecture classifier resnet internal/accuracy internal/weights"},
-	{"files", "images", "cifar internal/dataset internal/picture"},
+	{"files", "images", "cifar dataset"},
 	{"images", "engine", "imageset"},
 	{"cluster", "engine", "cluster internal/cluster"},
 	{"engine", "seam", "nn zograsp"},

@@ -11,9 +11,8 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/zo-sah/zosah/cmd/internal/cli"
+	"github.com/zo-sah/zosah/dataset"
 	"github.com/zo-sah/zosah/imageset"
-	"github.com/zo-sah/zosah/internal/dataset"
-	"github.com/zo-sah/zosah/internal/dataset/source"
 )
 
 // Data is the values of the flags that say which images to read, and how.
@@ -36,7 +35,7 @@ func (d *Data) AddTo(flags *pflag.FlagSet) {
 	flags.StringToStringVar(&d.ClassMap, "class-map", d.ClassMap, "give classes of the data other names, as `OLD=NEW,OLD=NEW`")
 	flags.Lookup("class-map").DefValue = ""
 	flags.BoolVar(&d.SkipUnreadable, "skip-unreadable", d.SkipUnreadable, "leave out the images that cannot be read, and name them")
-	cli.Choices(flags, "dataset", dataset.Names...)
+	cli.Choices(flags, "dataset", dataset.Names()...)
 }
 
 // Name returns --dataset as package dataset spells it, so that "CIFAR-10" is understood.
@@ -45,8 +44,8 @@ func (d Data) Name() string { return strings.ReplaceAll(strings.ToLower(d.Datase
 // Check returns a usage error if the flags make no sense. It reads no file.
 func (d Data) Check() error {
 	switch name := d.Name(); {
-	case name != "" && !slices.Contains(dataset.Names, name):
-		return cli.Usagef("--dataset is one of %s, not %q; --data alone finds out which", strings.Join(dataset.Names, ", "), d.Dataset)
+	case name != "" && !slices.Contains(dataset.Names(), name):
+		return cli.Usagef("--dataset is one of %s, not %q; --data alone finds out which", strings.Join(dataset.Names(), ", "), d.Dataset)
 	case name == imageset.Demo && d.Path != "":
 		return cli.Usagef("--dataset demo is drawn by the program and takes no --data")
 	case d.Path == "" && !slices.Contains([]string{"", imageset.Demo, imageset.CIFAR10, imageset.CIFAR100}, name):
@@ -75,9 +74,10 @@ func (d Data) Read(ctx context.Context, log io.Writer) (*dataset.Contents, error
 	for old, name := range d.ClassMap {
 		classMap[strings.TrimSpace(old)] = strings.TrimSpace(name)
 	}
-	return dataset.Read(ctx, dataset.Options{Name: d.Name(), Path: d.Path, Mirror: d.Mirror, Options: source.Options{
+	return dataset.Read(ctx, dataset.Options{
+		Name: d.Name(), Path: d.Path, Mirror: d.Mirror,
 		LabelColumn: d.LabelColumn, ClassMap: classMap, SkipUnreadable: d.SkipUnreadable, Log: log,
-	}})
+	})
 }
 
 // Open reads a training set and a test set. The seed divides files that have one split only.

@@ -6,11 +6,10 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/zo-sah/zosah/cifar"
 	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/imageset"
-	"github.com/zo-sah/zosah/internal/dataset"
-	"github.com/zo-sah/zosah/internal/dataset/cifarfiles"
-	"github.com/zo-sah/zosah/internal/dataset/source"
+	"github.com/zo-sah/zosah/internal/classnames"
 	"github.com/zo-sah/zosah/internal/shell"
 )
 
@@ -33,8 +32,8 @@ type matching struct {
 // matchClasses returns the output of the model that stands for each of the data's classes.
 func (o *options) matchClasses(model *classifier.Model, dataName string, classes []string, stderr io.Writer) ([]int, error) {
 	m := matching{weights: o.weights, dataName: dataName, classes: classes, outputs: model.Network.Classes(), names: model.Classes}
-	if m.names == nil && dataName != imageset.Demo && cifarfiles.OfficialClasses(dataName) == nil {
-		m.names = cifarfiles.OfficialClasses(cifarName(model))
+	if m.names == nil && dataName != imageset.Demo && cifar.OfficialClasses(dataName) == nil {
+		m.names = cifar.OfficialClasses(cifarName(model))
 		m.assumed = m.names != nil
 	}
 	way := o.match
@@ -55,7 +54,7 @@ func (o *options) matchClasses(model *classifier.Model, dataName string, classes
 		return m.byName(), nil
 	case byNumber:
 		if m.byNumber() == nil {
-			return nil, fmt.Errorf("the data's classes (%s) are not numbers from 0 to %d", source.List(classes), m.outputs-1)
+			return nil, fmt.Errorf("the data's classes (%s) are not numbers from 0 to %d", classnames.List(classes), m.outputs-1)
 		}
 		return m.byNumber(), nil
 	}
@@ -71,7 +70,7 @@ func (m matching) choose(stderr io.Writer) (string, error) {
 	if len(unknown) == 0 {
 		return byName, nil
 	}
-	if numbers := m.byNumber(); numbers != nil && (m.names == nil || source.Numbers(m.names) == nil) {
+	if numbers := m.byNumber(); numbers != nil && (m.names == nil || classnames.Numbers(m.names) == nil) {
 		if len(numbers) == m.outputs && !slices.IsSorted(numbers) && (m.names == nil || m.assumed) {
 			return "", fmt.Errorf("the class %q may be output %d of %s, or else its place among the sorted names decides, as in torchvision: give --match number or --match order",
 				m.classes[2], numbers[2], m.weights)
@@ -89,7 +88,7 @@ func (m matching) choose(stderr io.Writer) (string, error) {
 	case len(m.classes) != m.outputs || !inPlace:
 		return "", m.unknownError()
 	case m.names != nil:
-		fmt.Fprintf(stderr, "Warning: %s no class named %s, so classes are matched by their order. --class-map renames them.\n", m.owner(), source.List(unknown))
+		fmt.Fprintf(stderr, "Warning: %s no class named %s, so classes are matched by their order. --class-map renames them.\n", m.owner(), classnames.List(unknown))
 	}
 	return byOrder, nil
 }
@@ -108,7 +107,7 @@ func (m matching) byName() []int {
 
 // byNumber returns nil unless each class is the number of an output.
 func (m matching) byNumber() []int {
-	numbers := source.Numbers(m.classes)
+	numbers := classnames.Numbers(m.classes)
 	if numbers == nil || slices.Min(numbers) < 0 || slices.Max(numbers) >= m.outputs {
 		return nil
 	}
@@ -153,12 +152,12 @@ func (m matching) unknownError() error {
 	}
 	advice := "rename each with --class-map " + shell.Quote(m.unknown()[0]+"=NAME,...")
 	if len(free) > 0 {
-		advice += " to one of " + source.List(free)
+		advice += " to one of " + classnames.List(free)
 	}
 	if len(m.classes) == m.outputs {
 		advice += ", or give --match order if the model was trained on the classes in their order"
 	}
-	return fmt.Errorf("%s no class named %s: %s", m.owner(), source.List(m.unknown()), advice)
+	return fmt.Errorf("%s no class named %s: %s", m.owner(), classnames.List(m.unknown()), advice)
 }
 
 // underOutputs returns the set with the model's outputs as its labels. Classes keep the data's names.
@@ -171,9 +170,9 @@ func underOutputs(set *imageset.Set, outputs []int, count int) (*imageset.Set, e
 	for label, output := range outputs {
 		names[output], classes[label] = classes[label], numbers[output]
 	}
-	set, err := dataset.WithClasses(set, classes).Relabel(numbers)
+	set, err := set.WithClasses(classes).Relabel(numbers)
 	if err != nil {
 		return nil, err
 	}
-	return dataset.WithClasses(set, names), nil
+	return set.WithClasses(names), nil
 }

@@ -13,12 +13,13 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/zo-sah/zosah/cifar"
 	"github.com/zo-sah/zosah/classifier"
+	"github.com/zo-sah/zosah/dataset"
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/accuracy"
-	"github.com/zo-sah/zosah/internal/dataset/cifarfiles"
-	"github.com/zo-sah/zosah/internal/picture"
 	"github.com/zo-sah/zosah/internal/progress"
+	"github.com/zo-sah/zosah/nn"
 )
 
 type guess struct {
@@ -36,7 +37,7 @@ type prediction struct {
 func (o *options) classify(ctx context.Context, model *classifier.Model, stdout, stderr io.Writer) error {
 	paths := o.flags.Args()
 	bar := progress.New(stderr, "reading images", 0, int64(len(paths)))
-	images, err := picture.ReadAll(ctx, paths, func() { bar.Add(1) })
+	images, err := dataset.ReadImages(ctx, paths, nn.ImageSize, func() { bar.Add(1) })
 	bar.Close()
 	if err != nil {
 		return err
@@ -76,7 +77,7 @@ func (o *options) classify(ctx context.Context, model *classifier.Model, stdout,
 // numbers. It returns the data too, if it had to read it.
 func (o *options) classNames(ctx context.Context, model *classifier.Model, stderr io.Writer) (names []string, data *imageset.Dataset, err error) {
 	count := model.Network.Classes()
-	named := cifarfiles.OfficialClasses(o.data.Name())
+	named := cifar.OfficialClasses(o.data.Name())
 	if o.data.Path != "" || o.data.Name() == imageset.Demo {
 		contents, err := o.readData(ctx, model, stderr)
 		if err != nil {
@@ -92,7 +93,7 @@ func (o *options) classNames(ctx context.Context, model *classifier.Model, stder
 	case named != nil:
 		return nil, nil, fmt.Errorf("%s has %d classes, but the data has %d", o.weights, count, len(named))
 	}
-	if names = cifarfiles.OfficialClasses(cifarName(model)); names != nil {
+	if names = cifar.OfficialClasses(cifarName(model)); names != nil {
 		fmt.Fprintf(stderr, "The weights do not name their classes: taking those of CIFAR-%d (--data gives others).\n", count)
 		return names, nil, nil
 	}

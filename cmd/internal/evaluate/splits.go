@@ -10,10 +10,10 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/zo-sah/zosah/cifar"
 	"github.com/zo-sah/zosah/classifier"
+	"github.com/zo-sah/zosah/dataset"
 	"github.com/zo-sah/zosah/imageset"
-	"github.com/zo-sah/zosah/internal/dataset"
-	"github.com/zo-sah/zosah/internal/dataset/cifarfiles"
 	"github.com/zo-sah/zosah/internal/runfolder"
 )
 
@@ -25,7 +25,7 @@ type namedSet struct {
 
 func (o *options) readData(ctx context.Context, model *classifier.Model, stderr io.Writer) (*dataset.Contents, error) {
 	contents, err := o.data.Read(ctx, stderr)
-	if name := cifarName(model); errors.Is(err, cifarfiles.ErrAmbiguous) && cifarfiles.OfficialClasses(name) != nil {
+	if name := cifarName(model); errors.Is(err, cifar.ErrAmbiguous) && cifar.OfficialClasses(name) != nil {
 		o.data.Dataset = name
 		return o.data.Read(ctx, stderr)
 	}

@@ -1,0 +1,118 @@
+package reader
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/zo-sah/zosah/imageset"
+)
+
+// officialHome is the folder on the web that holds the official archives.
+const officialHome = "https://www.cs.toronto.edu/~kriz"
+
+// A variant is CIFAR-10 or CIFAR-100, as Krizhevsky, Nair and Hinton publish it.
+type variant struct {
+	name, title string
+	classes     []string
+	// train and test name the files of the Python version. The binary version's names add ".bin".
+	train, test []string
+	// binaryNames and pythonNames are the files that name the classes.
+	binaryNames, pythonNames string
+	// labelKey and namesKey are keys of the Python version's dicts.
+	labelKey, namesKey string
+	// labelLimits has the number of values of each byte that starts a binary record. The last is the label we use.
+	labelLimits []int
+
+	archive       string
+	archiveBytes  int64
+	archiveSHA256 string
+}
+
+const (
+	officialTrainImages = 50_000
+	officialTestImages  = 10_000
+	officialBatchImages = 10_000
+)
+
+var cifar10 = &variant{
+	name: imageset.CIFAR10, title: "CIFAR-10",
+	classes:     strings.Fields("airplane automobile bird cat deer dog frog horse ship truck"),
+	train:       []string{"data_batch_1", "data_batch_2", "data_batch_3", "data_batch_4", "data_batch_5"},
+	test:        []string{"test_batch"},
+	binaryNames: "batches.meta.txt", pythonNames: "batches.meta",
+	labelKey: "labels", namesKey: "label_names",
+	labelLimits: []int{10},
+	archive:     "cifar-10-binary.tar.gz", archiveBytes: 170_052_171,
+	archiveSHA256: "c4a38c50a1bc5f3a1c5537f2155ab9d68f9f25eb1ed8d9ddda3db29a59bca1dd",
+}
+
+var cifar100 = &variant{
+	name: imageset.CIFAR100, title: "CIFAR-100",
+	classes: strings.Fields(`
+		apple aquarium_fish baby bear beaver bed bee beetle bicycle bottle bowl boy bridge bus butterfly camel can
+		castle caterpillar cattle chair chimpanzee clock cloud cockroach couch crab crocodile cup dinosaur dolphin
+		elephant flatfish forest fox girl hamster house kangaroo keyboard lamp lawn_mower leopard lion lizard lobster
+		man maple_tree motorcycle mountain mouse mushroom oak_tree orange orchid otter palm_tree pear pickup_truck
+		pine_tree plain plate poppy porcupine possum rabbit raccoon ray road rocket rose sea seal shark shrew skunk
+		skyscraper snail snake spider squirrel streetcar sunflower sweet_pepper table tank telephone television tiger
+		tractor train trout tulip turtle wardrobe whale willow_tree wolf woman worm`),
+	train: []string{"train"}, test: []string{"test"},
+	binaryNames: "fine_label_names.txt", pythonNames: "meta",
+	labelKey: "fine_labels", namesKey: "fine_label_names",
+	labelLimits: []int{20, 100},
+	archive:     "cifar-100-binary.tar.gz", archiveBytes: 168_513_733,
+	archiveSHA256: "58a81ae192c23a4be8b1804d68e518ed807d710a4eb253b1f2a199162a40d8ec",
+}
+
+var variants = map[string]*variant{imageset.CIFAR10: cifar10, imageset.CIFAR100: cifar100}
+
+// OfficialClasses returns the class names of [imageset.CIFAR10] or [imageset.CIFAR100], by label. For any other name it returns nil.
+func OfficialClasses(name string) []string {
+	if v := variants[name]; v != nil {
+		return slices.Clone(v.classes)
+	}
+	return nil
+}
+
+func (v *variant) recordBytes() int { return len(v.labelLimits) + imageset.ImageBytes }
+
+// A layout is a variant in its binary or its Python version.
+type layout struct {
+	*variant
+	python bool
+}
+
+var layouts = []layout{{cifar10, false}, {cifar100, false}, {cifar10, true}, {cifar100, true}}
+
+func (l layout) fileName(batch string) string {
+	if l.python {
+		return batch
+	}
+	return batch + ".bin"
+}
+
+// batchFiles returns the names of the training files, then that of the test file.
+func (l layout) batchFiles() []string {
+	names := slices.Concat(l.train, l.test)
+	for i, batch := range names {
+		names[i] = l.fileName(batch)
+	}
+	return names
+}
+
+func (l layout) namesFile() string {
+	if l.python {
+		return l.pythonNames
+	}
+	return l.binaryNames
+}
+
+// IsBatch tells whether some layout has a file of this name, in any letter case.
+func IsBatch(name string) bool { return slices.Contains(cifarFiles, strings.ToLower(name)) }
+
+var cifarFiles = func() (names []string) {
+	for _, l := range layouts {
+		names = append(append(names, l.batchFiles()...), l.namesFile())
+	}
+	return names
+}()
