@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/zo-sah/zosah/nn"
+	resnet "github.com/zo-sah/zosah/resnet/layers"
 )
 
 const (
@@ -71,7 +72,7 @@ func (s Spec) Check() error {
 // baseLayers lists the layers at width 1. The first is the narrowest, and the others' channels are multiples of its.
 func (s Spec) baseLayers() ([]nn.Layer, error) {
 	if depth, ok := resNetDepth(s.Name); ok {
-		return resNetLayers(depth)
+		return resnet.OfDepth(depth)
 	}
 	if s.Name == ConvNet {
 		return convNetLayers(), nil

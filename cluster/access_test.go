@@ -14,7 +14,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/zo-sah/zosah/internal/cluster/compute"
+	"github.com/zo-sah/zosah/cluster/internal/compute"
 )
 
 // This test only checks addresses. It binds none.

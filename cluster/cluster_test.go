@@ -11,9 +11,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/zo-sah/zosah/internal/cluster/broker"
-	"github.com/zo-sah/zosah/internal/cluster/compute"
-	"github.com/zo-sah/zosah/internal/cluster/wire"
+	"github.com/zo-sah/zosah/cluster/internal/broker"
+	"github.com/zo-sah/zosah/cluster/internal/compute"
+	"github.com/zo-sah/zosah/cluster/internal/wire"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/query"
 )

@@ -10,8 +10,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/zo-sah/zosah/architecture"
+	"github.com/zo-sah/zosah/cluster/internal/compute"
 	"github.com/zo-sah/zosah/imageset"
-	"github.com/zo-sah/zosah/internal/cluster/compute"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/trainer"
 )

@@ -12,8 +12,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/zo-sah/zosah/internal/cluster/broker"
-	"github.com/zo-sah/zosah/internal/cluster/compute"
+	"github.com/zo-sah/zosah/cluster/internal/broker"
+	"github.com/zo-sah/zosah/cluster/internal/compute"
 )
 
 // nodes are the servers of a JetStream cluster.

@@ -8,7 +8,7 @@ import (
 
 	"gorgonia.org/tensor"
 
-	"github.com/zo-sah/zosah/internal/cluster/wire"
+	"github.com/zo-sah/zosah/cluster/internal/wire"
 	"github.com/zo-sah/zosah/query"
 )
 

@@ -16,7 +16,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/zo-sah/zosah/internal/cluster/broker"
+	"github.com/zo-sah/zosah/cluster/internal/broker"
 	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/internal/testenv"
 )

@@ -12,8 +12,8 @@ import (
 	"gorgonia.org/tensor"
 
 	"github.com/zo-sah/zosah/cifar"
-	"github.com/zo-sah/zosah/internal/cluster/broker"
-	"github.com/zo-sah/zosah/internal/cluster/compute"
+	"github.com/zo-sah/zosah/cluster/internal/broker"
+	"github.com/zo-sah/zosah/cluster/internal/compute"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/query"
 	"github.com/zo-sah/zosah/resnet"

@@ -13,7 +13,7 @@ import (
 
 	"github.com/nats-io/nats-server/v2/server"
 
-	"github.com/zo-sah/zosah/internal/cluster/broker"
+	"github.com/zo-sah/zosah/cluster/internal/broker"
 )
 
 // CheckListen returns an error unless an embedded server may listen on that address with that access. The address is

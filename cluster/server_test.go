@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/zo-sah/zosah/internal/cluster/compute"
+	"github.com/zo-sah/zosah/cluster/internal/compute"
 )
 
 // What is not there while the server runs cannot outlast a kill.

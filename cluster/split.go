@@ -5,7 +5,7 @@ import (
 	"slices"
 	"sort"
 
-	"github.com/zo-sah/zosah/internal/cluster/wire"
+	"github.com/zo-sah/zosah/cluster/internal/wire"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/query"
 )

@@ -4,9 +4,9 @@ import (
 	"context"
 	"io"
 
-	"github.com/zo-sah/zosah/internal/cluster/broker"
-	"github.com/zo-sah/zosah/internal/cluster/compute"
-	"github.com/zo-sah/zosah/internal/cluster/worker"
+	"github.com/zo-sah/zosah/cluster/internal/broker"
+	"github.com/zo-sah/zosah/cluster/internal/compute"
+	"github.com/zo-sah/zosah/cluster/worker"
 )
 
 // WorkerSettings set up [Work]. Only URL is needed.
@@ -32,7 +32,7 @@ func Work(ctx context.Context, settings WorkerSettings) error {
 }
 
 func work(ctx context.Context, s WorkerSettings, newEngine compute.Factory) error {
-	return worker.Run(ctx, worker.Settings{
+	return worker.RunOn(ctx, worker.Settings{
 		URL: s.URL, Access: broker.Access(s.Access), Name: s.Name, Cores: s.Cores, Memory: s.Memory, Log: s.Log,
 	}, newEngine)
 }

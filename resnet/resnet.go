@@ -1,5 +1,6 @@
 // Package resnet is a short way to the CIFAR ResNets of He et al., "Deep Residual Learning for Image Recognition" (2016),
-// by their depth. Package architecture has other networks and widths, and package classifier the models and their files.
+// by their depth. Its package layers lists their layers. Package architecture has other networks and widths, and package
+// classifier the models and their files.
 package resnet
 
 import (

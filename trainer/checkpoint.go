@@ -6,7 +6,7 @@ import (
 
 	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/internal/loop"
-	"github.com/zo-sah/zosah/zograsp"
+	"github.com/zo-sah/zosah/subspace"
 )
 
 // The sections of a checkpoint after its header. docs/formats.md gives their layout.
@@ -28,10 +28,10 @@ type tally struct {
 }
 
 type checkpointHeader struct {
-	Record Record        `json:"settings"`
-	Tally  tally         `json:"progress"`
-	Counts []int         `json:"counts"`
-	Worth  zograsp.Worth `json:"worth"`
+	Record Record         `json:"settings"`
+	Tally  tally          `json:"progress"`
+	Counts []int          `json:"counts"`
+	Worth  subspace.Worth `json:"worth"`
 	// Refreshes is the number of refreshes of the basis so far.
 	Refreshes int `json:"refreshes,omitempty"`
 }

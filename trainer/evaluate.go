@@ -5,8 +5,8 @@ import (
 	"context"
 
 	"github.com/zo-sah/zosah/classifier"
+	"github.com/zo-sah/zosah/classifier/accuracy"
 	"github.com/zo-sah/zosah/imageset"
-	"github.com/zo-sah/zosah/internal/accuracy"
 	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/internal/progress"
 	"github.com/zo-sah/zosah/internal/runfolder"

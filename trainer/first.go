@@ -9,9 +9,9 @@ import (
 
 	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/classifier"
+	"github.com/zo-sah/zosah/classifier/weights"
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/loop"
-	"github.com/zo-sah/zosah/internal/weights"
 	"github.com/zo-sah/zosah/nn"
 )
 

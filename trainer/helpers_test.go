@@ -16,7 +16,7 @@ import (
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/query"
 	"github.com/zo-sah/zosah/resnet"
-	"github.com/zo-sah/zosah/zograsp"
+	"github.com/zo-sah/zosah/subspace"
 )
 
 // tinyData returns 10 training and 4 test images in two classes. The version 1 checkpoint was trained on them.
@@ -40,7 +40,7 @@ func tinyJob(t testing.TB, changes ...func(*Settings)) Job {
 	data := tinyData(t)
 	model, err := resnet.New(8, data, 1)
 	require.NoError(t, err)
-	work := zograsp.LeastWork(model.Network.Params()) + 2e6
+	work := subspace.LeastWork(model.Network.Params()) + 2e6
 	return Job{Dir: t.TempDir(), Model: model, Data: data, Budget: Budget{Steps: 7}, Adjust: func(s *Settings) {
 		s.Subspace, s.Curvature, s.Pairing = SubspaceCost, "reuse", PairingRandom
 		s.BatchSize, s.Period, s.Work, s.Augment = 3, 3, work, true

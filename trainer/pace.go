@@ -5,7 +5,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/zo-sah/zosah/internal/accuracy"
+	"github.com/zo-sah/zosah/classifier/accuracy"
 	"github.com/zo-sah/zosah/query"
 )
 

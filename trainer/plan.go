@@ -7,8 +7,8 @@ import (
 
 	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/nn"
+	"github.com/zo-sah/zosah/subspace"
 	"github.com/zo-sah/zosah/zo"
-	"github.com/zo-sah/zosah/zograsp"
 )
 
 // A planner turns a budget into a number of steps, and that into settings.
@@ -108,7 +108,7 @@ func loadOf(c *chooser, estimator zo.Estimator, data split, s Settings) load {
 		steps: int64(s.Steps), switches: int64((s.Steps-1)/s.Period + 1), coordinates: c.size(), batchSize: data.batchSize(s),
 		perStep: int64(1 + estimator.Queries(1, c.size())), perSwitch: int64(1 + estimator.Queries(0, c.size())),
 	}
-	l.work = zograsp.Work(c.params, c.counts) * float64(l.batchSize)
+	l.work = subspace.Work(c.params, c.counts) * float64(l.batchSize)
 	if s.Subspace == SubspaceGraSP {
 		l.scoring = int64(scoreSettings(data, s).Queries())
 	}

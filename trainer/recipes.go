@@ -7,8 +7,8 @@ import (
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/nn"
+	"github.com/zo-sah/zosah/subspace"
 	"github.com/zo-sah/zosah/zo"
-	"github.com/zo-sah/zosah/zograsp"
 )
 
 // A recipe is what a preset's name stands for.
@@ -250,7 +250,7 @@ func headRate(classes int) float64 {
 // everyLayerWork is one query in each tensor, and then the cost of some queries in the first one: more in a longer run.
 func everyLayerWork(o outline) float64 {
 	firstLayerQueries := 20 * math.Sqrt(max(float64(o.steps)/6000, 1))
-	return math.Ceil(zograsp.LeastWork(o.params) + firstLayerQueries*o.params[0].Cost)
+	return math.Ceil(subspace.LeastWork(o.params) + firstLayerQueries*o.params[0].Cost)
 }
 
 // lastBlockWork is the cost of all queries from the last convolution on, and of some in the one before: more in a

@@ -84,7 +84,7 @@ type Settings struct {
 	// GraSPImages is the images a class, and GraSPDirections the directions an estimate, that ZO-GraSP scores with.
 	GraSPImages     int `json:"grasp_images"`
 	GraSPDirections int `json:"grasp_directions"`
-	// Work and WorthPower are those of [zograsp.NewCostRule]. WorthMemory is the steps over which worth is averaged.
+	// Work and WorthPower are those of [subspace.NewCostRule]. WorthMemory is the steps over which worth is averaged.
 	Work        float64 `json:"work"`
 	WorthPower  float64 `json:"worth_power"`
 	WorthMemory int     `json:"worth_memory"`
@@ -102,7 +102,7 @@ type Settings struct {
 	// Whiten decorrelates the steps of each layer's filters. It needs the principal basis.
 	Whiten bool `json:"whiten,omitempty"`
 	// Share is the fraction of each filter's coordinates that SubspaceShare queries, and MostAxes the limit of
-	// [zograsp.ShareCounts].
+	// [subspace.ShareCounts].
 	Share    float64 `json:"share,omitempty"`
 	MostAxes int     `json:"most_axes,omitempty"`
 	// HeadRate is the factor on the rate of a grid head of 64 features. One with more gets that much less.

@@ -9,6 +9,7 @@ import (
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/nn"
+	"github.com/zo-sah/zosah/subspace"
 	"github.com/zo-sah/zosah/zo"
 	"github.com/zo-sah/zosah/zograsp"
 )
@@ -18,10 +19,10 @@ type chooser struct {
 	params    []nn.Param
 	paired    bool
 	principal bool
-	sampler   *zograsp.Sampler
-	rule      *zograsp.CostRule // nil unless the counts follow worth
-	trained   []int             // the tensors that are not frozen
-	worth     zograsp.Worth
+	sampler   *subspace.Sampler
+	rule      *subspace.CostRule // nil unless the counts follow worth
+	trained   []int              // the tensors that are not frozen
+	worth     subspace.Worth
 	counts    []int // by tensor, in the latest draw; their total never changes
 }
 
@@ -30,7 +31,7 @@ type chooser struct {
 func newChooser(params []nn.Param, s Settings) (*chooser, error) {
 	c := &chooser{
 		params: params, paired: s.Method == MethodZOSAH && s.Pairing == PairingFilter, principal: s.principal(),
-		sampler: zograsp.NewSampler(params),
+		sampler: subspace.NewSampler(params),
 	}
 	cheapest := math.Inf(1)
 	for t, p := range params {
@@ -40,7 +41,7 @@ func newChooser(params []nn.Param, s Settings) (*chooser, error) {
 		cheapest = min(cheapest, p.Cost)
 	}
 	if s.Subspace == SubspaceShare {
-		c.counts = zograsp.ShareCounts(params, s.Share, s.MostAxes)
+		c.counts = subspace.ShareCounts(params, s.Share, s.MostAxes)
 		return c, nil
 	}
 	if s.Subspace != SubspaceCost {
@@ -52,7 +53,7 @@ func newChooser(params []nn.Param, s Settings) (*chooser, error) {
 			s.Work, s.CostLimit, cheapest/s.CostLimit)
 	}
 	var err error
-	if c.rule, err = zograsp.NewCostRule(c.trainedParams(), s.Work, s.WorthPower); err != nil {
+	if c.rule, err = subspace.NewCostRule(c.trainedParams(), s.Work, s.WorthPower); err != nil {
 		return nil, loop.Refuse("work", "does not suit the network: %v", err)
 	}
 	c.recount()

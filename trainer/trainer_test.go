@@ -20,7 +20,7 @@ import (
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/query"
 	"github.com/zo-sah/zosah/resnet"
-	"github.com/zo-sah/zosah/zograsp"
+	"github.com/zo-sah/zosah/subspace"
 )
 
 func TestStopsDoNotChangeARun(t *testing.T) {
@@ -177,7 +177,7 @@ func TestBothMethodsLowerTheLossOnCIFAR(t *testing.T) {
 			for _, method := range []string{MethodZOSAH, MethodDeepZero} {
 				model, err := resnet.New(depth, data, 1)
 				require.NoError(t, err)
-				work := zograsp.LeastWork(model.Network.Params()) + 2e7
+				work := subspace.LeastWork(model.Network.Params()) + 2e7
 				rows := trained(t, Job{Dir: t.TempDir(), Model: model, Data: data, Budget: Budget{Steps: 3}, Adjust: func(s *Settings) {
 					s.Method, s.TrainLimit, s.Augment, s.Work = method, 4, false, work
 					s.Period = 3

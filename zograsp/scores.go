@@ -1,5 +1,6 @@
-// Package zograsp decides which coordinates of a network to query. A rule gives each tensor a count: [TopCounts] from
-// the [Scores] of ZO-GraSP, [UniformCounts], or a [CostRule]. A [Sampler] then draws that many coordinates from each.
+// Package zograsp is DeepZero's ZO-GraSP (Chen et al., 2024). [Scores] rates every weight from queries of the loss, and
+// [TopCounts] turns the scores into each tensor's number of coordinates to query. [UniformCounts] is its control.
+// Package subspace has the other rules, and the sampler.
 package zograsp
 
 import (

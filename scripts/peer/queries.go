@@ -10,6 +10,7 @@ import (
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/query"
 	"github.com/zo-sah/zosah/resnet"
+	"github.com/zo-sah/zosah/subspace"
 	"github.com/zo-sah/zosah/trainer"
 	"github.com/zo-sah/zosah/zograsp"
 )
@@ -98,7 +99,7 @@ func (b *bench) paperTimer(depth, workers, thinning int) (timer, map[string]int,
 	for i, count := range b.counts[depth] {
 		coordinates[params[i].Name] = count
 	}
-	indices := zograsp.NewSampler(params).Draw(b.counts[depth], rand.New(rand.NewPCG(1, 1)))
+	indices := subspace.NewSampler(params).Draw(b.counts[depth], rand.New(rand.NewPCG(1, 1)))
 	round, stride := 0, min(b.rounds*thinning, len(indices))
 	return func() (float64, error) {
 		var moves []query.Move

@@ -9,14 +9,14 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/zo-sah/zosah/cluster/worker"
 	"github.com/zo-sah/zosah/cmd/internal/cli"
-	"github.com/zo-sah/zosah/internal/cluster/broker"
 )
 
 // Flags say how to get into a NATS server. No flag takes the token itself, since other users can read a command line.
 type Flags struct {
 	tokenFile string
-	access    broker.Access
+	access    worker.Access
 }
 
 // Add defines the flags.
@@ -34,7 +34,7 @@ func Add(flags *pflag.FlagSet) *Flags {
 func (f *Flags) Given() bool { return *f != Flags{} }
 
 // Access checks the flags and reads the token.
-func (f *Flags) Access() (broker.Access, error) {
+func (f *Flags) Access() (worker.Access, error) {
 	access := f.access
 	if (access.Cert == "") != (access.Key == "") {
 		return access, cli.Usagef("--tlscert and --tlskey go together")

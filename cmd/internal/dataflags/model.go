@@ -3,8 +3,8 @@ package dataflags
 import (
 	"github.com/spf13/pflag"
 
+	"github.com/zo-sah/zosah/classifier/weights"
 	"github.com/zo-sah/zosah/cmd/internal/cli"
-	"github.com/zo-sah/zosah/internal/weights"
 )
 
 // Normalization is the flags --mean and --std.

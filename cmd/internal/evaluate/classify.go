@@ -15,9 +15,9 @@ import (
 
 	"github.com/zo-sah/zosah/cifar"
 	"github.com/zo-sah/zosah/classifier"
+	"github.com/zo-sah/zosah/classifier/accuracy"
 	"github.com/zo-sah/zosah/dataset"
 	"github.com/zo-sah/zosah/imageset"
-	"github.com/zo-sah/zosah/internal/accuracy"
 	"github.com/zo-sah/zosah/internal/progress"
 	"github.com/zo-sah/zosah/nn"
 )

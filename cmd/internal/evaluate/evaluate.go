@@ -12,10 +12,10 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/zo-sah/zosah/classifier"
+	"github.com/zo-sah/zosah/classifier/weights"
 	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/cmd/internal/dataflags"
 	"github.com/zo-sah/zosah/imageset"
-	"github.com/zo-sah/zosah/internal/weights"
 )
 
 const usage = `Usage:

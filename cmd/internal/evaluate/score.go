@@ -8,8 +8,8 @@ import (
 	"text/tabwriter"
 
 	"github.com/zo-sah/zosah/classifier"
+	"github.com/zo-sah/zosah/classifier/accuracy"
 	"github.com/zo-sah/zosah/imageset"
-	"github.com/zo-sah/zosah/internal/accuracy"
 	"github.com/zo-sah/zosah/internal/progress"
 )
 

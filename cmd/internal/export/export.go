@@ -13,11 +13,11 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/classifier/weights"
 	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/cmd/internal/dataflags"
 	"github.com/zo-sah/zosah/cmd/internal/export/onnx"
 	"github.com/zo-sah/zosah/internal/atomicfile"
-	"github.com/zo-sah/zosah/internal/weights"
 )
 
 const usage = `Usage: zosah export --weights FILE|RUN --out FILE.onnx [flags]

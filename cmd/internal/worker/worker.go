@@ -7,11 +7,9 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/zo-sah/zosah/cluster/worker"
 	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/cmd/internal/clusterflags"
-	"github.com/zo-sah/zosah/internal/cluster/broker"
-	"github.com/zo-sah/zosah/internal/cluster/compute"
-	"github.com/zo-sah/zosah/internal/cluster/worker"
 )
 
 const usage = `Usage: zosah worker --cluster URL [flags]
@@ -64,12 +62,12 @@ func (o *options) run(ctx context.Context, _, stderr io.Writer) (err error) {
 	case !(o.memory >= 0.001 && o.memory <= maxMemoryGiB):
 		return cli.Usagef("--memory must be from 0.001 to %d GiB, not %v", maxMemoryGiB, o.memory)
 	}
-	if err := broker.CheckURL(settings.URL); err != nil {
+	if err := worker.CheckURL(settings.URL); err != nil {
 		return cli.Usagef("--cluster: %w", err)
 	}
 	if settings.Access, err = o.access.Access(); err != nil {
 		return err
 	}
 	settings.Cores, settings.Memory = clusterflags.Cores(settings.Cores), int64(o.memory*(1<<30))
-	return worker.Run(ctx, settings, compute.NewEngine)
+	return worker.Run(ctx, settings)
 }

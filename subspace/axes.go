@@ -1,7 +1,6 @@
-package zograsp
+package subspace
 
 import (
-	"math"
 	"math/rand/v2"
 
 	"github.com/zo-sah/zosah/nn"
@@ -9,30 +8,6 @@ import (
 
 // axisBlock is the number of a filter's axes that the engine convolves at the cost of one.
 const axisBlock = 16
-
-// ShareCounts returns counts that give each filter about a share of its coordinates, in multiples of 16. The filters of
-// the first layer, and all other tensors, count in full. Unless most is 0, it limits a filter in a layer of 8x8 pixels.
-// A layer with more pixels, whose queries cost that much more, gets that much less, but no less than 16.
-func ShareCounts(params []nn.Param, share float64, most int) []int {
-	blocks := func(axes float64) int { return axisBlock * max(int(math.RoundToEven(axes/axisBlock)), 1) }
-	counts := make([]int, len(params))
-	for t, p := range params {
-		counts[t] = p.Size
-		if p.Kind != nn.ConvWeight {
-			continue
-		}
-		filters := p.Tensor.Shape()[0]
-		each := p.Size / filters
-		if p.Layer > 0 {
-			each = min(each, blocks(share*float64(each)))
-		}
-		if most > 0 {
-			each = min(each, most, blocks(float64(most)*8*8/float64(p.Pixels)))
-		}
-		counts[t] = filters * each
-	}
-	return counts
-}
 
 // DrawAxes is [Sampler.DrawFilterPairs] for a basis whose axes are in the order of their merit. A convolution's count
 // goes to the first axes of every filter, and what is left of it to the next axis of random filters. Pairs are

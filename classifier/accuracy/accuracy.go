@@ -11,8 +11,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/imageset"
-	"github.com/zo-sah/zosah/resnet"
 )
 
 // imagesPerWorker sizes the slices in which a set is converted to float32.
@@ -46,7 +46,7 @@ type Result struct {
 }
 
 // Measure scores the model on every image of the set.
-func Measure(ctx context.Context, model *resnet.Model, set *imageset.Set, settings Settings) (Result, error) {
+func Measure(ctx context.Context, model *classifier.Model, set *imageset.Set, settings Settings) (Result, error) {
 	classes := model.Network.Classes()
 	if have := len(set.Classes()); have != classes {
 		return Result{}, fmt.Errorf("the weights have %d classes, but the data has %d", classes, have)
@@ -81,11 +81,11 @@ func Measure(ctx context.Context, model *resnet.Model, set *imageset.Set, settin
 }
 
 // EachLogits calls visit with each image's logits, in order. The slice is reused between calls.
-func EachLogits(ctx context.Context, model *resnet.Model, set *imageset.Set, settings Settings, visit func(image int, logits []float64)) error {
+func EachLogits(ctx context.Context, model *classifier.Model, set *imageset.Set, settings Settings, visit func(image int, logits []float64)) error {
 	return eachHeadsLogits(ctx, model, set, settings, func(image int, heads [][]float64) { visit(image, heads[len(heads)-1]) })
 }
 
-func eachHeadsLogits(ctx context.Context, model *resnet.Model, set *imageset.Set, settings Settings, visit func(image int, heads [][]float64)) error {
+func eachHeadsLogits(ctx context.Context, model *classifier.Model, set *imageset.Set, settings Settings, visit func(image int, heads [][]float64)) error {
 	if err := model.Normalization.Check(); err != nil {
 		return fmt.Errorf("the model's normalisation: %w", err)
 	}

@@ -1,4 +1,4 @@
-package zograsp
+package subspace
 
 import (
 	"math/rand/v2"
@@ -17,12 +17,15 @@ func TestShareCountsGiveWholeBlocksOfAxes(t *testing.T) {
 		i := indexOf(params, name)
 		require.Equal(t, want, [2]int{ShareCounts(params, 0.25, 0)[i], ShareCounts(params, 0.25, 128)[i]}, name)
 	}
-	require.Equal(t, UniformCounts(params, 0), ShareCounts(params, 1, 0))
+	require.Equal(t, 75290, total(ShareCounts(params, 1, 0)), "all weights")
 }
 
 func TestDrawAxesTakesTheFirstAxesOfEveryFilter(t *testing.T) {
 	params, rng := paramsOf(t, 8, 10), rand.New(rand.NewPCG(1, 1))
-	counts := UniformCounts(params, 0.83)
+	var counts []int
+	for _, p := range params {
+		counts = append(counts, p.Size*17/100)
+	}
 	drawn := NewSampler(params).DrawAxes(counts, rng)
 	require.Len(t, slices.Compact(slices.Sorted(slices.Values(drawn))), total(counts))
 	require.Len(t, drawn, total(counts))

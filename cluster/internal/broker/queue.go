@@ -11,7 +11,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/zo-sah/zosah/internal/cluster/wire"
+	"github.com/zo-sah/zosah/cluster/internal/wire"
 )
 
 // What a server holds: one work queue for all runs, and an object store for each run. A subject or a bucket ends

@@ -1,4 +1,4 @@
-package zograsp
+package subspace
 
 import (
 	"sort"

@@ -9,9 +9,9 @@ import (
 
 	"gorgonia.org/tensor"
 
-	"github.com/zo-sah/zosah/internal/cluster/broker"
-	"github.com/zo-sah/zosah/internal/cluster/compute"
-	"github.com/zo-sah/zosah/internal/cluster/wire"
+	"github.com/zo-sah/zosah/cluster/internal/broker"
+	"github.com/zo-sah/zosah/cluster/internal/compute"
+	"github.com/zo-sah/zosah/cluster/internal/wire"
 	"github.com/zo-sah/zosah/nn"
 )
 

@@ -16,9 +16,9 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/zo-sah/zosah/internal/cluster/broker"
-	"github.com/zo-sah/zosah/internal/cluster/compute"
-	"github.com/zo-sah/zosah/internal/cluster/wire"
+	"github.com/zo-sah/zosah/cluster/internal/broker"
+	"github.com/zo-sah/zosah/cluster/internal/compute"
+	"github.com/zo-sah/zosah/cluster/internal/wire"
 )
 
 const (
@@ -28,10 +28,16 @@ const (
 	maxKnownEnds  = 1024
 )
 
-// Settings are cluster.WorkerSettings, which describes them.
+// Access is what a server asks for. cluster.Access describes its fields.
+type Access = broker.Access
+
+// CheckURL returns an error unless urls is a NATS URL, or several with commas between them.
+func CheckURL(urls string) error { return broker.CheckURL(urls) }
+
+// Settings have the fields of cluster.WorkerSettings, which describes them.
 type Settings struct {
 	URL    string
-	Access broker.Access
+	Access Access
 	Name   string
 	Cores  int
 	Memory int64
@@ -52,7 +58,12 @@ type worker struct {
 }
 
 // Run answers queries until ctx ends, and then returns nil. It returns an error if a server refuses it.
-func Run(ctx context.Context, settings Settings, newEngine compute.Factory) error {
+func Run(ctx context.Context, settings Settings) error {
+	return RunOn(ctx, settings, compute.NewEngine)
+}
+
+// RunOn is [Run] on the engines of a factory, for the cluster's tests.
+func RunOn(ctx context.Context, settings Settings, newEngine compute.Factory) error {
 	kernel, err := compute.Kernel()
 	if err != nil {
 		return err
