@@ -33,9 +33,10 @@ func readFingerprint(t *testing.T, dir string) fingerprint {
 	for column, values := range readMetrics(t, dir) {
 		f["metrics."+column] = strings.Join(values, " ")
 	}
-	if f["config.command"] == "train" {
+	switch f["config.command"] {
+	case "train":
 		f.addModel(t, filepath.Join(dir, "model.safetensors"))
-	} else {
+	case "minimize":
 		best, err := os.ReadFile(filepath.Join(dir, "best.txt"))
 		require.NoError(t, err)
 		f["best"] = string(best)

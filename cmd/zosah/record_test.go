@@ -82,7 +82,7 @@ func recordStop(t *testing.T, to string) {
 
 func recordFlags(t *testing.T) {
 	line := regexp.MustCompile(`(?m)^ {6}--([a-z0-9-]+)(\[=true)?`)
-	switches := map[string]map[string]bool{}
+	switches := releasedFlags{}
 	for _, name := range releasedCommands {
 		help, err := exec.Command(filepath.Join(*releaseBinaries, name), "--help").Output()
 		require.NoError(t, err)

@@ -2,7 +2,6 @@ package main
 
 import (
 	"compress/gzip"
-	"encoding/json"
 	"flag"
 	"io"
 	"os"
@@ -71,10 +70,8 @@ func (r releaseRun) useKernel(t *testing.T) {
 
 // check compares a run folder with the release's. The folder may have gained fields.
 func (r releaseRun) check(t *testing.T, dir string) {
-	text, err := os.ReadFile(r.file())
-	require.NoError(t, err)
 	var want fingerprint
-	require.NoError(t, json.Unmarshal(text, &want))
+	readJSON(t, r.file(), &want)
 	require.Contains(t, want, "metrics.loss")
 	got := readFingerprint(t, dir)
 	for key, value := range want {
@@ -129,19 +126,22 @@ func TestTheReleasesCheckpointResumesToTheSameEnd(t *testing.T) {
 	assert.Equal(t, stopped, readMetrics(t, dir)["seconds"][:len(stopped)], "the run began again")
 }
 
+// releasedFlags says, by command and flag, whether it is a switch.
+type releasedFlags map[string]map[string]bool
+
 func TestTheReleasesFlagsRemain(t *testing.T) {
-	text, err := os.ReadFile(filepath.Join(releaseData, "flags.json"))
-	require.NoError(t, err)
-	var released map[string]map[string]bool // by command and flag: whether it is a switch
-	require.NoError(t, json.Unmarshal(text, &released))
-	for _, c := range program.Commands {
-		flags, _ := c.Flags()
-		for name, isSwitch := range released[c.Name] {
-			if f := flags.Lookup(name); assert.NotNil(t, f, "%s --%s", c.Name, name) {
-				assert.Equal(t, isSwitch, f.NoOptDefVal != "", "whether %s --%s is a switch", c.Name, name)
+	for _, dir := range []string{releaseData, stoppedData} {
+		var released releasedFlags
+		readJSON(t, filepath.Join(dir, "flags.json"), &released)
+		for _, c := range program.Commands {
+			flags, _ := c.Flags()
+			for name, isSwitch := range released[c.Name] {
+				if f := flags.Lookup(name); assert.NotNil(t, f, "%s --%s", c.Name, name) {
+					assert.Equal(t, isSwitch, f.NoOptDefVal != "", "whether %s --%s is a switch", c.Name, name)
+				}
 			}
+			delete(released, c.Name)
 		}
-		delete(released, c.Name)
+		assert.Empty(t, released, "commands that are gone")
 	}
-	assert.Empty(t, released, "commands that are gone")
 }
