@@ -2,6 +2,7 @@ package dataset
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"io"
 	"maps"
@@ -20,12 +21,16 @@ type Contents struct {
 	Train, Test *imageset.Set
 	// Incomplete says which of CIFAR's files are missing, if any.
 	Incomplete error
+	// Omitted says that the files have both splits, and that one is nil because of [Options.Only].
+	Omitted bool
+	// Validation says that the files name Test as a validation split.
+	Validation bool
 
 	path string
 	log  io.Writer
 }
 
-func newContents(splits *source.Splits, options Options) (*Contents, error) {
+func newContents(ctx context.Context, splits *source.Splits, options Options) (*Contents, error) {
 	c := &Contents{Name: splits.Name, Incomplete: splits.Incomplete, path: cmp.Or(options.Path, splits.Name), log: options.Log}
 	classes, err := commonClasses(splits, options.forReaders())
 	if err != nil {
@@ -34,6 +39,13 @@ func newContents(splits *source.Splits, options Options) (*Contents, error) {
 	for i, set := range []*imageset.Set{splits.Train, splits.Test} {
 		if set == nil {
 			continue
+		}
+		if splits.Train != nil && splits.Test != nil && options.Only == []Split{Test, Train}[i] {
+			c.Omitted = true
+			continue
+		}
+		if set, err = resized(ctx, set, options.forReaders()); err != nil {
+			return nil, datafile.Blame(c.path, err)
 		}
 		if set.Len() == 0 {
 			return nil, fmt.Errorf("%s has no %s image that can be read", c.path, []string{"training", "test"}[i])
@@ -110,7 +122,7 @@ func (c *Contents) Dataset(seed uint64) (*imageset.Dataset, error) {
 		return nil, fmt.Errorf("%s: %s is the only class with images, and at least two are needed", c.path, classes[0])
 	}
 	if c.Train != nil && c.Test != nil {
-		return &imageset.Dataset{Name: c.Name, Train: c.Train, Test: c.Test, Normalization: c.Normalization()}, nil
+		return &imageset.Dataset{Name: c.Name, Train: c.Train, Test: c.Test, Normalization: c.Normalization(), Validation: c.Validation}, nil
 	}
 	data, err := c.Divide(seed)
 	if err == nil {

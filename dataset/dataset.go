@@ -3,6 +3,7 @@
 package dataset
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -26,6 +27,20 @@ func Names() []string {
 	return []string{imageset.Demo, imageset.CIFAR10, imageset.CIFAR100, imageset.Folder, arrays.NPZ, parquet.Name, arrays.IDX}
 }
 
+// MaxImageSize is the largest [Options.ImageSize].
+const MaxImageSize = 1024
+
+const demoImages = 6000
+
+// A Split is one of the two parts of a data set.
+type Split string
+
+// The splits.
+const (
+	Train Split = "train"
+	Test  Split = "test"
+)
+
 // Options say which data to read, and how.
 type Options struct {
 	// Name is one of [Names]. If it is empty the files at Path decide, and without a Path it is the demo set.
@@ -34,6 +49,10 @@ type Options struct {
 	Path string
 	// Mirror is the address of a folder that holds CIFAR's official binary archives. Empty means their home.
 	Mirror string
+	// ImageSize is the side, in pixels, of the squares that all images are stretched to. 0 means [imageset.DefaultSize].
+	ImageSize int
+	// Only, if it is [Train] or [Test] and the files have both, leaves the other split's images undecoded.
+	Only Split
 	// LabelColumn names a table's column of labels. Empty means the one with a usual name.
 	LabelColumn string
 	// ClassMap gives classes other names. Classes that then share a name become one.
@@ -46,7 +65,7 @@ type Options struct {
 
 // forReaders returns the options that the readers of all formats share.
 func (o Options) forReaders() source.Options {
-	return source.Options{LabelColumn: o.LabelColumn, ClassMap: o.ClassMap, SkipUnreadable: o.SkipUnreadable, Log: o.Log}
+	return source.Options{LabelColumn: o.LabelColumn, ClassMap: o.ClassMap, SkipUnreadable: o.SkipUnreadable, ImageSize: o.ImageSize, Log: o.Log}
 }
 
 // A format is a kind of file, other than CIFAR's and images.
@@ -78,6 +97,9 @@ func Read(ctx context.Context, options Options) (*Contents, error) {
 	if options.Log == nil {
 		options.Log = io.Discard
 	}
+	if options.ImageSize = cmp.Or(options.ImageSize, imageset.DefaultSize); options.ImageSize < 1 || options.ImageSize > MaxImageSize {
+		return nil, fmt.Errorf("the image size %d is outside the range 1 to %d", options.ImageSize, MaxImageSize)
+	}
 	splits, err := options.read(ctx)
 	if ctx.Err() != nil {
 		return nil, ctx.Err()
@@ -88,7 +110,7 @@ func Read(ctx context.Context, options Options) (*Contents, error) {
 	if options.LabelColumn != "" && splits.Name != imageset.Folder && splits.Name != parquet.Name {
 		return nil, fmt.Errorf("--label-column applies to CSV and Parquet files, not to %s", splits.Name)
 	}
-	return newContents(splits, options)
+	return newContents(ctx, splits, options)
 }
 
 func isCIFAR(name string) bool { return name == imageset.CIFAR10 || name == imageset.CIFAR100 }
@@ -109,7 +131,10 @@ func (o Options) read(ctx context.Context) (*source.Splits, error) {
 	case o.Path == "" && isCIFAR(o.Name):
 		return ofCIFAR(reader.ReadCached(ctx, o.Name, o.Mirror, o.Log))
 	case o.Path == "" && (o.Name == "" || o.Name == imageset.Demo):
-		demo := imageset.DrawDemo()
+		if err := o.forReaders().CheckCount(demoImages); err != nil {
+			return nil, datafile.Blame(imageset.Demo, err)
+		}
+		demo := imageset.DrawDemoAt(o.ImageSize)
 		return &source.Splits{Name: demo.Name, Train: demo.Train, Test: demo.Test, Ordered: true}, nil
 	case o.Path == "":
 		return nil, fmt.Errorf("the data set %q needs a path", o.Name)

@@ -74,3 +74,16 @@ func TestCIFARsTestBatchAloneIsATestSet(t *testing.T) {
 	_, err := contents.Dataset(1)
 	assert.ErrorContains(t, err, "it has no data_batch_1.bin")
 }
+
+func TestEveryFormatIsReadAtAnySize(t *testing.T) {
+	for name, files := range samples(t) {
+		root := files.write(t)
+		for _, size := range []int{16, 50, 128} {
+			contents, _ := read(t, root, Options{ImageSize: size})
+			assert.Equal(t, size, contents.Train.Size(), name)
+			assert.Len(t, contents.Train.Image(0), 3*size*size, name)
+		}
+	}
+	_, err := Read(t.Context(), Options{ImageSize: MaxImageSize + 1})
+	assert.ErrorContains(t, err, "outside the range 1 to 1024")
+}

@@ -9,7 +9,7 @@ const StandardCrop = 4
 type Augmentation struct {
 	// Flip mirrors an image left to right, half of the time.
 	Flip bool
-	// Crop pads an image with that many black pixels on each side, and cuts 32x32 out of it at a random place.
+	// Crop pads an image with that many black pixels on each side, and cuts its size out again at a random place.
 	Crop int
 }
 
@@ -29,28 +29,49 @@ func (a Augmentation) draw(random *rand.Rand) view {
 }
 
 // render writes the view of one plane, with each byte looked up in values.
-func (v view) render(out []float32, plane []byte, values *[256]float32) {
-	dx := min(max(v.dx, -side), side)
-	var padded [3 * side]byte // a row, with black on both sides
-	shown := (*[side]byte)(padded[side+dx:])
-	for y := range side {
-		middle := (*[side]byte)(padded[side:])
-		if source := y + v.dy; source >= 0 && source < side {
-			*middle = [side]byte(plane[source*side:])
-		} else {
-			*middle = [side]byte{}
+func (v view) render(out []float32, plane []byte, size int, values *[256]float32) {
+	left, right := min(max(-v.dx, 0), size), min(max(v.dx, 0), size) // columns of padding
+	if v.flip {
+		left, right = right, left
+	}
+	for y := range size {
+		row, source := out[y*size:][:size], y+v.dy
+		if source < 0 || source >= size || left+right == size {
+			fill(row, values[0])
+			continue
 		}
-		row := (*[side]float32)(out[y*side:])
+		fill(row[:left], values[0])
+		fill(row[size-right:], values[0])
+		to, from := row[left:size-right], plane[source*size+max(v.dx, 0):]
 		if v.flip {
-			for x := 0; x < side; x += 4 {
-				to, from := (*[4]float32)(row[side-4-x:]), (*[4]byte)(shown[x:])
-				to[3], to[2], to[1], to[0] = values[from[0]], values[from[1]], values[from[2]], values[from[3]]
-			}
+			lookUpBackwards(to, from[:len(to)], values)
 		} else {
-			for x := 0; x < side; x += 4 {
-				to, from := (*[4]float32)(row[x:]), (*[4]byte)(shown[x:])
-				to[0], to[1], to[2], to[3] = values[from[0]], values[from[1]], values[from[2]], values[from[3]]
-			}
+			lookUp(to, from[:len(to)], values)
 		}
+	}
+}
+
+func fill(row []float32, value float32) {
+	for x := range row {
+		row[x] = value
+	}
+}
+
+func lookUp(to []float32, from []byte, values *[256]float32) {
+	for ; len(from) >= 4 && len(to) >= 4; to, from = to[4:], from[4:] {
+		to[0], to[1], to[2], to[3] = values[from[0]], values[from[1]], values[from[2]], values[from[3]]
+	}
+	for x, p := range from {
+		to[x] = values[p]
+	}
+}
+
+func lookUpBackwards(to []float32, from []byte, values *[256]float32) {
+	for ; len(from) >= 4 && len(to) >= 4; to, from = to[:len(to)-4], from[4:] {
+		end := (*[4]float32)(to[len(to)-4:])
+		end[3], end[2], end[1], end[0] = values[from[0]], values[from[1]], values[from[2]], values[from[3]]
+	}
+	for x, p := range from {
+		to[len(to)-1-x] = values[p]
 	}
 }

@@ -9,7 +9,7 @@ import (
 
 // A Batch is images made ready for a network. Its zero value is ready to fill.
 type Batch struct {
-	// Images is float32, (N, 3, 32, 32).
+	// Images is float32, (N, 3, size, size).
 	Images *tensor.Dense
 	Labels []int
 
@@ -28,18 +28,20 @@ func (b *Batch) Fill(set *Set, indices []int, normalization Normalization, augme
 }
 
 // FillAugmented replaces the batch with the set's images at the given indices, of which there is at least one. It
-// allocates only when their number changes.
+// allocates only when their number or size changes.
 //
 // It takes one number an image from the generator, which may be nil if the augmentation is zero.
 func (b *Batch) FillAugmented(set *Set, indices []int, normalization Normalization, augmentation Augmentation, random *rand.Rand) {
 	if b.pixels == nil || normalization != b.normalization {
 		b.tabulate(normalization)
 	}
-	b.resize(len(indices))
+	size := set.Size()
+	plane := size * size
+	b.resize(len(indices), size)
 	for i, index := range indices {
 		v := augmentation.draw(random)
 		for c := range channels {
-			v.render(b.pixels[i*ImageBytes+c*planeSize:], set.images[index][c*planeSize:], &b.values[c])
+			v.render(b.pixels[(i*channels+c)*plane:], set.images[index][c*plane:], size, &b.values[c])
 		}
 		b.Labels[i] = set.labels[index]
 	}
@@ -54,11 +56,12 @@ func (b *Batch) tabulate(normalization Normalization) {
 	}
 }
 
-func (b *Batch) resize(images int) {
-	if b.Images != nil && len(b.Labels) == images {
+func (b *Batch) resize(images, size int) {
+	values := images * channels * size * size
+	if b.Images != nil && len(b.Labels) == images && len(b.pixels) == values {
 		return
 	}
-	b.pixels = slices.Grow(b.pixels[:0], images*ImageBytes)[:images*ImageBytes]
+	b.pixels = slices.Grow(b.pixels[:0], values)[:values]
 	b.Labels = make([]int, images)
-	b.Images = tensor.New(tensor.WithShape(images, channels, side, side), tensor.WithBacking(b.pixels))
+	b.Images = tensor.New(tensor.WithShape(images, channels, size, size), tensor.WithBacking(b.pixels))
 }

@@ -9,9 +9,10 @@ import (
 )
 
 // coordinates is an image whose red is 1 + x and whose green is 1 + y.
-func coordinates(t *testing.T) *Set {
+func coordinates(t *testing.T, side int) *Set {
 	t.Helper()
-	image := make([]byte, ImageBytes)
+	planeSize := side * side
+	image := make([]byte, channels*planeSize)
 	for i := range planeSize {
 		image[i], image[planeSize+i] = byte(1+i%side), byte(1+i/side)
 	}
@@ -21,9 +22,12 @@ func coordinates(t *testing.T) *Set {
 }
 
 func TestFillNormalisesAndReusesItsMemory(t *testing.T) {
-	set, normalization := coordinates(t), Normalization{Mean: [3]float64{0.1, 0.2, 0.3}, Std: [3]float64{0.5, 0.25, 0.1}}
+	const side, planeSize = 32, 32 * 32
+	set, normalization := coordinates(t, side), Normalization{Mean: [3]float64{0.1, 0.2, 0.3}, Std: [3]float64{0.5, 0.25, 0.1}}
 	var batch Batch
-	batch.Fill(set, []int{0, 0, 0}, normalization, nil)
+	batch.Fill(coordinates(t, 64), []int{0, 0}, normalization, nil)
+	require.EqualValues(t, []int{2, 3, 64, 64}, batch.Images.Shape())
+	batch.Fill(set, []int{0, 0}, normalization, nil)
 	indices := []int{0, 0}
 	batch.Fill(set, indices, normalization, nil)
 	require.EqualValues(t, []int{2, 3, 32, 32}, batch.Images.Shape())
@@ -38,23 +42,25 @@ func TestAugmentationIsEveryCropAndFlipOfTheImagePaddedWithBlack(t *testing.T) {
 	for augmentation, views := range map[Augmentation]int{
 		{}: 1, {Flip: true}: 2, {Crop: 1}: 3 * 3, {Flip: true, Crop: 2}: 5 * 5 * 2, {Flip: true, Crop: 4}: 9 * 9 * 2,
 	} {
-		assert.Equal(t, views, countViews(t, augmentation), "%+v", augmentation)
+		for _, side := range []int{19, 32, 48} {
+			assert.Equal(t, views, countViews(t, augmentation, side), "%+v at %d", augmentation, side)
+		}
 	}
 }
 
 // countViews checks every pixel of each view that the augmentation gives.
-func countViews(t *testing.T, augmentation Augmentation) int {
+func countViews(t *testing.T, augmentation Augmentation, side int) int {
 	t.Helper()
-	set, random := coordinates(t), rand.New(rand.NewPCG(1, 2))
+	set, random, planeSize := coordinates(t, side), rand.New(rand.NewPCG(1, 2)), side*side
 	offset := Normalization{Mean: [3]float64{1, 1, 1}, Std: [3]float64{1, 1, 1}}
 	var batch Batch
 	pixel := func(c, x, y int) int { return int((batch.pixels[c*planeSize+y*side+x]+1)*255 + 0.5) }
 	seen := map[view]bool{}
 	for range 2000 {
 		batch.FillAugmented(set, []int{0}, offset, augmentation, random)
-		v := view{dx: pixel(0, 16, 16) - 17, dy: pixel(1, 16, 16) - 17, flip: pixel(0, 17, 16) < pixel(0, 16, 16)}
+		v := view{dx: pixel(0, 9, 9) - 10, dy: pixel(1, 9, 9) - 10, flip: pixel(0, 10, 9) < pixel(0, 9, 9)}
 		if v.flip {
-			v.dx++
+			v.dx += 19 - side
 		}
 		require.LessOrEqual(t, max(abs(v.dx), abs(v.dy)), augmentation.Crop)
 		for i := 0; i < planeSize && !seen[v]; i++ {
@@ -84,8 +90,14 @@ func TestDemoNeverChanges(t *testing.T) {
 	assert.NoError(t, data.Normalization.Check())
 }
 
+func TestDemoAtAnotherSize(t *testing.T) {
+	data := DrawDemoAt(16)
+	assert.Equal(t, []int{16, 16, 3 * 16 * 16}, []int{data.Train.Size(), data.Test.Size(), len(data.Test.Image(0))})
+	assert.InDelta(t, DrawDemo().Normalization.Mean[0], data.Normalization.Mean[0], 0.01, "the figures cover as much")
+}
+
 func TestFingerprintSeesPixelsAndLabels(t *testing.T) {
-	set := coordinates(t)
+	set := coordinates(t, DefaultSize)
 	original := set.Fingerprint()
 	relabelled, err := set.Relabel([]string{"B", "a"})
 	require.NoError(t, err)
@@ -101,6 +113,8 @@ func TestNewSetChecksItsInput(t *testing.T) {
 	assert.ErrorContains(t, err, "0 labels")
 	_, err = NewSet([][]byte{image[1:]}, []int{0}, classes)
 	assert.ErrorContains(t, err, "3071 bytes")
+	_, err = NewSet([][]byte{image, image[:3*16*16]}, []int{0, 0}, classes)
+	assert.ErrorContains(t, err, "image 1 has 768 bytes")
 	_, err = NewSet([][]byte{image}, []int{2}, classes)
 	assert.ErrorContains(t, err, "label 2")
 }

@@ -29,16 +29,19 @@ var figures = []figure{
 
 // DrawDemo draws the synthetic set: ten classes of shapes and textures that vary in place, size, colour and noise. It
 // uses integers only, so the images are the same on every machine.
-func DrawDemo() *Dataset {
-	all := &Set{}
+func DrawDemo() *Dataset { return DrawDemoAt(DefaultSize) }
+
+// DrawDemoAt is [DrawDemo] with images of size x size pixels. The figures grow with them.
+func DrawDemoAt(size int) *Dataset {
+	all, imageBytes := &Set{size: size}, channels*size*size
 	for _, f := range figures {
 		all.classes = append(all.classes, f.name)
 	}
 	random := rand.New(rand.NewPCG(1, 1))
-	pixels := make([]byte, (demoTrainImages+demoTestImages)*ImageBytes)
+	pixels := make([]byte, (demoTrainImages+demoTestImages)*imageBytes)
 	for i := range demoTrainImages + demoTestImages {
-		image, label := pixels[i*ImageBytes:][:ImageBytes], i%len(figures)
-		figures[label].draw(image, random)
+		image, label := pixels[i*imageBytes:][:imageBytes], i%len(figures)
+		figures[label].draw(image, size, random)
 		all.add(image, label)
 	}
 	train := all.Slice(0, demoTrainImages)
@@ -47,7 +50,9 @@ func DrawDemo() *Dataset {
 	}
 }
 
-func (f figure) draw(image []byte, random *rand.Rand) {
+func (f figure) draw(image []byte, size int, random *rand.Rand) {
+	const side = DefaultSize // of the grid that figures are laid out on
+	planeSize := size * size
 	between := func(low, high int) int { return low + int(random.Uint64()%uint64(high-low+1)) }
 	radius, stripe, noise := between(9, 13), between(2, 3), between(8, 32)
 	centreX, centreY := between(radius-1, side-radius), between(radius-1, side-radius)
@@ -57,7 +62,7 @@ func (f figure) draw(image []byte, random *rand.Rand) {
 		ink[c], paper[c] = between(140, 255), between(0, 80)
 	}
 	for i := range planeSize {
-		x, y := mirror*(i%side-centreX), i/side-centreY
+		x, y := mirror*(i%size*side/size-centreX), i/size*side/size-centreY
 		colour := &paper
 		if max(abs(x), abs(y)) <= radius && f.covers(x, y, radius, stripe) {
 			colour = &ink

@@ -36,6 +36,7 @@ func (n Normalization) String() string {
 // MeasureNormalization returns each channel's mean and deviation over the set, to four decimals.
 func MeasureNormalization(s *Set) Normalization {
 	var n Normalization
+	planeSize := s.Size() * s.Size()
 	round := func(x float64) float64 { return math.Round(x/255*1e4) / 1e4 }
 	for c := range channels {
 		var sum, squares uint64
@@ -45,7 +46,7 @@ func MeasureNormalization(s *Set) Normalization {
 				squares += uint64(p) * uint64(p)
 			}
 		}
-		count := float64(s.Len()) * planeSize
+		count := float64(s.Len() * planeSize)
 		mean := float64(sum) / count
 		n.Mean[c], n.Std[c] = round(mean), round(math.Sqrt(max(float64(squares)/count-mean*mean, 0)))
 		if n.Std[c] == 0 { // a constant channel has nothing to scale

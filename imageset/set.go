@@ -1,12 +1,14 @@
-// Package imageset holds labelled 32x32 colour images in memory, and does no I/O. Images are kept as bytes, and become
+// Package imageset holds labelled square colour images in memory, and does no I/O. Images are kept as bytes, and become
 // normalised, augmented float32 tensors one [Batch] at a time.
 package imageset
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/hex"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -14,12 +16,12 @@ import (
 )
 
 const (
-	side      = nn.ImageSize
-	channels  = nn.ImageChannels
-	planeSize = side * side
+	channels = nn.ImageChannels
 
-	// ImageBytes is the size of an image: its red, green and blue planes, each row by row.
-	ImageBytes = channels * planeSize
+	// DefaultSize is the side of CIFAR's images in pixels, and of all others unless a size is asked for.
+	DefaultSize = 32
+	// ImageBytes is the length of an image of [DefaultSize].
+	ImageBytes = channels * DefaultSize * DefaultSize
 )
 
 // The names of the data sets.
@@ -39,6 +41,8 @@ type Dataset struct {
 	Normalization Normalization
 	// SplitSeed is the seed that split one folder of classes into Train and Test. It is nil for all other data.
 	SplitSeed *uint64
+	// Validation says that the files name Test as a validation split, so that it may be used to choose among weights.
+	Validation bool
 }
 
 // A Set is a sequence of labelled images. It never changes, so goroutines may share it.
@@ -46,31 +50,40 @@ type Set struct {
 	images  [][]byte
 	labels  []int
 	classes []string
+	size    int
 }
 
-// NewSet returns a set that keeps the given slices. Each image has [ImageBytes] bytes, and its label indexes classes.
+// NewSet returns a set that keeps the given slices. An image is its red, green and blue planes, each row by row.
+// All are squares of one size. A label indexes classes.
 func NewSet(images [][]byte, labels []int, classes []string) (*Set, error) {
 	if len(images) != len(labels) {
 		return nil, fmt.Errorf("there are %d images and %d labels", len(images), len(labels))
 	}
+	size := DefaultSize
+	if len(images) > 0 {
+		size = max(int(math.Round(math.Sqrt(float64(len(images[0]))/channels))), 1)
+	}
 	for i, label := range labels {
-		if len(images[i]) != ImageBytes {
-			return nil, fmt.Errorf("image %d has %d bytes, not %d", i, len(images[i]), ImageBytes)
+		if len(images[i]) != channels*size*size {
+			return nil, fmt.Errorf("image %d has %d bytes, not %d as at %dx%d pixels", i, len(images[i]), channels*size*size, size, size)
 		}
 		if label < 0 || label >= len(classes) {
 			return nil, fmt.Errorf("image %d has the label %d, outside 0 to %d", i, label, len(classes)-1)
 		}
 	}
-	return &Set{images, labels, classes}, nil
+	return &Set{images, labels, classes, size}, nil
 }
 
 // Len returns the number of images.
 func (s *Set) Len() int { return len(s.labels) }
 
+// Size returns the side of the images, in pixels.
+func (s *Set) Size() int { return cmp.Or(s.size, DefaultSize) }
+
 // Label returns the class of image i.
 func (s *Set) Label(i int) int { return s.labels[i] }
 
-// Image returns the [ImageBytes] bytes of image i. The caller must not change them.
+// Image returns the three planes of image i. The caller must not change them.
 func (s *Set) Image(i int) []byte { return s.images[i] }
 
 // Classes returns the names of the classes, by label.
@@ -78,11 +91,11 @@ func (s *Set) Classes() []string { return slices.Clone(s.classes) }
 
 // Slice returns the images from index from up to, but without, index to. It copies nothing.
 func (s *Set) Slice(from, to int) *Set {
-	return &Set{s.images[from:to:to], s.labels[from:to:to], s.classes}
+	return &Set{s.images[from:to:to], s.labels[from:to:to], s.classes, s.size}
 }
 
 // WithClasses returns the same images and labels under other class names, of which there must be as many.
-func (s *Set) WithClasses(classes []string) *Set { return &Set{s.images, s.labels, classes} }
+func (s *Set) WithClasses(classes []string) *Set { return &Set{s.images, s.labels, classes, s.size} }
 
 // Relabel returns the same images under other classes: label i becomes the index of its name there. It fails if a
 // name is missing.
@@ -96,7 +109,7 @@ func (s *Set) Relabel(classes []string) (*Set, error) {
 			return nil, fmt.Errorf("there is no class named %q", name)
 		}
 	}
-	relabelled := &Set{s.images, make([]int, s.Len()), classes}
+	relabelled := &Set{s.images, make([]int, s.Len()), classes, s.size}
 	for i, label := range s.labels {
 		relabelled.labels[i] = labels[label]
 	}

@@ -21,6 +21,10 @@ type Data struct {
 	LabelColumn           string
 	ClassMap              map[string]string
 	SkipUnreadable        bool
+
+	// The command sets these, which are those of [dataset.Options].
+	ImageSize int
+	Only      dataset.Split
 }
 
 // AddTo defines the flags.
@@ -75,7 +79,7 @@ func (d Data) Read(ctx context.Context, log io.Writer) (*dataset.Contents, error
 		classMap[strings.TrimSpace(old)] = strings.TrimSpace(name)
 	}
 	return dataset.Read(ctx, dataset.Options{
-		Name: d.Name(), Path: d.Path, Mirror: d.Mirror,
+		Name: d.Name(), Path: d.Path, Mirror: d.Mirror, ImageSize: d.ImageSize, Only: d.Only,
 		LabelColumn: d.LabelColumn, ClassMap: classMap, SkipUnreadable: d.SkipUnreadable, Log: log,
 	})
 }

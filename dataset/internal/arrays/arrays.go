@@ -129,7 +129,7 @@ func (c catalogue) readSplit(ctx context.Context, role source.Role, classes []st
 	}
 	ofImages, err := x.header()
 	if err == nil {
-		err = source.CheckCount(int64(ofImages.shape[0]))
+		err = options.CheckCount(int64(ofImages.shape[0]))
 	}
 	if err != nil {
 		return nil, datafile.Blame(x.name, err)

@@ -22,7 +22,7 @@ import (
 	"github.com/zo-sah/zosah/imageset"
 )
 
-var quiet = source.Options{Log: io.Discard}
+var quiet = source.Options{ImageSize: 32, Log: io.Discard}
 
 type files map[string][]byte
 

@@ -9,7 +9,6 @@ import (
 
 	"github.com/zo-sah/zosah/dataset/internal/picture"
 	"github.com/zo-sah/zosah/dataset/internal/source"
-	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/memory"
 	"github.com/zo-sah/zosah/internal/progress"
 	"github.com/zo-sah/zosah/nn"
@@ -40,13 +39,13 @@ func geometryOf(shape []int) (geometry, error) {
 }
 
 // planes returns an image from its elements, as bytes.
-func (g geometry) planes(values []byte) []byte {
+func (g geometry) planes(values []byte, size int) []byte {
 	deep := g.deep
 	if g.channels == 1 {
 		deep = 0
 	}
-	if g.height == nn.ImageSize && g.width == nn.ImageSize && g.channels < 4 {
-		planes := make([]byte, 0, imageset.ImageBytes)
+	if g.height == size && g.width == size && g.channels < 4 {
+		planes := make([]byte, 0, nn.ImageChannels*size*size)
 		for c := range nn.ImageChannels {
 			for i := range g.height * g.width {
 				planes = append(planes, values[c*deep+i/g.width*g.down+i%g.width*g.across])
@@ -62,7 +61,7 @@ func (g geometry) planes(values []byte) []byte {
 			pixel[3] = values[at+3*deep]
 		}
 	}
-	return picture.Planes(full, nn.ImageSize)
+	return picture.Planes(full, size)
 }
 
 // scale returns the factor that takes the elements to the range 0 to 255.
@@ -127,7 +126,7 @@ func (s stored) images(ctx context.Context, a array, options source.Options) ([]
 				row[i] = byte(min(max(a.number(row, i)*scale+0.5, 0), 255))
 			}
 		}
-		images = append(images, g.planes(row))
+		images = append(images, g.planes(row, options.ImageSize))
 		bar.Add(1)
 		return ctx.Err()
 	})

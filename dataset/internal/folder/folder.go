@@ -15,7 +15,6 @@ import (
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/datafile"
 	"github.com/zo-sah/zosah/internal/progress"
-	"github.com/zo-sah/zosah/nn"
 )
 
 // List finds the labelled images in and under a folder. It reads none of them.
@@ -48,7 +47,7 @@ func (l *Listing) Read(ctx context.Context) (*source.Splits, error) {
 			all.paths, all.failures = append(all.paths, s.paths...), append(all.failures, s.failures...)
 		}
 	}
-	if err := source.CheckCount(int64(len(all.paths))); err != nil {
+	if err := l.options.CheckCount(int64(len(all.paths))); err != nil {
 		return nil, datafile.Blame(l.root.path, err)
 	}
 	for _, note := range append(l.notes, l.leftOut(all.paths)...) {
@@ -57,7 +56,7 @@ func (l *Listing) Read(ctx context.Context) (*source.Splits, error) {
 	bar := progress.New(l.options.Log, "reading images", 0, int64(len(all.paths)))
 	images, failures, err := picture.Each(ctx, len(all.paths), func(i int) ([]byte, error) {
 		defer bar.Add(1)
-		return picture.Read(ctx, all.paths[i], nn.ImageSize)
+		return picture.Read(ctx, all.paths[i], l.options.ImageSize)
 	})
 	bar.Close()
 	if err != nil {

@@ -41,7 +41,7 @@ func readFiles(t *testing.T, files map[string][]byte, options source.Options) (s
 		require.NoError(t, os.WriteFile(filepath.Join(root, name+".parquet"), content, 0o666))
 	}
 	var notes strings.Builder
-	options.Log = &notes
+	options.Log, options.ImageSize = &notes, 32
 	splits, err = Read(t.Context(), root, options)
 	return splits, notes.String(), err
 }
@@ -56,7 +56,7 @@ func summary(set *imageset.Set) string {
 
 func TestEveryCodecAndEncodingGivesTheSameTable(t *testing.T) {
 	for _, name := range sameTables {
-		splits, err := Read(t.Context(), filepath.Join("testdata", name+".parquet"), source.Options{Log: io.Discard})
+		splits, err := Read(t.Context(), filepath.Join("testdata", name+".parquet"), source.Options{ImageSize: 32, Log: io.Discard})
 		require.NoError(t, err, name)
 		assert.Equal(t, table, summary(splits.Train), name)
 		assert.Equal(t, []string{"owl", "ant", "cat"}, splits.Train.Classes())

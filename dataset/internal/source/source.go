@@ -20,6 +20,7 @@ type Options struct {
 	LabelColumn    string
 	ClassMap       map[string]string
 	SkipUnreadable bool
+	ImageSize      int
 	Log            io.Writer
 }
 
@@ -69,12 +70,12 @@ func (o Options) Skip(failures picture.Failures) error {
 }
 
 // CheckCount returns an error if that many images are over the limit, or do not fit in memory.
-func CheckCount(images int64) error {
+func (o Options) CheckCount(images int64) error {
 	if images > MaxImages {
 		return fmt.Errorf("it has %d images, more than the limit of %d", images, MaxImages)
 	}
 	const bookkeeping = 128 // bytes an image
-	if err := memory.Check(images * (imageset.ImageBytes + bookkeeping)); err != nil {
+	if err := memory.Check(images * (int64(3*o.ImageSize*o.ImageSize) + bookkeeping)); err != nil {
 		return fmt.Errorf("with %d images %w", images, err)
 	}
 	return nil
