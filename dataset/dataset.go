@@ -59,13 +59,15 @@ type Options struct {
 	ClassMap map[string]string
 	// SkipUnreadable leaves out the images that cannot be read, where otherwise they are an error.
 	SkipUnreadable bool
+	// Legacy decodes image files to the pixels that release 80408f4 gave, for a run that it started.
+	Legacy bool
 	// Log gets progress and notes, unless it is nil.
 	Log io.Writer
 }
 
 // forReaders returns the options that the readers of all formats share.
 func (o Options) forReaders() source.Options {
-	return source.Options{LabelColumn: o.LabelColumn, ClassMap: o.ClassMap, SkipUnreadable: o.SkipUnreadable, ImageSize: o.ImageSize, Log: o.Log}
+	return source.Options{LabelColumn: o.LabelColumn, ClassMap: o.ClassMap, SkipUnreadable: o.SkipUnreadable, ImageSize: o.ImageSize, Legacy: o.Legacy, Log: o.Log}
 }
 
 // A format is a kind of file, other than CIFAR's and images.

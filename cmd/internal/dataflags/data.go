@@ -25,6 +25,7 @@ type Data struct {
 	// The command sets these, which are those of [dataset.Options].
 	ImageSize int
 	Only      dataset.Split
+	Legacy    bool
 }
 
 // AddTo defines the flags.
@@ -79,7 +80,7 @@ func (d Data) Read(ctx context.Context, log io.Writer) (*dataset.Contents, error
 		classMap[strings.TrimSpace(old)] = strings.TrimSpace(name)
 	}
 	return dataset.Read(ctx, dataset.Options{
-		Name: d.Name(), Path: d.Path, Mirror: d.Mirror, ImageSize: d.ImageSize, Only: d.Only,
+		Name: d.Name(), Path: d.Path, Mirror: d.Mirror, ImageSize: d.ImageSize, Only: d.Only, Legacy: d.Legacy,
 		LabelColumn: d.LabelColumn, ClassMap: classMap, SkipUnreadable: d.SkipUnreadable, Log: log,
 	})
 }

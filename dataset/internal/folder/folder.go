@@ -56,7 +56,7 @@ func (l *Listing) Read(ctx context.Context) (*source.Splits, error) {
 	bar := progress.New(l.options.Log, "reading images", 0, int64(len(all.paths)))
 	images, failures, err := picture.Each(ctx, len(all.paths), func(i int) ([]byte, error) {
 		defer bar.Add(1)
-		return picture.Read(ctx, all.paths[i], l.options.ImageSize)
+		return l.options.Pictures().Read(ctx, all.paths[i])
 	})
 	bar.Close()
 	if err != nil {

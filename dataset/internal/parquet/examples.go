@@ -89,7 +89,7 @@ func (f *file) labels(options source.Options) (labels, classes []string, err err
 }
 
 // images decodes each row's image. One that fails is nil, and its failure starts with the file's name.
-func (f *file) images(ctx context.Context, name string, size int, done func()) (images [][]byte, failures picture.Failures, err error) {
+func (f *file) images(ctx context.Context, name string, pictures picture.Options, done func()) (images [][]byte, failures picture.Failures, err error) {
 	c, err := f.imageColumn()
 	if err != nil {
 		return nil, nil, err
@@ -100,7 +100,7 @@ func (f *file) images(ctx context.Context, name string, size int, done func()) (
 			if values[i] == nil {
 				err = errors.New("it has no bytes of an image, at most a path")
 			} else {
-				image, err = picture.Decode(ctx, values[i], size)
+				image, err = pictures.Decode(ctx, values[i])
 			}
 			if err != nil {
 				return nil, fmt.Errorf("%s: row %d: %w", name, len(images)+i+1, err)

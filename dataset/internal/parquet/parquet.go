@@ -74,7 +74,7 @@ func (s *split) read(ctx context.Context, paths []string) (*imageset.Set, error)
 	}
 	bar := progress.New(s.options.Log, "reading images", 0, int64(len(s.Labels)))
 	err := eachFile(paths, func(path string, f *file) error {
-		images, failures, err := f.images(ctx, path, s.options.ImageSize, func() { bar.Add(1) })
+		images, failures, err := f.images(ctx, path, s.options.Pictures(), func() { bar.Add(1) })
 		s.Images, s.failures = append(s.Images, images...), append(s.failures, failures...)
 		return err
 	})

@@ -42,8 +42,24 @@ var decoding = sync.OnceValues(func() (*semaphore.Weighted, int64) {
 	return semaphore.NewWeighted(budget), budget
 })
 
-// Decode returns the red, green and blue planes of a whole image file, upright, on white, and stretched to a square.
+// Options say how to decode.
+type Options struct {
+	Side int
+	// White is the sample of a 16-bit image that stands for white. 0 means 65535.
+	White float64
+	// Legacy keeps the pixels of release 80408f4, by which its runs know their images.
+	Legacy bool
+	// OnRange, unless it is nil, gets the least and the greatest sample of each 16-bit image.
+	OnRange func(least, most float64)
+}
+
+// Decode is [Options.Decode] with a side alone.
 func Decode(ctx context.Context, data []byte, side int) ([]byte, error) {
+	return Options{Side: side}.Decode(ctx, data)
+}
+
+// Decode returns the red, green and blue planes of a whole image file, upright, on white, and stretched to a square.
+func (o Options) Decode(ctx context.Context, data []byte) ([]byte, error) {
 	e, err := open(data)
 	if err != nil {
 		return nil, explain(err)
@@ -67,7 +83,7 @@ func Decode(ctx context.Context, data []byte, side int) ([]byte, error) {
 	if err != nil {
 		return nil, explain(err)
 	}
-	return shrink(full, e.turn, side), nil
+	return shrink(o.scaled(full), e.turn, o.Side), nil
 }
 
 // CheckSize returns an error if an image has no pixels, or too many.

@@ -43,7 +43,7 @@ func openNetpbm(data []byte) (encoded, error) {
 	if p.highest < 1 || p.highest > 0xffff {
 		return encoded{}, fmt.Errorf("its highest value is %d, outside 1 to 65535", p.highest)
 	}
-	return encoded{width: p.width, height: p.height, pixelBytes: 4, turn: upright, decode: p.decode}, nil
+	return encoded{width: p.width, height: p.height, pixelBytes: 4 + 4*(p.highest/0xffff), turn: upright, decode: p.decode}, nil
 }
 
 // number reads the next number, which may be cut to one digit, after any space and comments.
@@ -109,25 +109,39 @@ func (p *netpbm) decode() (image.Image, error) {
 		return nil, errors.New("no space ends its header")
 	}
 	p.rest = p.rest[1:]
-	full := image.NewRGBA(image.Rect(0, 0, p.width, p.height))
+	bounds := image.Rect(0, 0, p.width, p.height)
+	if p.highest == 0xffff { // which writers state for any 16-bit array, whatever its range
+		full := image.NewRGBA64(bounds)
+		return netpbm16{full}, p.fill(full.Pix, 2)
+	}
+	full := image.NewRGBA(bounds)
+	return full, p.fill(full.Pix, 1)
+}
+
+// fill writes the pixels as RGBA, with samples of one or two bytes.
+func (p *netpbm) fill(pixels []byte, sampleBytes int) error {
 	for y := range p.height {
 		for place := range p.width * p.channels {
 			value, err := p.sample(y, place)
 			if err != nil {
-				return nil, err
+				return err
 			}
 			if value > p.highest {
-				return nil, fmt.Errorf("it has the value %d, above its highest, %d", value, p.highest)
+				return fmt.Errorf("it has the value %d, above its highest, %d", value, p.highest)
 			}
 			if p.bitmap { // 1 is ink
 				value = 1 - value
 			}
-			pixel := full.Pix[full.PixOffset(place/p.channels, y):]
+			pixel := pixels[4*sampleBytes*(y*p.width+place/p.channels):]
 			for c := place % p.channels; c < 3; c++ { // grey fills all three
-				pixel[c] = byte((value*255 + p.highest/2) / p.highest)
+				if sampleBytes == 2 {
+					pixel[2*c], pixel[2*c+1] = byte(value>>8), byte(value)
+				} else {
+					pixel[c] = byte((value*255 + p.highest/2) / p.highest)
+				}
 			}
-			pixel[3] = 0xff
+			pixel[3*sampleBytes], pixel[4*sampleBytes-1] = 0xff, 0xff
 		}
 	}
-	return full, nil
+	return nil
 }

@@ -64,11 +64,16 @@ func ReadAll(ctx context.Context, paths []string, side int, done func()) ([][]by
 	return images, err
 }
 
-// Read is [Decode] for a file. Its error names the file.
+// Read is [Options.Read] with a side alone.
 func Read(ctx context.Context, path string, side int) ([]byte, error) {
+	return Options{Side: side}.Read(ctx, path)
+}
+
+// Read is [Options.Decode] for a file. Its error names the file.
+func (o Options) Read(ctx context.Context, path string) ([]byte, error) {
 	data, err := readFile(path)
 	if err == nil {
-		data, err = Decode(ctx, data, side)
+		data, err = o.Decode(ctx, data)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)

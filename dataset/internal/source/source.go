@@ -21,6 +21,7 @@ type Options struct {
 	ClassMap       map[string]string
 	SkipUnreadable bool
 	ImageSize      int
+	Legacy         bool
 	Log            io.Writer
 }
 
@@ -48,6 +49,11 @@ func (o Options) Rename(class string) string {
 		return o.ClassMap[names[at]]
 	}
 	return class
+}
+
+// Pictures returns the options to decode image files with.
+func (o Options) Pictures() picture.Options {
+	return picture.Options{Side: o.ImageSize, Legacy: o.Legacy}
 }
 
 // Notef writes a line to the log.
