@@ -7,10 +7,8 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"os/signal"
 	"runtime/debug"
 	"strings"
-	"syscall"
 
 	"github.com/spf13/pflag"
 
@@ -79,13 +77,6 @@ func (c Command) tuneCollector() {
 	if c.GCPercent != 0 && os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(c.GCPercent)
 	}
-}
-
-// interruptible returns a context that the first SIGINT or SIGTERM ends. A second one ends the process.
-func interruptible() context.Context {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, stop)
-	return ctx
 }
 
 func badFlag(err error) error { return Usagef("%w (see --help)", err) }

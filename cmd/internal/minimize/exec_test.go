@@ -75,7 +75,7 @@ func TestNaNAtTheStartIsAnError(t *testing.T) {
 
 func TestASignalLeavesTheBestPointAndNoProcess(t *testing.T) {
 	binary := testenv.Build(t, "./cmd/minimize")
-	for _, signal := range []os.Signal{os.Interrupt, syscall.SIGTERM} {
+	for _, signal := range []os.Signal{os.Interrupt, syscall.SIGTERM, syscall.SIGHUP} {
 		dir := t.TempDir()
 		cmd := exec.Command(binary, "--exec", falling+"read x; sleep 9999 & echo waiting >&2; wait", "--dim=2", "--json", "--out", dir)
 		var stdout bytes.Buffer
