@@ -41,7 +41,7 @@ func NewModel(command string, copies int, timeout time.Duration, stderr io.Write
 }
 
 // Close ends the programs, as [Pool.Close] does.
-func (m *Model) Close(ctx context.Context) { m.pool.Close(ctx) }
+func (m *Model) Close(ctx context.Context) error { return m.pool.Close(ctx) }
 
 // SetBatch chooses the batch of the next At.
 func (m *Model) SetBatch(batch int) error {
@@ -104,7 +104,7 @@ func (m *Model) ask(ctx context.Context, worker int, request []byte, what string
 		err = parseLosses(line, what, values)
 	}
 	if err != nil {
-		child.kill()
+		child.fail(err)
 	}
 	return err
 }

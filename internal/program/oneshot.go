@@ -28,8 +28,11 @@ func (p *Pool) evaluateOnce(ctx context.Context, x []float64) (float64, error) {
 		select {
 		case line, open := <-lines:
 			if !open {
-				lines = nil
-			} else if strings.TrimSpace(line) != "" {
+				if line, lines = child.rest, nil; child.readErr != nil {
+					return 0, child.readErr
+				}
+			}
+			if strings.TrimSpace(line) != "" {
 				if answers = append(answers, line); len(answers) > 1 {
 					return 0, fmt.Errorf("the program printed %.60q and then %.60q: it must print one line, "+
 						"and anything else to standard error", answers[0], line)
@@ -46,26 +49,23 @@ func (p *Pool) evaluateOnce(ctx context.Context, x []float64) (float64, error) {
 		}
 	}
 	switch {
-	case !child.succeeded:
-		return 0, fmt.Errorf("the program failed (%s): to reject a point, it must print nan and exit with 0", child.status)
+	case child.exit.refusal != nil:
+		return 0, child.exit.refusal
+	case !child.exit.succeeded:
+		return 0, fmt.Errorf("the program failed (%s): to reject a point, it must print nan and exit with 0", child.exit.status)
 	case len(answers) == 0:
-		return 0, fmt.Errorf("the program ended (%s) without printing a number", child.status)
+		return 0, fmt.Errorf("the program ended (%s) without printing a number", child.exit.status)
 	}
 	return ParseValue(answers[0])
 }
 
 // turnsOutOneShot reports whether a program that gave no second answer has ended well, and if so switches the pool over.
 func (p *Pool) turnsOutOneShot(child *process) bool {
-	select {
-	case <-child.exited:
-	default:
+	if child.answers != 1 || !child.succeeded() {
 		return false
 	}
-	if child.answers != 1 || !child.succeeded {
-		return false
-	}
-	if !p.foundOneShot.Swap(true) && p.Stderr != nil {
-		fmt.Fprintln(p.Stderr, "The program ended after one answer, so it is started anew for each point, as with --one-shot.")
+	if !p.foundOneShot.Swap(true) {
+		p.notef("The program ended after one answer, so it is started anew for each point, as with --one-shot.")
 	}
 	return true
 }

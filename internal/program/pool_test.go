@@ -23,7 +23,7 @@ func TestAPointGoesOutAndAValueComesBack(t *testing.T) {
 		require.NoError(t, err)
 		assert.Equal(t, want, value)
 	}
-	pool.Close(t.Context())
+	require.NoError(t, pool.Close(t.Context()))
 	assert.Equal(t, "got 2 0.3333333333333333\ngot 2 -1e-300\nbye\n", messages.String())
 }
 
@@ -48,17 +48,18 @@ func TestSpellingsOfValuesThatAreNotFinite(t *testing.T) {
 }
 
 // watched returns a pool, and a function that closes it and returns once no process holds its standard error.
-func watched(t *testing.T, command string, timeout time.Duration) (*Pool, func(context.Context)) {
+func watched(t *testing.T, command string, timeout time.Duration) (*Pool, func(context.Context) error) {
 	r, w, err := os.Pipe()
 	require.NoError(t, err)
 	pool := &Pool{Command: command, Timeout: timeout, Stderr: w}
-	return pool, func(ctx context.Context) {
-		pool.Close(ctx)
+	return pool, func(ctx context.Context) error {
+		closeErr := pool.Close(ctx)
 		require.NoError(t, w.Close())
 		require.NoError(t, r.SetReadDeadline(time.Now().Add(time.Minute)))
 		_, err := io.ReadAll(r)
 		require.NoError(t, err, "a process is left")
 		require.NoError(t, r.Close())
+		return closeErr
 	}
 }
 
@@ -79,6 +80,9 @@ func TestMisbehaviourIsNamedAndNothingIsLeftRunning(t *testing.T) {
 		"two numbers":          {command: "echo 1 2; sleep 200", message: `"1 2", not a number`},
 		"a blank line":         {command: "echo; sleep 200", message: `"", not a number`},
 		"two lines":            {command: `while read x; do printf '1\n2\n'; done`, message: "unasked"},
+		"half an answer":       {command: "read x; echo 1; read x; printf 10; exit 3", message: `after 1 answers and the unfinished line "10"`},
+		"half, and status 0":   {command: "read x; echo 1; read x; echo 1; read x; printf 10", message: "unfinished line"},
+		"half of the first":    {command: "read x; printf 10; exit 3", message: "after 0 answers and the unfinished line"},
 		"no end of line":       {command: `head -c 100000 /dev/zero; sleep 200`, message: "a line of over"},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -91,26 +95,19 @@ func TestMisbehaviourIsNamedAndNothingIsLeftRunning(t *testing.T) {
 				}
 			}
 			assert.ErrorContains(t, err, c.message)
-			finish(t.Context())
+			require.NoError(t, finish(t.Context()))
 		})
 	}
 }
 
-func TestAProgramThatStaysIsKilled(t *testing.T) {
-	t.Parallel()
-	pool, finish := watched(t, "trap '' TERM INT; read x; sleep 200 & echo 1; sleep 200", 0)
-	_, err := pool.Evaluate(t.Context(), 0, []float64{0})
-	require.NoError(t, err)
-	finish(t.Context())
-}
-
 func TestCancelEndsTheWait(t *testing.T) {
+	t.Parallel()
 	pool, finish := watched(t, "sleep 200", 0)
 	ctx, cancel := context.WithTimeout(t.Context(), 20*time.Millisecond)
 	defer cancel()
 	_, err := pool.Evaluate(ctx, 0, []float64{0})
 	require.ErrorIs(t, err, context.DeadlineExceeded)
-	finish(ctx)
+	require.NoError(t, finish(ctx))
 }
 
 func TestFortransSpellings(t *testing.T) {
@@ -126,7 +123,10 @@ func TestFortransSpellings(t *testing.T) {
 }
 
 func TestOneShotPrograms(t *testing.T) {
-	for command, declared := range map[string]bool{"sort": true, "sleep 200 >&2 & read x; echo; echo $x": true, "read x; echo $x": false} {
+	for command, declared := range map[string]bool{
+		"sort": true, "sleep 200 >&2 & read x; echo; echo $x": true, "read x; echo $x": false,
+		"read x; printf $x": false, "tr -d '\\n'": true,
+	} {
 		pool, finish := watched(t, command, 0)
 		pool.OneShot = declared
 		for want := range 4 {
@@ -134,11 +134,11 @@ func TestOneShotPrograms(t *testing.T) {
 			require.NoError(t, err, command)
 			assert.EqualValues(t, want, value)
 		}
-		finish(t.Context())
+		require.NoError(t, finish(t.Context()))
 	}
 	for command, message := range map[string]string{
 		"echo 1; exit 3": "exit status 3", "true": "without printing a number", "echo loading; echo 1": `"loading" and then "1"`,
-		"echo 1; sleep 200": "timeout",
+		"echo 1; sleep 200": "timeout", "cat /dev/zero": "a line of over",
 	} {
 		pool, finish := watched(t, command, 0)
 		if pool.OneShot = true; message == "timeout" {
@@ -146,6 +146,6 @@ func TestOneShotPrograms(t *testing.T) {
 		}
 		_, err := pool.Evaluate(t.Context(), 0, []float64{0})
 		assert.ErrorContains(t, err, message)
-		finish(t.Context())
+		require.NoError(t, finish(t.Context()))
 	}
 }

@@ -5,7 +5,9 @@ import (
 	"errors"
 	"os"
 	"os/exec"
+	"runtime"
 	"syscall"
+	"unsafe"
 
 	"golang.org/x/sys/windows"
 )
@@ -19,20 +21,45 @@ func shellCommand(command string) *exec.Cmd {
 	return cmd
 }
 
-// startTree starts the command in a job object, and returns a function that kills the job.
-func startTree(cmd *exec.Cmd) (kill func(), err error) {
+// A tree is a program and all that it starts, in a job object. Windows ends them when this process ends, however it does.
+type tree struct {
+	cmd *exec.Cmd
+	job windows.Handle
+}
+
+func startTree(cmd *exec.Cmd) (*tree, error) {
 	job, err := windows.CreateJobObject(nil, nil)
 	if err != nil {
 		return nil, err
 	}
-	if err := cmd.Start(); err != nil {
+	var limits windows.JOBOBJECT_EXTENDED_LIMIT_INFORMATION
+	limits.BasicLimitInformation.LimitFlags = windows.JOB_OBJECT_LIMIT_KILL_ON_JOB_CLOSE
+	var pinned runtime.Pinner // the call takes the address as a number
+	pinned.Pin(&limits)
+	_, err = windows.SetInformationJobObject(job, windows.JobObjectExtendedLimitInformation,
+		uintptr(unsafe.Pointer(&limits)), uint32(unsafe.Sizeof(limits)))
+	if pinned.Unpin(); err == nil {
+		err = cmd.Start()
+	}
+	if err != nil {
 		return nil, errors.Join(err, windows.CloseHandle(job))
 	}
 	// This fails only if the program has ended already, which the first query reports.
 	_ = cmd.Process.WithHandle(func(handle uintptr) { _ = windows.AssignProcessToJobObject(job, windows.Handle(handle)) })
-	return func() {
-		_ = windows.TerminateJobObject(job, 1)
-		_ = windows.CloseHandle(job)
-		_ = cmd.Process.Kill()
-	}, nil
+	return &tree{cmd, job}, nil
 }
+
+func (t *tree) kill() {
+	_ = windows.TerminateJobObject(t.job, 1)
+	_ = windows.CloseHandle(t.job)
+	_ = t.cmd.Process.Kill()
+}
+
+// wait returns when the program has ended.
+func (t *tree) wait() exit {
+	_ = t.cmd.Wait() // the state says all
+	return exit{status: t.cmd.ProcessState.String(), succeeded: t.cmd.ProcessState.Success()}
+}
+
+// takeTerminalBack has nothing to do, since the program shares our console.
+func (t *tree) takeTerminalBack() {}

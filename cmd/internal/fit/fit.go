@@ -53,7 +53,7 @@ func (c *commandLine) run(ctx context.Context, stdout, stderr io.Writer) error {
 	} else if err != nil {
 		return blameFlag(err)
 	}
-	return c.print(result, stdout)
+	return cmp.Or(c.print(result, stdout), c.closeErr)
 }
 
 // begin starts a new run.
@@ -111,7 +111,7 @@ func (c *commandLine) withProgram(ctx context.Context, log io.Writer, train func
 		began = true
 		return model.SetBatch(batch)
 	}})
-	model.Close(ctx)
+	c.closeErr = model.Close(ctx)
 	if !began {
 		return result, err
 	}

@@ -36,6 +36,8 @@ var groups = []cli.Group{
 
 // A commandLine holds the flags' values.
 type commandLine struct {
+	closeErr error // the program did not end well, though the run did
+
 	flags *pflag.FlagSet
 
 	exec, x0, out, name string

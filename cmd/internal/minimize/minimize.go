@@ -9,9 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os/signal"
 	"strings"
-	"syscall"
 
 	"github.com/spf13/pflag"
 
@@ -37,11 +35,6 @@ func (o *options) run(ctx context.Context, stdout, stderr io.Writer) error {
 	if err := o.check(); err != nil {
 		return err
 	}
-	if !signal.Ignored(syscall.SIGHUP) { // a terminal that closes must not leave the programs running
-		var stop context.CancelFunc
-		ctx, stop = signal.NotifyContext(ctx, syscall.SIGHUP)
-		defer stop()
-	}
 	p, err := o.openProblem(ctx, stderr)
 	if err != nil {
 		return err
@@ -57,6 +50,9 @@ func (o *options) run(ctx context.Context, stdout, stderr io.Writer) error {
 		result.Error = err.Error()
 	}
 	err = cmp.Or(err, record.close(result))
+	if p.programs != nil {
+		err = cmp.Or(err, p.programs.Close(ctx))
+	}
 	if result.X == nil {
 		return err
 	}
@@ -67,9 +63,6 @@ func (o *options) run(ctx context.Context, stdout, stderr io.Writer) error {
 }
 
 func (o *options) minimize(ctx context.Context, p *problem, record *recorder, stderr io.Writer) (outcome, error) {
-	if p.programs != nil {
-		defer p.programs.Close(ctx)
-	}
 	bar := progress.New(stderr, o.Method, 0, o.Queries)
 	defer bar.Close()
 	settings := o.settings()
