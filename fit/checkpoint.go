@@ -1,13 +1,17 @@
 package fit
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/zo-sah/zosah/internal/loop"
+	"github.com/zo-sah/zosah/zo/seeded"
 )
 
-// The sections of a checkpoint after its header. docs/fit.md gives their layout.
+// The sections of a checkpoint of version 1, which is that of single parameters. Version 2, for random directions, has
+// only a header. docs/fit.md gives the layouts.
 const (
 	pointSection = iota
 	velocitySection
@@ -19,58 +23,106 @@ const (
 	version1Sections
 )
 
-var checkpointFormat = loop.Format{Magic: "ZOSAHFIT", Sections: []int{version1Sections}}
+var checkpointFormat = loop.Format{Magic: "ZOSAHFIT", Sections: []int{version1Sections, 0}}
 
-type checkpointHeader struct {
+type randomHeader struct {
+	Record Record `json:"settings"`
+	Notes  notes  `json:"notes"`
+	randomState
+}
+
+func (t *randomTrainer) encode() ([]byte, error) {
+	t.hold(t.State, t.notes.Validation.bestState())
+	return checkpointFormat.Seal(2, randomHeader{t.record, t.notes, t.randomState})
+}
+
+func (t *randomTrainer) decode(file []byte) (Record, int, error) {
+	var h randomHeader
+	if _, err := checkpointFormat.Unseal(file, &h); err != nil {
+		return Record{}, 0, err
+	}
+	o := h.Optimizer
+	if h.Tally.Step < 0 || o.Step != h.Tally.Step || h.State != nil && (len(o.Scales) != len(h.Tensors) || !(o.Length > 0)) ||
+		slices.ContainsFunc(o.Recent, func(update []seeded.Move) bool { return len(update) != seeded.Directions }) {
+		return Record{}, 0, errors.New("its optimiser does not fit its model")
+	}
+	if err := cmp.Or(h.State.check(t.folder.Dir), h.Notes.Validation.bestState().check(t.folder.Dir)); err != nil {
+		return Record{}, 0, err
+	}
+	t.randomState, t.notes, t.clock.Before = h.randomState, h.Notes, h.Tally.Seconds
+	t.hold(t.State, t.notes.Validation.bestState())
+	return h.Record, h.Tally.Step, nil
+}
+
+type coordinateHeader struct {
 	Record    Record     `json:"settings"`
 	Tally     loop.Tally `json:"progress"`
 	Steps     int        `json:"steps"` // 0 until the run is tuned
 	Tuning    tuning     `json:"tuning"`
 	FirstLoss float64    `json:"first_loss"`
 	Retreats  int        `json:"retreats"`
+	// Release 80408f4 wrote neither of these.
+	Planned int   `json:"planned_steps"`
+	Notes   notes `json:"notes"`
 }
 
-// checkpoint returns the file of the learner's state.
-func (l *learner) checkpoint(record Record) ([]byte, error) {
+func (c *coordinateTrainer) encode() ([]byte, error) {
+	l := c.learner
 	estimator, err := l.method.MarshalBinary()
 	if err != nil {
 		return nil, err
 	}
-	header := checkpointHeader{
-		Record: record, Tally: l.Tally, Steps: l.Schedule.Steps, Tuning: l.method.tuning, FirstLoss: l.firstLoss, Retreats: l.retreats,
+	header := coordinateHeader{
+		Record: c.record, Tally: l.Tally, Steps: l.Schedule.Steps, Tuning: l.method.tuning, FirstLoss: l.firstLoss, Retreats: l.retreats,
+		Planned: c.planned, Notes: c.notes,
 	}
+	c.hold(c.notes.Validation.bestState())
 	return checkpointFormat.Seal(1, header, loop.EncodeFloats(l.X), loop.EncodeFloats(l.Velocity), loop.EncodeFloats(l.Previous),
 		loop.EncodeFloats(l.method.curvatures), loop.EncodeFloats(l.method.walls), loop.EncodeFloats(l.method.last), estimator)
 }
 
-// decodeCheckpoint returns a learner that goes on from a checkpoint, and the record that it holds.
-func decodeCheckpoint(file []byte, model Model) (*learner, Record, error) {
-	var h checkpointHeader
+func (c *coordinateTrainer) decode(file []byte) (Record, int, error) {
+	h := coordinateHeader{Notes: freshNotes()}
 	sections, err := checkpointFormat.Unseal(file, &h)
-	if err != nil {
-		return nil, Record{}, err
+	if err != nil || h.Record.Directions != c.record.Directions {
+		return h.Record, 0, err
 	}
+	l, err := h.learner(sections, c.watched())
+	if err == nil {
+		err = h.Notes.Validation.bestState().check(c.folder.Dir)
+	}
+	if err != nil {
+		return Record{}, 0, err
+	}
+	c.learner, c.planned, c.notes, c.clock.Before = l, max(h.Planned, h.Steps), h.Notes, l.Seconds
+	c.hold(c.notes.Validation.bestState())
+	return h.Record, l.Step, nil
+}
+
+// learner returns a learner that goes on from a checkpoint.
+func (h coordinateHeader) learner(sections [][]byte, model Model) (*learner, error) {
 	if err := h.Record.check(h.Record.Dim); err != nil {
-		return nil, Record{}, fmt.Errorf("its setting %s", err.Error())
+		return nil, fmt.Errorf("its setting %s", err.Error())
 	}
 	if h.Tuning.Made < 0 || h.Tally.Step < h.Tuning.Made || h.Tally.Step > h.Steps {
-		return nil, Record{}, fmt.Errorf("it is at step %d of %d", h.Tally.Step, h.Steps)
+		return nil, fmt.Errorf("it is at step %d of %d", h.Tally.Step, h.Steps)
 	}
 	var vectors [directionSection][]float64
 	for i := range vectors {
-		if vectors[i] = loop.DecodeFloats(sections[i]); len(vectors[i]) != h.Record.Dim {
-			return nil, Record{}, errors.New("its sections do not fit its number of parameters")
+		if len(sections) != version1Sections || len(sections[i]) != 8*h.Record.Dim {
+			return nil, errors.New("its sections do not fit its number of parameters")
 		}
+		vectors[i] = loop.DecodeFloats(sections[i])
 	}
 	l := newLearner(model, h.Record.Settings, vectors[pointSection])
 	l.Tally, l.Velocity, l.Previous = h.Tally, vectors[velocitySection], vectors[previousSection]
 	l.firstLoss, l.retreats = h.FirstLoss, h.Retreats
 	l.method.tuning, l.method.curvatures, l.method.walls = h.Tuning, vectors[curvaturesSection], vectors[wallsSection]
 	if l.method.last = loop.DecodeFloats(sections[directionSection]); h.Tuning.Made > 0 && len(l.method.last) != h.Record.Coordinates {
-		return nil, Record{}, errors.New("its last direction does not fit its subspace")
+		return nil, errors.New("its last direction does not fit its subspace")
 	}
 	l.setSchedule(h.Steps)
-	return l, h.Record, l.method.UnmarshalBinary(sections[estimatorSection])
+	return l, l.method.UnmarshalBinary(sections[estimatorSection])
 }
 
 // MarshalBinary returns the state of the current period's estimator. The checkpoint holds the rest.

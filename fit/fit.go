@@ -1,6 +1,6 @@
-// Package fit trains any model that has a loss on mini-batches, from values of that loss alone: by ZO-SAH or DeepZero
-// in SGD with momentum, in the loop that package trainer uses. It finds its own probe length and learning rate. [Train]
-// starts a run in a folder, and [Resume] continues one that stopped.
+// Package fit trains any model that has a loss on mini-batches, from values of that loss alone: by ZO-SAH along random
+// directions, or for a few parameters by ZO-SAH or DeepZero along each of them. It finds its own probe length and step
+// size. [Train] starts a run in a folder, and [Resume] continues one that stopped.
 package fit
 
 import (
@@ -11,12 +11,12 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"reflect"
 	"slices"
 	"time"
 
 	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/internal/runfolder"
+	"github.com/zo-sah/zosah/zo/seeded"
 )
 
 var (
@@ -31,7 +31,7 @@ type Job struct {
 	// Dir is the run's folder. It need not exist, and must not hold a run.
 	Dir   string
 	Model Model
-	// Start is the first parameters.
+	// Start is the first parameters. It may be nil if the model offers to make directions from seeds.
 	Start    []float64
 	Settings Settings
 	// Name labels the run in reports. The default names the method.
@@ -46,6 +46,27 @@ type Options struct {
 	CheckpointEvery time.Duration
 	// Log, unless nil, gets the plan, progress and notes.
 	Log io.Writer
+	// Observer, unless nil, gets the progress in the place of Log.
+	Observer Observer
+}
+
+// WarningPrefix starts the lines of the log that warn of a fault in the model.
+const WarningPrefix = "Warning: "
+
+// An Observer is told of a run's progress, a few times a second, by the goroutine that carries it out.
+type Observer interface{ Observe(Progress) }
+
+// Progress is how far a run is.
+type Progress struct {
+	Step    int   `json:"step"`
+	Queries int64 `json:"queries"`
+	// Done is the fraction of the run that is over.
+	Done    float64 `json:"done"`
+	Seconds float64 `json:"seconds"`
+	// Loss is a running mean.
+	Loss float64 `json:"loss"`
+	// Validation is the latest validation figure, or nil.
+	Validation *float64 `json:"validation,omitempty"`
 }
 
 // A Result is that of a finished run, as summary.json has it.
@@ -55,33 +76,46 @@ type Result struct {
 	Seconds float64 `json:"seconds"`
 	// FinalLoss is the mean loss of the last tenth of the steps.
 	FinalLoss float64 `json:"final_loss"`
-	// Epsilon and LR are the probe length and the peak learning rate at the end.
+	// Epsilon and LR are the probe length and the peak learning rate at the end. For random directions they are in
+	// units of each tensor's scale.
 	Epsilon float64 `json:"epsilon"`
 	LR      float64 `json:"lr"`
-	// X is the trained parameters.
-	X []float64 `json:"x"`
+	// Validation is the best validation figure, and BestStep the number of steps that led to it. That point is the
+	// result. Both are nil if the model gave no figure.
+	Validation *float64 `json:"validation,omitempty"`
+	BestStep   *int     `json:"best_step,omitempty"`
+	// Warnings describe the faults that the model seems to have.
+	Warnings []string `json:"warnings,omitempty"`
+	// X is the trained parameters. It is nil if the model held them from the start.
+	X []float64 `json:"x,omitempty"`
 }
 
 // Check returns an error if the job's start or settings make no sense. For a setting it is a [SettingError].
 func (job Job) Check() error {
+	if job.Start == nil && job.Model.Offer != nil { // the number of parameters is not yet known
+		_, err := job.Settings.resolve(max(job.Settings.Coordinates, 1), true)
+		return err
+	}
 	if len(job.Start) == 0 || slices.ContainsFunc(job.Start, func(v float64) bool { return !finite(v) }) {
 		return errors.New("a job needs a start of finite numbers")
 	}
-	_, err := job.Settings.resolve(len(job.Start))
+	_, err := job.Settings.resolve(len(job.Start), false)
 	return err
 }
 
 // Train carries out a job. When the context ends it saves a checkpoint, and returns [ErrStopped]. After an error of the
-// model's it saves one too.
+// model's it saves one too, unless the parameters were lost with the model.
 func Train(ctx context.Context, job Job, options Options) (*Result, error) {
-	if job.Dir == "" || job.Model.Objective == nil {
+	if job.Dir == "" || job.Model.Objective == nil && (job.Start != nil || job.Model.Offer == nil) {
 		return nil, errors.New("a job needs a folder and a model")
 	}
 	if err := cmp.Or(job.Check(), checkFree(job.Dir)); err != nil {
 		return nil, err
 	}
-	record := Record{Source: job.Source, Dim: len(job.Start), StartDigest: digest(job.Start)}
-	record.Settings, _ = job.Settings.resolve(record.Dim)
+	record, err := job.record(ctx)
+	if err != nil {
+		return nil, err
+	}
 	config, err := record.config(job.Name)
 	if err != nil {
 		return nil, err
@@ -91,20 +125,55 @@ func Train(ctx context.Context, job Job, options Options) (*Result, error) {
 		return nil, err
 	}
 	defer folder.Close()
-	r := newRun(record, folder, options)
+	r := newRun(record, job.Model, folder, options)
 	folder.PrintWarnings(r.screen.Log)
-	r.learner = newLearner(r.counted(job.Model), record.Settings, slices.Clone(job.Start))
-	if err := cmp.Or(loop.NotSaved(0, writePoint(folder.Path(startFile), job.Start)), r.checkpoints.Save(0)); err != nil {
+	if r.begin(job.Start); job.Start != nil {
+		err = loop.NotSaved(0, writePoint(folder.Path(startFile), job.Start))
+	}
+	if err := cmp.Or(err, r.checkpoints.Save(0)); err != nil {
 		return nil, err
 	}
 	return r.train(ctx)
+}
+
+// record returns the record of a job that has been checked. If it has no start, the model is asked for its size, and
+// where single parameters are to be probed, for the start.
+func (job *Job) record(ctx context.Context) (record Record, err error) {
+	record = Record{Source: job.Source, Dim: len(job.Start)}
+	var offer seeded.Offer
+	if job.Start == nil {
+		if offer, err = job.Model.Offer(ctx); err != nil {
+			return record, beforeStepOne(ctx, err)
+		} else if offer.Model == nil || countParameters(offer.Model) < 1 {
+			return record, errors.New("a job needs a start, since its model offers no parameters of its own")
+		}
+		record.Dim = countParameters(offer.Model)
+	}
+	if record.Settings, err = job.Settings.resolve(record.Dim, job.Start == nil); err != nil {
+		return record, err
+	}
+	if job.Start == nil && record.Directions != DirectionsRandom {
+		if offer.Point == nil || job.Model.Objective == nil {
+			return record, errors.New("probes of single parameters need a start, since the model does not tell its own")
+		}
+		if job.Start, err = offer.Point(ctx); err != nil {
+			return record, beforeStepOne(ctx, err)
+		}
+		if err := job.Check(); err != nil {
+			return record, err
+		}
+	}
+	if job.Start != nil {
+		record.StartDigest = digest(job.Start)
+	}
+	return record, record.checkMemory()
 }
 
 func checkFree(dir string) error {
 	if err := runfolder.CheckFree(dir); err != nil {
 		return err
 	}
-	for _, name := range []string{startFile, PointFile} {
+	for _, name := range []string{startFile, PointFile, StateFile, journalFile, validationFile} {
 		if _, err := os.Lstat(filepath.Join(dir, name)); err == nil {
 			return fmt.Errorf("%s would be overwritten: choose another folder", filepath.Join(dir, name))
 		}
@@ -115,7 +184,7 @@ func checkFree(dir string) error {
 // Resume continues the run in dir from its newest sound checkpoint. If the model answers as it did, the run ends as if
 // it had never stopped. A run that has finished just gives its result.
 func Resume(ctx context.Context, dir string, model Model, options Options) (*Result, error) {
-	if model.Objective == nil {
+	if model.Objective == nil && model.Offer == nil {
 		return nil, errors.New("a run needs a model")
 	}
 	folder, err := runfolder.Open(dir)
@@ -127,35 +196,18 @@ func Resume(ctx context.Context, dir string, model Model, options Options) (*Res
 	if err != nil || result != nil {
 		return result, err
 	}
-	r := newRun(record, folder, options)
-	if err := r.restore(r.counted(model)); err != nil {
+	if model.Objective == nil && record.StartDigest != "" {
+		return nil, errors.New("a run that had a start needs a model with an Objective")
+	}
+	r, step := newRun(record, model, folder, options), 0
+	if err = record.checkMemory(); err == nil {
+		step, err = r.restore()
+	}
+	if err != nil {
 		return nil, fmt.Errorf("cannot resume %s: %w", dir, err)
 	}
-	if err := loop.RewindMetrics(folder, r.learner.Step, r.screen.Log); err != nil {
+	if err := cmp.Or(loop.RewindMetrics(folder, step, r.screen.Log), r.rewindFigures()); err != nil {
 		return nil, err
 	}
 	return r.train(ctx)
-}
-
-// restore makes the learner of a run that has stopped, from its newest sound checkpoint or else from the start.
-func (r *run) restore(model Model) error {
-	var stored Record
-	found, err := r.checkpoints.Load(func(file []byte) (step int, err error) {
-		if r.learner, stored, err = decodeCheckpoint(file, model); err != nil {
-			return 0, err
-		}
-		return r.learner.Step, nil
-	}, r.screen.Log)
-	switch {
-	case err != nil:
-		return err
-	case !found:
-		start, err := r.record.readStart(r.folder.Dir)
-		r.learner = newLearner(model, r.record.Settings, start)
-		return err
-	case !reflect.DeepEqual(stored, r.record):
-		return errors.New("its checkpoint has other settings than " + runfolder.ConfigFile)
-	}
-	r.clock.Before = r.learner.Seconds
-	return nil
 }

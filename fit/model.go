@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/zo-sah/zosah/query"
+	"github.com/zo-sah/zosah/zo/seeded"
 )
 
 // A Model is what is trained: a loss of its parameters, on one mini-batch at a time.
@@ -14,6 +15,13 @@ type Model struct {
 	// SetBatch chooses the batch of the next At. Batches are numbered from 0, and the same number must mean the same
 	// batch. It may be nil for a loss without batches.
 	SetBatch func(batch int) error
+	// Validate, unless nil, returns a figure of x on held-out data, lower being better. The run asks for it now and then,
+	// and ends at the point where it was lowest. It must neither keep nor change x.
+	Validate func(ctx context.Context, x []float64) (float64, error)
+	// Offer, unless nil, returns what else the model can do, such as make directions from seeds. It is called after the
+	// Objective has been asked for the job's start. In a job without a start it is called first, and may be all that
+	// the model has.
+	Offer func(ctx context.Context) (seeded.Offer, error)
 }
 
 func (m Model) setBatch(batch int) error {

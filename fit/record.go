@@ -13,6 +13,8 @@ import (
 
 	"github.com/zo-sah/zosah/internal/atomicfile"
 	"github.com/zo-sah/zosah/internal/loop"
+	"github.com/zo-sah/zosah/internal/memory"
+	"github.com/zo-sah/zosah/internal/progress"
 	"github.com/zo-sah/zosah/internal/runfolder"
 )
 
@@ -27,7 +29,8 @@ type Record struct {
 	// Source is the job's.
 	Source string `json:"exec,omitempty"`
 	// Dim is the number of parameters.
-	Dim         int    `json:"dim"`
+	Dim int `json:"dim"`
+	// StartDigest is empty if the model brought its own first parameters.
 	StartDigest string `json:"x0_digest"`
 	// Settings have their defaults filled in.
 	Settings
@@ -37,6 +40,21 @@ type Record struct {
 func (r Record) StartsAt(x []float64) bool { return digest(x) == r.StartDigest }
 
 func digest(x []float64) string { return fmt.Sprintf("%x", sha256.Sum256(loop.EncodeFloats(x))) }
+
+// checkMemory returns an error if the process cannot hold what the run needs for its parameters.
+func (r Record) checkMemory() error {
+	// The bytes a parameter count its copies, its text and a checkpoint, twice for the garbage collector.
+	bytes := int64(400)
+	if r.StartDigest == "" {
+		bytes = 0
+	} else if r.Directions == DirectionsRandom {
+		bytes = 150
+	}
+	if err := memory.Check(bytes * int64(r.Dim)); err != nil {
+		return fmt.Errorf("cannot fit %s: %w; a model that makes directions from seeds takes none here", progress.Plural(r.Dim, "parameter"), err)
+	}
+	return nil
+}
 
 // ReadRecord returns the record of the run in dir, and its result if it has finished.
 func ReadRecord(dir string) (Record, *Result, error) {
@@ -77,8 +95,11 @@ func writePoint(path string, x []float64) error {
 	return atomicfile.Write(path, text)
 }
 
-// readStart returns the point at which the run in dir began.
+// readStart returns the point at which the run in dir began, or nil if the model brought its own.
 func (r Record) readStart(dir string) (x []float64, err error) {
+	if r.StartDigest == "" {
+		return nil, nil
+	}
 	text, err := os.ReadFile(filepath.Join(dir, startFile))
 	if err != nil {
 		return nil, err

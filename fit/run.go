@@ -6,135 +6,191 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"reflect"
+	"time"
 
 	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/internal/progress"
 	"github.com/zo-sah/zosah/internal/runfolder"
-	"github.com/zo-sah/zosah/query"
-	"github.com/zo-sah/zosah/zo"
+	"github.com/zo-sah/zosah/zo/seeded"
 )
 
-// A run ties a learner to its folder, the clock and the screen.
+// reportInterval is the least time between two reports to an [Observer].
+const reportInterval = 200 * time.Millisecond
+
+// A trainer takes a run along one kind of directions.
+type trainer interface {
+	// begin sets the state of a run that has made no query. start is nil if the model holds its own parameters.
+	begin(start []float64)
+	// encode returns the file of a checkpoint.
+	encode() ([]byte, error)
+	// decode takes the state from such a file, and returns its record and its step.
+	decode(file []byte) (Record, int, error)
+	// train takes the run to its end, or else leaves its folder in order and says why it stopped.
+	train(ctx context.Context) (*Result, error)
+}
+
+// A run is what the trainers share: the folder, the clock, the screen, the validation and the warnings.
 type run struct {
+	trainer
 	record      Record
-	learner     *learner
+	model       Model
+	offer       seeded.Offer
 	folder      *runfolder.Folder
 	checkpoints *loop.Checkpoints
 	clock       *loop.Clock
-	screen      *loop.Screen
+	notes       notes
+
+	history history
+	// held has the marks of the last two checkpoints, newest first.
+	held [2][]*mark
+
+	screen   *loop.Screen
+	bar      *progress.Bar // or nil
+	observer Observer
+	reported time.Time
+	loss     float64 // smoothed, for the screen
 }
 
-func newRun(record Record, folder *runfolder.Folder, options Options) *run {
-	r := &run{record: record, folder: folder, clock: loop.StartClock(), screen: &loop.Screen{Log: cmp.Or(options.Log, io.Discard)}}
-	r.checkpoints = &loop.Checkpoints{Folder: folder, Every: options.CheckpointEvery, Encode: func() ([]byte, error) {
-		return r.learner.checkpoint(r.record)
-	}}
+// notes are the part of a checkpoint that does not depend on the kind of directions.
+type notes struct {
+	Validation validation `json:"validation"`
+	Warnings   []string   `json:"warnings,omitempty"`
+	// FinalLoss is the mean loss of the FinalSteps that were made in the last tenth of the run.
+	FinalLoss  float64 `json:"final_loss"`
+	FinalSteps int     `json:"final_steps"`
+}
+
+func freshNotes() notes { return notes{Validation: validation{Step: -1}} }
+
+// count takes in the loss of a step, which ended when the fraction done of the run was over.
+func (n *notes) count(loss, done float64) {
+	if done <= 0.9 { // should the run end here after all, this is its figure
+		n.FinalLoss = loss
+		return
+	}
+	n.FinalSteps++
+	n.FinalLoss += (loss - n.FinalLoss) / float64(n.FinalSteps)
+}
+
+func newRun(record Record, model Model, folder *runfolder.Folder, options Options) *run {
+	r := &run{
+		record: record, model: model, folder: folder, clock: loop.StartClock(), notes: freshNotes(),
+		screen: &loop.Screen{Log: cmp.Or(options.Log, io.Discard)}, observer: options.Observer,
+	}
+	if r.trainer = (&coordinateTrainer{run: r}); record.Directions == DirectionsRandom {
+		r.trainer = &randomTrainer{run: r}
+	}
+	r.checkpoints = &loop.Checkpoints{Folder: folder, Every: options.CheckpointEvery, Encode: r.encode}
 	return r
 }
 
-// counted returns a model whose answers move the progress bar.
-func (r *run) counted(model Model) Model {
-	model.Objective = countedObjective{model.Objective, r.screen}
-	return model
+// restore takes the state of a run that has stopped from its newest sound checkpoint, or else from the start.
+func (r *run) restore() (step int, err error) {
+	var stored Record
+	found, err := r.checkpoints.Load(func(file []byte) (int, error) {
+		stored, step, err = r.decode(file)
+		return step, err
+	}, r.screen.Log)
+	switch {
+	case err != nil:
+		return 0, err
+	case !found:
+		start, err := r.record.readStart(r.folder.Dir)
+		r.begin(start)
+		return 0, err
+	case !reflect.DeepEqual(stored, r.record):
+		return 0, errors.New("its checkpoint has other settings than " + runfolder.ConfigFile)
+	}
+	return step, nil
 }
 
-type countedObjective struct {
-	query.Objective
-	screen *loop.Screen
-}
-
-func (c countedObjective) Changes(ctx context.Context, moves []query.Move, changes []float64) error {
-	defer c.screen.Answered.Add(int64(len(moves)))
-	return c.Objective.Changes(ctx, moves, changes)
-}
-
-// train takes the run to its end, or else leaves its folder in order and says why it stopped.
-func (r *run) train(ctx context.Context) (*Result, error) {
-	l := r.learner
-	steps := &loop.Loop{Stepper: &l.Stepper, Problem: l, Clock: r.clock, Checkpoints: r.checkpoints}
-	r.screen.Printf("Fitting %s by %s with at most %s queries, into %s.", progress.Plural(r.record.Dim, "parameter"),
-		r.record.label(), progress.Grouped(r.record.Queries), r.folder.Dir)
-	err := r.prepare(ctx)
-	if err == nil {
-		display := r.screen.Display("fitting", l.Queries, r.record.Queries)
-		steps.Observers = []loop.Observer{display, &loop.Metrics{Folder: r.folder, Clock: r.clock}}
-		err = steps.Run(ctx)
-		display.Close()
-	}
-	if err == nil {
-		err = l.settle(ctx)
-	}
-	if err == nil {
-		return r.finish()
-	}
-	if !l.tuned() && ctx.Err() == nil && !errors.Is(err, ErrDiverged) {
-		return nil, fmt.Errorf("before step 1: %w", err) // the first checkpoint is still current
-	} else if !l.tuned() && ctx.Err() != nil {
-		return nil, fmt.Errorf("%w before step 1", ErrStopped)
-	}
-	saved, err := steps.Abort(ctx, err)
-	if saved {
-		_ = writePoint(r.folder.Path(PointFile), l.X) // a convenience: the checkpoint holds the same
-	} else if errors.Is(err, zo.ErrNotFinite) {
-		err = r.diverge()
-	}
-	return nil, err
-}
-
-// prepare tunes the run, unless it has been, and says what it will do.
-func (r *run) prepare(ctx context.Context) error {
-	l := r.learner
-	if !l.tuned() {
-		display := r.screen.Display("finding a probe length", 0, int64(tuningShare*float64(r.record.Queries)))
-		err := l.tune(ctx)
-		display.Close()
-		if err != nil {
-			return err
-		}
-		l.Seconds = r.clock.Seconds()
-		if err := r.checkpoints.Save(0); err != nil {
+// askOffer learns what else the model can do. x points to the parameters, unless the model holds them.
+func (r *run) askOffer(ctx context.Context, x *[]float64) (err error) {
+	if r.model.Offer != nil {
+		if r.offer, err = r.model.Offer(ctx); err != nil {
 			return err
 		}
 	}
-	kind := "smooth"
-	if l.method.Probe.rough() {
-		kind = "a staircase, or noisy"
+	if validate := r.model.Validate; validate != nil && x != nil {
+		r.offer.Validate = func(ctx context.Context) (float64, error) { return validate(ctx, *x) }
 	}
-	r.screen.Printf("Probes of length %.3g: at that scale the loss is %s. %s, each querying %s.", l.method.Probe.Epsilon, kind,
-		progress.Plural(l.Schedule.Steps, "step"), progress.Plural(r.record.Coordinates, "parameter"))
-	if l.Step > 0 {
-		r.screen.Printf("Resuming after step %d.", l.Step)
+	if r.offer.Validate == nil && r.record.ValidateEvery > 0 {
+		r.printf("The model gives no validation figure, so the last point will be the result.")
 	}
 	return nil
 }
 
-// diverge marks the metrics, and keeps the last good parameters.
-func (r *run) diverge() error {
-	l, path := r.learner, r.folder.Path(PointFile)
-	row := l.DivergedRow()
-	if err := cmp.Or(writePoint(path, l.Previous), r.folder.Append(row)); err != nil {
-		return fmt.Errorf("%w at step %d, and could not be saved: %w", ErrDiverged, row.Step, err)
-	}
-	advice := fmt.Sprintf("try a learning rate below %.3g", l.Schedule.LR)
-	if l.retreats == mostRetreats {
-		advice = fmt.Sprintf("it was so on %d batches in a row, even at the last good point", mostRetreats+1)
-	}
-	return fmt.Errorf("%w at step %d: the loss is NaN or infinite; %s; the last good parameters are in %s",
-		ErrDiverged, row.Step, advice, path)
+// hold notes the states that a new checkpoint refers to.
+func (r *run) hold(marks ...*mark) { r.held[0], r.held[1] = marks, r.held[0] }
+
+// prune removes the states that neither a checkpoint nor the best point needs.
+func (r *run) prune() {
+	r.history.prune(append(append([]*mark{r.notes.Validation.bestState()}, r.held[0]...), r.held[1]...)...)
 }
 
-func (r *run) finish() (*Result, error) {
-	l := r.learner
-	result := &Result{
-		Steps: l.Step, Queries: l.Queries, Seconds: l.Seconds, FinalLoss: l.FinalLoss(), Epsilon: l.method.Now.Epsilon,
-		LR: l.Schedule.LR, X: l.X,
+// done returns the fraction of the run that is over after that many queries.
+func (r *run) done(queries int64) float64 {
+	done := float64(queries) / float64(r.record.Queries)
+	if r.record.Time > 0 {
+		done = max(done, r.clock.Seconds()/r.record.Time.Seconds())
 	}
-	err := writePoint(r.folder.Path(PointFile), l.X)
+	return min(done, 1)
+}
+
+func (r *run) printf(format string, args ...any) {
+	if r.bar != nil {
+		r.bar.Printf(format, args...)
+	} else {
+		r.screen.Printf(format, args...)
+	}
+}
+
+func (r *run) printPlan() {
+	r.printf("Fitting %s by %s %s, into %s.", progress.Plural(r.record.Dim, "parameter"), r.record.label(), r.record.budget(), r.folder.Dir)
+}
+
+// report smooths the loss of a step, and tells the observer of it from time to time.
+func (r *run) report(tally loop.Tally, done float64) {
+	if r.reported.IsZero() {
+		r.loss = tally.Loss
+	}
+	r.loss += (tally.Loss - r.loss) / min(float64(tally.Step)/10+1, 20)
+	if time.Since(r.reported) < reportInterval && done < 1 {
+		return
+	}
+	if r.reported = time.Now(); r.observer != nil {
+		p := Progress{Step: tally.Step, Queries: tally.Queries, Done: done, Seconds: tally.Seconds, Loss: r.loss}
+		if last := r.notes.Validation.Last; last != nil {
+			p.Validation = new(last.Value)
+		}
+		r.observer.Observe(p)
+	}
+}
+
+// beforeStepOne words an error that came while the first checkpoint was still current.
+func beforeStepOne(ctx context.Context, err error) error {
+	switch {
+	case ctx.Err() != nil:
+		return fmt.Errorf("%w before step 1", ErrStopped)
+	case errors.Is(err, ErrDiverged):
+		return err
+	}
+	return fmt.Errorf("before step 1: %w", err)
+}
+
+// finish writes a result and its point, which may be nil.
+func (r *run) finish(result *Result, x []float64) (_ *Result, err error) {
+	if result.Warnings = r.notes.Warnings; x != nil {
+		err = writePoint(r.folder.Path(PointFile), x)
+	}
 	if err == nil {
 		err = r.folder.Finish(result)
 	}
 	if err != nil {
-		return nil, loop.NotSaved(l.Step, err)
+		return nil, loop.NotSaved(result.Steps, err)
 	}
+	r.held[1] = nil
+	r.prune()
 	return result, nil
 }

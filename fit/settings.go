@@ -4,8 +4,11 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"slices"
+	"time"
 
 	"github.com/zo-sah/zosah/internal/loop"
+	"github.com/zo-sah/zosah/internal/progress"
 	"github.com/zo-sah/zosah/zo"
 )
 
@@ -15,21 +18,32 @@ const (
 	MethodDeepZero = "deepzero"
 )
 
+// The values of [Settings.Directions].
 const (
+	DirectionsRandom      = "random"
+	DirectionsCoordinates = "coordinates"
+)
+
+const (
+	// fewParameters is the most for which single parameters are the default.
+	fewParameters = 64
+	// mostDefaultQueries bounds the default budget of random directions.
+	mostDefaultQueries        = 1_000_000
 	leastQueries, mostQueries = 200, 1_000_000_000_000
 	// A default subspace is small enough for wantedSteps, within these bounds.
 	wantedSteps                       = 1000
 	leastCoordinates, mostCoordinates = 8, 4096
 )
 
-// Settings are a whole recipe. With the model and the start they fix a run, bit for bit. The zero value is the default,
-// and needs no tuning. Each JSON name is that of a flag of fit.
+// Settings are a whole recipe. With the model and the start they fix a run, bit for bit, unless they limit its time. The
+// zero value is the default, and needs no tuning. Each JSON name is that of a flag of fit.
 type Settings struct {
 	// Method is [MethodZOSAH], the default, or [MethodDeepZero].
 	Method string `json:"method"`
-	// Queries is the most evaluations of the loss, tuning included. The default is 1,000 a parameter, and at least 20,000.
+	// Queries is the most evaluations of the loss, tuning included. The default is 1,000 a parameter, and at least 20,000;
+	// for random directions at most a million. With a Time the default is no limit.
 	Queries int64 `json:"queries"`
-	// Seed fixes the subspaces and the sides that are probed. The default is 1.
+	// Seed fixes the directions that are probed. The default is 1.
 	Seed uint64 `json:"seed"`
 	// Coordinates is the number of parameters that a step queries. The default is all, or as many as leave 1,000 steps.
 	Coordinates int `json:"coordinates"`
@@ -45,6 +59,18 @@ type Settings struct {
 	LR float64 `json:"lr,omitempty"`
 	// Epsilon is the length of a probe. By default the first queries find it.
 	Epsilon float64 `json:"epsilon,omitempty"`
+
+	// Directions is what a step probes: [DirectionsRandom] or [DirectionsCoordinates], which are single parameters. The
+	// latter is the default for a start of up to 64 parameters, for DeepZero, and if a field from Coordinates to Epsilon is
+	// set. It is also what an empty value means in a [Record].
+	Directions string `json:"directions,omitempty"`
+	// FixedRate, unless 0, takes the place of the curvature in the step along random directions. It is there to measure
+	// what the curvature gives.
+	FixedRate float64 `json:"fixed-rate,omitempty"`
+	// Time, unless 0, ends the run after that long, if Queries has not. The steps shrink toward whichever end is nearer.
+	Time time.Duration `json:"time,omitempty"`
+	// ValidateEvery is the number of steps between validation figures. By default a run has 20, and that of its start.
+	ValidateEvery int `json:"validate-every,omitempty"`
 }
 
 // A SettingError says that a setting is senseless. Its field Name is the setting's flag without the dashes, and Problem
@@ -53,10 +79,38 @@ type SettingError = loop.SettingError
 
 func finite(x float64) bool { return loop.Finite(x) }
 
-// resolve fills in the defaults for a model of dim parameters, and checks the result.
-func (s Settings) resolve(dim int) (Settings, error) {
+// coordinateSetting returns the name of a setting that is given and applies only to single parameters, or "".
+func (s Settings) coordinateSetting() string {
+	given := []bool{s.Method == MethodDeepZero, s.Coordinates != 0, s.Period != 0, s.Momentum != nil, s.Curvature != "", s.LR != 0, s.Epsilon != 0}
+	if i := slices.Index(given, true); i >= 0 {
+		return []string{"method", "coordinates", "period", "momentum", "curvature", "lr", "epsilon"}[i]
+	}
+	return ""
+}
+
+// resolve fills in the defaults for a model of dim parameters, which it holds itself or not, and checks the result.
+func (s Settings) resolve(dim int, held bool) (Settings, error) {
 	s.Method, s.Seed = cmp.Or(s.Method, MethodZOSAH), cmp.Or(s.Seed, 1)
-	s.Queries = cmp.Or(s.Queries, max(1000*int64(dim), 20_000))
+	if s.Directions == "" {
+		s.Directions = DirectionsCoordinates
+		if s.FixedRate != 0 || s.coordinateSetting() == "" && (held || dim > fewParameters) {
+			s.Directions = DirectionsRandom
+		}
+	}
+	unlimited, usual := s.Queries == 0 && s.Time > 0, max(1000*int64(dim), 20_000)
+	if s.Directions == DirectionsRandom {
+		s.Queries = cmp.Or(s.Queries, min(usual, mostDefaultQueries))
+	} else {
+		s.Queries = cmp.Or(s.Queries, usual)
+		s = s.withCoordinateDefaults(dim)
+	}
+	if unlimited {
+		s.Queries = mostQueries
+	}
+	return s, s.check(dim)
+}
+
+func (s Settings) withCoordinateDefaults(dim int) Settings {
 	s.Coordinates = min(dim, cmp.Or(s.Coordinates, int(min(max(s.Queries/wantedSteps, leastCoordinates), mostCoordinates))))
 	// Each parameter should be drawn some 20 times.
 	s.Period = cmp.Or(s.Period, int(min(max(s.Queries/int64(20*dim), 3), 10)))
@@ -68,17 +122,37 @@ func (s Settings) resolve(dim int) (Settings, error) {
 		}
 		s.Momentum = new(math.Round(100*(1-1/max(memory, 1))) / 100)
 	}
-	return s, s.check(dim)
+	return s
 }
 
 func (s Settings) check(dim int) error {
+	err := cmp.Or(
+		loop.OneOf("method", s.Method, MethodZOSAH, MethodDeepZero),
+		loop.OneOf("directions", cmp.Or(s.Directions, DirectionsCoordinates), DirectionsRandom, DirectionsCoordinates),
+		loop.Within("queries", s.Queries, max(leastQueries, 10*int64(s.Coordinates)), mostQueries),
+		loop.Demand(s.FixedRate >= 0 && finite(s.FixedRate), "fixed-rate", "a positive number", s.FixedRate),
+		loop.Demand(s.Time >= 0, "time", "positive", s.Time),
+		loop.Demand(s.ValidateEvery >= 0, "validate-every", "positive", s.ValidateEvery),
+	)
+	random := s.Directions == DirectionsRandom
+	switch name := s.coordinateSetting(); {
+	case err != nil:
+		return err
+	case random && name != "":
+		return loop.Refuse(name, "applies to probes of single parameters, not to random directions")
+	case random:
+		return nil
+	case s.FixedRate != 0:
+		return loop.Refuse("fixed-rate", "applies to random directions, not to probes of single parameters")
+	}
+	return s.checkCoordinates(dim)
+}
+
+func (s Settings) checkCoordinates(dim int) error {
 	_, unknownCurvature := zo.ParseCurvature(string(cmp.Or(s.Curvature, zo.CurvatureReuse)))
 	momentum := *cmp.Or(s.Momentum, new(math.NaN()))
-	least := max(leastQueries, 10*int64(s.Coordinates))
 	return cmp.Or(
-		loop.OneOf("method", s.Method, MethodZOSAH, MethodDeepZero),
 		loop.Within("coordinates", s.Coordinates, 1, dim),
-		loop.Within("queries", s.Queries, least, mostQueries),
 		loop.AtLeast("period", s.Period, 1),
 		loop.Fraction("momentum", momentum),
 		loop.Demand(unknownCurvature == nil && s.Curvature != zo.CurvaturePooled, "curvature", "reuse, literal, finite-difference, diagonal, model or none",
@@ -97,8 +171,24 @@ func (s Settings) label() string {
 	switch {
 	case s.Method == MethodDeepZero:
 		return "DeepZero"
+	case s.FixedRate > 0:
+		return fmt.Sprintf("random directions at the rate %g", s.FixedRate)
+	case s.Directions == DirectionsRandom:
+		return "ZO-SAH over random directions"
 	case s.Curvature != "":
 		return "ZO-SAH, curvature " + string(s.Curvature)
 	}
 	return "ZO-SAH"
+}
+
+// budget describes the limits of a run.
+func (s Settings) budget() string {
+	queries := fmt.Sprintf("with at most %s queries", progress.Grouped(s.Queries))
+	switch {
+	case s.Time == 0:
+		return queries
+	case s.Queries == mostQueries:
+		return fmt.Sprintf("for %v", s.Time)
+	}
+	return fmt.Sprintf("%s and %v", queries, s.Time)
 }

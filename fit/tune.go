@@ -20,7 +20,9 @@ const (
 	// firstLength is where the search for a probe length starts, relative to the size of the parameters.
 	firstLength = 1e-3
 	// flatTries is the number of batches and samples of coordinates that are tried before the loss counts as flat.
-	flatTries = 4
+	flatTries  = 4
+	flatCauses = "does the loss depend on x, and is the start a saddle, as a network of zeros is? Or does the model compute " +
+		"with a copy of its parameters, as after a forward pass that replaces weight.data?"
 )
 
 // keyedRand returns a generator that depends on its arguments alone, and so has no state to save.
@@ -69,5 +71,5 @@ func tune(ctx context.Context, model Model, x []float64, s Settings) (probe, int
 	if s.Epsilon > 0 {
 		return probe{}, 0, fmt.Errorf("%w at an epsilon of %g: give a larger one, or none", errFlat, s.Epsilon)
 	}
-	return probe{}, 0, fmt.Errorf("%w, short or long: does the loss depend on x, and is the start a saddle, as a network of zeros is?", errFlat)
+	return probe{}, 0, fmt.Errorf("%w, short or long: %s", errFlat, flatCauses)
 }

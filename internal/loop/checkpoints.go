@@ -33,7 +33,8 @@ type Checkpoints struct {
 	sound bool // the newest checkpoint is known to be good, and so may replace the one before
 }
 
-func (c *Checkpoints) due() bool { return time.Since(c.saved) >= cmp.Or(c.Every, time.Minute) }
+// Due reports whether it is time for a checkpoint.
+func (c *Checkpoints) Due() bool { return time.Since(c.saved) >= cmp.Or(c.Every, time.Minute) }
 
 // Save writes the checkpoint of a step, after the rows that it presumes.
 func (c *Checkpoints) Save(step int) error {
@@ -125,3 +126,6 @@ func NotSaved(step int, err error) error {
 	}
 	return fmt.Errorf("%w at step %d: %w; its last checkpoint is intact, and can be resumed", errNotSaved, step, err)
 }
+
+// IsNotSaved reports whether an error comes from [NotSaved].
+func IsNotSaved(err error) bool { return errors.Is(err, errNotSaved) }

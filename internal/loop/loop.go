@@ -69,7 +69,7 @@ func (l *Loop) settle() (err error) {
 	if l.Pace != nil {
 		changed, err = l.Pace()
 	}
-	if err == nil && (changed || l.Stepper.Done() || l.Checkpoints.due()) {
+	if err == nil && (changed || l.Stepper.Done() || l.Checkpoints.Due()) {
 		err = l.Checkpoints.Save(l.Stepper.Step)
 	}
 	return err

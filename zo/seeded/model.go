@@ -31,9 +31,9 @@ type Model interface {
 	// SetScales gives each tensor its scale, from the next call on. A tensor whose scale is 0 does not move.
 	SetScales(scales []float64)
 	// Probe returns the loss at x on a batch, and sets changes[i] to the loss at x + moves[i] less that. It is
-	// 1 + len(moves) queries, and leaves x as it was.
+	// 1 + len(moves) queries, and changes no state.
 	Probe(ctx context.Context, batch int, moves []Move, changes []float64) (loss float64, err error)
-	// Update adds the sum of the moves to x.
+	// Update adds the sum of the moves to x. It ends a step, so running statistics advance here.
 	Update(ctx context.Context, moves []Move) error
 }
 

@@ -1,6 +1,7 @@
 package fit
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -11,9 +12,10 @@ import (
 	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/cmd/internal/numbers"
 	"github.com/zo-sah/zosah/fit"
+	"github.com/zo-sah/zosah/internal/memory"
 )
 
-const usage = `Usage: zosah fit --exec COMMAND (--x0 NUMBERS | --dim N) [flags]
+const usage = `Usage: zosah fit --exec COMMAND [--x0 NUMBERS | --dim N] [flags]
 
 Trains a model that lives in another program, from its loss on mini-batches alone. The program reads a JSON object a
 line, and answers with a JSON list a line:
@@ -24,7 +26,8 @@ line, and answers with a JSON list a line:
   zosah fit --exec 'python3 examples/fit_line.py' --dim 2
   zosah fit --resume --out runs/mine
 
-A query is one evaluation of the loss. The defaults need no tuning. docs/fit.md has the rest.`
+A query is one evaluation of the loss. The defaults need no tuning. A large model should keep its parameters and make
+directions from seeds, and then needs no --x0. docs/fit.md and docs/protocol.md have the rest.`
 
 const maxWorkers, maxDim = 1024, 10_000_000
 
@@ -32,6 +35,7 @@ var groups = []cli.Group{
 	{Title: "Start here", Flags: []string{"exec"}},
 	{Title: "Run", Flags: []string{"workers"}},
 	{Title: "Method", Flags: []string{"method"}},
+	{Title: "Single parameters (each of these selects them)", Flags: []string{"lr"}},
 }
 
 // A commandLine holds the flags' values.
@@ -43,6 +47,7 @@ type commandLine struct {
 	exec, x0, out, name string
 	dim                 int
 	resume, json        bool
+	events, noCurve     bool
 	settings            fit.Settings
 	momentum            float64
 
@@ -57,7 +62,8 @@ func newCommandLine(f *pflag.FlagSet) *commandLine {
 	f.StringVar(&c.exec, "exec", "", "shell `command` of the program")
 	f.StringVar(&c.x0, "x0", "", "first parameters: `numbers` such as 1,0.5, or @FILE")
 	f.IntVar(&c.dim, "dim", 0, "start from `N` zeros")
-	f.Int64Var(&s.Queries, "queries", 0, "make at most `N` queries (default: 1,000 a parameter, and at least 20,000)")
+	f.Int64Var(&s.Queries, "queries", 0, "make at most `N` queries (default: 1,000 a parameter, from 20,000 to a million)")
+	f.DurationVar(&s.Time, "time", 0, "train for this `duration`, such as 10m, unless --queries are used up first")
 	f.StringVar(&c.out, "out", "", "`folder` of the run (default: a new one under runs/)")
 	f.BoolVar(&c.resume, "resume", false, "continue the run in --out")
 	f.BoolVar(&c.json, "json", false, "print the result as JSON")
@@ -65,10 +71,16 @@ func newCommandLine(f *pflag.FlagSet) *commandLine {
 	f.IntVar(&c.workers, "workers", 1, "`number` of copies of the program that share the moves")
 	f.DurationVar(&c.timeout, "timeout", 0, "longest wait for one line, a `duration` such as 30s (default: none)")
 	f.DurationVar(&c.checkpointEvery, "checkpoint-every", time.Minute, "`duration` between checkpoints")
-	f.Uint64Var(&s.Seed, "seed", 1, "`number` that fixes which parameters are probed when, and on which side")
+	f.Uint64Var(&s.Seed, "seed", 1, "`number` that fixes the directions that are probed")
 	f.StringVar(&c.name, "name", "", "`label` of the run in reports (default: the method)")
+	f.IntVar(&s.ValidateEvery, "validate-every", 0, "`steps` between the program's validation figures (default: 20 figures a run)")
+	f.BoolVar(&c.events, "events", false, "print notes, warnings and progress to standard error as JSON lines")
+	f.BoolVar(&c.noCurve, "no-curve", false, "do not draw the loss curve")
 
 	f.StringVar(&s.Method, "method", fit.MethodZOSAH, "`name`: zosah or deepzero")
+	f.StringVar(&s.Directions, "directions", "", "`kind` of probe: random, or coordinates for single parameters (default: those for up to 64)")
+	f.Float64Var(&s.FixedRate, "fixed-rate", 0, "step along random directions at this `rate`, without curvature")
+
 	f.Float64Var(&s.LR, "lr", 0, "peak learning `rate` (default: found by line searches)")
 	f.Float64Var(&s.Epsilon, "epsilon", 0, "`length` of a probe (default: found by the first queries)")
 	f.Float64Var(&c.momentum, "momentum", 0, "`factor` of momentum, below 1 (default: up to 0.9)")
@@ -76,6 +88,7 @@ func newCommandLine(f *pflag.FlagSet) *commandLine {
 	f.IntVar(&s.Period, "period", 0, "`steps` between draws of those (default: 10, or less on a small budget)")
 	f.StringVar((*string)(&s.Curvature), "curvature", "", "ZO-SAH's `mode`: reuse, literal, finite-difference, diagonal, model or none")
 	cli.Choices(f, "method", fit.MethodZOSAH, fit.MethodDeepZero)
+	cli.Choices(f, "directions", fit.DirectionsRandom, fit.DirectionsCoordinates)
 	cli.Choices(f, "curvature", "reuse", "literal", "finite-difference", "diagonal", "model", "none")
 	return c
 }
@@ -86,8 +99,8 @@ func (c *commandLine) check() error {
 		c.settings.Momentum = &c.momentum
 	}
 	// Zero stands for the default in the settings, and must not do so unseen.
-	for _, name := range []string{"dim", "queries", "seed", "lr", "epsilon", "coordinates", "period"} {
-		if flag := c.flags.Lookup(name); flag.Changed && flag.Value.String() == "0" {
+	for _, name := range []string{"dim", "queries", "seed", "lr", "epsilon", "coordinates", "period", "time", "validate-every", "fixed-rate"} {
+		if flag := c.flags.Lookup(name); flag.Changed && strings.TrimSuffix(flag.Value.String(), "s") == "0" {
 			return cli.Usagef("--%s must be positive, not 0", name)
 		}
 	}
@@ -115,6 +128,9 @@ func (c *commandLine) start() ([]float64, error) {
 	case err != nil:
 		return nil, err
 	case x == nil && c.dim > 0:
+		if err := memory.Check(8 * int64(c.dim)); err != nil {
+			return nil, fmt.Errorf("--dim %d is too large: %w", c.dim, err)
+		}
 		return make([]float64, c.dim), nil
 	case c.dim > 0 && len(x) != c.dim:
 		return nil, cli.Usagef("--x0 has %d numbers, but --dim is %d: give one of them", len(x), c.dim)
@@ -136,19 +152,23 @@ func (c *commandLine) checkSameRun(record fit.Record, start []float64) error {
 	if start != nil && !record.StartsAt(start) {
 		texts = append(texts, "at another point")
 	}
-	s := c.settings
+	s, momentum := c.settings, any("")
+	if record.Momentum != nil {
+		momentum = *record.Momentum
+	}
 	for _, f := range []struct {
 		name       string
 		was, asked any
 	}{
 		{"queries", record.Queries, s.Queries}, {"seed", record.Seed, s.Seed}, {"method", record.Method, s.Method},
-		{"lr", record.LR, s.LR}, {"epsilon", record.Epsilon, s.Epsilon}, {"momentum", *record.Momentum, c.momentum},
+		{"lr", record.LR, s.LR}, {"epsilon", record.Epsilon, s.Epsilon}, {"momentum", momentum, c.momentum},
 		{"coordinates", record.Coordinates, min(s.Coordinates, record.Dim)}, {"period", record.Period, s.Period},
-		{"curvature", record.Curvature, s.Curvature},
+		{"curvature", record.Curvature, s.Curvature}, {"directions", cmp.Or(record.Directions, fit.DirectionsCoordinates), s.Directions},
+		{"fixed-rate", record.FixedRate, s.FixedRate}, {"time", record.Time, s.Time}, {"validate-every", record.ValidateEvery, s.ValidateEvery},
 	} {
 		switch was := fmt.Sprint(f.was); {
 		case !c.flags.Changed(f.name) || f.was == f.asked:
-		case was == "" || was == "0" && f.name != "momentum":
+		case was == "" || was == "0s" || was == "0" && f.name != "momentum":
 			texts = append(texts, "without --"+f.name)
 		default:
 			texts = append(texts, fmt.Sprintf("with --%s %s, not %v", f.name, was, f.asked))
