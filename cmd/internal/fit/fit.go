@@ -21,10 +21,14 @@ import (
 	"github.com/zo-sah/zosah/internal/program"
 	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/internal/shell"
+	"github.com/zo-sah/zosah/zo/seeded"
 )
 
 // mostShown is the most parameters that are printed as text.
 const mostShown = 10
+
+// ownStreams, as --exec, says that the program is at the other end of standard input and output.
+const ownStreams = "-"
 
 // Command is "zosah fit".
 var Command = cli.Command{
@@ -43,11 +47,15 @@ func (c *commandLine) run(ctx context.Context, stdout, stderr io.Writer) error {
 	if _, isFile := stderr.(*os.File); !isFile {
 		stderr = &sharedWriter{writer: stderr}
 	}
+	options := fit.Options{CheckpointEvery: c.checkpointEvery, Log: stderr}
+	if c.stderr = stderr; c.events {
+		options.Log, options.Observer = events{stderr}, events{stderr}
+	}
 	begin := c.begin
 	if c.resume {
 		begin = c.continueRun
 	}
-	result, err := begin(ctx, start, fit.Options{CheckpointEvery: c.checkpointEvery, Log: stderr})
+	result, err := begin(ctx, start, options)
 	if errors.Is(err, runfolder.ErrTaken) {
 		return fmt.Errorf("%w: continue it with --resume, or choose another --out", err)
 	} else if err != nil {
@@ -57,24 +65,23 @@ func (c *commandLine) run(ctx context.Context, stdout, stderr io.Writer) error {
 }
 
 // begin starts a new run.
-func (c *commandLine) begin(ctx context.Context, start []float64, options fit.Options) (_ *fit.Result, err error) {
-	switch {
-	case c.exec == "":
+func (c *commandLine) begin(ctx context.Context, start []float64, options fit.Options) (*fit.Result, error) {
+	if c.exec == "" {
 		return nil, cli.Usagef("--exec is needed: the command of the program that holds the model (see --help)")
-	case start == nil:
-		return nil, cli.Usagef("--x0 or --dim is needed: the first parameters, or their number")
 	}
-	job := fit.Job{Start: start, Settings: c.settings, Name: c.name, Source: c.exec}
-	if err := job.Check(); err != nil {
-		return nil, err
-	}
-	if c.out == "" {
-		if c.out, err = rundir.New("fit"); err != nil {
+	return c.withProgram(ctx, options.Log, false, func(model fit.Model) (_ *fit.Result, err error) {
+		job := fit.Job{Model: model, Start: start, Settings: c.settings, Name: c.name, Source: c.exec}
+		if err = job.Check(); err == nil && start == nil {
+			_, err = model.Offer(ctx)
+		}
+		if errors.Is(err, program.ErrNoOffer) {
+			return nil, cli.Usagef("--x0 or --dim is needed, the first parameters or their number, since %w", err)
+		} else if err == nil && c.out == "" {
+			c.out, err = rundir.New("fit")
+		}
+		if job.Dir = c.out; err != nil {
 			return nil, err
 		}
-	}
-	return c.withProgram(ctx, options.Log, func(model fit.Model) (*fit.Result, error) {
-		job.Dir, job.Model = c.out, model
 		return fit.Train(ctx, job, options)
 	})
 }
@@ -83,7 +90,7 @@ func (c *commandLine) begin(ctx context.Context, start []float64, options fit.Op
 // scheduler can repeat one line until the run is done.
 func (c *commandLine) continueRun(ctx context.Context, start []float64, options fit.Options) (*fit.Result, error) {
 	record, result, err := fit.ReadRecord(c.out)
-	if errors.Is(err, runfolder.ErrNoRun) && c.exec != "" && start != nil {
+	if errors.Is(err, runfolder.ErrNoRun) && c.exec != "" {
 		return c.begin(ctx, start, options)
 	} else if err != nil {
 		return nil, fmt.Errorf("cannot resume: %w", err)
@@ -95,31 +102,50 @@ func (c *commandLine) continueRun(ctx context.Context, start []float64, options 
 		fmt.Fprintf(options.Log, "The run in %s has finished.\n", c.out)
 		return result, nil
 	}
-	if c.exec = cmp.Or(c.exec, record.Source); c.exec == "" {
+	if c.exec == "" && record.Source != ownStreams {
+		c.exec = record.Source
+	}
+	if c.exec == "" {
 		return nil, cli.Usagef("--exec is needed: the run in %s does not name its program", c.out)
 	}
 	fmt.Fprintf(options.Log, "The program is: %s\n", c.exec)
-	return c.withProgram(ctx, options.Log, func(model fit.Model) (*fit.Result, error) {
+	return c.withProgram(ctx, options.Log, c.exec != record.Source, func(model fit.Model) (*fit.Result, error) {
 		return fit.Resume(ctx, c.out, model, options)
 	})
 }
 
-// withProgram trains the program's model, ends the program, and draws the run's curve.
-func (c *commandLine) withProgram(ctx context.Context, log io.Writer, train func(fit.Model) (*fit.Result, error)) (*fit.Result, error) {
-	model, began := program.NewModel(c.exec, c.workers, c.timeout, log), false
-	result, err := train(fit.Model{Objective: model, SetBatch: func(batch int) error {
-		began = true
-		return model.SetBatch(batch)
-	}})
+// withProgram trains the program's model, ends the program, and draws the run's curve. replaced says that the program
+// is not the one that the folder names.
+func (c *commandLine) withProgram(ctx context.Context, log io.Writer, replaced bool, train func(fit.Model) (*fit.Result, error)) (*fit.Result, error) {
+	model, asked := program.NewModel(c.exec, c.workers, c.timeout, c.stderr), false
+	result, err := train(fit.Model{
+		Objective: model,
+		SetBatch:  func(batch int) error { asked = true; return model.SetBatch(batch) },
+		Offer:     func(ctx context.Context) (seeded.Offer, error) { asked = true; return model.Offer(ctx) },
+	})
 	c.closeErr = model.Close(ctx)
-	if !began {
+	if _, noRun := runfolder.ReadConfig(c.out); !asked || c.out == "" || noRun != nil || errors.Is(err, runfolder.ErrTaken) {
 		return result, err
 	}
-	rundir.DrawCurve(c.out, err == nil, log)
-	if err != nil && !errors.Is(err, fit.ErrDiverged) {
-		err = fmt.Errorf("%w; to go on: zosah fit --resume --out %s", err, shell.Quote(c.out))
+	if !c.noCurve {
+		rundir.DrawCurve(c.out, err == nil, log)
+	}
+	if err != nil && !errors.Is(err, fit.ErrDiverged) && c.exec != ownStreams {
+		err = fmt.Errorf("%w; to go on: %s", err, c.resumeCommand(replaced))
 	}
 	return result, err
+}
+
+// resumeCommand returns the command line that continues the run as this one carried it out.
+func (c *commandLine) resumeCommand(replaced bool) string {
+	line := "zosah fit --resume --out " + shell.Quote(c.out)
+	if replaced {
+		line += " --exec " + shell.Quote(c.exec)
+	}
+	if c.workers > 1 {
+		line += fmt.Sprintf(" --workers %d", c.workers)
+	}
+	return line
 }
 
 func (c *commandLine) print(r *fit.Result, stdout io.Writer) error {
@@ -128,10 +154,19 @@ func (c *commandLine) print(r *fit.Result, stdout io.Writer) error {
 	}
 	fmt.Fprintf(stdout, "%d steps and %d queries in %v, final loss %.6g\n", r.Steps, r.Queries,
 		time.Duration(r.Seconds*float64(time.Second)).Round(100*time.Millisecond), r.FinalLoss)
-	if len(r.X) <= mostShown {
+	if r.Validation != nil {
+		fmt.Fprintf(stdout, "best validation figure %.6g, after step %d\n", *r.Validation, *r.BestStep)
+	}
+	if r.X != nil && len(r.X) <= mostShown {
 		fmt.Fprintf(stdout, "x = %.6g\n", r.X)
 	}
-	_, err := fmt.Fprintf(stdout, "the parameters are in %s, beside the metrics and the curve\n", filepath.Join(c.out, fit.PointFile))
+	for _, name := range []string{fit.PointFile, fit.StateFile} {
+		if _, err := os.Stat(filepath.Join(c.out, name)); err == nil {
+			_, err := fmt.Fprintf(stdout, "the parameters are in %s, beside the metrics and the curve\n", filepath.Join(c.out, name))
+			return err
+		}
+	}
+	_, err := fmt.Fprintf(stdout, "the program had the parameters when its input ended; %s has the updates, the metrics and the curve\n", c.out)
 	return err
 }
 

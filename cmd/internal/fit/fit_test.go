@@ -168,7 +168,7 @@ func TestSenselessFlagsGetOneLine(t *testing.T) {
 	t.Chdir(t.TempDir())
 	for flags, says := range map[string]string{
 		"--dim 2":                          "--exec is needed",
-		"--exec x":                         "--x0 or --dim is needed",
+		"--exec true":                      "--x0 or --dim is needed",
 		"--exec python3 model.py":          "in quotes",
 		"--exec x --dim -1":                "--dim must be",
 		"--exec x --dim 3 --x0 1,2":        "--x0 has 2 numbers, but --dim is 3",

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"strings"
 	"time"
 
@@ -43,6 +44,8 @@ type commandLine struct {
 	closeErr error // the program did not end well, though the run did
 
 	flags *pflag.FlagSet
+	// stderr gets the programs' own messages.
+	stderr io.Writer
 
 	exec, x0, out, name string
 	dim                 int
