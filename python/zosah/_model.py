@@ -1,0 +1,136 @@
+"""The caller's model as a program of docs/protocol.md."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from typing import Any, Callable, Iterator, Optional, Sequence, SupportsFloat
+
+from . import _state
+from ._buffers import Buffers
+from ._checks import Checks, watching
+from ._interrupts import Interrupts
+from ._parameters import Parameters
+from ._shaping import Shaping
+from ._tensors import collect, loaded_torch
+
+
+class Model:
+    """Answers requests. Between them the caller's tensors may be at a probe; settle brings them back."""
+
+    def __init__(
+        self, loss: Callable[[int], SupportsFloat], model: Any, validate: Optional[Callable[[], SupportsFloat]],
+        shaping: bool, interrupts: Interrupts,
+    ) -> None:
+        self._interrupts = interrupts
+        self._loss, self._validate, self._torch = loss, validate, loaded_torch()
+        tensors, modules = collect(model)
+        self._layers = list({id(layer): layer for module in modules for layer in module.modules()}.values())
+        self._on_device = any(tensor.span()[0] != "cpu" for tensor in tensors)
+        self.checks = Checks(self._layers, tensors)
+        self._buffers = Buffers(self._layers, tensors)
+        self._parameters = Parameters(tensors)
+        self._shaping = Shaping(self._layers if shaping else [], self._parameters)
+        self._settled = True
+
+    def tensors(self) -> list[dict[str, Any]]:
+        return [parameter.describe() for parameter in self._parameters]
+
+    def set_scales(self, scales: Sequence[float]) -> None:
+        for parameter, scale in zip(self._parameters, scales):
+            parameter.scale = scale
+
+    def probe(self, batch: int, seeds: Sequence[int], steps: Sequence[float]) -> list[float]:
+        """Returns the loss at the current point, and at each move from it."""
+        self.settle()
+        self._settled = False
+        # The hooks stay for all passes, since PyTorch chooses other kernels for some layers that have hooks.
+        with watching(self._shaping.hooks(batch) + self.checks.hooks()):
+            losses = [self._query(batch)]
+            self._shaping.absorb(batch, math.isfinite(losses[0]))
+            if math.isfinite(losses[0]):
+                self._buffers.note()
+            for move in self._parameters.moves(seeds, steps):
+                self._buffers.restore()
+                for parameter in self._parameters:
+                    parameter.probe(move)
+                losses.append(self._query(batch))
+        return losses
+
+    def _query(self, batch: int) -> float:
+        self._prepare_torch(batch)
+        with self._interrupts.allowed():
+            value = _number(self._loss(batch), "loss")
+        self.checks.after_query()
+        return value
+
+    def _prepare_torch(self, batch: int) -> None:
+        """Gives all queries of a batch the same dropout, and drops autocast's copies of the weights."""
+        if self._torch is None:
+            return
+        seed = batch + (1 << 31)  # apart from the seeds that a caller draws batches with
+        if self._on_device:
+            self._torch.manual_seed(seed)
+        else:
+            self._torch.default_generator.manual_seed(seed)  # far faster than seeding every kind of device
+        self._torch.clear_autocast_cache()
+
+    def update(self, seeds: Sequence[int], steps: Sequence[float]) -> None:
+        moves = self._parameters.moves(seeds, steps)
+        for parameter in self._parameters:
+            parameter.update(moves)
+        self._buffers.advance()
+        self._buffers.restore()
+        self._settled = True
+
+    def validate(self) -> float:
+        assert self._validate is not None
+        self.settle()
+        self._settled = False
+        modes = [layer.training for layer in self._layers]
+        self._prepare_torch(-1)
+        try:
+            with self._interrupts.allowed():
+                return _number(self._validate(), "validate")
+        finally:
+            for layer, mode in zip(self._layers, modes):
+                layer.training = mode
+
+    def save(self, path: str) -> None:
+        _state.save(path, self._parameters, self._buffers.names(), {**self._buffers.state(), **self._shaping.state()})
+
+    def load(self, path: str) -> None:
+        state = _state.load(path, self._parameters, self._buffers.names())
+        self._settled = False
+        self._buffers.load(state)
+        self._shaping.load(state)
+
+    def settle(self) -> None:
+        """Returns the caller's tensors and buffers to the current point, bit for bit."""
+        if not self._settled:
+            for parameter in self._parameters:
+                parameter.tensor.reattach()
+                parameter.restore()
+            self._buffers.restore()
+            self._settled = True
+
+    @contextlib.contextmanager
+    def training(self) -> Iterator[None]:
+        """Turns gradients off. Afterwards the model is settled, and PyTorch's random numbers are as they were."""
+        with contextlib.ExitStack() as stack:
+            stack.callback(self._parameters.close)
+            if self._torch is not None:
+                cuda = self._torch.cuda
+                stack.enter_context(self._torch.random.fork_rng(range(cuda.device_count() * cuda.is_initialized())))
+                stack.enter_context(self._torch.no_grad())
+                stack.callback(self._torch.clear_autocast_cache)
+            stack.callback(self.settle)
+            yield
+
+
+def _number(value: Any, function: str) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError, RuntimeError) as error:
+        got = f"the shape {tuple(value.shape)}" if hasattr(value, "shape") else f"{value!r:.60}"
+        raise TypeError(f"{function} must return one number, not {got}") from error

@@ -1,0 +1,132 @@
+"""The current point, and the moves of the caller's tensors away from it and back."""
+
+from __future__ import annotations
+
+import math
+import tempfile
+from typing import IO, Any, Callable, Iterator, Optional, Sequence
+
+import numpy as np
+
+from ._signs import Move
+from ._tensors import Tensor
+
+MOST_BYTES_IN_MEMORY = 64 << 20  # of the point; what follows them is kept in a temporary file
+
+
+class _Stretch:
+    """A part of a tensor, with its wide values at the current point."""
+
+    def __init__(self, start: int, end: int, view: Any, values: np.ndarray, file: Optional[IO[bytes]]) -> None:
+        self.start, self.end, self.view = start, end, view
+        self._dtype, self._file = values.dtype, file
+        self._offset = 0 if file is None else file.seek(0, 2)
+        self.put(values)
+
+    def get(self) -> np.ndarray:
+        if self._file is None:
+            return self._values
+        values = np.empty(self.end - self.start, self._dtype)
+        self._file.seek(self._offset)
+        self._file.readinto(values.data)  # type: ignore[attr-defined]
+        return values
+
+    def put(self, values: np.ndarray) -> None:
+        if self._file is None:
+            self._values = values
+        else:
+            self._file.seek(self._offset)
+            self._file.write(values.data)
+
+
+class Parameter:
+    """A tensor in training. Its signs are those of the parameters from first on."""
+
+    def __init__(self, tensor: Tensor, first: int, file: Optional[IO[bytes]]) -> None:
+        self.tensor, self.first, self.scale = tensor, first, 0.0
+        # With axes, a row of a direction is not its own signs but signs @ axes; combine computes that product.
+        self.axes: Optional[np.ndarray] = None
+        self.combine: Callable[[np.ndarray, np.ndarray], np.ndarray] = np.matmul
+        row = tensor.size // tensor.shape[0] if len(tensor.shape) > 1 else 1
+        self.stretches = [
+            _Stretch(start, end, view, tensor.read(view), file) for start, end, view in tensor.stretches(row)
+        ]
+
+    def describe(self) -> dict[str, Any]:
+        """Returns the tensor's entry in the offer."""
+        tensor, total, squares = self.tensor, 0.0, 0.0
+        for stretch in self.stretches:
+            values = stretch.get().astype(np.float64)
+            total, squares = total + float(values.sum()), squares + float(np.square(values).sum())
+            if tensor.limits is not None and np.abs(values).max() >= 2.0**53:
+                raise ValueError(f"{tensor.name} holds integers of 2**53 or more, which cannot be moved exactly")
+        if not math.isfinite(squares):
+            raise ValueError(f"{tensor.name} holds NaN or an infinity")
+        if tensor.limits is not None and tensor.limits[0] == 0:  # unsigned values lie around a zero point
+            squares = max(0.0, squares - total * total / tensor.size)
+        return {
+            "name": tensor.name, "size": tensor.size, "shape": tensor.shape,
+            "rms": math.sqrt(squares / tensor.size), "quantum": 0 if tensor.limits is None else 1,
+        }
+
+    def restore(self) -> None:
+        for stretch in self.stretches:
+            self.tensor.write(stretch.view, stretch.get())
+
+    def probe(self, move: Move) -> None:
+        if self.scale == 0 or move.step == 0:
+            return self.restore()
+        for stretch in self.stretches:
+            self.tensor.write_sum(stretch.view, stretch.get(), self._change(stretch, [move]))
+
+    def update(self, moves: Sequence[Move]) -> None:
+        if self.scale == 0 or not moves:
+            return self.restore()
+        for stretch in self.stretches:
+            values = stretch.get()
+            values += self._change(stretch, moves)
+            if self.tensor.limits is not None:
+                np.clip(values, *self.tensor.limits, out=values)
+            stretch.put(values)
+            self.tensor.write(stretch.view, values)
+
+    def _change(self, stretch: _Stretch, moves: Sequence[Move]) -> np.ndarray:
+        start, count = stretch.start, stretch.end - stretch.start
+        if self.axes is not None:
+            rank, row = self.axes.shape
+            start, count = start // row * rank, count // row * rank
+        change = moves[0].stretch(self.first + start, count, self.scale, self.tensor.wide)
+        for move in moves[1:]:
+            change += move.stretch(self.first + start, count, self.scale, self.tensor.wide)
+        if self.axes is None:
+            return change
+        return self.combine(change.reshape(-1, len(self.axes)), self.axes).reshape(-1)
+
+
+class Parameters:
+    """All tensors in training. A probe is written from the current point, so it leaves no trace in it."""
+
+    def __init__(self, tensors: Sequence[Tensor]) -> None:
+        self._all: list[Parameter] = []
+        self._file: Optional[IO[bytes]] = None
+        self.size = wide_bytes = 0
+        try:
+            for tensor in tensors:
+                wide_bytes += tensor.size * tensor.wide.itemsize
+                if wide_bytes > MOST_BYTES_IN_MEMORY and self._file is None:
+                    self._file = tempfile.TemporaryFile(prefix="zosah-")
+                self._all.append(Parameter(tensor, self.size, self._file))
+                self.size += tensor.size
+        except OSError as error:
+            error.strerror = f"{error.strerror}: a large model's parameters are copied to a file in $TMPDIR"
+            raise
+
+    def __iter__(self) -> Iterator[Parameter]:
+        return iter(self._all)
+
+    def moves(self, seeds: Sequence[int], steps: Sequence[float]) -> list[Move]:
+        return [Move(seed, step, self.size) for seed, step in zip(seeds, steps)]
+
+    def close(self) -> None:
+        if self._file is not None:
+            self._file.close()

@@ -1,0 +1,46 @@
+"""The signs of a seed's direction, as docs/protocol.md defines them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+_WINDOW = 1 << 20  # signs whose bits are made at once, so that small tensors share the cost
+_BYTE_SIGNS = 1 - 2 * (np.arange(256)[:, None] >> np.arange(8) & 1)  # [byte, bit]
+_TABLES = {np.dtype(kind): _BYTE_SIGNS.astype(kind) for kind in (np.float32, np.float64)}
+
+
+def words(seed: int, first: int, count: int) -> np.ndarray:
+    """Returns count words of 32 signs each, from the word first on."""
+    key = (seed ^ seed >> 16) * 0x85EBCA6B & 0xFFFFFFFF
+    key = (key ^ key >> 13) * 0xC2B2AE35 & 0xFFFFFFFF
+    v = np.arange(first + 1, first + 1 + count, dtype=np.uint32)
+    v *= np.uint32(0x9E3779B9)
+    v += np.uint32(key ^ key >> 16)
+    v ^= v >> np.uint32(16)
+    v *= np.uint32(0x85EBCA6B)
+    v ^= v >> np.uint32(13)
+    v *= np.uint32(0xC2B2AE35)
+    v ^= v >> np.uint32(16)
+    return v
+
+
+class Move:
+    """A step times the signs of a seed, for a model of size parameters. It is fastest when read in order."""
+
+    def __init__(self, seed: int, step: float, size: int) -> None:
+        self.seed, self.step, self._size = seed, step, size
+        self._first = self._end = 0  # of the signs in _bits
+        self._bits = np.empty(0, np.uint8)
+
+    def stretch(self, first: int, count: int, scale: float, dtype: np.dtype[Any]) -> np.ndarray:
+        """Returns step * scale * sign for count parameters from first on, in a new array."""
+        if first < self._first or first + count > self._end:
+            word, end = first // 32, max(first + count, min(first + _WINDOW, self._size))
+            self._bits = words(self.seed, word, (end + 31) // 32 - word).astype("<u4", copy=False).view(np.uint8)
+            self._first, self._end = 32 * word, end
+        byte, skipped = divmod(first - self._first, 8)
+        table = _TABLES[dtype] * (self.step * scale)
+        values = table.take(self._bits[byte:byte + (skipped + count + 7) // 8], axis=0)
+        return values.reshape(-1)[skipped:skipped + count]
