@@ -60,6 +60,10 @@ func Decode(ctx context.Context, data []byte, side int) ([]byte, error) {
 
 // Decode returns the red, green and blue planes of a whole image file, upright, on white, and stretched to a square.
 func (o Options) Decode(ctx context.Context, data []byte) ([]byte, error) {
+	open := open
+	if o.Legacy {
+		open = openLegacy
+	}
 	e, err := open(data)
 	if err != nil {
 		return nil, explain(err)

@@ -5,13 +5,10 @@ import (
 	"errors"
 	"image"
 	"image/color"
-	"image/gif"
 	"io"
 	"path/filepath"
 	"slices"
 	"strings"
-
-	"golang.org/x/image/bmp"
 
 	"github.com/zo-sah/zosah/internal/sniff"
 )
@@ -24,16 +21,20 @@ type encoded struct {
 	decode        func() (image.Image, error)
 }
 
-// formats are told by their first bytes, in which ? stands for any.
-var formats = []struct {
+// A format is told by its first bytes, in which ? stands for any.
+type format struct {
 	magic string
 	open  func(data []byte) (encoded, error)
-}{
+}
+
+const bmpMagic, webpMagic = "BM????\x00\x00\x00\x00", "RIFF????WEBP"
+
+var formats = []format{
 	{pngMagic, openPNG},
 	{"\xff\xd8", openJPEG},
 	{"GIF8?a", openGIF},
-	{"BM????\x00\x00\x00\x00", openBMP},
-	{"RIFF????WEBP", openWebP},
+	{bmpMagic, openBMP},
+	{webpMagic, openWebP},
 	{"II*\x00", openTIFF},
 	{"MM\x00*", openTIFF},
 	{"II+\x00", refuse("BigTIFF")},
@@ -106,16 +107,16 @@ func openWith(data []byte, configure func(io.Reader) (image.Config, error), deco
 	return e, err
 }
 
-func openGIF(data []byte) (encoded, error) {
-	e, err := openWith(data, gif.DecodeConfig, gif.Decode)
-	e.pixelBytes = 2 // interlacing takes a copy
-	return e, err
-}
-
-func openBMP(data []byte) (encoded, error) {
-	e, err := openWith(data, bmp.DecodeConfig, bmp.Decode)
-	if errors.Is(err, bmp.ErrUnsupported) {
-		return e, unsupported("a BMP with compression, 16 bits a pixel or an OS/2 header")
+// makeOpaque sets the alpha of an image whose colours are not multiplied by it.
+func makeOpaque(m image.Image) {
+	switch m := m.(type) {
+	case *image.NRGBA:
+		for i := 3; i < len(m.Pix); i += 4 {
+			m.Pix[i] = 0xff
+		}
+	case *image.NRGBA64:
+		for i := 6; i < len(m.Pix); i += 8 {
+			m.Pix[i], m.Pix[i+1] = 0xff, 0xff
+		}
 	}
-	return e, err
 }

@@ -78,7 +78,7 @@ func TestValidFilesAreNotCalledDamaged(t *testing.T) {
 		"this JPEG's luma/chroma":            edited("jpeg", "\x03\x01\x22", "\x03\x01\x31"),
 		"a TIFF with JPEG compression":       edited("tiff", compression+"\x01", compression+"\x07"),
 		"a TIFF with separate colour planes": edited("tiff", "\x28\x01\x03\x00", "\x1c\x01\x03\x00"),
-		"a BMP with":                         edited("bmp", "\x01\x00\x20\x00", "\x01\x00\x10\x00"),
+		"a BMP with":                         edited("bmp", "\x01\x00\x20\x00\x00", "\x01\x00\x08\x00\x01"),
 		"HEIC":                               []byte("\x00\x00\x00\x18ftypheic"),
 	} {
 		_, err := decodeBytes(t, data)

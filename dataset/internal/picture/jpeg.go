@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"image"
 	"image/jpeg"
+	"io"
 	"slices"
 	"sync"
 )
@@ -76,7 +77,9 @@ var usualHuffmanTables = sync.OnceValue(func() segment {
 	return segments[slices.IndexFunc(segments, func(s segment) bool { return s.marker == huffmanTables })]
 })
 
-func openJPEG(data []byte) (encoded, error) {
+func openJPEG(data []byte) (encoded, error) { return openJPEGWith(data, likeLibjpeg) }
+
+func openJPEGWith(data []byte, upsample upsampler) (encoded, error) {
 	segments, whole := splitJPEG(data)
 	var frame segment
 	turn, hasExif, hasTables := upright, false, false
@@ -97,7 +100,13 @@ func openJPEG(data []byte) (encoded, error) {
 		tables := usualHuffmanTables()
 		segments, data = slices.Insert(segments, 0, tables), slices.Concat(data[:2], tables.appendTo(nil), data[2:])
 	}
-	e, err := openWith(data, jpeg.DecodeConfig, jpeg.Decode)
+	e, err := openWith(data, jpeg.DecodeConfig, func(r io.Reader) (image.Image, error) {
+		full, err := jpeg.Decode(r)
+		if colour, ok := full.(*image.YCbCr); ok {
+			upsampleChroma(colour, upsample)
+		}
+		return full, err
+	})
 	if err != nil || len(frame.content) < frameHeaderBytes {
 		return e, err
 	}
@@ -106,7 +115,7 @@ func openJPEG(data []byte) (encoded, error) {
 		e.pixelBytes += 4 * components // its coefficients
 	}
 	if f := parseFrame(frame); whole && f.miscountsRestarts(segments) {
-		e.decode = func() (image.Image, error) { return f.decodeByComponent(segments) }
+		e.decode = func() (image.Image, error) { return f.decodeByComponent(segments, upsample) }
 	}
 	return e, nil
 }

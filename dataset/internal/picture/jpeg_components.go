@@ -56,15 +56,15 @@ func (f *frame) miscountsRestarts(segments []segment) bool {
 		slices.ContainsFunc(segments, func(s segment) bool { return s.marker == startOfScan && bytes.HasPrefix(s.content, []byte{1}) })
 }
 
-func (f *frame) decodeByComponent(segments []segment) (image.Image, error) {
+func (f *frame) decodeByComponent(segments []segment, upsample upsampler) (image.Image, error) {
 	if len(f.components) != 3 {
 		return nil, unsupported("a subsampled CMYK JPEG with restart markers in several scans")
 	}
 	if err := f.separate(segments); err != nil {
 		return nil, err
 	}
-	full := image.NewYCbCr(image.Rect(0, 0, f.width, f.height), image.YCbCrSubsampleRatio444)
-	for i, plane := range [][]byte{full.Y, full.Cb, full.Cr} {
+	full := &image.YCbCr{YStride: f.width, CStride: f.width, Rect: image.Rect(0, 0, f.width, f.height)}
+	for i, samples := range []*[]byte{&full.Y, &full.Cb, &full.Cr} {
 		c := f.components[i]
 		decoded, err := jpeg.Decode(bytes.NewReader(slices.Concat([]byte{0xff, startOfImage}, c.file, []byte{0xff, endOfImage})))
 		if err != nil {
@@ -74,11 +74,7 @@ func (f *frame) decodeByComponent(segments []segment) (image.Image, error) {
 		if !ok {
 			return nil, errBadScan
 		}
-		for y := range f.height {
-			for x := range f.width {
-				plane[y*f.width+x] = grey.GrayAt(x*c.across/f.across, y*c.down/f.down).Y
-			}
-		}
+		*samples = upsample(plane{grey.Pix, grey.Stride, f.across / c.across, f.down / c.down}, f.width, f.height)
 	}
 	return full, nil
 }

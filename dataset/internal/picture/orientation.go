@@ -25,8 +25,7 @@ const exifPrefix = "Exif\x00\x00"
 
 // exifOrientation reads Exif data, or a TIFF file, which has the same form. Without a valid value it gives upright.
 func exifOrientation(exif []byte) orientation {
-	const orientationTag = 0x112
-	if value := tiffTag(bytes.TrimPrefix(exif, []byte(exifPrefix)), orientationTag); value >= 1 && value <= 8 {
+	if value := readDirectory(bytes.TrimPrefix(exif, []byte(exifPrefix))).value(orientationTag); value >= 1 && value <= 8 {
 		return orientation(value)
 	}
 	return upright

@@ -4,13 +4,15 @@ import (
 	"bytes"
 	"encoding/binary"
 	"image"
+	"image/color"
 	"io"
-	"math"
 
 	"golang.org/x/image/webp"
 )
 
-func openWebP(data []byte) (encoded, error) {
+func openWebP(data []byte) (encoded, error) { return openWebPWith(data, decodeWebP) }
+
+func openWebPWith(data []byte, decode func(io.Reader) (image.Image, error)) (encoded, error) {
 	const headerBytes, flagsByte, alphaFlag = 12, 20, 0x10
 	chunks := map[string][]byte{}
 	for rest := data[headerBytes:]; len(rest) >= 8; {
@@ -28,8 +30,8 @@ func openWebP(data []byte) (encoded, error) {
 		data = bytes.Clone(data)
 		data[flagsByte] &^= alphaFlag
 	}
-	e, err := openWith(data, webp.DecodeConfig, decodeWebP)
-	e.pixelBytes, e.turn = 8, exifOrientation(chunks["EXIF"])
+	e, err := openWith(data, webp.DecodeConfig, decode)
+	e.pixelBytes, e.turn = 9, exifOrientation(chunks["EXIF"])
 	return e, err
 }
 
@@ -37,25 +39,27 @@ func decodeWebP(r io.Reader) (image.Image, error) {
 	full, err := webp.Decode(r)
 	switch lossy := full.(type) {
 	case *image.YCbCr:
-		widenRange(lossy)
+		return fromVideo(lossy, nil, 0), err
 	case *image.NYCbCrA:
-		widenRange(&lossy.YCbCr)
+		return fromVideo(&lossy.YCbCr, lossy.A, lossy.AStride), err
 	}
 	return full, err
 }
 
-// widenRange turns video's ranges (luma 16 to 235, chroma 16 to 240) into the full ones that [image.YCbCr] means.
-func widenRange(m *image.YCbCr) {
-	widen := func(plane []byte, from, span, to float64) {
-		var table [256]byte
-		for value := range table {
-			table[value] = byte(min(max(math.Round((float64(value)-from)*255/span+to), 0), 255))
-		}
-		for i, value := range plane {
-			plane[i] = table[value]
+// fromVideo converts by BT.601, in which luma spans 16 to 235 and chroma 16 to 240. [image.YCbCr] means 0 to 255.
+func fromVideo(m *image.YCbCr, alpha []byte, alphaStride int) image.Image {
+	upsampleChroma(m, interpolate)
+	full := image.NewNRGBA(m.Rect)
+	level := func(thousandths int) byte { return byte(min(max((thousandths+500)/1000, 0), 255)) }
+	for y := range m.Rect.Dy() {
+		for x := range m.Rect.Dx() {
+			luma, blue, red := 1164*(int(m.Y[y*m.YStride+x])-16), int(m.Cb[y*m.CStride+x])-128, int(m.Cr[y*m.CStride+x])-128
+			pixel := color.NRGBA{level(luma + 1596*red), level(luma - 392*blue - 813*red), level(luma + 2017*blue), 255}
+			if alpha != nil {
+				pixel.A = alpha[y*alphaStride+x]
+			}
+			full.SetNRGBA(x, y, pixel)
 		}
 	}
-	widen(m.Y, 16, 219, 0)
-	widen(m.Cb, 128, 224, 128)
-	widen(m.Cr, 128, 224, 128)
+	return full
 }
