@@ -82,7 +82,8 @@ def fit(
     if queries is None and seconds is None and not resume:
         queries = _DEFAULT_QUERIES
     arguments = ["fit", "--exec", "-", "--events", "--json"]
-    arguments += _whole("queries", queries, 1) + _whole("validate_every", validate_every, 1) + _whole("seed", seed, 0)
+    arguments += _whole("queries", queries, 1) + _whole("validate_every", validate_every, 1)
+    arguments += _whole("seed", seed, 0, offset=1)  # the command's seeds start at 1
     if seconds is not None:
         arguments.append(f"--time={_positive('seconds', seconds):.9f}s")
     if fixed_rate is not None:
@@ -115,12 +116,12 @@ def fit(
     return result
 
 
-def _whole(name: str, value: Any, least: int) -> list[str]:
+def _whole(name: str, value: Any, least: int, offset: int = 0) -> list[str]:
     if value is None:
         return []
     if not isinstance(value, numbers.Real) or not least <= float(value) < 2.0**63 or value % 1:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
-    return [f"--{name.replace('_', '-')}={math.floor(value)}"]
+    return [f"--{name.replace('_', '-')}={math.floor(value) + offset}"]
 
 
 def _positive(name: str, value: Any) -> float:
