@@ -7,4 +7,14 @@
 //
 // A training loop with an update of its own uses an [Estimator] instead, from [NewSAH] or [NewCoordinate], and counts
 // its queries with a [Counter].
+//
+// The code is in these packages:
+//
+//	sah                   the paper's Algorithm 1, with its equations cited
+//	seeded                ZO-SAH along random directions, for zosah fit
+//	internal/search       what every method shares: the budget, bounds, scales and Armijo's search
+//	internal/descent      ZO-SAH under a line search
+//	internal/trustregion  the default for few coordinates
+//	internal/noise        the tests for noise and rounding
+//	internal/baseline     the paper's seven baselines, DeepZero, L-BFGS and CMA-ES
 package zo

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	free "github.com/zo-sah/zosah/internal/memory"
+	"github.com/zo-sah/zosah/zo/internal/baseline"
 )
 
 // maxProbeNumbers is 2 GiB of float64.
@@ -17,17 +18,17 @@ func checkMemory(dim int, s Settings) error {
 	bytes := int64(dim) * pointBytes
 	switch method := cmp.Or(s.Method, MethodSAH); {
 	case slices.Contains([]Method{MethodRSPG, MethodSignSGD, MethodAdaMM, MethodReLIZO, MethodZOHA}, method):
-		size := min(int64(cmp.Or(s.Size, paperSize)), s.Queries)
-		if size > max(paperSize, maxProbeNumbers/int64(dim)) {
+		size := int64(s.baseline().Directions(s.Queries))
+		if s.Size > 0 && size > max(10, maxProbeNumbers/int64(dim)) {
 			return fmt.Errorf("%d directions of %d coordinates take too much memory: choose a smaller size", size, dim)
 		}
 		bytes += 16 * size * int64(dim)
 	case method == MethodSAH && !s.Paper:
-		size, _ := subspaceShape(dim, s)
+		size, _ := s.lineSearch().Shape(dim, s.Queries)
 		bytes += probeBytes * int64(size)
 	case method == MethodLBFGS:
 		bytes += probeBytes / 2 * int64(dim)
-	case method == MethodCMAES && dim <= maxCMAESDim:
+	case method == MethodCMAES && dim <= baseline.MaxCMAESDim:
 		bytes += 32 * int64(dim) * int64(dim)
 	}
 	if bytes *= 2; bytes < 64<<20 { // garbage may double it

@@ -1,9 +1,12 @@
 package zo
 
 import (
-	"cmp"
-	"context"
 	"slices"
+
+	"github.com/zo-sah/zosah/zo/internal/baseline"
+	"github.com/zo-sah/zosah/zo/internal/descent"
+	"github.com/zo-sah/zosah/zo/internal/numeric"
+	"github.com/zo-sah/zosah/zo/internal/search"
 )
 
 // A Method names a way to minimise. All but the two peers move by the paper's Armijo search.
@@ -33,49 +36,52 @@ var methods = []Method{
 func Methods() []Method { return slices.Clone(methods) }
 
 // ParseMethod returns the method of that name, or an error that lists the names.
-func ParseMethod(name string) (Method, error) { return parseName("method", name, methods) }
+func ParseMethod(name string) (Method, error) { return numeric.ParseName("method", name, methods) }
 
-// A stepper is a method's state in one run.
-type stepper interface {
-	// step makes one step from the run's current point, which is the base before and after it.
-	step(ctx context.Context, r *run) error
+var baselines = map[Method]baseline.Constructor{
+	MethodRSPG:     baseline.NewRSPG,
+	MethodSignSGD:  baseline.NewSignSGD,
+	MethodAdaMM:    baseline.NewAdaMM,
+	MethodReLIZO:   baseline.NewReLIZO,
+	MethodGraCe:    baseline.NewGraCe,
+	MethodHiZOO:    baseline.NewHiZOO,
+	MethodZOHA:     baseline.NewZOHA,
+	MethodDeepZero: baseline.NewDeepZero,
+	MethodLBFGS:    baseline.NewLBFGS,
+	MethodCMAES:    baseline.NewCMAES,
 }
 
-func newStepper(r *run) (stepper, error) {
-	switch r.settings.Method {
-	case MethodRSPG:
-		return newRSPG(r), nil
-	case MethodSignSGD:
-		return newSignSGD(r), nil
-	case MethodAdaMM:
-		return newAdaMM(r), nil
-	case MethodReLIZO:
-		return newReLIZO(r), nil
-	case MethodGraCe:
-		return newGraCe(r), nil
-	case MethodHiZOO:
-		return newHiZOO(r), nil
-	case MethodZOHA:
-		return newZOHA(r), nil
-	case MethodDeepZero:
-		return newDeepZero(r)
-	case MethodLBFGS:
-		return lbfgsPeer{}, nil
-	case MethodCMAES:
-		return newCMAESPeer(r)
+func newMethod(r *search.Run, s Settings) (search.Method, error) {
+	if construct := baselines[s.Method]; construct != nil {
+		return construct(r, s.baseline())
 	}
-	if r.settings.adapts() {
-		return newRestarting(r)
+	if s.adapts() {
+		return newRestarting(r, s)
 	}
-	return newSAHDescent(r)
+	return descent.New(r, s.lineSearch())
 }
 
-// The paper's probe length, and its number of queries for one estimate on logistic regression.
-const paperEpsilon, paperSize = 1e-3, 10
+func (s Settings) baseline() baseline.Settings {
+	return baseline.Settings{Epsilon: s.Epsilon, Size: s.Size}
+}
 
-func (r *run) epsilon(fallback float64) float64 { return cmp.Or(r.settings.Epsilon, fallback) }
+func (s Settings) lineSearch() descent.Settings {
+	return descent.Settings{
+		Paper: s.Paper, NoMemory: s.NoMemory, Epsilon: s.Epsilon, Kappa: s.Kappa, Size: s.Size, Period: s.Period, Curvature: s.Curvature,
+	}
+}
 
-// size is a baseline's number of directions. More than the budget could never be asked.
-func (r *run) size() int {
-	return int(min(int64(cmp.Or(r.settings.Size, paperSize)), r.settings.Queries))
+// maxRegionDim is the most coordinates for which the default is the trust region, whose own work is cubic in them.
+const maxRegionDim = descent.FewCoordinates
+
+// adapts reports whether the method is ZO-SAH with lengths of its own choice. Only then does a run guess scales, measure
+// noise and restart: the paper's settings and the baselines stay as they are published.
+func (s Settings) adapts() bool {
+	return (s.Method == "" || s.Method == MethodSAH) && !s.Paper && s.Epsilon == 0
+}
+
+// usesRegion reports whether the settings leave the choice of the trust region: the others belong to the line search.
+func (s Settings) usesRegion(dim int) bool {
+	return s.adapts() && dim <= maxRegionDim && s.Size == 0 && s.Period == 0 && s.Kappa == 0 && !s.NoMemory &&
+		(s.Curvature == "" || s.Curvature == CurvatureReuse)
 }

@@ -8,6 +8,8 @@ import (
 	"math"
 
 	"github.com/zo-sah/zosah/internal/blackbox"
+	"github.com/zo-sah/zosah/zo/internal/numeric"
+	"github.com/zo-sah/zosah/zo/internal/search"
 )
 
 // Settings configure Minimize. Zero values stand for the defaults.
@@ -64,15 +66,15 @@ func (s Settings) Check() error {
 		return errors.New(`the curvature "pooled" is for training networks: a function has no channels to pool over`)
 	}
 	for _, scale := range s.Scale {
-		if !(scale > 0) || !finite(scale) {
+		if !(scale > 0) || !numeric.Finite(scale) {
 			return fmt.Errorf("a scale must be positive and finite, not %v", scale)
 		}
 	}
 	return cmp.Or(methodErr, curvatureErr,
-		checkPositive("the query budget", float64(s.Queries)), checkPositive("the tolerance", s.Tolerance),
-		checkPositive("the number of workers", float64(s.Workers)), checkPositive("epsilon", s.Epsilon),
-		checkPositive("the size", float64(s.Size)), checkPositive("the period", float64(s.Period)),
-		checkPositive("kappa", s.Kappa))
+		numeric.CheckPositive("the query budget", float64(s.Queries)), numeric.CheckPositive("the tolerance", s.Tolerance),
+		numeric.CheckPositive("the number of workers", float64(s.Workers)), numeric.CheckPositive("epsilon", s.Epsilon),
+		numeric.CheckPositive("the size", float64(s.Size)), numeric.CheckPositive("the period", float64(s.Period)),
+		numeric.CheckPositive("kappa", s.Kappa))
 }
 
 // Progress is what a callback sees.
@@ -132,69 +134,17 @@ func Minimize(ctx context.Context, f func(x []float64) float64, x0 []float64, se
 // MinimizeObjective is Minimize for an objective that can fail, or that answers a batch of moves faster than it
 // evaluates whole points. It ignores Settings.Workers: how a batch is answered is up to the objective.
 func MinimizeObjective(ctx context.Context, objective Objective, x0 []float64, settings Settings) (Result, error) {
-	err := cmp.Or(settings.Check(), checkDim(len(x0)))
-	if err == nil && !allFinite(x0) {
+	err := cmp.Or(settings.Check(), numeric.CheckDim(len(x0)))
+	if err == nil && !numeric.AllFinite(x0) {
 		err = errors.New("the start has a coordinate that is not finite")
 	}
-	if err = cmp.Or(err, settings.checkFrame(x0)); err != nil {
+	if err = cmp.Or(err, settings.options(x0).Check(x0)); err != nil {
 		return Result{Value: math.NaN(), Status: Failed}, err
 	}
 	settings.Queries = cmp.Or(settings.Queries, DefaultQueries(len(x0)))
 	if err := checkMemory(len(x0), settings); err != nil {
 		return Result{Value: math.NaN(), Status: Failed}, err
 	}
-	r := newRun(objective, x0, settings)
-	return r.conclude(ctx, r.descend(ctx))
-}
-
-// A halt ends a run that has not failed. It travels as an error, so that a method need not know about it.
-type halt Status
-
-func (h halt) Error() string { return string(h) }
-
-// descend makes steps until something ends the run.
-func (r *run) descend(ctx context.Context) error {
-	method, err := newStepper(r)
-	if err == nil {
-		err = r.start(ctx)
-	}
-	for err == nil {
-		if err = cmp.Or(ctx.Err(), method.step(ctx, r)); err == nil {
-			err = r.endStep()
-		}
-		if m, ok := method.(*restarting); ok && err != nil {
-			err = m.after(ctx, r, err)
-		}
-	}
-	var reason halt
-	if r.averages() && (errors.Is(err, ErrBudget) || errors.As(err, &reason) && Status(reason) != Stopped) {
-		return cmp.Or(r.average(ctx), err)
-	}
-	return err
-}
-
-// conclude turns what ended a run into its result.
-func (r *run) conclude(ctx context.Context, err error) (Result, error) {
-	result := Result{X: r.frame.outer(r.bestX), Value: r.best, Queries: r.counter.Queries, Steps: r.steps, Status: Failed}
-	if r.bestX == nil {
-		result.Value = math.NaN()
-	} else {
-		result.Noise = r.noticeableNoise()
-	}
-	var reason halt
-	switch {
-	case errors.As(err, &reason):
-		result.Status, err = Status(reason), nil
-	case errors.Is(err, ErrBudget):
-		result.Status, err = BudgetSpent, nil
-	case ctx.Err() != nil:
-		result.Status, err = Canceled, ctx.Err()
-	}
-	if result.Status == Converged && result.Noise > r.settings.Tolerance {
-		result.Status = Noisy
-	}
-	if err == nil && result.Status != Stopped && r.rejected > 0 && !r.foundOther {
-		result.Status, err = Failed, fmt.Errorf("%w at any point tried but the start", ErrNotFinite)
-	}
-	return result, err
+	r := search.NewRun(objective, x0, settings.options(x0))
+	return conclude(ctx, r, descend(ctx, r, settings))
 }

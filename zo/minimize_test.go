@@ -13,6 +13,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/zo-sah/zosah/internal/blackbox"
+	"github.com/zo-sah/zosah/zo/internal/numeric"
+	"github.com/zo-sah/zosah/zo/internal/zotest"
 )
 
 func eachMethod(t *testing.T, test func(t *testing.T, settings Settings)) {
@@ -21,7 +23,7 @@ func eachMethod(t *testing.T, test func(t *testing.T, settings Settings)) {
 	}
 }
 
-func mustMinimize(t *testing.T, f function, x0 []float64, settings Settings) Result {
+func mustMinimize(t *testing.T, f zotest.Function, x0 []float64, settings Settings) Result {
 	t.Helper()
 	result, err := Minimize(t.Context(), f, x0, settings)
 	require.NoError(t, err)
@@ -32,10 +34,10 @@ func TestEveryMethodDescendsInEveryDimension(t *testing.T) {
 	eachMethod(t, func(t *testing.T, settings Settings) {
 		for _, dim := range []int{1, 2, 3, 7, 16} {
 			x0 := make([]float64, dim)
-			result := mustMinimize(t, bowl, x0, settings)
+			result := mustMinimize(t, zotest.Bowl, x0, settings)
 			limit := 1e-2
 			if settings.Method == MethodCMAES { // gonum's is slow to narrow its distribution
-				limit = 0.9 * bowl(x0)
+				limit = 0.9 * zotest.Bowl(x0)
 			}
 			assert.Less(t, result.Value, limit, "%d coordinates", dim)
 			assert.Equal(t, make([]float64, dim), x0, "the start is left alone")
@@ -48,14 +50,14 @@ func TestTheBudgetHoldsAndTheResultIsTheBestQuery(t *testing.T) {
 		for settings.Queries = 1; settings.Queries < 90; settings.Queries++ {
 			var values []float64
 			result := mustMinimize(t, func(x []float64) float64 {
-				values = append(values, rosenbrock(x))
+				values = append(values, zotest.Rosenbrock(x))
 				clear(x) // allowed
 				return values[len(values)-1]
 			}, []float64{-1.2, 1, 0.5}, settings)
 			require.LessOrEqual(t, result.Queries, settings.Queries)
 			require.Len(t, values, int(result.Queries))
 			require.Equal(t, slices.Min(values), result.Value)
-			require.Equal(t, rosenbrock(result.X), result.Value)
+			require.Equal(t, zotest.Rosenbrock(result.X), result.Value)
 			require.Equal(t, BudgetSpent, result.Status)
 		}
 	})
@@ -65,11 +67,11 @@ func TestOnlyTheSeedDecidesTheResult(t *testing.T) {
 	eachMethod(t, func(t *testing.T, settings Settings) {
 		x0 := slices.Repeat([]float64{3}, 24)
 		settings.Queries = 300
-		alone := mustMinimize(t, rosenbrock, x0, settings)
+		alone := mustMinimize(t, zotest.Rosenbrock, x0, settings)
 		settings.Workers = 4
-		assert.Equal(t, alone, mustMinimize(t, rosenbrock, x0, settings))
+		assert.Equal(t, alone, mustMinimize(t, zotest.Rosenbrock, x0, settings))
 		if settings.Seed++; settings.Method != MethodLBFGS { // which draws nothing
-			assert.NotEqual(t, alone.X, mustMinimize(t, rosenbrock, x0, settings).X)
+			assert.NotEqual(t, alone.X, mustMinimize(t, zotest.Rosenbrock, x0, settings).X)
 		}
 	})
 }
@@ -83,7 +85,7 @@ func TestWorkersEvaluateAtOnce(t *testing.T) {
 			meeting.Done()
 			meeting.Wait()
 		}
-		return bowl(x)
+		return zotest.Bowl(x)
 	}, make([]float64, 4), Settings{Workers: 3})
 	assert.Equal(t, calls.Load(), result.Queries)
 }
@@ -92,17 +94,17 @@ func TestReasonsToStop(t *testing.T) {
 	eachMethod(t, func(t *testing.T, settings Settings) {
 		var seen []Progress
 		settings.Callback = func(p Progress) bool {
-			assert.Equal(t, rosenbrock(p.X), p.Value)
+			assert.Equal(t, zotest.Rosenbrock(p.X), p.Value)
 			seen = append(seen, p)
 			return p.Step == 3
 		}
-		result := mustMinimize(t, rosenbrock, rosenbrockStart, settings)
+		result := mustMinimize(t, zotest.Rosenbrock, zotest.RosenbrockStart, settings)
 		require.Len(t, seen, 4)
 		assert.EqualValues(t, 1, seen[0].Queries)
 		assert.Equal(t, Result{X: result.X, Value: seen[3].Best, Queries: seen[3].Queries, Steps: 3, Status: Stopped}, result)
 
 		settings.Callback = nil
-		assert.Equal(t, Converged, mustMinimize(t, func([]float64) float64 { return 7 }, rosenbrockStart, Settings{
+		assert.Equal(t, Converged, mustMinimize(t, func([]float64) float64 { return 7 }, zotest.RosenbrockStart, Settings{
 			Method: settings.Method, Queries: 1e6,
 		}).Status)
 
@@ -112,15 +114,15 @@ func TestReasonsToStop(t *testing.T) {
 			if calls++; calls == 40 {
 				cancel()
 			}
-			return rosenbrock(x)
-		}, rosenbrockStart, settings)
+			return zotest.Rosenbrock(x)
+		}, zotest.RosenbrockStart, settings)
 		require.ErrorIs(t, err, context.Canceled)
-		assert.Equal(t, Result{X: result.X, Value: rosenbrock(result.X), Queries: 40, Steps: result.Steps, Status: Canceled}, result)
+		assert.Equal(t, Result{X: result.X, Value: zotest.Rosenbrock(result.X), Queries: 40, Steps: result.Steps, Status: Canceled}, result)
 	})
 }
 
 func TestToleranceEndsARunSooner(t *testing.T) {
-	quartic := func(x []float64) float64 { return square(bowl(x)) }
+	quartic := func(x []float64) float64 { return zotest.Square(zotest.Bowl(x)) }
 	tight := mustMinimize(t, quartic, make([]float64, 4), Settings{})
 	loose := mustMinimize(t, quartic, make([]float64, 4), Settings{Tolerance: 1e-4})
 	assert.Equal(t, Converged, loose.Status)
@@ -136,8 +138,8 @@ func TestAFailingObjectiveKeepsTheBestPoint(t *testing.T) {
 			if len(values) == 37 {
 				return 0, broken
 			}
-			values = append(values, bowl(x))
-			return bowl(x), nil
+			values = append(values, zotest.Bowl(x))
+			return zotest.Bowl(x), nil
 		}, 1), make([]float64, 5), settings)
 		require.ErrorIs(t, err, broken)
 		assert.Equal(t, Result{X: result.X, Value: slices.Min(values), Queries: 37, Steps: result.Steps, Status: Failed}, result)
@@ -147,11 +149,11 @@ func TestAFailingObjectiveKeepsTheBestPoint(t *testing.T) {
 func TestValuesThatAreNotFiniteAreRejected(t *testing.T) {
 	eachMethod(t, func(t *testing.T, settings Settings) {
 		for _, bad := range []float64{math.NaN(), math.Inf(1), math.Inf(-1)} {
-			unless := func(good func(x []float64) bool) function {
+			unless := func(good func(x []float64) bool) zotest.Function {
 				return func(x []float64) float64 {
-					require.True(t, allFinite(x))
+					require.True(t, numeric.AllFinite(x))
 					if good(x) {
-						return bowl(x)
+						return zotest.Bowl(x)
 					}
 					return bad
 				}
@@ -162,18 +164,18 @@ func TestValuesThatAreNotFiniteAreRejected(t *testing.T) {
 			assert.ErrorContains(t, err, "at the start")
 			assert.Nil(t, result.X)
 
-			result, err = Minimize(t.Context(), unless(func(x []float64) bool { return extent(x) == 0 }), x0, settings)
+			result, err = Minimize(t.Context(), unless(func(x []float64) bool { return numeric.Extent(x) == 0 }), x0, settings)
 			require.ErrorIs(t, err, ErrNotFinite, "only the start has a value")
 			assert.Equal(t, Result{X: x0, Value: 3, Queries: result.Queries, Steps: result.Steps, Status: Failed}, result)
 
 			calls := 0
 			result, _ = Minimize(t.Context(), unless(func([]float64) bool { calls++; return calls < 9 }), x0, settings)
 			assert.NotEqual(t, Converged, result.Status, "the function broke down")
-			assert.Equal(t, bowl(result.X), result.Value)
+			assert.Equal(t, zotest.Bowl(result.X), result.Value)
 
 			result = mustMinimize(t, unless(func(x []float64) bool { return x[0] <= 0.5 }), x0, settings)
 			assert.Less(t, result.Value, 3.0, "behind a wall")
-			assert.Equal(t, bowl(result.X), result.Value)
+			assert.Equal(t, zotest.Bowl(result.X), result.Value)
 			assert.LessOrEqual(t, result.X[0], 0.5)
 		}
 	})
@@ -182,7 +184,7 @@ func TestValuesThatAreNotFiniteAreRejected(t *testing.T) {
 func TestAnUnboundedFunctionEndsWithAFiniteResult(t *testing.T) {
 	eachMethod(t, func(t *testing.T, settings Settings) {
 		result := mustMinimize(t, func(x []float64) float64 { return -x[0]*x[0] - x[1] }, []float64{1, 1}, settings)
-		assert.True(t, finite(result.Value) && allFinite(result.X), result)
+		assert.True(t, numeric.Finite(result.Value) && numeric.AllFinite(result.X), result)
 		assert.Less(t, result.Value, -2.0)
 	})
 }
@@ -194,28 +196,26 @@ func TestSenselessSettingsAreRefused(t *testing.T) {
 		"period": {Period: -1}, "kappa": {Kappa: math.Inf(1)},
 		"directions": {Method: MethodRSPG, Size: 1e9, Queries: 1e9},
 	} {
-		result, err := Minimize(t.Context(), bowl, []float64{0}, settings)
+		result, err := Minimize(t.Context(), zotest.Bowl, []float64{0}, settings)
 		require.ErrorContains(t, err, message)
 		assert.Equal(t, Failed, result.Status)
 	}
 	for message, x0 := range map[string][]float64{"no coordinates": nil, "not finite": {math.NaN()}, "at most 5000": make([]float64, 5001)} {
-		_, err := Minimize(t.Context(), bowl, x0, Settings{Method: MethodCMAES})
+		_, err := Minimize(t.Context(), zotest.Bowl, x0, Settings{Method: MethodCMAES})
 		require.ErrorContains(t, err, message)
 	}
 	_, err := Minimize(t.Context(), nil, []float64{0}, Settings{})
 	require.ErrorContains(t, err, "nil")
 }
 
-func TestArmijoHalvesFromOne(t *testing.T) {
-	var tried []float64
-	r, _ := startRun(t, func(x []float64) float64 { tried = append(tried, x[0]); return x[0] * x[0] }, []float64{1}, Settings{Paper: true})
-	// The third trial is lower than the start, but not by enough.
-	require.NoError(t, r.search(t.Context(), []float64{2}, []float64{7.9996}, 0))
-	assert.InDeltaSlice(t, []float64{1, -6.9996, -2.9998, -0.9999, 0.00005}, tried, 1e-12)
-	assert.Equal(t, 0.125, r.stepLength)
+func TestAdaMMWaitsForItsMomentumToTurn(t *testing.T) {
+	for seed := range uint64(10) {
+		result := mustMinimize(t, zotest.Rosenbrock, zotest.RosenbrockStart, Settings{Method: MethodAdaMM, Queries: 201, Seed: seed})
+		assert.Equal(t, BudgetSpent, result.Status)
+	}
+}
 
-	x := slices.Clone(r.x)
-	require.NoError(t, r.search(t.Context(), []float64{-1}, []float64{-1}, 0.1))
-	assert.Equal(t, x, r.x, "no trial was lower")
-	assert.Equal(t, x, r.base)
+func TestThePeersSolveRosenbrock(t *testing.T) {
+	assert.Less(t, mustMinimize(t, zotest.Rosenbrock, zotest.RosenbrockStart, Settings{Method: MethodLBFGS, Queries: 201}).Value, 1e-8)
+	assert.Less(t, mustMinimize(t, zotest.Rosenbrock, zotest.RosenbrockStart, Settings{Method: MethodCMAES}).Value, 1e-8)
 }

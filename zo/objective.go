@@ -2,10 +2,10 @@ package zo
 
 import (
 	"context"
-	"errors"
-	"math"
 
 	"github.com/zo-sah/zosah/query"
+	"github.com/zo-sah/zosah/zo/internal/numeric"
+	"github.com/zo-sah/zosah/zo/internal/search"
 )
 
 // A Move is an offset from a point: a few coordinates, or a dense direction.
@@ -16,9 +16,9 @@ type Objective = query.Objective
 
 var (
 	// ErrBudget is a Counter's answer to queries that would pass its limit. None of them has been made.
-	ErrBudget = errors.New("the query budget is spent")
+	ErrBudget = search.ErrBudget
 	// ErrNotFinite marks a NaN or an infinity where a method cannot go on without a number.
-	ErrNotFinite = errors.New("the objective is not finite")
+	ErrNotFinite = numeric.ErrNotFinite
 )
 
 // A Counter is an Objective that counts the queries that another one answers. A call that fails is not counted, so a
@@ -55,15 +55,4 @@ func (c *Counter) Changes(ctx context.Context, moves []Move, changes []float64) 
 
 func (c *Counter) affords(queries int) bool {
 	return c.Limit == 0 || int64(queries) <= c.Limit-c.Queries
-}
-
-func finite(v float64) bool { return math.Abs(v) <= math.MaxFloat64 }
-
-func allFinite(values []float64) bool {
-	for _, v := range values {
-		if !finite(v) {
-			return false
-		}
-	}
-	return true
 }

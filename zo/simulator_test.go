@@ -10,6 +10,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/zo-sah/zosah/zo/internal/zotest"
 )
 
 // These tests are about functions as simulators and devices give them. A bowl of 3 coordinates gets the trust region, and
@@ -23,11 +25,11 @@ func printed(format string) func(float64) float64 {
 }
 
 func TestNoiseIsNamedWithItsLevel(t *testing.T) {
-	rng := newRNG(1)
+	rng := zotest.NewRNG(1)
 	hashed := func(v float64) float64 {
 		hash := fnv.New64a()
 		fmt.Fprint(hash, v)
-		return v + 1e-4*newRNG(hash.Sum64()).NormFloat64()
+		return v + 1e-4*zotest.NewRNG(hash.Sum64()).NormFloat64()
 	}
 	for name, c := range map[string]struct {
 		disturb func(float64) float64
@@ -41,22 +43,22 @@ func TestNoiseIsNamedWithItsLevel(t *testing.T) {
 		"repeatable":   {hashed, 1e-4},
 	} {
 		for _, dim := range []int{3, 30} {
-			rng = newRNG(1)
-			result := mustMinimize(t, func(x []float64) float64 { return c.disturb(2 + bowl(x)) }, make([]float64, dim), Settings{Queries: 1e5})
+			rng = zotest.NewRNG(1)
+			result := mustMinimize(t, func(x []float64) float64 { return c.disturb(2 + zotest.Bowl(x)) }, make([]float64, dim), Settings{Queries: 1e5})
 			label := fmt.Sprint(name, " in ", dim)
 			assert.Equal(t, Noisy, result.Status, label)
 			assert.InDelta(t, 0, math.Log2(result.Noise/c.level), 1.5, label)
-			assert.Less(t, bowl(result.X), float64(dim)*c.level, label)
+			assert.Less(t, zotest.Bowl(result.X), float64(dim)*c.level, label)
 		}
 	}
 }
 
 func TestRelativeNoiseDoesNotHideAMinimumOfZero(t *testing.T) {
-	rng := newRNG(1)
+	rng := zotest.NewRNG(1)
 	for _, disturb := range []func(float64) float64{printed("%.6g"), func(v float64) float64 { return v * (1 + 1e-3*rng.NormFloat64()) }} {
-		result := mustMinimize(t, func(x []float64) float64 { return disturb(rosenbrock(x)) }, rosenbrockStart, Settings{})
+		result := mustMinimize(t, func(x []float64) float64 { return disturb(zotest.Rosenbrock(x)) }, zotest.RosenbrockStart, Settings{})
 		assert.Equal(t, Converged, result.Status)
-		assert.Less(t, rosenbrock(result.X), 1e-18)
+		assert.Less(t, zotest.Rosenbrock(result.X), 1e-18)
 	}
 }
 
@@ -65,31 +67,31 @@ func TestTheValueUnderNoiseIsNoLuckyDraw(t *testing.T) {
 		const runs = 16
 		bias := 0.0
 		for seed := range uint64(runs) {
-			rng, calls := newRNG(seed), int64(0)
+			rng, calls := zotest.NewRNG(seed), int64(0)
 			result := mustMinimize(t, func(x []float64) float64 {
 				calls++
-				return bowl(x) + 0.1*rng.NormFloat64()
+				return zotest.Bowl(x) + 0.1*rng.NormFloat64()
 			}, make([]float64, dim), Settings{Queries: int64(100 * dim), Seed: seed})
 			require.Equal(t, calls, result.Queries)
 			require.LessOrEqual(t, calls, int64(100*dim))
-			bias += (result.Value - bowl(result.X)) / runs
+			bias += (result.Value - zotest.Bowl(result.X)) / runs
 		}
 		assert.InDelta(t, 0, bias, 0.03, "the least draw is about 0.25 too low")
 	}
 }
 
 func TestThePapersSettingsDoNotCallNoiseConvergence(t *testing.T) {
-	rng := newRNG(1)
-	result := mustMinimize(t, func(x []float64) float64 { return bowl(x) + rng.NormFloat64() }, make([]float64, 3), Settings{Paper: true})
+	rng := zotest.NewRNG(1)
+	result := mustMinimize(t, func(x []float64) float64 { return zotest.Bowl(x) + rng.NormFloat64() }, make([]float64, 3), Settings{Paper: true})
 	assert.Equal(t, Noisy, result.Status)
 }
 
 func TestNoPointOutsideTheBoundsIsEvaluated(t *testing.T) {
 	eachMethod(t, func(t *testing.T, settings Settings) {
-		rng := newRNG(2)
+		rng := zotest.NewRNG(2)
 		for trial := range 12 {
 			dim := []int{2, 5, 26}[trial%3]
-			x0, lower, upper := make([]float64, dim), normalVector(rng, dim), make([]float64, dim)
+			x0, lower, upper := make([]float64, dim), zotest.NormalVector(rng, dim), make([]float64, dim)
 			for i := range x0 {
 				upper[i] = lower[i] + []float64{1, 1e-9, 0, 2.7, math.Inf(1)}[(i+trial/3*min(i, 1))%5]*rng.Float64()
 				x0[i] = []float64{lower[i], min(upper[i], lower[i]+3)}[rng.IntN(2)]
@@ -102,22 +104,22 @@ func TestNoPointOutsideTheBoundsIsEvaluated(t *testing.T) {
 				for i, v := range x {
 					require.True(t, lower[i] <= v && v <= upper[i], "trial %d: %v is not in [%v, %v]", trial, v, lower[i], upper[i])
 				}
-				return bowl(x)
+				return zotest.Bowl(x)
 			}, x0, settings)
-			assert.Equal(t, bowl(result.X), result.Value)
+			assert.Equal(t, zotest.Bowl(result.X), result.Value)
 		}
 	})
 }
 
 func TestTheLeastPointWithinBoundsIsFound(t *testing.T) {
-	rng := newRNG(3)
+	rng := zotest.NewRNG(3)
 	for trial := range 12 {
 		dim := []int{1, 3, 6, 30}[trial%4]
 		eigenvalues := make([]float64, dim)
 		for i := range eigenvalues {
 			eigenvalues[i] = math.Pow(100, rng.Float64())
 		}
-		curved, tilt := quadratic(rotated(rng, eigenvalues...)), linear(normalVector(rng, dim))
+		curved, tilt := zotest.Quadratic(zotest.Rotated(rng, eigenvalues...)), zotest.Linear(zotest.NormalVector(rng, dim))
 		f := func(x []float64) float64 { return curved(x) + 20*tilt(x) }
 		result := mustMinimize(t, f, slices.Repeat([]float64{1}, dim), Settings{Lower: []float64{0}, Upper: []float64{1}})
 		assert.NotEqual(t, Blocked, result.Status)
@@ -133,7 +135,7 @@ func TestTheLeastPointWithinBoundsIsFound(t *testing.T) {
 
 func TestCoordinatesInTheirOwnUnits(t *testing.T) {
 	for _, dim := range []int{2, 30} {
-		f := func(x []float64) float64 { return bowl(append([]float64{x[0] / 2e5, x[1] / 3e-6}, x[2:]...)) }
+		f := func(x []float64) float64 { return zotest.Bowl(append([]float64{x[0] / 2e5, x[1] / 3e-6}, x[2:]...)) }
 		want, scale := slices.Repeat([]float64{1}, dim), slices.Repeat([]float64{1}, dim)
 		want[0], want[1], scale[0], scale[1] = 2e5, 3e-6, 1e5, 1e-6
 		for _, c := range []struct{ x0, scale []float64 }{{scale, nil}, {make([]float64, dim), scale}} {
@@ -145,20 +147,20 @@ func TestCoordinatesInTheirOwnUnits(t *testing.T) {
 
 func TestAStartThatIsNoGuideToTheSize(t *testing.T) {
 	for _, x0 := range [][]float64{{1e-12, 2, 3}, {1e-300, -1e-9, 0}, {1e9, 0, 0}} {
-		result := mustMinimize(t, bowl, x0, Settings{})
+		result := mustMinimize(t, zotest.Bowl, x0, Settings{})
 		assert.Equal(t, Converged, result.Status, x0)
 		assert.Less(t, result.Value, 1e-20, x0)
 	}
 }
 
 func TestARestartLeavesAPlateau(t *testing.T) {
-	f := func(x []float64) float64 { return min(math.Pi+square(x[0])/100, 400*square(x[0]-1)) }
+	f := func(x []float64) float64 { return min(math.Pi+zotest.Square(x[0])/100, 400*zotest.Square(x[0]-1)) }
 	result := mustMinimize(t, f, []float64{0}, Settings{})
 	assert.InDelta(t, 1, result.X[0], 1e-6)
 }
 
 func TestACoordinateWithoutEffectKeepsItsStart(t *testing.T) {
-	result := mustMinimize(t, func(x []float64) float64 { return 1 + rosenbrock(x[:2]) }, []float64{-1.2, 1, 7}, Settings{})
+	result := mustMinimize(t, func(x []float64) float64 { return 1 + zotest.Rosenbrock(x[:2]) }, []float64{-1.2, 1, 7}, Settings{})
 	assert.InDeltaSlice(t, []float64{1, 1, 7}, result.X, 1e-6)
 }
 
@@ -168,7 +170,7 @@ func TestSenselessBoundsAndScalesAreRefused(t *testing.T) {
 		"coordinate 2 starts at 0": {Lower: []float64{0, 1}}, "fix every": {Lower: []float64{0}, Upper: []float64{0}},
 		"scale must be positive": {Scale: []float64{1, 0}}, "for training networks": {Curvature: CurvaturePooled},
 	} {
-		_, err := Minimize(t.Context(), bowl, make([]float64, 2), settings)
+		_, err := Minimize(t.Context(), zotest.Bowl, make([]float64, 2), settings)
 		assert.ErrorContains(t, err, message)
 	}
 }
