@@ -1,19 +1,77 @@
 package dataset
 
 import (
+	"cmp"
 	"context"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
 
 	"github.com/zo-sah/zosah/dataset/internal/picture"
+	"github.com/zo-sah/zosah/imageset"
+	"github.com/zo-sah/zosah/internal/datafile"
 )
 
-// ReadImage decodes an image file into its red, green and blue planes of size x size bytes, as [imageset.Set] holds
-// them: upright, on white, and stretched to a square. Its error names the file.
-func ReadImage(ctx context.Context, path string, size int) ([]byte, error) {
-	return picture.Read(ctx, path, size)
+// ListImages returns the image files in and under a folder, by name, without those that are hidden. It follows links,
+// but not back into a folder above. Formats that cannot be read are listed too, so that reading reports them.
+func ListImages(ctx context.Context, dir string) ([]string, error) {
+	paths, err := listImages(ctx, dir, nil)
+	if err == nil && len(paths) == 0 {
+		err = fmt.Errorf("%s holds no image files", dir)
+	}
+	return paths, err
 }
 
-// ReadImages is [ReadImage] for many files, on all cores. It calls done after each, from any goroutine. Its error names
-// the files that cannot be read.
-func ReadImages(ctx context.Context, paths []string, size int, done func()) ([][]byte, error) {
-	return picture.ReadAll(ctx, paths, size, done)
+func listImages(ctx context.Context, dir string, above []os.FileInfo) (paths []string, err error) {
+	info, err := os.Stat(dir)
+	if err != nil || slices.ContainsFunc(above, func(parent os.FileInfo) bool { return os.SameFile(parent, info) }) {
+		return nil, err
+	}
+	entries, err := os.ReadDir(dir)
+	if err := cmp.Or(ctx.Err(), err); err != nil {
+		return nil, err
+	}
+	for _, entry := range entries {
+		switch path := filepath.Join(dir, entry.Name()); {
+		case datafile.IsHidden(entry.Name()):
+		case datafile.IsFolder(path, entry):
+			under, err := listImages(ctx, path, append(above, info))
+			if err != nil {
+				return nil, err
+			}
+			paths = append(paths, under...)
+		case picture.HasExtension(path) || picture.HasUnsupportedExtension(path):
+			paths = append(paths, path)
+		}
+	}
+	return paths, nil
+}
+
+// ReadImages decodes image files, on all cores, into red, green and blue planes as [imageset.Set] holds them: upright,
+// on white, and stretched to a square. It calls done, unless that is nil, after each and from any goroutine.
+//
+// Its error names the files that cannot be read. With [Options.SkipUnreadable] their images are nil instead.
+func ReadImages(ctx context.Context, paths []string, options Options, done func()) ([][]byte, error) {
+	if options.Log == nil {
+		options.Log = io.Discard
+	}
+	if options.ImageSize = cmp.Or(options.ImageSize, imageset.DefaultSize); options.ImageSize < 1 || options.ImageSize > MaxImageSize {
+		return nil, fmt.Errorf("the image size %d is outside the range 1 to %d", options.ImageSize, MaxImageSize)
+	}
+	reader := options.forReaders()
+	images, failures, err := picture.Each(ctx, len(paths), func(i int) ([]byte, error) {
+		if done != nil {
+			defer done()
+		}
+		return reader.Pictures().Read(ctx, paths[i])
+	})
+	if err == nil {
+		err = reader.Skip(failures)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return images, nil
 }

@@ -75,14 +75,19 @@ func (d Data) Read(ctx context.Context, log io.Writer) (*dataset.Contents, error
 	if err := d.Check(); err != nil {
 		return nil, err
 	}
+	return dataset.Read(ctx, d.Options(log))
+}
+
+// Options returns the flags as package dataset takes them.
+func (d Data) Options(log io.Writer) dataset.Options {
 	classMap := map[string]string{}
 	for old, name := range d.ClassMap {
 		classMap[strings.TrimSpace(old)] = strings.TrimSpace(name)
 	}
-	return dataset.Read(ctx, dataset.Options{
+	return dataset.Options{
 		Name: d.Name(), Path: d.Path, Mirror: d.Mirror, ImageSize: d.ImageSize, Only: d.Only, Legacy: d.Legacy,
 		LabelColumn: d.LabelColumn, ClassMap: classMap, SkipUnreadable: d.SkipUnreadable, Log: log,
-	})
+	}
 }
 
 // Open reads a training set and a test set. The seed divides files that have one split only.

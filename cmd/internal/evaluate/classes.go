@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strconv"
 
 	"github.com/zo-sah/zosah/cifar"
 	"github.com/zo-sah/zosah/classifier"
@@ -29,14 +28,17 @@ type matching struct {
 	assumed           bool     // that they are CIFAR's
 }
 
-// matchClasses returns the output of the model that stands for each of the data's classes.
-func (o *options) matchClasses(model *classifier.Model, dataName string, classes []string, stderr io.Writer) ([]int, error) {
+func (o *options) newMatching(model *classifier.Model, dataName string, classes []string) matching {
 	m := matching{weights: o.weights, dataName: dataName, classes: classes, outputs: model.Network.Classes(), names: model.Classes}
 	if m.names == nil && dataName != imageset.Demo && cifar.OfficialClasses(dataName) == nil {
 		m.names = cifar.OfficialClasses(cifarName(model))
 		m.assumed = m.names != nil
 	}
-	way := o.match
+	return m
+}
+
+// match returns the output of the model that stands for each of the data's classes. The way may be empty.
+func (m matching) match(way string, stderr io.Writer) ([]int, error) {
 	if way == "" {
 		var err error
 		if way, err = m.choose(stderr); err != nil {
@@ -54,11 +56,11 @@ func (o *options) matchClasses(model *classifier.Model, dataName string, classes
 		return m.byName(), nil
 	case byNumber:
 		if m.byNumber() == nil {
-			return nil, fmt.Errorf("the data's classes (%s) are not numbers from 0 to %d", classnames.List(classes), m.outputs-1)
+			return nil, fmt.Errorf("the data's classes (%s) are not numbers from 0 to %d", classnames.List(m.classes), m.outputs-1)
 		}
 		return m.byNumber(), nil
 	}
-	if len(classes) != m.outputs {
+	if len(m.classes) != m.outputs {
 		return nil, m.countError()
 	}
 	return m.byOrder(), nil
@@ -160,19 +162,14 @@ func (m matching) unknownError() error {
 	return fmt.Errorf("%s no class named %s: %s", m.owner(), classnames.List(m.unknown()), advice)
 }
 
-// underOutputs returns the set with the model's outputs as its labels. Classes keep the data's names.
-func underOutputs(set *imageset.Set, outputs []int, count int) (*imageset.Set, error) {
-	numbers, names := make([]string, count), make([]string, count)
-	for output := range numbers {
-		numbers[output] = strconv.Itoa(output)
+// outputNames names the model's outputs: as the data do, or else as the model does.
+func (m matching) outputNames(outputs []int) []string {
+	names := slices.Clone(m.names)
+	for output := len(names); output < m.outputs; output++ {
+		names = append(names, unnamed(output))
 	}
-	classes := set.Classes()
 	for label, output := range outputs {
-		names[output], classes[label] = classes[label], numbers[output]
+		names[output] = m.classes[label]
 	}
-	set, err := set.WithClasses(classes).Relabel(numbers)
-	if err != nil {
-		return nil, err
-	}
-	return set.WithClasses(names), nil
+	return names
 }

@@ -1,11 +1,14 @@
 package evaluate
 
 import (
+	"bytes"
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"math"
+	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -18,8 +21,9 @@ import (
 	"github.com/zo-sah/zosah/classifier/accuracy"
 	"github.com/zo-sah/zosah/dataset"
 	"github.com/zo-sah/zosah/imageset"
+	"github.com/zo-sah/zosah/internal/atomicfile"
 	"github.com/zo-sah/zosah/internal/progress"
-	"github.com/zo-sah/zosah/nn"
+	"github.com/zo-sah/zosah/internal/shell"
 )
 
 type guess struct {
@@ -33,12 +37,12 @@ type prediction struct {
 	Classes []guess `json:"classes"`
 }
 
-// classify prints the likeliest classes of the image files.
+// chunkImages is how many image files are held in memory at once.
+const chunkImages = 2048
+
+// classify gives the likeliest classes of the image files, and of those in the folders.
 func (o *options) classify(ctx context.Context, model *classifier.Model, stdout, stderr io.Writer) error {
-	paths := o.flags.Args()
-	bar := progress.New(stderr, "reading images", 0, int64(len(paths)))
-	images, err := dataset.ReadImages(ctx, paths, nn.ImageSize, func() { bar.Add(1) })
-	bar.Close()
+	paths, err := listImages(ctx, o.images)
 	if err != nil {
 		return err
 	}
@@ -50,27 +54,80 @@ func (o *options) classify(ctx context.Context, model *classifier.Model, stdout,
 	if err != nil {
 		return err
 	}
-	set, err := imageset.NewSet(images, make([]int, len(images)), classes)
+	predictions, err := o.predict(ctx, model, paths, classes, stderr)
 	if err != nil {
 		return err
 	}
-	predictions := make([]prediction, len(paths))
-	err = accuracy.EachLogits(ctx, model, set, accuracy.Settings{Workers: o.workers}, func(image int, logits []float64) {
-		predictions[image] = prediction{paths[image], likeliest(logits, classes, o.top)}
-	})
-	if err != nil {
-		return err
+	if o.csv != "" {
+		if err := atomicfile.Write(o.csv, predictionsCSV(predictions)); err != nil {
+			return err
+		}
+		fmt.Fprintf(stderr, "The predictions for %s are in %s\n", progress.Plural(len(predictions), "image"), shell.Printable(o.csv))
 	}
-	if slices.ContainsFunc(predictions, func(p prediction) bool { return math.IsNaN(p.Classes[0].Probability) }) {
-		return errOverflow
-	}
-	if o.json {
+	switch {
+	case o.json:
 		return printJSON(stdout, struct {
 			header
 			Images []prediction `json:"images"`
 		}{head, predictions})
+	case o.csv == "":
+		return printPredictions(stdout, predictions)
 	}
-	return printPredictions(stdout, predictions)
+	return nil
+}
+
+// listImages replaces each folder among the names by its image files.
+func listImages(ctx context.Context, names []string) (paths []string, err error) {
+	for _, name := range names {
+		found := []string{name}
+		if info, err := os.Stat(name); err == nil && info.IsDir() {
+			if found, err = dataset.ListImages(ctx, name); err != nil {
+				return nil, err
+			}
+		}
+		paths = append(paths, found...)
+	}
+	return paths, nil
+}
+
+// predict leaves out the files that --skip-unreadable skips.
+func (o *options) predict(ctx context.Context, model *classifier.Model, paths, classes []string, stderr io.Writer) ([]prediction, error) {
+	var skipped bytes.Buffer
+	defer func() { _, _ = skipped.WriteTo(stderr) }() // once the bar is gone
+	bar := progress.New(stderr, "images", 0, int64(len(paths)))
+	defer bar.Close()
+	var predictions []prediction
+	for chunk := range slices.Chunk(paths, chunkImages) {
+		images, err := dataset.ReadImages(ctx, chunk, o.data.Options(&skipped), func() { bar.Add(1) })
+		if err != nil {
+			return nil, err
+		}
+		first := len(predictions)
+		for i, image := range images {
+			if image != nil {
+				predictions = append(predictions, prediction{Path: chunk[i]})
+			}
+		}
+		if images = slices.DeleteFunc(images, func(image []byte) bool { return image == nil }); len(images) == 0 {
+			continue
+		}
+		set, err := imageset.NewSet(images, make([]int, len(images)), classes)
+		if err == nil {
+			err = accuracy.EachLogits(ctx, model, set, accuracy.Settings{Workers: o.workers}, func(image int, logits []float64) {
+				predictions[first+image].Classes = likeliest(logits, classes, o.top)
+			})
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	switch {
+	case len(predictions) == 0:
+		return nil, errors.New("none of the images can be read")
+	case slices.ContainsFunc(predictions, func(p prediction) bool { return math.IsNaN(p.Classes[0].Probability) }):
+		return nil, errOverflow
+	}
+	return predictions, nil
 }
 
 // classNames returns the weights' own names, or else those of the data that the flags name, or else CIFAR's, or else
@@ -98,10 +155,12 @@ func (o *options) classNames(ctx context.Context, model *classifier.Model, stder
 		return names, nil, nil
 	}
 	for label := range count {
-		names = append(names, "class "+strconv.Itoa(label))
+		names = append(names, unnamed(label))
 	}
 	return names, nil, nil
 }
+
+func unnamed(output int) string { return "class " + strconv.Itoa(output) }
 
 func likeliest(logits []float64, classes []string, top int) []guess {
 	guesses := make([]guess, len(logits))
@@ -116,9 +175,9 @@ func likeliest(logits []float64, classes []string, top int) []guess {
 func printPredictions(stdout io.Writer, predictions []prediction) error {
 	table := tabwriter.NewWriter(stdout, 0, 0, 2, ' ', 0)
 	for _, p := range predictions {
-		cells := []string{p.Path}
+		cells := []string{shell.Printable(p.Path)}
 		for _, g := range p.Classes {
-			cells = append(cells, fmt.Sprintf("%s %.1f%%", g.Class, 100*g.Probability))
+			cells = append(cells, fmt.Sprintf("%s %.1f%%", shell.Printable(g.Class), 100*g.Probability))
 		}
 		fmt.Fprintln(table, strings.Join(cells, "\t"))
 	}

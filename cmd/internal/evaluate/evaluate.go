@@ -2,12 +2,17 @@
 package evaluate
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"os"
+	"path/filepath"
+	"regexp"
 	"slices"
+	"strings"
 
 	"github.com/spf13/pflag"
 
@@ -20,7 +25,11 @@ import (
 
 const usage = `Usage:
   zosah evaluate --weights FILE --data PATH | --dataset NAME    accuracy on a data set
-  zosah evaluate --weights FILE IMAGE...                        each image's likeliest classes`
+  zosah evaluate --weights FILE IMAGE|FOLDER...                 each image's likeliest classes
+
+Examples:
+  zosah evaluate --weights runs/pets --data pets --by-class --confusion confusion.png
+  zosah evaluate --weights runs/pets new-photos --csv predictions.csv`
 
 var splitNames = []string{"train", "test", "both", "all"}
 
@@ -33,6 +42,10 @@ type options struct {
 	seed          uint64
 	top, workers  int
 	byClass, json bool
+	// confusion and csv are files to write.
+	confusion, csv string
+	// images are the files and folders to classify. Without them the model is scored on a data set.
+	images []string
 }
 
 // Command is "zosah evaluate".
@@ -49,7 +62,13 @@ func (o *options) run(ctx context.Context, stdout, stderr io.Writer) error {
 	if err != nil {
 		return err
 	}
-	if o.flags.NArg() > 0 {
+	for _, output := range []string{o.confusion, o.csv} { // before the work, which a bad path would waste
+		if err := os.MkdirAll(filepath.Dir(output), 0o755); err != nil {
+			return err
+		}
+	}
+	o.data.ImageSize = model.Network.ImageSize()
+	if len(o.images) > 0 {
 		err = o.classify(ctx, model, stdout, stderr)
 	} else {
 		err = o.score(ctx, model, stdout, stderr)
@@ -70,10 +89,12 @@ func newOptions(flags *pflag.FlagSet) *options {
 	cli.Choices(flags, "split", splitNames...)
 	flags.StringVar(&o.match, "match", "", "`way` to match the data's classes with the model's: name, number or order (default: what the names show)")
 	cli.Choices(flags, "match", byName, byNumber, byOrder)
-	flags.BoolVar(&o.byClass, "by-class", false, "give each class's accuracy too")
+	flags.BoolVar(&o.byClass, "by-class", false, "give each class's recall, precision and F1 too")
+	flags.StringVar(&o.confusion, "confusion", "", "draw the confusion matrix in a `file` named *.png or *.svg")
 	flags.Uint64Var(&o.seed, "seed", 1, "seed that divides data of one split as training does (default: the one saved with the weights, for their own data)")
 	flags.Lookup("seed").DefValue = "0"
-	flags.IntVar(&o.top, "top", 3, "classes to print for each IMAGE")
+	flags.IntVar(&o.top, "top", 3, "`number` of classes to give for each image")
+	flags.StringVar(&o.csv, "csv", "", "write each image's classes to a `file` named *.csv")
 	o.normalization.AddTo(flags)
 	flags.IntVar(&o.workers, "workers", 0, "goroutines (default: one a core)")
 	flags.BoolVar(&o.json, "json", false, "print the result as JSON")
@@ -81,12 +102,15 @@ func newOptions(flags *pflag.FlagSet) *options {
 }
 
 func (o *options) check() error {
-	images := o.flags.NArg() > 0
+	if o.images = o.flags.Args(); len(o.images) == 0 && o.csv != "" && o.data.Path != "" {
+		o.images, o.data.Path, o.data.Dataset = []string{o.data.Path}, "", ""
+	}
+	images := len(o.images) > 0
 	switch {
 	case o.weights == "":
 		return cli.Usagef("--weights is needed (see --help)")
 	case !images && o.data.Dataset == "" && o.data.Path == "":
-		return cli.Usagef("name the images: --dataset, --data or image files (see --help)")
+		return cli.Usagef("name the images: --dataset, --data, or image files or folders (see --help)")
 	case !slices.Contains(splitNames, o.split):
 		return cli.Usagef("--split is train, test, both or all, not %q", o.split)
 	case !slices.Contains([]string{"", byName, byNumber, byOrder}, o.match):
@@ -95,18 +119,31 @@ func (o *options) check() error {
 		return cli.Usagef("--top must be at least 1, not %d", o.top)
 	case o.workers < 0:
 		return cli.Usagef("--workers must not be negative")
-	case !images && o.flags.Changed("top"):
-		return cli.Usagef("--top applies to image files, not to a data set")
+	case o.flags.Changed("confusion") && !endsIn(o.confusion, ".png", ".svg"):
+		return cli.Usagef("--confusion takes a file named *.png or *.svg, not %q", o.confusion)
+	case o.confusion != "" && o.split == "both":
+		return cli.Usagef("--confusion draws one matrix: give --split train, test or all")
+	case o.flags.Changed("csv") && !endsIn(o.csv, ".csv"):
+		return cli.Usagef("--csv takes a file named *.csv, not %q", o.csv)
 	}
-	for _, name := range []string{"split", "by-class", "match"} {
+	for _, name := range []string{"top", "csv"} {
+		if !images && o.flags.Changed(name) {
+			return cli.Usagef("--%s applies to image files and folders, not to a data set", name)
+		}
+	}
+	for _, name := range []string{"split", "by-class", "confusion", "match"} {
 		if images && o.flags.Changed(name) {
-			return cli.Usagef("--%s applies to a data set, not to image files such as %q", name, o.flags.Arg(0))
+			return cli.Usagef("--%s applies to a data set, not to image files such as %q", name, o.images[0])
 		}
 	}
 	if err := o.data.Check(); err != nil {
 		return err
 	}
 	return o.normalization.Check()
+}
+
+func endsIn(path string, extensions ...string) bool {
+	return slices.Contains(extensions, strings.ToLower(filepath.Ext(path)))
 }
 
 // cifarName returns the name that CIFAR would have with the model's number of classes.
@@ -116,9 +153,10 @@ func cifarName(model *classifier.Model) string {
 
 // A header is what both kinds of JSON result say about the model.
 type header struct {
-	Model string     `json:"model"`
-	Mean  [3]float64 `json:"mean"`
-	Std   [3]float64 `json:"std"`
+	Model     string     `json:"model"`
+	ImageSize int        `json:"image_size"`
+	Mean      [3]float64 `json:"mean"`
+	Std       [3]float64 `json:"std"`
 	// Source says where Mean and Std came from.
 	Source string `json:"normalization"`
 }
@@ -129,14 +167,23 @@ func (o *options) normalize(model *classifier.Model, data *imageset.Dataset, std
 	if err != nil {
 		return header{}, err
 	}
-	fmt.Fprintf(stderr, "%s, %d classes. Normalisation: %v (%s).\n", model.Name(), model.Network.Classes(), model.Normalization, source)
-	return header{model.Name(), model.Normalization.Mean, model.Normalization.Std, source}, nil
+	fmt.Fprintf(stderr, "%s, %d classes, %dx%d pixels. Normalisation: %v (%s).\n",
+		model.Name(), model.Network.Classes(), o.data.ImageSize, o.data.ImageSize, model.Normalization, source)
+	return header{model.Name(), o.data.ImageSize, model.Normalization.Mean, model.Normalization.Std, source}, nil
 }
 
+// countList matches an indented list of whole numbers. No string has a line end in it.
+var countList = regexp.MustCompile(`\[(?:\n +\d+,?)+\n +\]`)
+
+// printJSON indents all but the rows of a matrix.
 func printJSON(stdout io.Writer, result any) error {
-	encoder := json.NewEncoder(stdout)
-	encoder.SetIndent("", "  ")
-	return encoder.Encode(result)
+	text, err := json.MarshalIndent(result, "", "  ")
+	if err != nil {
+		return err
+	}
+	text = countList.ReplaceAllFunc(text, func(list []byte) []byte { return bytes.Join(bytes.Fields(list), nil) })
+	_, err = stdout.Write(append(text, '\n'))
+	return err
 }
 
 var errOverflow = errors.New("the network's outputs overflow: its weights are damaged or have diverged")

@@ -69,7 +69,11 @@ func TestAccuracyMatchesClassesByNameAndKeepsTheSplit(t *testing.T) {
 	enterWorkspace(t)
 	status, stdout, stderr := evaluate(t, "--weights run --data pets --by-class")
 	require.Zero(t, status, stderr)
-	assert.Equal(t, "folder test accuracy 66.67% (2 of 3), loss 0.9163\n  bee  100.00%  2 of 2\n  cat    0.00%  0 of 1\n", stdout)
+	assert.Equal(t, `folder test accuracy 66.67% (2 of 3), loss 0.9163
+  bee  100.00%  2 of 2  precision  66.67%  F1  80.00%
+  cat    0.00%  0 of 1  precision   0.00%  F1   0.00%
+macro average: recall 50.00%, precision 33.33%, F1 40.00%
+`, stdout)
 	assert.Contains(t, stderr, "seed 42 ")
 	assert.Contains(t, stderr, "(from the weights file)")
 
@@ -165,26 +169,33 @@ func TestMistakesEndWithOneClearLine(t *testing.T) {
 		status int
 		line   string
 	}{
-		"--dataset demo":                                       {2, "--weights is needed"},
-		"--weights run":                                        {2, "name the images"},
-		"--weights run --dataset mnist":                        {2, `not "mnist"`},
-		"--weights run --dataset folder":                       {2, "needs --data"},
-		"--weights run --dataset demo --data pets":             {2, "takes no --data"},
-		"--weights run --data pets --split val":                {2, `not "val"`},
-		"--weights run --data pets --workers -1":               {2, "--workers"},
-		"--weights run --data pets --mean 0.5":                 {2, "go together"},
-		"--weights run --data pets --mean 125 --std 62":        {2, "scaled to [0, 1]"},
-		"--weights run --data pets --mean 0 --std NaN":         {2, "the std NaN"},
-		"--weights run --data pets --mirror folder":            {2, "--mirror must be"},
-		"--weights run a.png --top 0":                          {2, "--top"},
-		"--weights run a.png --by-class":                       {2, "applies to a data set"},
-		"--weights absent --data pets":                         {1, "absent: "},
-		"--weights pets/bee/0.png --data pets":                 {1, "neither a safetensors file nor a checkpoint"},
-		"--weights run bare":                                   {1, "bare: it is not a PNG"},
-		"--weights run --dataset cifar10 --data absent":        {1, "absent: "},
-		"--weights bare --dataset CIFAR-10 --data hundred":     {1, "holds CIFAR-100, not CIFAR-10"},
-		"--weights bare --data hundred":                        {1, "bare has 10 classes, but the data (cifar100) has 100"},
-		"--weights bare --data hundred pets/bee/0.png --top 1": {1, "bare has 10 classes, but the data has 100"},
+		"--dataset demo":                                              {2, "--weights is needed"},
+		"--weights run":                                               {2, "name the images"},
+		"--weights run --dataset mnist":                               {2, `not "mnist"`},
+		"--weights run --dataset folder":                              {2, "needs --data"},
+		"--weights run --dataset demo --data pets":                    {2, "takes no --data"},
+		"--weights run --data pets --split val":                       {2, `not "val"`},
+		"--weights run --data pets --workers -1":                      {2, "--workers"},
+		"--weights run --data pets --mean 0.5":                        {2, "go together"},
+		"--weights run --data pets --mean 125 --std 62":               {2, "scaled to [0, 1]"},
+		"--weights run --data pets --mean 0 --std NaN":                {2, "the std NaN"},
+		"--weights run --data pets --mirror folder":                   {2, "--mirror must be"},
+		"--weights run a.png --top 0":                                 {2, "--top"},
+		"--weights run a.png --by-class":                              {2, "applies to a data set"},
+		"--weights run a.png --confusion c.png":                       {2, "applies to a data set"},
+		"--weights run --data pets --confusion run/model.safetensors": {2, "a file named *.png or *.svg"},
+		"--weights run --data pets --confusion c.png --split both":    {2, "draws one matrix"},
+		"--weights run pets --csv pets/bee/0.png":                     {2, "a file named *.csv"},
+		"--weights run --dataset demo --csv a.csv":                    {2, "applies to image files and folders"},
+		"--weights run hundred":                                       {1, "hundred holds no image files"},
+		"--weights run bare --skip-unreadable":                        {1, "none of the images can be read"},
+		"--weights absent --data pets":                                {1, "absent: "},
+		"--weights pets/bee/0.png --data pets":                        {1, "neither a safetensors file nor a checkpoint"},
+		"--weights run bare":                                          {1, "bare: it is not a PNG"},
+		"--weights run --dataset cifar10 --data absent":               {1, "absent: "},
+		"--weights bare --dataset CIFAR-10 --data hundred":            {1, "holds CIFAR-100, not CIFAR-10"},
+		"--weights bare --data hundred":                               {1, "bare has 10 classes, but the data (cifar100) has 100"},
+		"--weights bare --data hundred pets/bee/0.png --top 1":        {1, "bare has 10 classes, but the data has 100"},
 	} {
 		status, stdout, stderr := evaluate(t, args)
 		lines := strings.Split(strings.TrimSpace(stderr), "\n")

@@ -7,37 +7,28 @@ import (
 	"math"
 	"text/tabwriter"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/classifier/accuracy"
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/progress"
+	"github.com/zo-sah/zosah/internal/shell"
 )
-
-// A splitScore is the result on the training or the test images.
-type splitScore struct {
-	name    string
-	classes []string
-	accuracy.Result
-}
-
-type classScore struct {
-	Class    string  `json:"class"`
-	Accuracy float64 `json:"accuracy"`
-	Correct  int     `json:"correct"`
-	Images   int     `json:"images"`
-}
 
 // score measures the model on a data set.
 func (o *options) score(ctx context.Context, model *classifier.Model, stdout, stderr io.Writer) error {
+	o.data.Only = o.neededSplit(model)
 	contents, err := o.readData(ctx, model, stderr)
 	if err != nil {
 		return err
 	}
-	data, sets, err := o.chooseSets(model, contents, stderr)
+	data, sets, err := o.chooseSets(ctx, model, contents, stderr)
 	if err != nil {
 		return err
 	}
-	outputs, err := o.matchClasses(model, data.Name, sets[0].Classes(), stderr)
+	m := o.newMatching(model, data.Name, sets[0].Classes())
+	outputs, err := m.match(o.match, stderr)
 	if err != nil {
 		return err
 	}
@@ -45,69 +36,79 @@ func (o *options) score(ctx context.Context, model *classifier.Model, stdout, st
 	if err != nil {
 		return err
 	}
-	var scores []splitScore
-	for _, named := range sets {
-		set, err := underOutputs(named.Set, outputs, model.Network.Classes())
-		if err != nil {
+	var scores []*splitScore
+	for _, set := range sets {
+		score := newSplitScore(set.name, m.outputNames(outputs))
+		if err := o.measure(ctx, model, set, outputs, score, stderr); err != nil {
 			return err
 		}
-		bar := progress.New(stderr, named.name+" images", 0, int64(set.Len()))
-		settings := accuracy.Settings{Workers: o.workers, Progress: func(images int) { bar.Add(int64(images)) }}
-		result, err := accuracy.Measure(ctx, model, set, settings)
-		bar.Close()
-		if err != nil {
-			return err
-		}
-		if math.IsNaN(result.Loss) || math.IsInf(result.Loss, 0) {
-			return errOverflow
-		}
-		scores = append(scores, splitScore{named.name, set.Classes(), result})
+		scores = append(scores, score)
 	}
 	if o.json {
-		return printJSON(stdout, o.scoreFields(head, data, scores))
+		err = printJSON(stdout, scoreFields(head, data, scores, stderr))
+	} else {
+		err = o.printScores(stdout, data, scores)
 	}
-	return o.printScores(stdout, data, scores)
+	if err != nil || o.confusion == "" {
+		return err
+	}
+	if err := scores[0].draw(o.confusion, head.Model, data.Name); err != nil {
+		return err
+	}
+	fmt.Fprintf(stderr, "The confusion matrix is %s\n", shell.Printable(o.confusion))
+	return nil
 }
 
-// byClass returns the classes that have images.
-func (s splitScore) byClass() []classScore {
-	var classes []classScore
-	for label, count := range s.ByClass {
-		if count.Images > 0 {
-			classes = append(classes, classScore{s.classes[label], count.Percent(), count.Correct, count.Images})
-		}
+// measure adds the set's images to the score. outputs has the model's output for each of the set's classes.
+func (o *options) measure(ctx context.Context, model *classifier.Model, set namedSet, outputs []int, score *splitScore, stderr io.Writer) error {
+	bar := progress.New(stderr, set.name+" images", 0, int64(set.Len()))
+	defer bar.Close()
+	settings := accuracy.Settings{Workers: o.workers, Progress: func(images int) { bar.Add(int64(images)) }}
+	err := accuracy.EachLogits(ctx, model, set.Set, settings, func(image int, logits []float64) {
+		label := outputs[set.Label(image)]
+		score.add(label, floats.MaxIdx(logits), floats.LogSumExp(logits)-logits[label])
+	})
+	if err == nil && (math.IsNaN(score.totalLoss) || math.IsInf(score.totalLoss, 0)) {
+		return errOverflow
 	}
-	return classes
+	return err
 }
 
-func (o *options) scoreFields(head header, data *imageset.Dataset, scores []splitScore) map[string]any {
+func scoreFields(head header, data *imageset.Dataset, scores []*splitScore, stderr io.Writer) map[string]any {
 	fields := map[string]any{
-		"model": head.Model, "mean": head.Mean, "std": head.Std, "normalization": head.Source, "dataset": data.Name,
+		"model": head.Model, "image_size": head.ImageSize, "mean": head.Mean, "std": head.Std, "normalization": head.Source,
+		"dataset": data.Name,
 	}
 	for _, s := range scores {
-		fields[s.name+"_accuracy"], fields[s.name+"_loss"] = s.Percent(), s.Loss
-		fields[s.name+"_correct"], fields[s.name+"_images"] = s.Correct, s.Images
-		if o.byClass {
-			fields[s.name+"_by_class"] = s.byClass()
+		fields[s.name+"_accuracy"], fields[s.name+"_loss"] = s.accuracy(), s.loss()
+		fields[s.name+"_correct"], fields[s.name+"_images"] = s.totalCorrect, s.totalImages
+		fields[s.name+"_by_class"], fields[s.name+"_macro"] = s.byClass(), s.macro()
+		if matrix, err := s.confusion(); err == nil {
+			fields[s.name+"_confusion"] = matrix
+		} else {
+			fmt.Fprintf(stderr, "Leaving out %s_confusion: %v.\n", s.name, err)
 		}
 	}
 	return fields
 }
 
-func (o *options) printScores(stdout io.Writer, data *imageset.Dataset, scores []splitScore) error {
+func (o *options) printScores(stdout io.Writer, data *imageset.Dataset, scores []*splitScore) error {
 	name := data.Name
 	if name == imageset.Demo {
 		name += " (synthetic)"
 	}
 	table := tabwriter.NewWriter(stdout, 0, 0, 2, ' ', 0)
 	for _, s := range scores {
-		fmt.Fprintf(table, "%s %s accuracy %.2f%% (%d of %d), loss %.4f\n", name, s.name, s.Percent(), s.Correct, s.Images, s.Loss)
+		fmt.Fprintf(table, "%s %s accuracy %.2f%% (%d of %d), loss %.4f\n", name, s.name, s.accuracy(), s.totalCorrect, s.totalImages, s.loss())
 		if !o.byClass {
 			continue
 		}
 		for _, c := range s.byClass() {
-			fmt.Fprintf(table, "  %s\t%6.2f%%\t%d of %d\n", c.Class, c.Accuracy, c.Correct, c.Images)
+			fmt.Fprintf(table, "  %s\t%6.2f%%\t%d of %d\tprecision %6.2f%%\tF1 %6.2f%%\n",
+				shell.Printable(c.Class), c.Recall, c.Correct, c.Images, c.Precision, c.F1)
 		}
+		mean := s.macro()
+		fmt.Fprintf(table, "macro average: recall %.2f%%, precision %.2f%%, F1 %.2f%%\n", mean.Recall, mean.Precision, mean.F1)
 	}
 	return table.Flush()
 }

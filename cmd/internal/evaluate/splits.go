@@ -15,6 +15,7 @@ import (
 	"github.com/zo-sah/zosah/dataset"
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/runfolder"
+	"github.com/zo-sah/zosah/internal/shell"
 )
 
 // A namedSet is images to measure, under the name that the result gives them.
@@ -32,6 +33,19 @@ func (o *options) readData(ctx context.Context, model *classifier.Model, stderr 
 	return contents, err
 }
 
+// neededSplit returns the one split that must be decoded, if there is one. Weights without a normalisation take that of
+// the training images.
+func (o *options) neededSplit(model *classifier.Model) dataset.Split {
+	normalized := model.Normalization != imageset.Normalization{} || len(o.normalization.Mean) > 0
+	switch {
+	case o.split == "train":
+		return dataset.Train
+	case o.split == "test" && normalized:
+		return dataset.Test
+	}
+	return ""
+}
+
 // describe returns the name and the normalisation of files that are not divided.
 func describe(contents *dataset.Contents) *imageset.Dataset {
 	return &imageset.Dataset{Name: contents.Name, Train: contents.Train, Test: contents.Test, Normalization: contents.Normalization()}
@@ -39,21 +53,21 @@ func describe(contents *dataset.Contents) *imageset.Dataset {
 
 // chooseSets returns the images that --split asks for. Files of one split are that split, unless the model was
 // trained on a part of them or the flags ask to divide them.
-func (o *options) chooseSets(model *classifier.Model, contents *dataset.Contents, stderr io.Writer) (*imageset.Dataset, []namedSet, error) {
+func (o *options) chooseSets(ctx context.Context, model *classifier.Model, contents *dataset.Contents, stderr io.Writer) (*imageset.Dataset, []namedSet, error) {
 	data, only := describe(contents), cmp.Or(contents.Train, contents.Test)
 	switch {
 	case o.split == "all" && contents.Incomplete == nil:
 		all, err := join(data.Train, data.Test)
 		return data, []namedSet{{"all", all}}, err
-	case data.Train != nil && data.Test != nil || contents.Incomplete != nil:
-	case o.shouldDivide(model, contents):
+	case data.Train != nil && data.Test != nil || contents.Omitted || contents.Incomplete != nil:
+	case o.shouldDivide(ctx, model, contents):
 		var err error
 		if data, err = contents.Dataset(o.splitSeed(model)); err != nil {
 			return nil, nil, err
 		}
 		fmt.Fprintln(stderr, "If the model was not trained on these images, --split all scores every one.")
 	case o.split == "test" || data.Train != nil:
-		fmt.Fprintf(stderr, "%s has one split only: scoring all its %d images.\n", o.data.Path, only.Len())
+		fmt.Fprintf(stderr, "%s has one split only: scoring all its %d images.\n", shell.Printable(o.data.Path), only.Len())
 		return data, []namedSet{{o.split, only}}, nil
 	}
 	var sets []namedSet
@@ -88,7 +102,7 @@ func (o *options) splitSeed(model *classifier.Model) uint64 {
 }
 
 // shouldDivide tells whether a fifth of the only split is to be the test set, as in training.
-func (o *options) shouldDivide(model *classifier.Model, contents *dataset.Contents) bool {
+func (o *options) shouldDivide(ctx context.Context, model *classifier.Model, contents *dataset.Contents) bool {
 	if o.flags.Changed("seed") || o.split == "both" && contents.Train != nil {
 		return true
 	}
@@ -106,6 +120,22 @@ func (o *options) shouldDivide(model *classifier.Model, contents *dataset.Conten
 	if err != nil {
 		return false
 	}
+	if run.heldOut(data) {
+		return true
+	}
+	if count := data.Train.Len(); run.TrainLimit == 0 && count != run.Inputs.TrainImages+run.Holdout {
+		return false
+	}
+	legacy := o.data // a run of release 80408f4 knows its images by the pixels of its decoders
+	legacy.Legacy = true
+	if contents, err = legacy.Read(ctx, io.Discard); err == nil {
+		data, err = contents.Divide(*model.SplitSeed)
+	}
+	return err == nil && run.heldOut(data)
+}
+
+// heldOut reports whether the run measured its accuracy on the data's test images, or on some of the training images.
+func (run runData) heldOut(data *imageset.Dataset) bool {
 	last := data.Train.Len() // --holdout takes the last training images
 	heldOut := data.Train.Slice(last-min(max(run.Inputs.HeldOutImages, 0), last), last)
 	return run.Inputs.HeldOutDigest == data.Test.Fingerprint() || run.Inputs.HeldOutDigest == heldOut.Fingerprint()
@@ -113,8 +143,11 @@ func (o *options) shouldDivide(model *classifier.Model, contents *dataset.Conten
 
 // runData is what a run's configuration says of its images.
 type runData struct {
-	Data   string `json:"data"`
-	Inputs struct {
+	Data       string `json:"data"`
+	TrainLimit int    `json:"train_limit"`
+	Holdout    int    `json:"holdout"`
+	Inputs     struct {
+		TrainImages   int    `json:"train_images"`
 		HeldOutImages int    `json:"held_out_images"`
 		HeldOutDigest string `json:"held_out_digest"`
 	} `json:"inputs"`

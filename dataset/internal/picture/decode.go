@@ -53,11 +53,6 @@ type Options struct {
 	OnRange func(least, most float64)
 }
 
-// Decode is [Options.Decode] with a side alone.
-func Decode(ctx context.Context, data []byte, side int) ([]byte, error) {
-	return Options{Side: side}.Decode(ctx, data)
-}
-
 // Decode returns the red, green and blue planes of a whole image file, upright, on white, and stretched to a square.
 func (o Options) Decode(ctx context.Context, data []byte) ([]byte, error) {
 	open := open
@@ -116,7 +111,7 @@ func explain(err error) error {
 	return fmt.Errorf("the image is cut short or damaged (%w)", err)
 }
 
-// Planes is [Decode] for pixels in memory.
+// Planes is [Options.Decode] for pixels in memory.
 func Planes(full image.Image, side int) []byte { return shrink(full, upright, side) }
 
 func shrink(full image.Image, turn orientation, side int) []byte {

@@ -52,23 +52,6 @@ func Each(ctx context.Context, count int, read func(i int) ([]byte, error)) ([][
 	return images, slices.DeleteFunc(failures, func(err error) bool { return err == nil }), ctx.Err()
 }
 
-// ReadAll reads image files on all cores, and calls done after each. Its error names those that are unreadable.
-func ReadAll(ctx context.Context, paths []string, side int, done func()) ([][]byte, error) {
-	images, failures, err := Each(ctx, len(paths), func(i int) ([]byte, error) {
-		defer done()
-		return Read(ctx, paths[i], side)
-	})
-	if err == nil && len(failures) > 0 {
-		return nil, failures
-	}
-	return images, err
-}
-
-// Read is [Options.Read] with a side alone.
-func Read(ctx context.Context, path string, side int) ([]byte, error) {
-	return Options{Side: side}.Read(ctx, path)
-}
-
 // Read is [Options.Decode] for a file. Its error names the file.
 func (o Options) Read(ctx context.Context, path string) ([]byte, error) {
 	data, err := readFile(path)

@@ -41,7 +41,7 @@ func encode(t testing.TB, format string, m image.Image) []byte {
 }
 
 func decodeBytes(t *testing.T, data []byte) ([]byte, error) {
-	return Decode(t.Context(), data, side)
+	return Options{Side: side}.Decode(t.Context(), data)
 }
 
 func painted(m draw.Image, paint func(x, y int) color.Color) image.Image {
@@ -148,8 +148,9 @@ func TestUnreadableImageIsNamed(t *testing.T) {
 		"it has 1x1000000 pixels,":                                        claiming(1, 1_000_000),
 	} {
 		require.NoError(t, os.WriteFile(paths[1], data, 0o666))
-		_, err := ReadAll(t.Context(), paths, side, func() {})
-		assert.ErrorContains(t, err, paths[1]+": "+cause)
-		assert.ErrorContains(t, err, paths[2])
+		_, failures, err := Each(t.Context(), len(paths), func(i int) ([]byte, error) { return Options{Side: side}.Read(t.Context(), paths[i]) })
+		require.NoError(t, err)
+		assert.ErrorContains(t, failures, paths[1]+": "+cause)
+		assert.ErrorContains(t, failures, paths[2])
 	}
 }

@@ -12,7 +12,7 @@ import (
 
 const pngDPI = 144
 
-// A Drawing is a [Figure] or a [Gallery].
+// A Drawing is a [Figure], a [Gallery] or a [Matrix].
 type Drawing interface {
 	size() (width, height vg.Length)
 	draw(draw.Canvas)
