@@ -25,7 +25,8 @@ func repeat(p plane, width, height int) []byte {
 
 // interpolate is linear between the centres of samples of two pixels a side, as libjpeg and libwebp are. In each halved
 // direction, pixel = 3/4 of its own sample + 1/4 of the next nearest. An edge is continued by its last sample.
-func interpolate(p plane, width, height int) []byte {
+// rounding is the sixteenths that are added before rounding down, in even and in odd columns.
+func interpolate(p plane, width, height int, rounding [2]uint16) []byte {
 	columns, rows := ceilDiv(width, p.across), ceilDiv(height, p.down)
 	full := make([]byte, width*height)
 	blend := make([]uint16, columns+2) // four times a row of samples, between copies of its ends
@@ -46,7 +47,7 @@ func interpolate(p plane, width, height int) []byte {
 				own = x>>1 + 1
 				other = own + x&1*2 - 1
 			}
-			row[x] = byte((3*blend[own] + blend[other] + 8 - uint16(x&1)) >> 4) // halves round up and down in turn
+			row[x] = byte((3*blend[own] + blend[other] + rounding[x&1]) >> 4)
 		}
 	}
 	return full
@@ -57,7 +58,11 @@ func likeLibjpeg(p plane, width, height int) []byte {
 	if p.across > 2 || p.down > 2 || p.across == 2 && width <= 4 {
 		return repeat(p, width, height)
 	}
-	return interpolate(p, width, height)
+	return interpolate(p, width, height, [2]uint16{8, 7})
+}
+
+func likeLibwebp(p plane, width, height int) []byte {
+	return interpolate(p, width, height, [2]uint16{8, 8})
 }
 
 // chromaSamples has the pixels across and down that a sample of Cb or Cr stands for.

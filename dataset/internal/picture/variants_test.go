@@ -47,7 +47,7 @@ func TestPixelsAreThoseThatPillowShows(t *testing.T) {
 			worst, total = max(worst, miss), total+miss
 		}
 		allowed := 1
-		if kind := path.Ext(name); kind == ".jpg" || kind == ".webp" { // decoders round the transform and the colours differently
+		if path.Ext(name) == ".jpg" { // the standard lets decoders round the transform differently
 			allowed = 4
 		}
 		assert.LessOrEqual(t, worst, allowed, name)

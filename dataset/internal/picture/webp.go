@@ -47,14 +47,20 @@ func decodeWebP(r io.Reader) (image.Image, error) {
 }
 
 // fromVideo converts by BT.601, in which luma spans 16 to 235 and chroma 16 to 240. [image.YCbCr] means 0 to 255.
+// The factors have 14 fractional bits and the sums 6, as in libwebp, whose pixels these are.
 func fromVideo(m *image.YCbCr, alpha []byte, alphaStride int) image.Image {
-	upsampleChroma(m, interpolate)
+	upsampleChroma(m, likeLibwebp)
 	full := image.NewNRGBA(m.Rect)
-	level := func(thousandths int) byte { return byte(min(max((thousandths+500)/1000, 0), 255)) }
+	level := func(sum int) byte { return byte(min(max(sum>>6, 0), 255)) }
 	for y := range m.Rect.Dy() {
 		for x := range m.Rect.Dx() {
-			luma, blue, red := 1164*(int(m.Y[y*m.YStride+x])-16), int(m.Cb[y*m.CStride+x])-128, int(m.Cr[y*m.CStride+x])-128
-			pixel := color.NRGBA{level(luma + 1596*red), level(luma - 392*blue - 813*red), level(luma + 2017*blue), 255}
+			luma, cb, cr := 19077*int(m.Y[y*m.YStride+x])>>8, int(m.Cb[y*m.CStride+x]), int(m.Cr[y*m.CStride+x])
+			pixel := color.NRGBA{
+				R: level(luma + 26149*cr>>8 - 14234),             // 1.164 (Y - 16) + 1.596 (Cr - 128)
+				G: level(luma - 6419*cb>>8 - 13320*cr>>8 + 8708), // 1.164 (Y - 16) - 0.392 (Cb - 128) - 0.813 (Cr - 128)
+				B: level(luma + 33050*cb>>8 - 17685),             // 1.164 (Y - 16) + 2.017 (Cb - 128)
+				A: 255,
+			}
 			if alpha != nil {
 				pixel.A = alpha[y*alphaStride+x]
 			}
