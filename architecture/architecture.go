@@ -1,11 +1,13 @@
-// Package architecture lists the layers of the networks that zosah knows by name: He et al.'s CIFAR ResNets and
-// convnet, each at any width that the kernels can take.
+// Package architecture turns a name into a network: one of He et al.'s CIFAR ResNets, a chain such as 32,p64,p128,p256,
+// or a chain with a name of its own, each at any width and image size that the kernels can take. [Build] gives any other
+// description its first weights.
 package architecture
 
 import (
 	"cmp"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -26,19 +28,22 @@ const (
 
 // A Spec is an architecture at a width.
 type Spec struct {
-	// Name is "convnet", or "resnet" and a depth of 6n+2, such as "resnet20".
+	// Name is "resnet" and a depth of 6n+2, as in "resnet20"; a chain's name, such as "convnet"; or a chain's layers, as
+	// in "32,p64,s128": each one's channels, after p if it pools first and s for stride 2.
 	Name string
 	// Width multiplies the channels of every layer. Zero means 1.
 	Width float64
 }
 
-// Parse reads a name such as "resnet20" or "convnet", or one with a width as [Spec.String] writes it. The Width is
+// Parse reads a name such as "resnet20" or "32,p64,p128", or one with a width as [Spec.String] writes it. The Width is
 // zero unless the text gives one.
 func Parse(text string) (Spec, error) {
 	name, width, hasWidth := strings.Cut(strings.ToLower(text), widthMark)
 	s := Spec{Name: name}
 	if depth, ok := resNetDepth(name); ok {
 		s = ResNet(depth)
+	} else if layers, err := parseChain(name); err == nil {
+		s.Name = spellChain(layers)
 	}
 	if hasWidth {
 		var err error
@@ -50,7 +55,7 @@ func Parse(text string) (Spec, error) {
 }
 
 func unknownModel(name string) error {
-	return fmt.Errorf("%q is not a model: try resnet8, resnet20 or convnet", name)
+	return fmt.Errorf("%q is not a model: try resnet8, resnet20 or convnet, or a chain such as %s", name, exampleChain)
 }
 
 // String returns the name, and the width unless that is 1: "resnet20", "convnet-x0.5".
@@ -63,40 +68,58 @@ func (s Spec) String() string {
 
 func (s Spec) width() float64 { return cmp.Or(s.Width, 1) }
 
-// Check returns an error if no such network can be built.
+// Check returns an error if no such network can be built at any image size.
 func (s Spec) Check() error {
-	_, err := s.layers()
+	_, err := s.design()
 	return err
 }
 
-// baseLayers lists the layers at width 1. The first is the narrowest, and the others' channels are multiples of its.
-func (s Spec) baseLayers() ([]nn.Layer, error) {
-	if depth, ok := resNetDepth(s.Name); ok {
-		return resnet.OfDepth(depth)
-	}
-	if s.Name == ConvNet {
-		return convNetLayers(), nil
-	}
-	return nil, unknownModel(s.Name)
+// A design is a network apart from its classes and its image size.
+type design struct {
+	layers []nn.Layer
+	// setHeads completes a description that has all else. Without it the head is a ResNet's.
+	setHeads func(*nn.Description)
 }
 
-func (s Spec) layers() ([]nn.Layer, error) {
-	layers, err := s.baseLayers()
+// baseDesign returns the design at width 1.
+func (s Spec) baseDesign() (design, error) {
+	if depth, ok := resNetDepth(s.Name); ok {
+		layers, err := resnet.OfDepth(depth)
+		return design{layers: layers}, err
+	}
+	if named := namedChains[s.Name]; named != nil {
+		return named(), nil
+	}
+	if spellsChain(s.Name) {
+		layers, err := parseChain(s.Name)
+		return design{layers: layers, setHeads: setGridHead}, err
+	}
+	return design{}, unknownModel(s.Name)
+}
+
+func (s Spec) design() (design, error) {
+	d, err := s.baseDesign()
 	if err != nil {
-		return nil, err
+		return design{}, err
 	}
-	if err := s.checkWidth(layers); err != nil {
-		return nil, err
+	if err := s.checkWidth(d.layers); err != nil {
+		return design{}, err
 	}
-	for i := range layers {
-		layers[i].Channels = int(float64(layers[i].Channels) * s.width())
+	for i := range d.layers {
+		d.layers[i].Channels = int(float64(d.layers[i].Channels) * s.width())
 	}
-	return layers, nil
+	return d, nil
 }
 
 func (s Spec) checkWidth(base []nn.Layer) error {
-	width, first := s.width(), float64(base[0].Channels)
-	step := channelMultiple / first
+	// Widths go in steps of 1, or of 1/2, 1/4 and so on as far as every layer's channels allow.
+	width, step := s.width(), 1.0
+	misfit := func(width float64) int {
+		return slices.IndexFunc(base, func(l nn.Layer) bool { return math.Mod(float64(l.Channels)*width, channelMultiple) != 0 })
+	}
+	for misfit(step/2) < 0 {
+		step /= 2
+	}
 	// Filters grow with the square of the width.
 	widest := min(maxWidth, step*math.Floor(math.Sqrt(maxFilterWeights/float64(filterWeights(base)))/step))
 	switch below := step * math.Floor(width/step); {
@@ -104,13 +127,13 @@ func (s Spec) checkWidth(base []nn.Layer) error {
 		return fmt.Errorf("a width must be positive, not %v", width)
 	case width > widest:
 		return fmt.Errorf("the width %v is more than the limit of %v for %s", width, widest, s.Name)
-	case below != width:
+	case misfit(width) >= 0:
 		nearest := fmt.Sprintf("widths are %v and %v", below, below+step)
 		if below == 0 {
 			nearest = fmt.Sprintf("width is %v", step)
 		}
 		return fmt.Errorf("the width %v gives %s a layer of %.6g channels, but the kernels take multiples of %d: the nearest %s",
-			width, s.Name, first*width, channelMultiple, nearest)
+			width, s.Name, float64(base[misfit(width)].Channels)*width, channelMultiple, nearest)
 	}
 	return nil
 }
@@ -123,18 +146,27 @@ func filterWeights(layers []nn.Layer) (count int) {
 	return count
 }
 
-// Describe returns the network's layers and head.
+// Describe is [Spec.DescribeAt] for images of 32x32 pixels.
 func (s Spec) Describe(classes int) (nn.Description, error) {
-	layers, err := s.layers()
+	return s.DescribeAt(classes, nn.ImageSize)
+}
+
+// DescribeAt returns the network's layers and head for square images of a side. An error about that side names the
+// nearest that suit the network.
+func (s Spec) DescribeAt(classes, imageSize int) (nn.Description, error) {
+	design, err := s.design()
 	if err != nil {
 		return nn.Description{}, err
 	}
 	if classes > maxClasses {
 		return nn.Description{}, fmt.Errorf("%d classes are more than the limit of %d", classes, maxClasses)
 	}
-	d := nn.Description{Layers: layers, Classes: classes}
-	if s.Name == ConvNet {
-		d.Head = nn.GridHead(layers[len(layers)-1].Channels, convNetLastSize)
+	d := nn.Description{Layers: design.layers, Classes: classes}
+	if imageSize != nn.ImageSize {
+		d.ImageSize = imageSize
+	}
+	if design.setHeads != nil {
+		design.setHeads(&d)
 	}
 	weights, err := d.Size()
 	if err == nil && weights > maxWeights {
@@ -143,17 +175,11 @@ func (s Spec) Describe(classes int) (nn.Description, error) {
 	return d, err
 }
 
-// NewNetwork returns the network with weights drawn from the seed: Kaiming normal filters, and a Kaiming normal head,
-// or a grid head of zeros.
+// NewNetwork returns the network for images of 32x32 pixels, with the weights that [Build] draws from the seed.
 func (s Spec) NewNetwork(classes int, seed uint64) (*nn.Network, error) {
 	d, err := s.Describe(classes)
 	if err != nil {
 		return nil, err
 	}
-	network, err := nn.Build(d)
-	if err != nil {
-		return nil, err
-	}
-	initialize(network, seed)
-	return network, nil
+	return Build(d, seed)
 }

@@ -1,29 +1,50 @@
 package architecture
 
 import (
+	"cmp"
 	"fmt"
+	"maps"
+	"reflect"
 	"slices"
 
 	"github.com/zo-sah/zosah/nn"
 )
 
-// Of returns the architecture that has the network's layers, if there is one. Its Width is never zero.
-func Of(network *nn.Network) (Spec, bool) {
-	layers := network.Layers()
-	for _, s := range []Spec{ResNet(len(layers) + 1), {Name: ConvNet}} {
-		base, err := s.baseLayers()
-		if err != nil {
-			continue
-		}
-		s.Width = float64(layers[0].Channels) / float64(base[0].Channels)
-		if own, err := s.layers(); err == nil && slices.Equal(own, layers) {
-			return s, true
+// Of is [Find] for a network.
+func Of(network *nn.Network) (Spec, bool) { return Find(network.Description()) }
+
+// Find returns the architecture that has the description, its local heads aside, if there is one. Its Width is never zero.
+func Find(d nn.Description) (Spec, bool) {
+	if len(d.Layers) == 0 {
+		return Spec{}, false
+	}
+	names := slices.Concat([]string{ResNet(len(d.Layers) + 1).Name}, slices.Sorted(maps.Keys(namedChains)), []string{spellChain(d.Layers)})
+	for _, name := range names {
+		s := Spec{Name: name}
+		if base, err := s.baseDesign(); err == nil {
+			if s.Width = float64(d.Layers[0].Channels) / float64(base.layers[0].Channels); s.Gives(d) {
+				return s, true
+			}
 		}
 	}
 	return Spec{}, false
 }
 
-// Landmarks returns, for each kind of architecture, a tensor that it always has and whose name ends no other tensor's.
+// Gives reports whether d is s at some classes and image size, with or without local heads.
+func (s Spec) Gives(d nn.Description) bool {
+	own, err := s.DescribeAt(d.Classes, cmp.Or(d.ImageSize, nn.ImageSize))
+	own.ImageSize, own.Local = d.ImageSize, d.Local
+	return err == nil && reflect.DeepEqual(own, d)
+}
+
+// Recognizable reports whether [Recognize] leads to the description from its tensors' shapes alone. That holds for the
+// ResNets and convnet at 32x32 pixels. Any other description has to be stored with its weights.
+func Recognizable(d nn.Description) bool {
+	s, _ := Find(d)
+	return (s.IsResNet() || s.Name == ConvNet) && cmp.Or(d.ImageSize, nn.ImageSize) == nn.ImageSize && !d.Local
+}
+
+// Landmarks returns, for the ResNets and for convnet, a tensor that it always has and whose name ends no other tensor's.
 func Landmarks() []string { return []string{blockFilters(0), "conv4.weight"} }
 
 func blockFilters(block int) string { return fmt.Sprintf("layer1.%d.conv1.weight", block) }
@@ -39,10 +60,11 @@ func Recognize(shape func(tensor string) []int) (Spec, error) {
 	if blocks > 0 {
 		s = ResNet(6*blocks + 2)
 	}
-	base, err := s.baseLayers()
+	design, err := s.baseDesign()
 	if err != nil {
 		return Spec{}, err
 	}
+	base := design.layers
 	name := base[0].Conv + ".weight"
 	stem := shape(name)
 	switch {

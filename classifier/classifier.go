@@ -3,6 +3,12 @@
 package classifier
 
 import (
+	"crypto/sha256"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+
 	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/classifier/internal/stem"
 	"github.com/zo-sah/zosah/imageset"
@@ -22,10 +28,20 @@ type Model struct {
 	SplitSeed *uint64
 }
 
-// New returns an untrained model for the data's classes and normalisation, with weights drawn from the seed.
+// New returns an untrained model for the data's classes, image size and normalisation, with weights drawn from the seed.
 func New(spec architecture.Spec, data *imageset.Dataset, seed uint64) (*Model, error) {
+	d, err := spec.DescribeAt(len(data.Train.Classes()), data.Train.Size())
+	if err != nil {
+		return nil, err
+	}
+	return Build(d, data, seed)
+}
+
+// Build is [New] for any layers and head. The data set the description's Classes and ImageSize.
+func Build(d nn.Description, data *imageset.Dataset, seed uint64) (*Model, error) {
 	classes := data.Train.Classes()
-	network, err := spec.NewNetwork(len(classes), seed)
+	d.Classes, d.ImageSize = len(classes), data.Train.Size()
+	network, err := architecture.Build(d, seed)
 	if err != nil {
 		return nil, err
 	}
@@ -35,31 +51,80 @@ func New(spec architecture.Spec, data *imageset.Dataset, seed uint64) (*Model, e
 // Depth returns the number of convolutions, and one for the head.
 func (m *Model) Depth() int { return len(m.Network.Layers()) + 1 }
 
-// Architecture returns the model's architecture and width. A network of other layers counts as the ResNet of its depth.
+// Architecture returns the model's architecture and width. A network that no name leads to is called "custom-" and a
+// digest of its layers and head, which tells it from others but cannot build it.
 func (m *Model) Architecture() architecture.Spec {
-	if spec, ok := architecture.Of(m.Network); ok {
+	d := m.Network.Description()
+	if spec, ok := architecture.Find(d); ok {
 		return spec
 	}
-	return architecture.ResNet(m.Depth())
+	d, _ = architecture.WithDistinctNames(d) // as it is saved
+	d.Classes, d.ImageSize = 0, 0
+	text, _ := json.Marshal(d) // plain values cannot fail
+	return architecture.Spec{Name: fmt.Sprintf("custom-%.3x", sha256.Sum256(text)), Width: 1}
 }
 
-// Name returns the model's name on the command line, such as "resnet20" or "convnet-x2".
+// Name returns the model's name on the command line, such as "resnet20", "convnet-x2" or "32,p64,p128".
 func (m *Model) Name() string { return m.Architecture().String() }
 
 // NewHead gives the model an untrained head for the named classes, and a new Network that keeps all else.
 func (m *Model) NewHead(classes []string, seed uint64) error {
-	network, err := m.Architecture().NewNetwork(len(classes), seed)
+	return m.MapHead(classes, slices.Repeat([]int{-1}, len(classes)), seed)
+}
+
+// MapHead is like [Model.NewHead], but class i keeps what the head has learnt for outputs[i], unless that is -1.
+func (m *Model) MapHead(classes []string, outputs []int, seed uint64) error {
+	d := m.Network.Description()
+	if len(outputs) != len(classes) || slices.ContainsFunc(outputs, func(output int) bool { return output < -1 || output >= d.Classes }) {
+		return fmt.Errorf("each of the %d classes needs an output from -1 to %d", len(classes), d.Classes-1)
+	}
+	d.Classes = len(classes)
+	network, err := architecture.Build(d, seed)
 	if err != nil {
 		return err
 	}
-	for _, param := range network.Params() {
+	old := m.Network.Params()
+	for t, param := range network.Params() {
+		from, to := old[t].Tensor.Float32s(), param.Tensor.Float32s()
 		if param.Kind != nn.LinearWeight && param.Kind != nn.LinearBias {
-			copy(param.Tensor.Float32s(), m.Network.Weights()[param.Offset:])
+			copy(to, from)
+			continue
+		}
+		row := param.Size / len(classes)
+		for class, output := range outputs {
+			if output >= 0 {
+				copy(to[class*row:][:row], from[output*row:])
+			}
 		}
 	}
 	copy(network.Running(), m.Network.Running())
 	m.Network, m.Classes = network, classes
 	return nil
+}
+
+// SetImageSize gives the model a new Network with the same weights, for square images of another side.
+func (m *Model) SetImageSize(size int) error {
+	d := m.Network.Description()
+	d.ImageSize = size
+	network, err := rebuild(m.Network, d)
+	if err == nil {
+		m.Network = network
+	}
+	return err
+}
+
+// rebuild returns a copy of a network under a description with the same tensors.
+func rebuild(old *nn.Network, d nn.Description) (*nn.Network, error) {
+	network, err := nn.Build(d)
+	if err != nil {
+		return nil, err
+	}
+	if !slices.EqualFunc(network.Params(), old.Params(), func(a, b nn.Param) bool { return a.Size == b.Size }) {
+		return nil, errors.New("its heads would need other shapes")
+	}
+	copy(network.Weights(), old.Weights())
+	copy(network.Running(), old.Running())
+	return network, nil
 }
 
 // StartFromEdges sets the first convolution's first 16 filters to fixed detectors of colour, edges and lines, each with

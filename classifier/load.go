@@ -1,6 +1,7 @@
 package classifier
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
@@ -10,11 +11,12 @@ import (
 
 	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/classifier/internal/statedict"
+	"github.com/zo-sah/zosah/internal/memory"
 	"github.com/zo-sah/zosah/nn"
 )
 
-// Load reads a safetensors file or a PyTorch checkpoint, without running any code in it. The content tells the format,
-// the architecture, the width and the number of classes.
+// Load reads a safetensors file or a PyTorch checkpoint, without running any code in it. The content tells the format.
+// The network is the one that the metadata describe, or else the ResNet or convnet that has the tensors' shapes.
 func Load(path string) (*Model, error) {
 	file, err := statedict.Read(path)
 	if err != nil {
@@ -37,21 +39,36 @@ func Decode(data []byte) (*Model, error) {
 }
 
 func fromFile(file *statedict.File) (*Model, error) {
-	stored, err := networkTensors(file.Tensors)
+	find := recognizedNetwork
+	_, described := file.Metadata[networkKey]
+	if described {
+		find = describedNetwork
+	}
+	d, stored, err := find(file)
 	if err != nil {
 		return nil, err
 	}
-	network, err := zeroNetwork(stored)
+	weights, err := d.Size()
+	if err == nil {
+		err = memory.Check(4 * int64(weights))
+	}
+	if err != nil {
+		return nil, fmt.Errorf("its network: %w", err)
+	}
+	network, err := nn.Build(d)
 	if err != nil {
 		return nil, err
 	}
-	model := &Model{Network: network}
+	model, hint := &Model{Network: network}, ""
+	if !described && model.Architecture().IsChain() {
+		hint = " (it was taken for a convnet: any other chain needs the metadata that zosah saves with it)"
+	}
 	for _, t := range namedTensors(network) {
 		if stored[t.name] == nil {
 			return nil, fmt.Errorf("it has no %s, which a %s needs", t.name, model.Name())
 		}
 		if err := t.read(stored[t.name]); err != nil {
-			return nil, fmt.Errorf("%s: %w", t.name, err)
+			return nil, fmt.Errorf("%s: %w%s", t.name, err, hint)
 		}
 		delete(stored, t.name)
 	}
@@ -67,8 +84,37 @@ func fromFile(file *statedict.File) (*Model, error) {
 	return model, nil
 }
 
-// zeroNetwork returns the network that has a place for the stored tensors.
-func zeroNetwork(stored map[string]*statedict.Tensor) (*nn.Network, error) {
+// describedNetwork returns the description in a file's metadata, and the tensors under its names.
+func describedNetwork(file *statedict.File) (d nn.Description, stored map[string]*statedict.Tensor, err error) {
+	if err := json.Unmarshal([]byte(file.Metadata[networkKey]), &d); err != nil {
+		return d, nil, fmt.Errorf("the description of its network is damaged, or comes from a newer release: %w", err)
+	}
+	weights, err := d.Size()
+	if err != nil {
+		return d, nil, fmt.Errorf("its network: %w", err)
+	}
+	if _, clash := architecture.WithDistinctNames(d); clash {
+		return d, nil, errors.New("the description of its network gives two tensors one name")
+	}
+	held := 0.0 // so that a small file cannot ask for a huge network
+	for _, t := range file.Tensors {
+		size := 1.0
+		for _, length := range t.Shape {
+			size *= float64(length)
+		}
+		held += size
+	}
+	if float64(weights) > 2*held { // a few missing tensors are named later
+		return d, nil, fmt.Errorf("it describes a network of %d weights, but holds only %.0f", weights, held)
+	}
+	return d, maps.Clone(file.Tensors), nil
+}
+
+// recognizedNetwork is like describedNetwork for a plain state dict.
+func recognizedNetwork(file *statedict.File) (d nn.Description, stored map[string]*statedict.Tensor, err error) {
+	if stored, err = networkTensors(file.Tensors); err != nil {
+		return d, nil, err
+	}
 	shape := func(name string) []int {
 		if stored[name] == nil {
 			return nil
@@ -77,17 +123,14 @@ func zeroNetwork(stored map[string]*statedict.Tensor) (*nn.Network, error) {
 	}
 	spec, err := architecture.Recognize(shape)
 	if err != nil {
-		return nil, err
+		return d, nil, err
 	}
 	head := shape("linear.weight")
 	if len(head) != 2 {
-		return nil, errors.New("it has no head: a matrix named linear.weight or fc.weight")
+		return d, nil, errors.New("it has no head: a matrix named linear.weight or fc.weight")
 	}
-	description, err := spec.Describe(head[0])
-	if err != nil {
-		return nil, err
-	}
-	return nn.Build(description)
+	d, err = spec.Describe(head[0])
+	return d, stored, err
 }
 
 func (t namedTensor) read(stored *statedict.Tensor) error {

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/imageset"
 )
 
@@ -16,10 +17,18 @@ const (
 	stdKey       = "std"
 	classesKey   = "classes"
 	splitSeedKey = "split_seed"
+	networkKey   = "network"
 )
 
 func (m *Model) metadata() (map[string]string, error) {
 	metadata := map[string]string{"format": "pt"}
+	if d := m.Network.Description(); !architecture.Recognizable(d) {
+		text, err := json.Marshal(d)
+		if err != nil {
+			return nil, err
+		}
+		metadata[networkKey] = string(text)
+	}
 	if m.Normalization != (imageset.Normalization{}) {
 		if err := m.Normalization.Check(); err != nil {
 			return nil, err

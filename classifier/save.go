@@ -8,6 +8,7 @@ import (
 	"github.com/nlpodyssey/safetensors"
 	"gorgonia.org/tensor"
 
+	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/internal/atomicfile"
 	"github.com/zo-sah/zosah/nn"
 )
@@ -25,6 +26,15 @@ func (m *Model) Save(path string) error {
 
 // Encode returns the model as a safetensors file that holds a PyTorch state dict. Equal models give equal bytes.
 func (m *Model) Encode() ([]byte, error) {
+	if d, renamed := architecture.WithDistinctNames(m.Network.Description()); renamed {
+		network, err := rebuild(m.Network, d)
+		if err != nil {
+			return nil, err
+		}
+		named := *m
+		named.Network = network
+		return named.Encode()
+	}
 	metadata, err := m.metadata()
 	if err != nil {
 		return nil, err

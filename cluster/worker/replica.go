@@ -108,7 +108,8 @@ func (rs *replicas) load(ctx context.Context, q *broker.Queue, r *replica, numbe
 	if err := rs.equip(r, s); err != nil {
 		return err
 	}
-	shape := tensor.WithShape(len(s.Labels), nn.ImageChannels, nn.ImageSize, nn.ImageSize)
+	side := r.network.ImageSize()
+	shape := tensor.WithShape(len(s.Labels), nn.ImageChannels, side, side)
 	if err := r.engine.SetBatch(tensor.New(shape, tensor.WithBacking(s.Images)), s.Labels); err != nil {
 		return malformed{err}
 	}

@@ -6,7 +6,7 @@ import (
 	"github.com/zo-sah/zosah/query"
 )
 
-// In format 2 a move starts with its number of coordinates in one byte, and each index is followed by its step. After
+// From format 2 on a move starts with its number of coordinates in one byte, and each index is followed by its step. After
 // the byte longMove it is written as in format 1.
 const longMove = 255
 
@@ -60,7 +60,7 @@ func (c Chunk) Encode() []byte {
 
 // DecodeChunk undoes [Chunk.Encode].
 func DecodeChunk(data []byte) (Chunk, error) {
-	r := newReader(data, kindChunk, Format1, Format2)
+	r := newReader(data, kindChunk, Format1, newestFormat)
 	c := Chunk{Format: r.format, Run: RunID(r.uint64()), Step: r.uint64(), Round: r.uint64(), Index: r.int(), Stored: r.bool()}
 	c.Moves = make([]query.Move, r.atMost(MaxChunkMoves, 1, "moves"))
 	indices, steps := make([]int, 0, len(c.Moves)), make([]float64, 0, len(c.Moves)) // the short moves share these

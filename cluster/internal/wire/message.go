@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"math"
 	"strings"
-
-	"github.com/zo-sah/zosah/nn"
 )
 
 // The kinds of message.
@@ -20,10 +18,10 @@ const (
 
 // The bounds of what a message may describe.
 const (
-	maxLayers   = 2048
-	maxChannels = 4096
-	maxName     = 80
-	imageValues = nn.ImageChannels * nn.ImageSize * nn.ImageSize
+	maxLayers      = 2048
+	maxChannels    = 4096
+	maxName        = 80
+	maxDescription = 1 << 20 // bytes
 )
 
 // The sizes of messages.

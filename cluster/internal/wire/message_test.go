@@ -1,6 +1,7 @@
 package wire
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"fmt"
 	"math"
@@ -24,11 +25,11 @@ func decodeAs[T message](decode func([]byte) (T, error)) func([]byte) (message, 
 func smallStep() Step {
 	return Step{
 		Format: Format1, Number: 7, Float32: true, Network: nn.Description{Layers: []nn.Layer{{Channels: 16, Stride: 2}}, Classes: 2},
-		Weights: make([]float32, 16*29+2*17), Images: make([]float32, imageValues), Labels: []int{1},
+		Weights: make([]float32, 16*29+2*17), Images: make([]float32, 3*32*32), Labels: []int{1},
 	}
 }
 
-// wholeStep uses all that a description can say.
+// wholeStep uses all that format 2 can say.
 func wholeStep() Step {
 	s := smallStep()
 	s.Format, s.Basis = Format2, 3
@@ -37,6 +38,15 @@ func wholeStep() Step {
 		{Channels: 16, Stride: 1}, {Channels: 16, Stride: 1, Shortcut: true},
 	}}
 	size, _ := s.Network.Size() // decoding it checks that
+	s.Weights = make([]float32, size)
+	return s
+}
+
+// describedStep needs format 3.
+func describedStep() Step {
+	s := wholeStep()
+	s.Format, s.Network.ImageSize, s.Images = Format3, 16, make([]float32, 3*16*16)
+	size, _ := s.Network.Size()
 	s.Weights = make([]float32, size)
 	return s
 }
@@ -56,6 +66,8 @@ var samples = []struct {
 	{smallChunk(Format1), decodeAs(DecodeChunk)},
 	{wholeStep(), decodeAs(DecodeStep)},
 	{smallChunk(Format2), decodeAs(DecodeChunk)},
+	{describedStep(), decodeAs(DecodeStep)},
+	{smallChunk(Format3), decodeAs(DecodeChunk)},
 	{Basis{3, nn.Basis{Axes: [][]float32{{1, 2}, {}}}}, decodeAs(DecodeBasis)},
 	{Answer{Round: 1, Index: 2, Worker: "w-1", Kernel: "go/arm64", Base: 2.3, Changes: []float64{math.Inf(1), 1e-9}},
 		decodeAs(DecodeAnswer)},
@@ -76,7 +88,7 @@ func TestMessagesComeBackWholeOrNotAtAll(t *testing.T) {
 		require.ErrorContains(t, err, "follow its end")
 		_, err = samples[(i+1)%len(samples)].decode(data)
 		require.ErrorContains(t, err, "of kind")
-		data[len(magic)] = byte(Format2 + 1)
+		data[len(magic)] = byte(newestFormat + 1)
 		_, err = sample.decode(data)
 		require.ErrorIs(t, err, ErrVersion)
 	}
@@ -104,29 +116,44 @@ func TestAStepMustMatchItsShapes(t *testing.T) {
 	}
 }
 
-// A field that is added to the description fails this test until the sample has it, and then until it travels.
-func TestTheSampleHoldsEveryFieldOfADescription(t *testing.T) {
-	used := map[string]bool{}
+// Each field of a description, present or to come, must survive the format that is chosen for it.
+func TestEveryFieldOfADescriptionTravels(t *testing.T) {
+	s := smallStep()
 	var visit func(name string, v reflect.Value)
 	visit = func(name string, v reflect.Value) {
+		before := reflect.ValueOf(v.Interface())
 		switch v.Kind() {
 		case reflect.Struct:
 			for i := range v.NumField() {
-				visit(name+"."+v.Type().Field(i).Name, v.Field(i))
+				visit(v.Type().Field(i).Name, v.Field(i))
 			}
+			return
 		case reflect.Slice:
-			used[name] = v.Len() > 0
-			for i := range v.Len() {
-				visit(name, v.Index(i))
-			}
+			visit(name, v.Index(0))
+			return
+		case reflect.String: // names bear on no answer
+			return
+		case reflect.Bool:
+			v.SetBool(!v.Bool())
 		default:
-			used[name] = used[name] || !v.IsZero()
+			v.SetInt(v.Int() + 16)
 		}
+		w := newWriter(kindStep, OldestFormat(s.Network, nil), 0)
+		if format := OldestFormat(s.Network, nil); format == Format3 {
+			w.description(s.Network)
+			assert.Equal(t, s.Network, newReader(w, kindStep, format, format).description(), name)
+		} else {
+			w.descriptionFields(s.Network, format)
+			assert.Equal(t, s.Network, newReader(w, kindStep, format, format).descriptionFields(), name)
+		}
+		v.Set(before)
 	}
-	visit("Description", reflect.ValueOf(wholeStep().Network))
-	for name, set := range used {
-		assert.True(t, set, name)
-	}
+	visit("Description", reflect.ValueOf(&s.Network).Elem())
+}
+
+func TestAnUnknownFieldIsLeftToNewerWorkers(t *testing.T) {
+	_, err := DecodeStep(bytes.Replace(describedStep().Encode(), []byte(`"pool"`), []byte(`"blur"`), 1))
+	assert.ErrorIs(t, err, ErrVersion)
 }
 
 func TestOnlyWhatFormat1HoldsGoesInIt(t *testing.T) {
@@ -143,6 +170,8 @@ func TestOnlyWhatFormat1HoldsGoesInIt(t *testing.T) {
 		change(&d)
 		assert.Equal(t, Format2, OldestFormat(d, nil), name)
 	}
+	named.Layers = slices.Repeat(named.Layers, 3)
+	assert.Equal(t, Format3, OldestFormat(named, nil), "a layer of 4x4 pixels")
 }
 
 // The first release's encoders gave these digests for the same messages.

@@ -1,8 +1,8 @@
 package wire
 
 import (
+	"cmp"
 	"fmt"
-	"reflect"
 
 	"github.com/zo-sah/zosah/nn"
 )
@@ -19,38 +19,17 @@ type Step struct {
 	Labels  []int
 }
 
-// OldestFormat returns the first format that holds all that bears on a network's answers.
-func OldestFormat(d nn.Description, basis *nn.Basis) Format {
-	known := nn.Description{Classes: d.Classes}
-	for _, l := range d.Layers {
-		known.Layers = append(known.Layers, nn.Layer{Conv: l.Conv, Norm: l.Norm, Channels: l.Channels, Stride: l.Stride, Shortcut: l.Shortcut})
-	}
-	if basis == nil && reflect.DeepEqual(d, known) {
-		return Format1
-	}
-	return Format2
-}
-
 // Encode returns the message.
 func (s Step) Encode() []byte {
-	w := newWriter(kindStep, s.Format, HeaderBytes+64*len(s.Network.Layers)+4*(len(s.Weights)+len(s.Images)+len(s.Labels)))
+	w := newWriter(kindStep, s.Format, HeaderBytes+128*len(s.Network.Layers)+4*(len(s.Weights)+len(s.Images)+len(s.Labels)))
 	w.uint64(s.Number)
 	w.bool(s.Float32)
-	w.int(len(s.Network.Layers))
-	for _, l := range s.Network.Layers {
-		w.int(l.Channels)
-		w.int(l.Stride)
-		w.bool(l.Shortcut)
-		if s.Format >= Format2 {
-			w.bool(l.Pool)
-			w.string(l.Conv)
-			w.string(l.Norm)
-		}
+	if s.Format >= Format3 {
+		w.description(s.Network)
+	} else {
+		w.descriptionFields(s.Network, s.Format)
 	}
-	w.int(s.Network.Classes)
 	if s.Format >= Format2 {
-		w.int(s.Network.Head.Grid)
-		w.bool(s.Network.Local)
 		w.uint64(s.Basis)
 	}
 	w.float32s(s.Weights)
@@ -61,18 +40,15 @@ func (s Step) Encode() []byte {
 
 // DecodeStep undoes [Step.Encode]. The step's network can be built, and has just as many weights as the step brings.
 func DecodeStep(data []byte) (Step, error) {
-	r := newReader(data, kindStep, Format1, Format2)
+	r := newReader(data, kindStep, Format1, newestFormat)
 	s := Step{Format: r.format, Number: r.uint64(), Float32: r.bool()}
-	for range r.atMost(maxLayers, 9, "layers") {
-		l := nn.Layer{Channels: r.int(), Stride: r.int(), Shortcut: r.bool()}
-		if s.Format >= Format2 {
-			l.Pool, l.Conv, l.Norm = r.bool(), r.string(), r.string()
-		}
-		s.Network.Layers = append(s.Network.Layers, l)
+	if s.Format >= Format3 {
+		s.Network = r.description()
+	} else {
+		s.Network = r.descriptionFields()
 	}
-	s.Network.Classes = r.int()
 	if s.Format >= Format2 {
-		s.Network.Head.Grid, s.Network.Local, s.Basis = r.int(), r.bool(), r.uint64()
+		s.Basis = r.uint64()
 	}
 	s.Weights, s.Images, s.Labels = r.float32s(), r.float32s(), r.ints()
 	if err := r.end(); err != nil {
@@ -95,7 +71,8 @@ func (s Step) check() error {
 	if weights != len(s.Weights) {
 		return fmt.Errorf("it has %d weights, but its network has %d", len(s.Weights), weights)
 	}
-	if len(s.Labels) == 0 || int64(len(s.Images)) != int64(len(s.Labels))*imageValues {
+	side := int64(cmp.Or(s.Network.ImageSize, nn.ImageSize))
+	if len(s.Labels) == 0 || int64(len(s.Images)) != int64(len(s.Labels))*nn.ImageChannels*side*side {
 		return fmt.Errorf("it has %d labels and %d pixel values", len(s.Labels), len(s.Images))
 	}
 	for _, label := range s.Labels {

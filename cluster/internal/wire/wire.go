@@ -20,7 +20,10 @@ type Format byte
 // The formats. Answers and ends are always in the first.
 const (
 	Format1 Format = 1 + iota // a ResNet's kinds of layer and head, and single weights
-	Format2                   // a whole description, a basis, and shorter moves
+	Format2                   // pooling, grid heads, local losses, a basis, and shorter moves
+	Format3                   // any description, in JSON
+
+	newestFormat = Format3
 )
 
 // ErrVersion says that a message is in a format that this build does not know.
@@ -87,8 +90,8 @@ func newReader(data []byte, kind byte, oldest, newest Format) *reader {
 	switch {
 	case string(header[:len(magic)]) != magic:
 		r.err = errors.New("it is not a zosah message")
-	case r.format < Format1 || r.format > Format2:
-		r.err = fmt.Errorf("%w (format %d, not %d to %d)", ErrVersion, r.format, Format1, Format2)
+	case r.format < Format1 || r.format > newestFormat:
+		r.err = fmt.Errorf("%w (format %d, not %d to %d)", ErrVersion, r.format, Format1, newestFormat)
 	case header[len(magic)+1] != kind:
 		r.failf("it is of kind %q, not %q", header[len(magic)+1], kind)
 	case r.format < oldest || r.format > newest:
