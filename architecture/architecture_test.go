@@ -54,6 +54,14 @@ func TestRefusalsNameWhatWouldDo(t *testing.T) {
 		"vgg16":         "try resnet8, resnet20 or convnet",
 		"convnet-xl":    "is not a model",
 		"convnet-x0":    "is not a model",
+		"32,p60,128":    `layer 2 of "32,[p60],128" has 60 channels, but the kernels take multiples of 16: the nearest are 48 and 64`,
+		"8":             "the nearest is 16",
+		"32,x64":        `layer 2 of "32,[x64]" must be a number of channels`,
+		"32,64,":        `layer 3 of "32,64,[]" must be`,
+		"32 p64":        `layer 1 of "[32 p64]" must be`,
+		"p32,64":        "cannot pool the image itself",
+		"16,8192":       "limit of 4096 channels",
+		"32,p48-x0.5":   "a layer of 24 channels",
 		"resnet18":      "6n+2",
 		"resnet8-x1.5":  "a layer of 24 channels, but the kernels take multiples of 16: the nearest widths are 1 and 2",
 		"resnet8-x0.5":  "the nearest width is 1",
@@ -114,4 +122,23 @@ func TestLocalHeadsCoarsenOnlyTowardAResNetsOwn(t *testing.T) {
 		}
 		assert.Equal(t, want, features, name)
 	}
+}
+
+func TestChainsAreSpeltAndFoundAgain(t *testing.T) {
+	for text, want := range map[string]string{
+		"32, P64,p128,p256": "32,p64,p128,p256", "s16,sp32": "s16,ps32", "16,p32-x2": "32,p64", "16,p32,p64,64": "convnet-x0.5",
+	} {
+		spec, err := Parse(text)
+		require.NoError(t, err)
+		assert.True(t, spec.IsChain())
+		for _, size := range []int{32, 64, 96, 128} {
+			d, err := spec.DescribeAt(10, size)
+			require.NoError(t, err)
+			found, _ := Find(d)
+			assert.Equal(t, want, found.String())
+			assert.Equal(t, found.Name == ConvNet && size == 32, Recognizable(d))
+		}
+	}
+	_, err := Spec{Name: exampleChain}.DescribeAt(10, 48)
+	assert.ErrorContains(t, err, "nearest sizes are 32 and 64")
 }

@@ -254,3 +254,27 @@ func FuzzMetadata(f *testing.F) {
 		require.Equal(t, model, again)
 	})
 }
+
+func TestADescriptionTravelsWithTheWeights(t *testing.T) {
+	sameShapes := testModel(t, "32,s64,s128,128") // as convnet
+	larger := testModel(t, "resnet8")
+	require.NoError(t, larger.SetImageSize(64))
+	for _, model := range []*Model{sameShapes, larger} {
+		loaded, err := contentsOf(t, model).decode(t)
+		require.NoError(t, err)
+		assert.Equal(t, model.Network.Description(), loaded.Network.Description())
+	}
+	assert.NotContains(t, contentsOf(t, testModel(t, "resnet8")).metadata, networkKey)
+
+	for want, replacer := range map[string]*strings.Replacer{
+		`newer release: json: unknown field "blur"`: strings.NewReplacer(`"stride"`, `"blur"`),
+		"but holds only":        strings.NewReplacer(`:128`, `:4096`),
+		"two tensors one name":  strings.NewReplacer("conv2", "conv1"),
+		"it has no stem.weight": strings.NewReplacer("conv1", "stem"),
+	} {
+		c := contentsOf(t, sameShapes)
+		c.metadata[networkKey] = replacer.Replace(c.metadata[networkKey])
+		_, err := c.decode(t)
+		assert.ErrorContains(t, err, want)
+	}
+}

@@ -65,3 +65,25 @@ func TestADeepRunHasTheBitsOfALocalOne(t *testing.T) {
 		assert.Positive(t, queries)
 	}
 }
+
+func TestAChainAt64PixelsHasTheBitsOfALocalRun(t *testing.T) {
+	t.Parallel()
+	data, address := imageset.DrawDemoAt(64), serve(t, ":0").Addr().String()
+	hire(t, WorkerSettings{URL: address}, compute.NewEngine)
+	train := func(factory trainer.Factory) (dir string) {
+		dir = t.TempDir()
+		_, err := trainer.Train(t.Context(), trainer.Job{
+			Dir: dir, Data: data, Architecture: architecture.Spec{Name: "16,p32,p32,p32,p64"}, Budget: trainer.Budget{Steps: 3},
+			Overrides: trainer.Overrides{"train-limit": 64, "holdout": 8, "share": 0.25, "most-axes": 0},
+		}, trainer.Options{Workers: 2, Factory: factory})
+		require.NoError(t, err)
+		return dir
+	}
+	var o *Objective
+	requireSameRun(t, train(nil), train(func(_ context.Context, network *nn.Network, engine nn.EngineSettings) (trainer.Objective, error) {
+		o = joinIdle(t, network, Settings{URL: address, Engine: engine}, 1)
+		return o, nil
+	}))
+	_, remote := o.rates.totals()
+	assert.Greater(t, remote.queries, int64(10_000), "the queries that the worker answered")
+}

@@ -41,7 +41,8 @@ func (r *run) recipe() map[string]string {
 	if recipe["dataset"] != "folder" { // a named data set is the same wherever it lies
 		delete(recipe, "data")
 	}
-	if recipe["time"] != "" { // these follow from the speed of the machine at that moment
+	maps.DeleteFunc(recipe, func(key, _ string) bool { return strings.HasPrefix(key, "network.") }) // the model's name stands for it
+	if recipe["time"] != "" {                                                                       // these follow from the speed of the machine at that moment
 		for _, key := range []string{"steps", "work", "augment"} {
 			delete(recipe, key)
 		}

@@ -36,10 +36,10 @@ func (t *stepper) newTracker() *principal.Tracker {
 	return tracker
 }
 
-// reusesPoints reports whether the method compares the points of a period's steps.
+// reusesPoints reports whether the method may compare the points of a period's steps.
 func (s Settings) reusesPoints() bool {
 	forgets := []zo.Curvature{zo.CurvatureNone, zo.CurvaturePooled, zo.CurvatureFiniteDifference}
-	return s.Method == MethodZOSAH && !slices.Contains(forgets, zo.Curvature(s.Curvature))
+	return s.custom != nil || s.Method == MethodZOSAH && !slices.Contains(forgets, zo.Curvature(s.Curvature))
 }
 
 // followBasis refreshes the basis from the step's batch if that is due, and makes it the network's.

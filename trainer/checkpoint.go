@@ -17,10 +17,11 @@ const (
 	estimatorSection
 	runningSection // from version 2 on
 	basisSection
-	version2Sections
+	bestSection // from version 3 on
+	version3Sections
 )
 
-var checkpointFormat = loop.Format{Magic: "ZOSAHCKP", Sections: []int{runningSection, version2Sections}}
+var checkpointFormat = loop.Format{Magic: "ZOSAHCKP", Sections: []int{runningSection, bestSection, version3Sections}}
 
 type tally struct {
 	loop.Tally
@@ -62,7 +63,7 @@ func (t *stepper) checkpoint(record Record) ([]byte, error) {
 		return nil, err
 	}
 	sections := [][]byte{
-		model, loop.EncodeFloats(t.X), loop.EncodeFloats(t.Velocity), estimator, loop.EncodeFloats(widen(t.network.Running())), basis,
+		model, loop.EncodeFloats(t.X), loop.EncodeFloats(t.Velocity), estimator, loop.EncodeFloats(widen(t.network.Running())), basis, nil,
 	}
 	version := record.formatVersion()
 	return checkpointFormat.Seal(version, header, sections[:checkpointFormat.Sections[version-1]]...)
@@ -77,7 +78,7 @@ func (c *checkpoint) stepper(data split, workers int) (*stepper, error) {
 	t.Workers = workers
 	t.Tally, t.scored, t.chooser.counts, t.chooser.worth = c.Tally.Tally, c.Tally.Scored, c.Counts, c.Worth
 	t.StartAt(loop.DecodeFloats(c.sections[weightsSection]), loop.DecodeFloats(c.sections[velocitySection]))
-	if len(c.sections) == version2Sections {
+	if len(c.sections) > basisSection {
 		for i, value := range loop.DecodeFloats(c.sections[runningSection]) {
 			t.network.Running()[i] = float32(value)
 		}

@@ -3,9 +3,7 @@ package trainer
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"io"
-	"slices"
 
 	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/classifier"
@@ -92,8 +90,13 @@ func shrinkBranches(network *nn.Network) {
 
 // firstModel makes the model that the record's run began with, unless that was the caller's own.
 func (r Record) firstModel(data *imageset.Dataset, log io.Writer) (*classifier.Model, error) {
+	if r.Init != "" {
+		return r.load(architecture.Spec{}, data, r.Seed, log)
+	}
 	spec, err := architecture.Parse(r.Model)
-	if err != nil {
+	if err != nil && r.Network != nil {
+		return classifier.Build(*r.Network, data, r.Seed)
+	} else if err != nil {
 		return nil, err
 	}
 	model, err := r.model(spec, data, r.Seed, log)
@@ -118,34 +121,4 @@ func (o Origin) model(spec architecture.Spec, data *imageset.Dataset, seed uint6
 		model.Normalization = normalization
 	}
 	return model, err
-}
-
-// load returns the weights at Init, ready to train on the data. For another number of classes they get a new head.
-func (o Origin) load(spec architecture.Spec, data *imageset.Dataset, seed uint64, log io.Writer) (*classifier.Model, error) {
-	model, err := weights.Load(o.Init)
-	if err != nil {
-		return nil, err
-	}
-	switch have := model.Architecture(); {
-	case spec.Name != "" && spec.Name != have.Name:
-		return nil, fmt.Errorf("%s holds a %s, but --model is %s: leave --model out", o.Init, model.Name(), spec.Name)
-	case spec.Width != 0 && spec.Width != cmp.Or(have.Width, 1):
-		return nil, fmt.Errorf("%s holds a %s, but --width is %v: leave --width out", o.Init, model.Name(), spec.Width)
-	}
-	source, err := weights.Normalization{Mean: o.Mean, Std: o.Std}.Apply(model, data)
-	if err != nil {
-		return nil, err
-	}
-	fmt.Fprintf(log, "Starting from the %s in %s.\nNormalisation: %v (%s).\n", model.Name(), o.Init, model.Normalization, source)
-	classes := data.Train.Classes()
-	if had := model.Network.Classes(); had != len(classes) {
-		fmt.Fprintf(log, "The weights have %d classes and the data %d: starting a new head.\n", had, len(classes))
-		if err := model.NewHead(classes, seed); err != nil {
-			return nil, err
-		}
-	} else if model.Classes != nil && !slices.Equal(model.Classes, classes) {
-		fmt.Fprintln(log, "The weights name their classes otherwise than the data: the head is kept, under the data's names.")
-	}
-	model.Classes, model.SplitSeed = classes, data.SplitSeed
-	return model, nil
 }

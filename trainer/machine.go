@@ -60,9 +60,9 @@ func (m *machine) checkMemory(t *stepper, available int64) error {
 	const (
 		perWeight     = 120 // a trial stepper, and a checkpoint on its way to the disk
 		perCoordinate = 400 // moves, cached probes and Hessians
-		perImage      = 4 * nn.ImageChannels * nn.ImageSize * nn.ImageSize
 		rest          = 48 << 20
 	)
+	perImage := int64(4 * nn.ImageChannels * t.network.ImageSize() * t.network.ImageSize())
 	batch := t.data.batchSize(t.settings)
 	need := t.network.EngineMemory(batch, m.workers) + rest + 2*perImage*int64(batch) +
 		perWeight*int64(len(t.X)) + perCoordinate*int64(t.chooser.size())

@@ -25,6 +25,7 @@ var settingFields = sync.OnceValue(func() map[string][]int {
 		fields[strings.ReplaceAll(name, "_", "-")] = field.Index
 	}
 	delete(fields, "steps")
+	delete(fields, "") // not exported
 	return fields
 })
 

@@ -16,6 +16,7 @@ type planner struct {
 	recipe    recipe
 	overrides Overrides
 	adjust    func(*Settings)
+	method    *Method
 	params    []nn.Param
 	network   nn.Description
 	data      split
@@ -23,7 +24,7 @@ type planner struct {
 
 func (job Job) planner(params []nn.Param, data split) planner {
 	r, _ := recipeNamed(job.preset()) // Check reports a wrong name
-	return planner{recipe: r, overrides: job.Overrides, adjust: job.Adjust, params: params, data: data}
+	return planner{recipe: r, overrides: job.Overrides, adjust: job.Adjust, method: job.Method, params: params, data: data}
 }
 
 // fill returns the recipe's settings for an outline, with the caller's changes.
@@ -40,7 +41,9 @@ func (p planner) fill(o outline) Settings {
 		p.adjust(&s)
 		s.normalize()
 	}
-	s.Steps = o.steps
+	if s.Steps = o.steps; p.method != nil {
+		s.Method, s.custom = methodCustom, p.method
+	}
 	return s
 }
 
@@ -129,5 +132,5 @@ func (job Job) Settings() Settings {
 // before the data and the model are read.
 func (job Job) Check() error {
 	_, err := recipeNamed(job.preset())
-	return cmp.Or(err, job.Budget.check(), job.Overrides.Apply(new(Settings)), job.Settings().check(), job.checkOrigin())
+	return cmp.Or(err, job.Budget.check(), job.Overrides.Apply(new(Settings)), job.Settings().check(), job.checkMethod(), job.checkOrigin())
 }

@@ -1,6 +1,7 @@
 package trainer
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/json"
 	"fmt"
@@ -13,8 +14,7 @@ import (
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/internal/runfolder"
-	"github.com/zo-sah/zosah/resnet"
-	"github.com/zo-sah/zosah/zo"
+	"github.com/zo-sah/zosah/nn"
 )
 
 // An Origin says where a run's inputs came from, so that they can be found again. [Job.MakeModel] reads Init,
@@ -39,6 +39,12 @@ type Record struct {
 	Dataset string `json:"dataset"`
 	Model   string `json:"model"`
 	Preset  string `json:"preset"`
+	// Network is the model's description, unless that is a ResNet or convnet on 32x32 pixels, which Model names in full.
+	Network *nn.Description `json:"network,omitempty"`
+	// ImageSize is the side of the images, in pixels. Zero means 32.
+	ImageSize int `json:"image_size,omitempty"`
+	// MethodName is the Name of a caller's own [Method].
+	MethodName string `json:"method_name,omitempty"`
 	Origin
 	Budget
 	Settings
@@ -80,28 +86,40 @@ func ReadRecord(dir string) (Record, *Summary, error) {
 func (r Record) config() (runfolder.Config, error) {
 	settings, err := json.Marshal(r)
 	return runfolder.Config{
-		Command: "train", Name: r.Name, Problem: r.Model + " on " + r.Dataset, Method: r.Method, Seed: r.Seed,
+		Command: "train", Name: r.Name, Problem: r.Model + " on " + r.Dataset, Method: cmp.Or(r.MethodName, r.Method), Seed: r.Seed,
 		Settings: settings, Version: r.formatVersion(), Heads: r.heads(),
 	}, err
 }
 
-// formatVersion returns the oldest version of a run folder and of a checkpoint whose readers understand the run.
-func (r Record) formatVersion() int {
-	_, unknown := resnet.ParseDepth(r.Model)
-	if unknown != nil || r.Preset == PresetDeep || r.Curvature == string(zo.CurvaturePooled) || r.Subspace == SubspaceShare ||
-		r.Loss != "" || r.Basis != "" || r.Crop != 0 || r.LinearDecay {
-		return 2
+// setModel records the network that a run trains.
+func (r *Record) setModel(model *classifier.Model) {
+	d, _ := architecture.WithDistinctNames(model.Network.Description())
+	r.Model, r.ImageSize = model.Name(), d.ImageSize
+	if !architecture.Recognizable(d) {
+		r.Network = &d
 	}
-	return 1
+}
+
+// Describe returns the description of the run's model, for a number of classes.
+func (r Record) Describe(classes int) (nn.Description, error) {
+	if r.Network != nil {
+		d := *r.Network
+		d.Classes = classes
+		return d, nil
+	}
+	spec, err := architecture.Parse(r.Model)
+	if err != nil {
+		return nn.Description{}, err
+	}
+	return spec.Describe(classes)
 }
 
 // heads returns the number of heads of a run with local losses, and otherwise 0.
 func (r Record) heads() int {
-	spec, err := architecture.Parse(r.Model)
+	d, err := r.Describe(2)
 	if err != nil || !r.local() {
 		return 0
 	}
-	d, _ := spec.Describe(2)
 	return len(d.Layers)
 }
 
@@ -122,11 +140,8 @@ type Difference struct{ Name, Old, New string }
 func (r Record) Differences(other Record) ([]Difference, error) {
 	var fields [2]map[string]json.RawMessage
 	for i, record := range []Record{r, other} {
-		text, err := json.Marshal(record)
-		if err == nil {
-			err = json.Unmarshal(text, &fields[i])
-		}
-		if err != nil {
+		var err error
+		if fields[i], err = record.fields(); err != nil {
 			return nil, err
 		}
 	}
@@ -141,6 +156,15 @@ func (r Record) Differences(other Record) ([]Difference, error) {
 	return differences, nil
 }
 
+// fields returns the record's values by their JSON names.
+func (r Record) fields() (fields map[string]json.RawMessage, err error) {
+	text, err := json.Marshal(r)
+	if err == nil {
+		err = json.Unmarshal(text, &fields)
+	}
+	return fields, err
+}
+
 func (d split) inputs() Inputs {
 	return Inputs{
 		TrainImages: d.train.Len(), TrainDigest: d.train.Fingerprint(),
@@ -152,6 +176,9 @@ func (d split) inputs() Inputs {
 func (r Record) matchData(data *imageset.Dataset) (split, error) {
 	if data.Name != r.Dataset {
 		return split{}, fmt.Errorf("the run trained on %s, but the data are %s", r.Dataset, data.Name)
+	}
+	if was, now := cmp.Or(r.ImageSize, nn.ImageSize), data.Train.Size(); was != now {
+		return split{}, fmt.Errorf("the run trained on images of %d pixels a side, but the data's have %d", was, now)
 	}
 	images, err := splitData(data, r.Settings)
 	if err != nil {

@@ -3,10 +3,10 @@ package trainer
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/zo-sah/zosah/internal/loop"
-	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/zo"
 )
 
@@ -14,6 +14,7 @@ import (
 const (
 	MethodZOSAH    = "zosah"
 	MethodDeepZero = "deepzero"
+	methodCustom   = "custom" // a [Method]
 
 	SubspaceGraSP  = "grasp"
 	SubspaceCost   = "cost"
@@ -109,6 +110,8 @@ type Settings struct {
 	HeadRate float64 `json:"head_rate,omitempty"`
 	// Crop is the most pixels by which a crop shifts an image. Zero means 4.
 	Crop int `json:"crop,omitempty"`
+
+	custom *Method // of methodCustom
 }
 
 func (s Settings) schedule() loop.Schedule {
@@ -143,7 +146,8 @@ func (s *Settings) normalize() {
 func (s Settings) check() error {
 	_, unknownCurvature := zo.ParseCurvature(s.Curvature)
 	return cmp.Or(
-		loop.OneOf("method", s.Method, MethodZOSAH, MethodDeepZero),
+		loop.Demand(slices.Contains([]string{MethodZOSAH, MethodDeepZero, methodCustom}, s.Method), "method", "zosah or deepzero",
+			fmt.Sprintf("%q", s.Method)),
 		loop.Within("steps", s.Steps, 1, maxSteps),
 		loop.AtLeast("train-limit", s.TrainLimit, 0),
 		loop.AtLeast("holdout", s.Holdout, 0),
@@ -170,7 +174,7 @@ func (s Settings) check() error {
 		loop.Demand(s.Share <= 1 && (s.Share > 0 || s.Share == 0 && s.Subspace != SubspaceShare), "share", "above 0 and at most 1", s.Share),
 		loop.AtLeast("most-axes", s.MostAxes, 0),
 		loop.NotNegative("head-rate", s.HeadRate),
-		loop.Within("crop", s.Crop, 0, nn.ImageSize/2),
+		loop.AtLeast("crop", s.Crop, 0),
 		loop.Fraction("sparsity", s.Sparsity),
 		loop.Within("grasp-images", s.GraSPImages, 1, 1_000_000),
 		loop.Within("grasp-directions", s.GraSPDirections, 1, 1_000_000),
@@ -200,6 +204,8 @@ func (b Budget) check() error {
 // label names the method in reports, with what sets it apart from the usual one.
 func (s Settings) label() string {
 	switch {
+	case s.custom != nil:
+		return s.custom.Name
 	case s.Method == MethodDeepZero:
 		return "DeepZero"
 	case s.Curvature != string(zo.CurvatureReuse):

@@ -55,8 +55,12 @@ func planRun(ctx context.Context, job Job, m *machine) (*run, error) {
 	s := r.stepper.settings
 	r.byLength = p.chosenByLength(s)
 	r.record = Record{
-		Name: cmp.Or(job.Name, s.label()), Dataset: job.Data.Name, Model: job.Model.Name(), Preset: p.recipe.name,
+		Name: cmp.Or(job.Name, s.label()), Dataset: job.Data.Name, Preset: p.recipe.name,
 		Origin: job.Origin, Budget: budget, Settings: s, Inputs: data.inputs(),
+	}
+	r.record.setModel(job.Model)
+	if job.Method != nil {
+		r.record.MethodName = job.Method.Name
 	}
 	r.record.Stem, r.record.Inputs.WeightsDigest = first.stem, weightsDigest(job.Model)
 	return r, nil
@@ -118,7 +122,7 @@ func (r *run) restore(data split, firstModel func() (*classifier.Model, error)) 
 			return err
 		}
 	}
-	r.clock.Before = c.Tally.Seconds
+	r.clock.Before, c.Record.custom = c.Tally.Seconds, r.record.custom
 	r.stepper, err = c.stepper(data, r.workers)
 	return err
 }

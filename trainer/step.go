@@ -1,6 +1,7 @@
 package trainer
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -26,7 +27,7 @@ type stepper struct {
 }
 
 func newStepper(subject trainee, data split, s Settings) (*stepper, error) {
-	if err := s.check(); err != nil {
+	if err := cmp.Or(s.check(), loop.Within("crop", s.Crop, 0, subject.network.ImageSize()/2)); err != nil {
 		return nil, err
 	}
 	if err := subject.checkHeads(s.HeadRate, data.batchSize(s)); err != nil {

@@ -111,6 +111,9 @@ func sum(counts []int) (total int) {
 func (c *chooser) newEstimator(s Settings) (zo.Estimator, error) {
 	last := c.params[len(c.params)-1]
 	dim := last.Offset + last.Size
+	if s.custom != nil {
+		return s.custom.New(Space{Dim: dim, Params: slices.Clone(c.params), Draw: c.draw, Settings: s})
+	}
 	if s.Method == MethodDeepZero {
 		return zo.NewCoordinate(dim, zo.CoordinateSettings{Period: s.Period, Epsilon: s.Epsilon, Sampler: c.draw, Seed: s.Seed})
 	}

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/nn"
@@ -18,11 +19,11 @@ type trainee struct {
 }
 
 func newTrainee(model *classifier.Model, s Settings) (trainee, error) {
-	if !s.local() && !s.principal() {
+	d, renamed := architecture.WithDistinctNames(model.Network.Description())
+	if !s.local() && !s.principal() && !renamed {
 		return trainee{model, model.Network}, nil
 	}
-	d := model.Network.Description()
-	d.Local = s.local()
+	d.Local = d.Local || s.local()
 	network, err := nn.Build(d) // the model's own is never given a basis
 	if err != nil {
 		return trainee{}, err

@@ -33,7 +33,7 @@ type Job struct {
 	// Model has the first weights, and gets the last. Without one the run starts as the command's does: see [Job.MakeModel].
 	Model *classifier.Model
 	Data  *imageset.Dataset
-	// Preset is [PresetQuick], [PresetDeep] or [PresetPaper]. The default is deep for convnet, and otherwise quick.
+	// Preset is [PresetQuick], [PresetDeep] or [PresetPaper]. The default is deep for a chain, and otherwise quick.
 	Preset string
 	// Adjust, unless nil, changes the settings after Overrides. It is called many times, for runs of different lengths.
 	// A value that it leaves equal to the preset's counts as not chosen, so Overrides is the surer way.
@@ -44,6 +44,8 @@ type Job struct {
 	Overrides Overrides
 	// Architecture is that of a model that is still to be made. The default is ResNet8, or that of Origin.Init.
 	Architecture architecture.Spec
+	// Method, unless nil, takes the place of ZO-SAH and DeepZero.
+	Method *Method
 
 	fresh *classifier.Model // made by MakeModel, and still without its stem
 }
@@ -53,7 +55,7 @@ func (job Job) preset() string {
 	if job.Model != nil {
 		spec = job.Model.Architecture()
 	}
-	if job.Preset == "" && spec.Name == architecture.ConvNet {
+	if job.Preset == "" && spec.IsChain() {
 		return PresetDeep
 	}
 	return cmp.Or(job.Preset, PresetQuick)
@@ -110,6 +112,9 @@ func Train(ctx context.Context, job Job, options Options) (*Summary, error) {
 	if have, want := job.Model.Network.Classes(), len(job.Data.Train.Classes()); have != want {
 		return nil, fmt.Errorf("the model has %d classes, but the data have %d", have, want)
 	}
+	if have, want := job.Model.Network.ImageSize(), job.Data.Train.Size(); have != want {
+		return nil, fmt.Errorf("the model takes images of %d pixels a side, but the data's have %d", have, want)
+	}
 	r, err := planRun(ctx, job, newMachine(options))
 	if err != nil && ctx.Err() != nil {
 		return nil, errors.New("stopped before training began")
@@ -139,6 +144,12 @@ func Train(ctx context.Context, job Job, options Options) (*Summary, error) {
 func Resume(ctx context.Context, dir string, data *imageset.Dataset, firstModel func() (*classifier.Model, error),
 	options Options,
 ) (*Summary, error) {
+	return resume(ctx, dir, data, firstModel, nil, options)
+}
+
+func resume(ctx context.Context, dir string, data *imageset.Dataset, firstModel func() (*classifier.Model, error), method *Method,
+	options Options,
+) (*Summary, error) {
 	folder, err := runfolder.Open(dir)
 	if err != nil {
 		return nil, err
@@ -154,6 +165,9 @@ func Resume(ctx context.Context, dir string, data *imageset.Dataset, firstModel 
 	}
 	if summary != nil {
 		return summary, nil
+	}
+	if err := record.useMethod(method); err != nil {
+		return nil, fmt.Errorf("cannot resume %s: %w", dir, err)
 	}
 	r := &run{machine: newMachine(options), record: record}
 	r.keepIn(folder, options.CheckpointEvery)

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/zo-sah/zosah/imageset"
+	"github.com/zo-sah/zosah/internal/classnames"
 )
 
 // officialHome is the folder on the web that holds the official archives.
@@ -36,7 +37,7 @@ const (
 
 var cifar10 = &variant{
 	name: imageset.CIFAR10, title: "CIFAR-10",
-	classes:     strings.Fields("airplane automobile bird cat deer dog frog horse ship truck"),
+	classes:     classnames.CIFAR(10),
 	train:       []string{"data_batch_1", "data_batch_2", "data_batch_3", "data_batch_4", "data_batch_5"},
 	test:        []string{"test_batch"},
 	binaryNames: "batches.meta.txt", pythonNames: "batches.meta",
@@ -48,15 +49,8 @@ var cifar10 = &variant{
 
 var cifar100 = &variant{
 	name: imageset.CIFAR100, title: "CIFAR-100",
-	classes: strings.Fields(`
-		apple aquarium_fish baby bear beaver bed bee beetle bicycle bottle bowl boy bridge bus butterfly camel can
-		castle caterpillar cattle chair chimpanzee clock cloud cockroach couch crab crocodile cup dinosaur dolphin
-		elephant flatfish forest fox girl hamster house kangaroo keyboard lamp lawn_mower leopard lion lizard lobster
-		man maple_tree motorcycle mountain mouse mushroom oak_tree orange orchid otter palm_tree pear pickup_truck
-		pine_tree plain plate poppy porcupine possum rabbit raccoon ray road rocket rose sea seal shark shrew skunk
-		skyscraper snail snake spider squirrel streetcar sunflower sweet_pepper table tank telephone television tiger
-		tractor train trout tulip turtle wardrobe whale willow_tree wolf woman worm`),
-	train: []string{"train"}, test: []string{"test"},
+	classes: classnames.CIFAR(100),
+	train:   []string{"train"}, test: []string{"test"},
 	binaryNames: "fine_label_names.txt", pythonNames: "meta",
 	labelKey: "fine_labels", namesKey: "fine_label_names",
 	labelLimits: []int{20, 100},

@@ -13,7 +13,7 @@ import (
 )
 
 // Version is the newest format version. A run is written in the oldest that can hold it, so that older releases read it.
-const Version = 2
+const Version = 3
 
 // The files of a run folder.
 const (
@@ -30,7 +30,7 @@ const maxJSON = 256 << 20
 
 // A Config says what a run is.
 type Config struct {
-	// Version is filled in by [Create]. A command gives 2 if a reader of version 1 would misread its Settings.
+	// Version is filled in by [Create]. A command raises it if an older reader would misread its Settings.
 	Version int `json:"format_version"`
 	// Command is "train" or "minimize".
 	Command string `json:"command"`

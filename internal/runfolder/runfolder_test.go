@@ -103,7 +103,7 @@ func TestDamageIsNamed(t *testing.T) {
 	for _, test := range []struct{ file, text, want string }{
 		{ConfigFile, "{", "config.json is damaged"},
 		{ConfigFile, "{}", "no format_version"},
-		{ConfigFile, `{"format_version": 3}`, "format version 3"},
+		{ConfigFile, `{"format_version": 4}`, "format version 4"},
 		{ConfigFile, `{"format_version": 2, "heads": -1}`, "it has -1 heads"},
 		{SummaryFile, "<html>", "summary.json is damaged"},
 		{MetricsFile, "a,b\n", `no column "step"`},

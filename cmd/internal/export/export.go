@@ -22,8 +22,8 @@ import (
 
 const usage = `Usage: zosah export --weights FILE|RUN --out FILE.onnx [flags]
 
-Writes a trained model as an ONNX file. It takes RGB pixels in [0, 1], shaped (N, 3, 32, 32) for any N, normalises
-them itself, and gives logits. Its metadata has the class names.
+Writes a trained model as an ONNX file. It takes RGB pixels in [0, 1], shaped (N, 3, size, size) for any N,
+normalises them itself, and gives logits. Its metadata has the class names.
 
 Example:
   zosah export --weights runs/first --out model.onnx`
@@ -91,7 +91,8 @@ func (o *options) run(_ context.Context, stdout, stderr io.Writer) error {
 	if err := atomicfile.Write(o.out, data); err != nil {
 		return err
 	}
-	_, err = fmt.Fprintf(stdout, "wrote %s: %q (N, 3, 32, 32) in [0, 1] to %q (N, %d)\n", o.out, onnx.Input, onnx.Output, classes)
+	size := model.Network.ImageSize()
+	_, err = fmt.Fprintf(stdout, "wrote %s: %q (N, 3, %d, %d) in [0, 1] to %q (N, %d)\n", o.out, onnx.Input, size, size, onnx.Output, classes)
 	return err
 }
 

@@ -16,6 +16,8 @@ import (
 	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/cmd/internal/dataflags"
+	"github.com/zo-sah/zosah/dataset"
+	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/trainer"
 )
 
@@ -61,10 +63,13 @@ func (c *commandLine) overrides() trainer.Overrides {
 func newCommandLine(f *pflag.FlagSet) *commandLine {
 	c := &commandLine{flags: f, settings: map[string]func() any{}}
 	c.data.AddTo(f)
-	f.StringVar(&c.model, "model", "resnet8", "`name` of the network: convnet, resnet8, resnet20, or a ResNet of any depth 6n+2")
+	f.StringVar(&c.model, "model", "resnet8",
+		"`name` of the network: convnet, a ResNet of depth 6n+2 such as resnet20, or a chain such as 32,p64,p128,p256 "+
+			"(each layer's channels; p pools first, s has stride 2)")
+	f.IntVar(&c.data.ImageSize, "image-size", 0, "scale the images to `N` pixels a side (default 32, or that of --init)")
 	f.Float64Var(&c.width, "width", 1, "`factor` on the channels of every layer: whole for a ResNet, in halves for convnet")
 	setting(c, f.String, "method", "`name`: zosah (the default) or deepzero")
-	f.StringVar(&c.preset, "preset", "", "`name` of the defaults: deep (every layer; the default for convnet), quick (the last block; the default for a ResNet) or paper")
+	f.StringVar(&c.preset, "preset", "", "`name` of the defaults: deep (every layer; the default for a chain), quick (the last block; the default for a ResNet) or paper")
 
 	f.Float64Var(&c.budget.Epochs, "epochs", 0, "train for `N` passes over the images")
 	f.IntVar(&c.budget.Steps, "steps", 0, "train for `N` steps")
@@ -130,7 +135,7 @@ func (c *commandLine) check() error {
 	if c.flags.NArg() > 0 {
 		return cli.Usagef("unexpected argument %q: train takes only flags, and a switch is turned off as in --augment=false", c.flags.Arg(0))
 	}
-	if err := c.parseArchitecture(); err != nil {
+	if err := cmp.Or(c.parseArchitecture(), c.checkImageSize()); err != nil {
 		return err
 	}
 	switch {
@@ -169,6 +174,24 @@ func (c *commandLine) parseArchitecture() error {
 		return cli.Usagef("--width: %w", err)
 	}
 	c.architecture = spec
+	return nil
+}
+
+// checkImageSize refuses a size that does not suit the network, as far as the flags tell both.
+func (c *commandLine) checkImageSize() error {
+	if size := c.data.ImageSize; c.flags.Changed("image-size") && (size < 1 || size > dataset.MaxImageSize) {
+		return cli.Usagef("--image-size must be from 1 to %d, not %d", dataset.MaxImageSize, size)
+	}
+	if c.architecture.Name == "" || c.data.ImageSize == 0 && (c.init != "" || c.resume) {
+		return nil
+	}
+	size := cmp.Or(c.data.ImageSize, imageset.DefaultSize)
+	if _, err := c.architecture.DescribeAt(2, size); err != nil {
+		return cli.Usagef("--model %s with --image-size %d: %w", c.architecture, size, err)
+	}
+	if crop, _ := c.overrides()["crop"].(int); crop > size/2 {
+		return cli.Usagef("--crop must be from 1 to %d, half the side of an image, not %d", size/2, crop)
+	}
 	return nil
 }
 

@@ -20,7 +20,7 @@ var groups = []cli.Group{
 	{Title: "Start here", Flags: []string{"dataset", "data", "model", "preset", "time", "out", "resume"}},
 	{Title: "Length of the run, in place of --time", Flags: []string{"epochs", "steps", "queries"}},
 	{Title: "Run", Flags: []string{"seed", "workers", "evaluations", "checkpoint-every", "name", "json"}},
-	{Title: "Images", Flags: []string{"holdout", "train-limit", "augment", "flip-only", "crop", "mean", "std", "label-column", "class-map", "skip-unreadable", "mirror"}},
+	{Title: "Images", Flags: []string{"image-size", "holdout", "train-limit", "augment", "flip-only", "crop", "mean", "std", "label-column", "class-map", "skip-unreadable", "mirror"}},
 	{Title: "Network", Flags: []string{"width", "init", "stem"}},
 	{Title: "Update", Flags: []string{"batch-size", "lr", "momentum", "weight-decay", "warmup", "warmup-limit", "plateau", "linear-decay"}},
 	{Title: "Estimate of the direction", Flags: []string{"method", "loss", "basis", "whiten", "curvature", "period", "pairing", "epsilon", "radius", "kappa", "float32"}},
@@ -30,7 +30,7 @@ var groups = []cli.Group{
 
 // offerChoices gives shell completion the flags' usual values.
 func offerChoices(f *pflag.FlagSet) {
-	cli.Choices(f, "model", "convnet", "resnet8", "resnet20", "resnet32", "resnet56")
+	cli.Choices(f, "model", "convnet", "32,p64,p128,p256", "resnet8", "resnet20", "resnet32", "resnet56")
 	cli.Choices(f, "preset", "deep", "quick", "paper")
 	cli.Choices(f, "loss", "global", "local")
 	cli.Choices(f, "basis", "weights", "principal")

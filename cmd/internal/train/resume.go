@@ -15,6 +15,7 @@ import (
 	"github.com/zo-sah/zosah/cifar"
 	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/cmd/internal/dataflags"
+	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/trainer"
 )
@@ -34,7 +35,7 @@ func (c *commandLine) continueRun(ctx context.Context, options trainer.Options) 
 	}
 	source := dataflags.Data{
 		Dataset: record.Dataset, Path: cmp.Or(absolute(c.data.Path), record.Data), Mirror: cmp.Or(c.data.Mirror, record.Mirror),
-		LabelColumn: record.LabelColumn, ClassMap: record.ClassMap, SkipUnreadable: record.SkipUnreadable,
+		ImageSize: record.ImageSize, LabelColumn: record.LabelColumn, ClassMap: record.ClassMap, SkipUnreadable: record.SkipUnreadable,
 	}
 	if summary != nil && source.Path == record.Data {
 		fmt.Fprintf(options.Log, "The run in %s has finished.\n", c.out)
@@ -51,7 +52,7 @@ func (c *commandLine) continueRun(ctx context.Context, options trainer.Options) 
 
 // describesRun reports whether a flag was given that says what to train on, or for how long.
 func (c *commandLine) describesRun() bool {
-	return slices.ContainsFunc([]string{"dataset", "model", "width", "method", "preset", "epochs", "steps", "queries", "time"}, c.flags.Changed)
+	return slices.ContainsFunc([]string{"dataset", "model", "width", "image-size", "method", "preset", "epochs", "steps", "queries", "time"}, c.flags.Changed)
 }
 
 // checkSameRun names the flags that contradict the record. The data may have moved: their content is checked later.
@@ -73,8 +74,9 @@ func (c *commandLine) checkSameRun(record trainer.Record) error {
 		case "skip-unreadable":
 			asked.SkipUnreadable = c.data.SkipUnreadable
 		case "model", "width":
-			was, _ := architecture.Parse(record.Model) // a name that cannot be read differs from any
-			asked.Model = architecture.Spec{Name: cmp.Or(c.architecture.Name, was.Name), Width: cmp.Or(c.architecture.Width, was.Width)}.String()
+			asked.Model = c.askedModel(record)
+		case "image-size":
+			record.ImageSize, asked.ImageSize = cmp.Or(record.ImageSize, imageset.DefaultSize), c.data.ImageSize
 		case "preset":
 			asked.Preset = c.preset
 		case "init":
@@ -116,6 +118,15 @@ func (c *commandLine) checkSameRun(record trainer.Record) error {
 		}
 	}
 	return cli.Usagef("cannot resume %s: it was started %s", c.out, strings.Join(texts, ", and "))
+}
+
+// askedModel returns the name that --model and --width give, and the record's if that is the same network.
+func (c *commandLine) askedModel(record trainer.Record) string {
+	if d, err := record.Describe(2); err == nil && c.architecture.Gives(d) {
+		return record.Model
+	}
+	was, _ := architecture.Parse(record.Model) // a name that cannot be read differs from any
+	return architecture.Spec{Name: cmp.Or(c.architecture.Name, was.Name), Width: cmp.Or(c.architecture.Width, was.Width)}.String()
 }
 
 func durationText(d time.Duration) string {

@@ -8,11 +8,13 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/spf13/pflag"
 
 	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/classifier/weights"
 	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/cmd/internal/rundir"
 	"github.com/zo-sah/zosah/internal/runfolder"
@@ -65,6 +67,13 @@ func (c *commandLine) start(ctx context.Context, options trainer.Options) (*trai
 		}
 	}
 	job := c.job()
+	if c.init != "" && c.data.ImageSize == 0 {
+		model, err := weights.Load(c.init)
+		if err != nil {
+			return nil, err
+		}
+		c.data.ImageSize = model.Network.ImageSize()
+	}
 	var err error
 	if job.Data, err = c.data.Open(ctx, job.Settings().Seed, options.Log); err != nil {
 		return nil, err
@@ -74,7 +83,7 @@ func (c *commandLine) start(ctx context.Context, options trainer.Options) (*trai
 	}
 	c.noteUnused(job.Settings(), options.Log) // the model may have chosen the preset
 	if c.out == "" {
-		if c.out, err = rundir.New(job.Model.Name() + "-" + job.Data.Name); err != nil {
+		if c.out, err = rundir.New(fmt.Sprintf("%.60s-%s", strings.ReplaceAll(job.Model.Name(), ",", "-"), job.Data.Name)); err != nil {
 			return nil, err
 		}
 		defer os.Remove(c.out) // succeeds only if the run never began

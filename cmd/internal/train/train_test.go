@@ -102,7 +102,7 @@ func TestSenselessFlagsGetOneLine(t *testing.T) {
 func TestEverySettingHasItsFlag(t *testing.T) {
 	for field := range reflect.TypeFor[trainer.Settings]().Fields() {
 		name := strings.ReplaceAll(strings.TrimSuffix(field.Tag.Get("json"), ",omitempty"), "_", "-")
-		if name == "steps" {
+		if name == "steps" || !field.IsExported() {
 			continue
 		}
 		c := newCommandLine(pflag.NewFlagSet("train", pflag.ContinueOnError))

@@ -3,9 +3,13 @@ package onnx
 
 import (
 	"encoding/json"
+	"slices"
 	"strconv"
 
+	"gorgonia.org/tensor"
+
 	"github.com/zo-sah/zosah/classifier"
+	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/nn"
 )
 
@@ -20,7 +24,7 @@ const (
 	normEpsilon = 1e-5
 )
 
-// Encode returns an ONNX model from pixels in [0, 1], (N, 3, 32, 32), to logits, (N, classes). Its metadata has the
+// Encode returns an ONNX model from pixels in [0, 1], (N, 3, size, size), to logits, (N, classes). Its metadata has the
 // model's name, and its class names as a JSON list. Equal models give equal bytes.
 func Encode(model *classifier.Model) ([]byte, error) {
 	if err := model.Normalization.Check(); err != nil {
@@ -30,23 +34,22 @@ func Encode(model *classifier.Model) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	var g graph
+	g := graph{stored: map[string]*tensor.Dense{}}
 	for _, param := range model.Network.Params() {
-		g.constants = append(g.constants, floatTensor(param.Name, param.Tensor.Shape(), param.Tensor.Float32s()))
+		g.stored[param.Name] = param.Tensor
 	}
 	for _, statistic := range model.Network.Statistics() {
-		g.constants = append(g.constants, floatTensor(statistic.Name, statistic.Tensor.Shape(), statistic.Tensor.Float32s()))
+		g.stored[statistic.Name] = statistic.Tensor
 	}
-	d := model.Network.Description()
-	centred := g.add("Sub", "centred", []string{Input, g.perColour("mean", model.Normalization.Mean)})
-	x := images{g.add("Div", "normalised", []string{centred, g.perColour("std", model.Normalization.Std)}), nn.ImageChannels, nn.ImageSize}
+	d, size := model.Network.Description(), model.Network.ImageSize()
+	x := images{g.normalize(Input, model.Normalization), nn.ImageChannels, size}
 	var before images // the input of the layer before
 	for _, layer := range d.Layers {
 		before, x = x, g.layer(layer, x, before)
 	}
 	g.head(d.Head, x)
 
-	input := batchValue(Input, "RGB images, with values in [0, 1]", nn.ImageChannels, nn.ImageSize, nn.ImageSize)
+	input := batchValue(Input, "RGB images, with values in [0, 1]", nn.ImageChannels, size, size)
 	output := batchValue(Output, "a score for each class, before softmax", d.Classes)
 	metadata := [][2]string{{"model", model.Name()}, {"classes", string(classes)}}
 	return modelProto(graphProto(model.Name(), g.nodes, g.constants, input, output), metadata), nil
@@ -59,27 +62,32 @@ type images struct {
 }
 
 // A graph is built node by node. Its methods return the name of the value that they add.
-type graph struct{ nodes, constants []message }
+type graph struct {
+	stored           map[string]*tensor.Dense // the network's tensors
+	nodes, constants []message
+}
 
-func (g *graph) add(operator, output string, inputs []string, attributes ...message) string {
+// add numbers the node's output, so that no layer's name can clash with it.
+func (g *graph) add(operator string, inputs []string, attributes ...message) string {
+	output := operator + strconv.Itoa(len(g.nodes))
 	g.nodes = append(g.nodes, nodeProto(operator, inputs, output, attributes))
 	return output
 }
 
-func (g *graph) perColour(name string, values [3]float64) string {
-	floats := []float32{float32(values[0]), float32(values[1]), float32(values[2])}
-	g.constants = append(g.constants, floatTensor(name, []int{1, len(floats), 1, 1}, floats))
+// weights adds one of the network's tensors, under its own name.
+func (g *graph) weights(name string) string {
+	g.constants = append(g.constants, floatTensor(name, g.stored[name].Shape(), g.stored[name].Float32s()))
+	return name
+}
+
+func (g *graph) floats(values ...float32) string {
+	name := "constant" + strconv.Itoa(len(g.constants))
+	g.constants = append(g.constants, floatTensor(name, []int{len(values)}, values))
 	return name
 }
 
 func (g *graph) filled(size int, value float32) string {
-	values := make([]float32, size)
-	for i := range values {
-		values[i] = value
-	}
-	name := "constant" + strconv.Itoa(len(g.constants))
-	g.constants = append(g.constants, floatTensor(name, []int{size}, values))
-	return name
+	return g.floats(slices.Repeat([]float32{value}, size)...)
 }
 
 func (g *graph) ints(values ...int) string {
@@ -88,47 +96,57 @@ func (g *graph) ints(values ...int) string {
 	return name
 }
 
-func (g *graph) pool(operator, output, input string, window int) string {
-	return g.add(operator, output, []string{input}, intsAttribute("kernel_shape", window, window), intsAttribute("strides", window, window))
+// normalize computes (pixels - mean) / std as a BatchNormalization, since OpenCV 4.6 fails on a Sub or Div by colour.
+func (g *graph) normalize(pixels string, n imageset.Normalization) string {
+	var mean, scale []float32
+	for colour := range n.Mean {
+		mean, scale = append(mean, float32(n.Mean[colour])), append(scale, float32(1/n.Std[colour]))
+	}
+	inputs := []string{pixels, g.floats(scale...), g.filled(len(mean), 0), g.floats(mean...), g.filled(len(mean), 1-normEpsilon)}
+	return g.add("BatchNormalization", inputs, floatAttribute("epsilon", normEpsilon))
+}
+
+func (g *graph) pool(operator, input string, window int) string {
+	return g.add(operator, []string{input}, intsAttribute("kernel_shape", window, window), intsAttribute("strides", window, window))
 }
 
 func (g *graph) norm(name, input, scale, shift string) string {
-	inputs := []string{input, scale, shift, name + ".running_mean", name + ".running_var"}
-	return g.add("BatchNormalization", name, inputs, floatAttribute("epsilon", normEpsilon))
+	inputs := []string{input, scale, shift, g.weights(name + ".running_mean"), g.weights(name + ".running_var")}
+	return g.add("BatchNormalization", inputs, floatAttribute("epsilon", normEpsilon))
 }
 
 func (g *graph) layer(l nn.Layer, x, before images) images {
 	if l.Pool {
-		x.name, x.size = g.pool("MaxPool", l.Conv+".pooled", x.name, 2), x.size/2
+		x.name, x.size = g.pool("MaxPool", x.name, 2), x.size/2
 	}
 	y := images{channels: l.Channels, size: x.size / l.Stride}
-	y.name = g.add("Conv", l.Conv, []string{x.name, l.Conv + ".weight"},
+	y.name = g.add("Conv", []string{x.name, g.weights(l.Conv + ".weight")},
 		intsAttribute("kernel_shape", 3, 3), intsAttribute("pads", 1, 1, 1, 1), intsAttribute("strides", l.Stride, l.Stride))
-	y.name = g.norm(l.Norm, y.name, l.Norm+".weight", l.Norm+".bias")
+	y.name = g.norm(l.Norm, y.name, g.weights(l.Norm+".weight"), g.weights(l.Norm+".bias"))
 	if l.Shortcut {
-		y.name = g.add("Add", l.Conv+".sum", []string{y.name, g.shortcut(l.Conv+".shortcut", before, y)})
+		y.name = g.add("Add", []string{y.name, g.shortcut(before, y)})
 	}
-	y.name = g.add("Relu", l.Conv+".output", []string{y.name})
+	y.name = g.add("Relu", []string{y.name})
 	return y
 }
 
 // shortcut gives x the shape of y: it takes every second pixel, and adds zero channels on both sides.
-func (g *graph) shortcut(name string, x, y images) string {
-	if step := x.size / y.size; step > 1 {
-		starts, ends, axes, steps := g.ints(0, 0), g.ints(x.size, x.size), g.ints(2, 3), g.ints(step, step)
-		x.name = g.add("Slice", name+".sampled", []string{x.name, starts, ends, axes, steps})
+func (g *graph) shortcut(x, y images) string {
+	if step := x.size / y.size; step > 1 { // a pool over single pixels, which every runtime has
+		x.name = g.add("MaxPool", []string{x.name}, intsAttribute("kernel_shape", 1, 1), intsAttribute("strides", step, step))
 	}
 	if side := (y.channels - x.channels) / 2; side > 0 {
-		x.name = g.add("Pad", name+".padded", []string{x.name, g.ints(0, side, 0, 0, 0, side, 0, 0)})
+		x.name = g.add("Pad", []string{x.name, g.ints(0, side, 0, 0, 0, side, 0, 0)})
 	}
 	return x.name
 }
 
 func (g *graph) head(h nn.Head, x images) {
 	grid := max(h.Grid, 1)
-	features := g.add("Flatten", "features", []string{g.pool("AveragePool", "cells", x.name, x.size/grid)})
+	features := g.add("Flatten", []string{g.pool("AveragePool", x.name, x.size/grid)})
 	if count := x.channels * grid * grid; h.Grid > 0 {
 		features = g.norm("linear_norm", features, g.filled(count, 1), g.filled(count, 0))
 	}
-	g.add("Gemm", Output, []string{features, "linear.weight", "linear.bias"}, intAttribute("transB", 1))
+	inputs := []string{features, g.weights("linear.weight"), g.weights("linear.bias")}
+	g.nodes = append(g.nodes, nodeProto("Gemm", inputs, Output, []message{intAttribute("transB", 1)}))
 }

@@ -1,0 +1,65 @@
+package trainer
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/zo-sah/zosah/classifier"
+	"github.com/zo-sah/zosah/imageset"
+	"github.com/zo-sah/zosah/internal/loop"
+	"github.com/zo-sah/zosah/nn"
+	"github.com/zo-sah/zosah/zo"
+)
+
+// A Method is a caller's own way to turn queries into a direction. In [Job.Method] it takes the place of ZO-SAH, under
+// the same loop, subspace rule, checkpoints and run folder.
+type Method struct {
+	// Name stands for the method in config.json and in reports.
+	Name string
+	// New returns an estimator before its first step. It is called many times, also to plan and time the run, which
+	// takes [zo.Estimator.Queries] at step 0 for the first step of each period, and at step 1 for the others.
+	New func(Space) (zo.Estimator, error)
+}
+
+// A Space is what an estimator works in. Under [BasisPrincipal] a filter's coordinates are its axes, not its weights.
+type Space struct {
+	// Dim is the number of coordinates, and Params divides them into tensors.
+	Dim    int
+	Params []nn.Param
+	// Draw gives a subspace by the run's rule. It is meant to be called every Settings.Period steps.
+	Draw     zo.Sampler
+	Settings Settings
+}
+
+// Resume is [Resume] for a run of this method.
+func (m *Method) Resume(ctx context.Context, dir string, data *imageset.Dataset, firstModel func() (*classifier.Model, error),
+	options Options,
+) (*Summary, error) {
+	return resume(ctx, dir, data, firstModel, m, options)
+}
+
+func (job Job) checkMethod() error {
+	switch m := job.Method; {
+	case m == nil:
+		return loop.OneOf("method", job.Settings().Method, MethodZOSAH, MethodDeepZero)
+	case m.Name == "" || m.New == nil:
+		return errors.New("a job's Method needs a Name and a New")
+	case job.Overrides.has("method"):
+		return loop.Refuse("method", "must be left out of a job that has a Method")
+	}
+	return nil
+}
+
+// useMethod gives the record of a stopped run the method that it names, which is nil for one of ours.
+func (r *Record) useMethod(m *Method) error {
+	switch {
+	case m == nil && r.Method == methodCustom:
+		return fmt.Errorf("it was trained by %q, a method of the program that started it, which alone can resume it", r.MethodName)
+	case m != nil && (m.Name != r.MethodName || m.New == nil || r.Method != methodCustom):
+		return fmt.Errorf("it was trained by %q, not by %q", cmp.Or(r.MethodName, r.Method), m.Name)
+	}
+	r.custom = m
+	return nil
+}
