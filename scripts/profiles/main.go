@@ -51,6 +51,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	kinds := flags.StringSlice("kinds", []string{small, nist, large}, "the kinds of problems")
 	values := flags.StringSlice("values", nil, "only these variants, as the table names them")
 	tuning := flags.Bool("tuning", false, "leave out the held-out problems and the plot")
+	alone := flags.Bool("alone", false, "run no peers, and draw no plot: a quick check of a change to zo")
 	details := flags.Bool("details", false, "list the calls that each problem took")
 	if err := flags.Parse(args); err != nil {
 		return err
@@ -62,7 +63,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	if err := os.MkdirAll(*out, 0o755); err != nil {
 		return err
 	}
-	p := &peers{python: *python, cacheFile: filepath.Join(*out, "peers.json"), stderr: stderr}
+	p := &peers{python: *python, cacheFile: filepath.Join(*out, "peers.json"), stderr: stderr, absent: *alone}
 	if err := p.load(); err != nil {
 		return err
 	}
@@ -90,7 +91,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 		printDetails(stdout, rows)
 	}
 	printTable(stdout, rows)
-	if *tuning || len(*values) > 0 {
+	if *tuning || *alone || len(*values) > 0 {
 		return nil
 	}
 	return drawProfiles(filepath.Join(*out, "profiles.png"), rows)
@@ -101,7 +102,7 @@ func solvers() []string { return append([]string{ours}, peerNames...) }
 func measure(ctx context.Context, p *peers, g group, v variant) (row, error) {
 	r := row{g, v, map[string][]outcome{}}
 	for _, solver := range solvers() {
-		if !takesPart(solver, g) {
+		if !takesPart(solver, g) || p.absent && solver != ours {
 			continue
 		}
 		solve := p.solve

@@ -28,6 +28,7 @@ func takesPart(solver string, g group) bool { return solver != "COBYQA" || g.kin
 type peers struct {
 	python, cacheFile string
 	stderr            io.Writer
+	absent            bool // none is to run
 	results           map[string]solved
 
 	process *exec.Cmd // nil until a result is missing
