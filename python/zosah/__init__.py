@@ -2,5 +2,6 @@
 
 from ._checks import ModelWarning
 from ._fit import FitResult, fit
+from ._minimize import OptimizeResult, minimize
 
-__all__ = ["FitResult", "ModelWarning", "fit"]
+__all__ = ["FitResult", "ModelWarning", "OptimizeResult", "fit", "minimize"]

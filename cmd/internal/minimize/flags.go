@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/zo-sah/zosah/cmd/internal/cli"
+	"github.com/zo-sah/zosah/internal/program"
 	"github.com/zo-sah/zosah/logistic"
 	"github.com/zo-sah/zosah/zo"
 )
@@ -57,12 +58,12 @@ type recipe struct {
 type options struct {
 	recipe
 	lists
-	flags        *pflag.FlagSet
-	seed         uint64
-	workers      int
-	timeout      time.Duration
-	out, name    string
-	json, resume bool
+	flags               *pflag.FlagSet
+	seed                uint64
+	workers             int
+	timeout             time.Duration
+	out, name           string
+	json, trace, resume bool
 }
 
 // newOptions defines the flags.
@@ -70,7 +71,7 @@ func newOptions(flags *pflag.FlagSet) *options {
 	o := &options{flags: flags}
 	flags.StringVar(&o.Function, "function", "", "minimise the built-in function `NAME`: rosenbrock")
 	flags.StringVar(&o.LIBSVM, "libsvm", "", "minimise the logistic loss on a LIBSVM `FILE` (plain, gzip, bzip2 or xz)")
-	flags.StringVar(&o.Exec, "exec", "", "minimise what the shell `COMMAND` answers")
+	flags.StringVar(&o.Exec, "exec", "", "minimise what the shell `COMMAND` answers; - asks on standard output, and reads the answers from standard input")
 	flags.BoolVar(&o.OneShot, "one-shot", false, "start the --exec program anew for each point")
 	flags.IntVar(&o.Dim, "dim", 0, "number `N` of coordinates (default: as many as --x0 has; 2 for rosenbrock)")
 	flags.StringVar(&o.X0, "x0", "", "the start: `NUMBERS` separated by commas, one number for all, or @FILE "+
@@ -100,6 +101,7 @@ func newOptions(flags *pflag.FlagSet) *options {
 	flags.BoolVar(&o.resume, "resume", false, "continue the run in --out, without asking a program for any point that it has answered")
 	flags.StringVar(&o.name, "name", "", "the run's `NAME` in reports (default: the method's)")
 	flags.BoolVar(&o.json, "json", false, "print the result as JSON")
+	flags.BoolVar(&o.trace, "trace", false, "print the current point and its value as a line of JSON, at the start and after each step")
 	return o
 }
 
@@ -156,6 +158,7 @@ func (o *options) checkCombinations() error {
 		{o.LIBSVM != "", "--libsvm", []string{"features", "positive", "constant"}},
 		{o.LIBSVM == "", "--function and --exec; a LIBSVM file takes --features", []string{"dim"}},
 		{o.Exec != "", "--exec", []string{"timeout", "one-shot"}},
+		{o.Exec != program.Caller, "a program that zosah starts", []string{"workers", "one-shot"}},
 		{o.settings().Method == zo.MethodSAH, "--method zosah", []string{"period", "kappa", "curvature", "memory"}},
 	} {
 		for _, name := range rule.flags {

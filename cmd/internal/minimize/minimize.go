@@ -45,7 +45,7 @@ func (o *options) run(ctx context.Context, stdout, stderr io.Writer) error {
 	if err != nil {
 		return err
 	}
-	result, err := o.minimize(ctx, p, record, stderr)
+	result, err := o.minimize(ctx, p, record, stdout, stderr)
 	if err != nil {
 		result.Error = err.Error()
 	}
@@ -62,14 +62,17 @@ func (o *options) run(ctx context.Context, stdout, stderr io.Writer) error {
 	return cmp.Or(err, o.print(result, stdout))
 }
 
-func (o *options) minimize(ctx context.Context, p *problem, record *recorder, stderr io.Writer) (outcome, error) {
+func (o *options) minimize(ctx context.Context, p *problem, record *recorder, stdout, stderr io.Writer) (outcome, error) {
 	bar := progress.New(stderr, o.Method, 0, o.Queries)
 	defer bar.Close()
 	settings := o.settings()
 	settings.Callback = func(step zo.Progress) bool {
 		bar.Note(fmt.Sprintf("value %.6g", step.Best))
 		bar.Set(step.Queries)
-		record.step(step)
+		if record.step(step); o.trace {
+			line := map[string]any{"steps": step.Step, "queries": step.Queries, "value": step.Value, "x": step.X}
+			record.err = cmp.Or(record.err, json.NewEncoder(stdout).Encode(line))
+		}
 		return record.err != nil
 	}
 	result, err := zo.MinimizeObjective(ctx, p.objective, p.start, settings)

@@ -157,7 +157,7 @@ func (r *recorder) release() error {
 // close stores the best point, and marks the run as finished if it ended without an error.
 func (r *recorder) close(result outcome) error {
 	if r.folder == nil {
-		return nil
+		return r.err
 	}
 	if caughtUp := r.journal == nil || r.journal.pending == 0; result.X != nil && caughtUp {
 		if result.Queries > r.last.Queries { // the last step was cut short

@@ -14,7 +14,7 @@ import (
 )
 
 // changeable are the flags that may differ when a run is resumed. A program may have been mended or moved.
-var changeable = []string{"queries", "exec", "one-shot", "workers", "timeout", "name", "json", "out", "resume"}
+var changeable = []string{"queries", "exec", "one-shot", "workers", "timeout", "name", "json", "trace", "out", "resume"}
 
 // recall takes the settings of the run that --resume continues. It returns that run's result, if it has finished and
 // gets no more queries. Without a run in the folder, the flags start one.
