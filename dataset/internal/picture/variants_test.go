@@ -85,7 +85,7 @@ func TestLegacyPixelsAreTheReleases(t *testing.T) {
 		data, err := fs.ReadFile(archive, file.Name)
 		require.NoError(t, err)
 		pixels, _ := Options{Side: side, Legacy: true}.Decode(t.Context(), data) // a run may have skipped what the release could not read
-		fmt.Fprintln(digest, file.Name, pixels)
+		fmt.Fprintf(digest, "%s %d\n", file.Name, pixels)
 	}
 	const ofRelease80408f4 = "c67dc602adbe66a4119ab33ac55934708a66ced96e987a31c6df8b07984eb0cb"
 	assert.Equal(t, ofRelease80408f4, fmt.Sprintf("%x", digest.Sum(nil)))
