@@ -8,6 +8,8 @@ import (
 	"github.com/spf13/pflag"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/zo-sah/zosah/internal/shell"
 )
 
 // releasedCommands are also programs of their own.
@@ -82,4 +84,12 @@ func TestHelpListsEveryFlagOnce(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestTheAdviceToResumeIsQuoted(t *testing.T) {
+	t.Chdir(t.TempDir())
+	const dir = "my run; echo hi"
+	status, _, stderr := zosah(t, "fit", "--dim", "2", "--exec", "exit 1", "--out", dir)
+	assert.Equal(t, 1, status)
+	assert.Contains(t, stderr, "zosah fit --resume --out "+shell.Quote(dir))
 }

@@ -15,7 +15,10 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/classifier"
+	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/resnet"
 )
 
@@ -189,6 +192,7 @@ func TestMistakesEndWithOneClearLine(t *testing.T) {
 		"--weights run --dataset demo --csv a.csv":                    {2, "applies to image files and folders"},
 		"--weights run hundred":                                       {1, "hundred holds no image files"},
 		"--weights run bare --skip-unreadable":                        {1, "none of the images can be read"},
+		"--weights run --data pets/cat":                               {1, "without labels: zosah evaluate --weights run pets/cat"},
 		"--weights absent --data pets":                                {1, "absent: "},
 		"--weights pets/bee/0.png --data pets":                        {1, "neither a safetensors file nor a checkpoint"},
 		"--weights run bare":                                          {1, "bare: it is not a PNG"},
@@ -202,5 +206,22 @@ func TestMistakesEndWithOneClearLine(t *testing.T) {
 		assert.Equal(t, want.status, status, args)
 		assert.Contains(t, lines[len(lines)-1], want.line, args)
 		assert.Empty(t, stdout, args)
+	}
+}
+
+func TestTheWeightsGiveTheLayersAndTheImageSize(t *testing.T) {
+	enterWorkspace(t)
+	network, err := architecture.Build(nn.Description{
+		ImageSize: 48, Classes: 2, Layers: []nn.Layer{{Conv: "only", Norm: "norm", Channels: 16, Stride: 2}},
+	}, 1)
+	require.NoError(t, err)
+	model := classifier.Model{Network: network, Classes: []string{"bee", "cat"}}
+	weights, err := model.Encode()
+	require.NoError(t, err)
+	write(t, "own", weights)
+	for _, images := range []string{"--data pets", "pets"} {
+		status, stdout, stderr := evaluate(t, "--weights own --json "+images)
+		require.Zero(t, status, stderr)
+		assert.Contains(t, stdout, `"image_size": 48`)
 	}
 }

@@ -5,12 +5,15 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"path/filepath"
+	"slices"
 	"text/tabwriter"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/classifier/accuracy"
+	"github.com/zo-sah/zosah/dataset"
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/progress"
 	"github.com/zo-sah/zosah/internal/shell"
@@ -21,7 +24,7 @@ func (o *options) score(ctx context.Context, model *classifier.Model, stdout, st
 	o.data.Only = o.neededSplit(model)
 	contents, err := o.readData(ctx, model, stderr)
 	if err != nil {
-		return err
+		return o.offerToClassify(ctx, err)
 	}
 	data, sets, err := o.chooseSets(ctx, model, contents, stderr)
 	if err != nil {
@@ -57,6 +60,15 @@ func (o *options) score(ctx context.Context, model *classifier.Model, stdout, st
 	}
 	fmt.Fprintf(stderr, "The confusion matrix is %s\n", shell.Printable(o.confusion))
 	return nil
+}
+
+// offerToClassify adds advice to an error about --data, if that is a folder with all its images directly in it.
+func (o *options) offerToClassify(ctx context.Context, err error) error {
+	paths, _ := dataset.ListImages(ctx, o.data.Path)
+	if len(paths) == 0 || slices.ContainsFunc(paths, func(path string) bool { return filepath.Dir(path) != filepath.Clean(o.data.Path) }) {
+		return err
+	}
+	return fmt.Errorf("%w; to classify images without labels: zosah evaluate --weights %s %s", err, shell.Quote(o.weights), shell.Quote(o.data.Path))
 }
 
 // measure adds the set's images to the score. outputs has the model's output for each of the set's classes.
