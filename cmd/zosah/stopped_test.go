@@ -35,6 +35,7 @@ var stoppedRuns = []stoppedRun{
 	{name: "convnet", line: "train --model convnet --width 0.5 --preset deep --whiten --most-axes 24" + shortDeep, stopAfter: 24},
 	{name: "resnet", line: "train --model resnet8 --preset deep --share 0.05" + shortDeep, stopAfter: 24},
 	{name: "photos", line: "train --preset quick --holdout 4 --train-limit 12" + onPhotos + " --steps 8 --period 3" + lastBlock, stopAfter: 4, keepsBits: true},
+	{name: "paper", line: paperLine + " --steps 7 --period 4 --weight-decay 0", stopAfter: 2, keepsBits: true},
 	{name: "fit", line: "fit --dim 12 --queries 4000", stopAfter: 150},
 	{name: "minimize", line: "minimize --x0 -1.2,1,0,2 --bounds -3:3 --queries 2000", stopAfter: 90},
 }
@@ -61,7 +62,7 @@ func (r stoppedRun) command() string { return strings.Fields(r.line)[0] }
 
 // kernel is the path on which the run was recorded.
 func (r stoppedRun) kernel() simd.Path {
-	if r.keepsBits {
+	if r.name == "photos" { // so that its bits are checked without AVX2 too
 		return simd.Go
 	}
 	return simd.AVX2
