@@ -2,16 +2,16 @@ package dataset
 
 import (
 	"cmp"
-	"context"
 	"fmt"
 	"io"
-	"maps"
 	"slices"
+	"strings"
 
 	"github.com/zo-sah/zosah/dataset/internal/source"
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/classnames"
 	"github.com/zo-sah/zosah/internal/datafile"
+	"github.com/zo-sah/zosah/internal/shell"
 )
 
 // Contents are the splits that files have, under the same classes. One of the two may be nil.
@@ -28,29 +28,32 @@ type Contents struct {
 
 	path string
 	log  io.Writer
+
+	trainSource, testSource, values string // for [Contents.Describe]
 }
 
-func newContents(ctx context.Context, splits *source.Splits, options Options) (*Contents, error) {
-	c := &Contents{Name: splits.Name, Incomplete: splits.Incomplete, path: cmp.Or(options.Path, splits.Name), log: options.Log}
-	classes, err := commonClasses(splits, options.forReaders())
+func newContents(listing *source.Listing, splits *source.Splits, options Options) (*Contents, error) {
+	c := &Contents{
+		Name: listing.Name, Incomplete: listing.Incomplete, Omitted: splits.Omitted != nil, Validation: splits.Validation,
+		path: cmp.Or(options.Path, listing.Name), log: options.Log,
+		trainSource: splits.TrainSource, testSource: splits.TestSource, values: splits.Values,
+	}
+	classes, err := commonClasses(c.Name, splits, options.forReaders())
 	if err != nil {
 		return nil, datafile.Blame(c.path, err)
 	}
 	for i, set := range []*imageset.Set{splits.Train, splits.Test} {
-		if set == nil {
+		if set == nil || set == splits.Omitted {
 			continue
-		}
-		if splits.Train != nil && splits.Test != nil && options.Only == []Split{Test, Train}[i] {
-			c.Omitted = true
-			continue
-		}
-		if set, err = resized(ctx, set, options.forReaders()); err != nil {
-			return nil, datafile.Blame(c.path, err)
 		}
 		if set.Len() == 0 {
 			return nil, fmt.Errorf("%s has no %s image that can be read", c.path, []string{"training", "test"}[i])
 		}
-		if set, err = set.WithClasses(renamed(set.Classes(), options.forReaders())).Relabel(classes); err != nil {
+		names := renamed(set.Classes(), options.forReaders())
+		for label := 0; label < len(names) && !slices.Equal(names, classes); label++ {
+			names[label] = classes[classnames.Find(classes, names[label])]
+		}
+		if set, err = set.WithClasses(names).Relabel(classes); err != nil {
 			return nil, err
 		}
 		if c.Name == imageset.Folder || !isCIFAR(c.Name) && isGrouped(set) {
@@ -61,48 +64,22 @@ func newContents(ctx context.Context, splits *source.Splits, options Options) (*
 	return c, nil
 }
 
-func renamed(classes []string, options source.Options) []string {
-	for i, class := range classes {
-		classes[i] = options.Rename(class)
+// Describe returns a few lines that say what was read: the splits and their sources, the classes and the pixels.
+func (c *Contents) Describe() string {
+	var text strings.Builder
+	line := func(topic, format string, args ...any) {
+		fmt.Fprintf(&text, "%-12s%s\n", topic, shell.Printable(fmt.Sprintf(format, args...)))
 	}
-	return classes
-}
-
-// commonClasses returns the classes of both splits, under their new names.
-func commonClasses(splits *source.Splits, options source.Options) ([]string, error) {
-	first := cmp.Or(splits.Train, splits.Test).Classes()
-	all := first
-	if splits.Train != nil && splits.Test != nil {
-		all = slices.Concat(first, splits.Test.Classes())
+	if c.Train != nil {
+		line("training", "%s from %s", source.Count(c.Train.Len(), "image"), c.trainSource)
 	}
-	for _, name := range slices.Sorted(maps.Keys(options.ClassMap)) {
-		if imageset.FindClass(all, name) < 0 {
-			return nil, fmt.Errorf("--class-map names %q, which is none of its classes: %s", name, classnames.List(first))
-		}
+	if c.Test != nil {
+		line(map[bool]string{false: "test", true: "validation"}[c.Validation], "%s from %s", source.Count(c.Test.Len(), "image"), c.testSource)
 	}
-	if len(options.ClassMap) == 0 && (len(all) == len(first) || slices.Equal(first, all[len(first):])) {
-		return first, nil
-	}
-	var classes, untrained []string
-	seen := map[string]bool{}
-	for i, name := range renamed(slices.Clone(all), options) {
-		if seen[name] || i >= len(first) && imageset.FindClass(classes, name) >= 0 {
-			continue
-		}
-		if classes, seen[name] = append(classes, name), true; i >= len(first) {
-			untrained = append(untrained, name)
-		}
-	}
-	switch {
-	case len(untrained) > 0 && (splits.Name == imageset.Folder || 2*len(untrained) > len(all)-len(first)):
-		return nil, fmt.Errorf("there are no training images of the class %s: if it has another name there, give --class-map TEST=TRAINING", classnames.List(untrained))
-	case len(untrained) > 0:
-		options.Notef("There are test images but no training images of the class %s.", classnames.List(untrained))
-	}
-	if !splits.Ordered && !slices.Equal(classes, first) {
-		classnames.Sort(classes)
-	}
-	return classes, nil
+	first := cmp.Or(c.Train, c.Test)
+	line("classes", "%d: %s", len(first.Classes()), classnames.List(first.Classes()))
+	line("pixels", "%dx%d, with values from %s", first.Size(), first.Size(), c.values)
+	return text.String()
 }
 
 // Normalization returns the one to train a new network with: CIFAR's usual one, or else that of the set's pixels.

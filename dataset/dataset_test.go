@@ -53,7 +53,7 @@ func TestRefusals(t *testing.T) {
 		"holds neither CIFAR":                    {Path: "empty"},
 		"holds CIFAR-100, not folders of images": {Path: "cifar", Name: imageset.Folder},
 		"holds NumPy's arrays, not Parquet":      {Path: "set.npz", Name: "parquet"},
-		"a.csv is a table":                       {Path: "a.csv"},
+		"a.csv: it is a table without pixels":    {Path: "a.csv"},
 		`no data set named "mnist"`:              {Name: "mnist"},
 		"--label-column applies to":              {Path: "set.npz", LabelColumn: "y"},
 	} {

@@ -4,13 +4,11 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"io"
 	"os"
 	"path/filepath"
 	"slices"
 
 	"github.com/zo-sah/zosah/dataset/internal/picture"
-	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/datafile"
 )
 
@@ -50,28 +48,13 @@ func listImages(ctx context.Context, dir string, above []os.FileInfo) (paths []s
 }
 
 // ReadImages decodes image files, on all cores, into red, green and blue planes as [imageset.Set] holds them: upright,
-// on white, and stretched to a square. It calls done, unless that is nil, after each and from any goroutine.
+// on white, and stretched to a square. It calls done, unless that is nil, after each and from any goroutine. Images
+// of 16 bits get one scale: [Options.PixelRange], or else the one that suits these files.
 //
 // Its error names the files that cannot be read. With [Options.SkipUnreadable] their images are nil instead.
 func ReadImages(ctx context.Context, paths []string, options Options, done func()) ([][]byte, error) {
-	if options.Log == nil {
-		options.Log = io.Discard
-	}
-	if options.ImageSize = cmp.Or(options.ImageSize, imageset.DefaultSize); options.ImageSize < 1 || options.ImageSize > MaxImageSize {
-		return nil, fmt.Errorf("the image size %d is outside the range 1 to %d", options.ImageSize, MaxImageSize)
-	}
-	reader := options.forReaders()
-	images, failures, err := picture.Each(ctx, len(paths), func(i int) ([]byte, error) {
-		if done != nil {
-			defer done()
-		}
-		return reader.Pictures().Read(ctx, paths[i])
-	})
-	if err == nil {
-		err = reader.Skip(failures)
-	}
-	if err != nil {
+	if err := options.complete(); err != nil {
 		return nil, err
 	}
-	return images, nil
+	return options.forReaders().ReadFiles(ctx, paths, done)
 }

@@ -54,7 +54,6 @@ func TestTableRefusals(t *testing.T) {
 	for want, text := range map[string]string{
 		`line 2: there is no image "7"`:                 "id,label\n7,a\n1,a\n2,b\n",
 		`line 1: there is no image "7"`:                 "7,a\n1,a\n2,b\n",
-		"line 3: the label is empty":                    "id,label\n1,a\n2,\n",
 		`line 3 labels "1" as "b", and an earlier line`: "id,label\n1,a\n1,b\n",
 		`choose one of "dx", "sex" with --label-column`: "id,dx,sex\n1,a,f\n2,b,m\n",
 		`line 3: "5" may mean`:                          "id,label\n1,a\n5,b\n",

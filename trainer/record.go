@@ -28,6 +28,9 @@ type Origin struct {
 	Std    []float64 `json:"std,omitempty"`
 
 	// These say how Data was read, as the flags of their names do.
+	TrainSplits    []string          `json:"train_split,omitempty"`
+	TestSplits     []string          `json:"test_split,omitempty"`
+	PixelRange     []float64         `json:"pixel_range,omitempty"`
 	LabelColumn    string            `json:"label_column,omitempty"`
 	ClassMap       map[string]string `json:"class_map,omitempty"`
 	SkipUnreadable bool              `json:"skip_unreadable,omitempty"`
@@ -170,6 +173,12 @@ func (d split) inputs() Inputs {
 		TrainImages: d.train.Len(), TrainDigest: d.train.Fingerprint(),
 		HeldOutImages: d.heldOut.Len(), HeldOutDigest: d.heldOut.Fingerprint(),
 	}
+}
+
+// CheckData returns an error that says how the data differ from the run's, if they do.
+func (r Record) CheckData(data *imageset.Dataset) error {
+	_, err := r.matchData(data)
+	return err
 }
 
 // matchData returns the record's split of the data, or an error that says how the data differ from the run's.

@@ -46,3 +46,19 @@ func List(names []string) string {
 	}
 	return strings.Join(quoted, ", ")
 }
+
+// Find returns the index of the name, or else of one that differs only in letter case, or else of the same integer
+// written otherwise, as "00003" for "3". It returns -1 if there is none.
+func Find(names []string, name string) int {
+	if at := slices.Index(names, name); at >= 0 {
+		return at
+	}
+	number, notNumber := strconv.Atoi(name)
+	return slices.IndexFunc(names, func(other string) bool {
+		if notNumber != nil {
+			return strings.EqualFold(other, name)
+		}
+		value, err := strconv.Atoi(other)
+		return err == nil && value == number
+	})
+}

@@ -3,7 +3,9 @@ package dataflags
 
 import (
 	"context"
+	"fmt"
 	"io"
+	"math"
 	"net/url"
 	"slices"
 	"strings"
@@ -17,10 +19,12 @@ import (
 
 // Data is the values of the flags that say which images to read, and how.
 type Data struct {
-	Dataset, Path, Mirror string
-	LabelColumn           string
-	ClassMap              map[string]string
-	SkipUnreadable        bool
+	Dataset, Path, Mirror   string
+	TrainSplits, TestSplits []string
+	PixelRange              []float64
+	LabelColumn             string
+	ClassMap                map[string]string
+	SkipUnreadable          bool
 
 	// The command sets these, which are those of [dataset.Options].
 	ImageSize int
@@ -31,14 +35,18 @@ type Data struct {
 // AddTo defines the flags.
 func (d *Data) AddTo(flags *pflag.FlagSet) {
 	flags.StringVar(&d.Dataset, "dataset", d.Dataset,
-		"`name` of the images: demo (synthetic), cifar10, cifar100, folder, npz, parquet or idx (default: what --data holds, or else demo)")
+		"`name` of the images: demo (synthetic), cifar10, cifar100, folder, npz, parquet, idx or csv (default: what --data holds, or else demo)")
 	flags.StringVar(&d.Path, "data", d.Path,
-		"`path` of a folder of images, of CIFAR, or of NumPy, Parquet or IDX files (default: download CIFAR once)")
+		"`path` of a folder of images, of CIFAR, or of NumPy, Parquet, IDX or CSV files (default: download CIFAR once)")
 	flags.StringVar(&d.Mirror, "mirror", d.Mirror, "`URL` of a folder to download CIFAR's binary archives from")
+	flags.StringSliceVar(&d.TrainSplits, "train-split", d.TrainSplits, "`names` of the splits to train on, or all (default: the one named train)")
+	flags.StringSliceVar(&d.TestSplits, "test-split", d.TestSplits, "`names` of the splits to score (default: test, or else val, dev or eval)")
+	flags.Float64SliceVar(&d.PixelRange, "pixel-range", d.PixelRange,
+		"values of `BLACK,WHITE` in arrays and 16-bit images (default: the usual range that holds them)")
+	flags.Lookup("pixel-range").DefValue = ""
 	flags.StringVar(&d.LabelColumn, "label-column", d.LabelColumn,
-		"`name` of the column of labels in a CSV or Parquet file (default: label, class or the like)")
-	flags.StringToStringVar(&d.ClassMap, "class-map", d.ClassMap, "give classes of the data other names, as `OLD=NEW,OLD=NEW`")
-	flags.Lookup("class-map").DefValue = ""
+		"`name` or number of the column of labels, or folder (default: label, class or the like)")
+	flags.Var((*classMap)(&d.ClassMap), "class-map", "give classes of the data other names, as `OLD=NEW,OLD=NEW`")
 	flags.BoolVar(&d.SkipUnreadable, "skip-unreadable", d.SkipUnreadable, "leave out the images that cannot be read, and name them")
 	cli.Choices(flags, "dataset", dataset.Names()...)
 }
@@ -57,9 +65,12 @@ func (d Data) Check() error {
 		return cli.Usagef("--dataset %s needs --data, the path of its files", name)
 	}
 	for old, name := range d.ClassMap {
-		if old == "" || name == "" || strings.Contains(name, "=") {
+		if strings.TrimSpace(old) == "" || strings.TrimSpace(name) == "" || strings.Contains(name, "=") {
 			return cli.Usagef("--class-map takes pairs as OLD=NEW,OLD=NEW, not %q", old+"="+name)
 		}
+	}
+	if r := d.PixelRange; r != nil && (len(r) != 2 || !(r[0] < r[1]) || math.IsInf(r[1]-r[0], 0)) {
+		return cli.Usagef("--pixel-range takes the value of black and then a greater one of white, as 0,1023")
 	}
 	if d.Mirror == "" {
 		return nil
@@ -86,15 +97,19 @@ func (d Data) Options(log io.Writer) dataset.Options {
 	}
 	return dataset.Options{
 		Name: d.Name(), Path: d.Path, Mirror: d.Mirror, ImageSize: d.ImageSize, Only: d.Only, Legacy: d.Legacy,
+		TrainSplits: d.TrainSplits, TestSplits: d.TestSplits, PixelRange: d.PixelRange,
 		LabelColumn: d.LabelColumn, ClassMap: classMap, SkipUnreadable: d.SkipUnreadable, Log: log,
 	}
 }
 
-// Open reads a training set and a test set. The seed divides files that have one split only.
+// Open reads a training set and a test set, and says what it took. The seed divides files that have one split only.
 func (d Data) Open(ctx context.Context, seed uint64, log io.Writer) (*imageset.Dataset, error) {
 	contents, err := d.Read(ctx, log)
 	if err != nil {
 		return nil, err
+	}
+	if log != nil && contents.Name != imageset.Demo { // which leaves nothing to choose
+		fmt.Fprint(log, contents.Describe())
 	}
 	return contents.Dataset(seed)
 }

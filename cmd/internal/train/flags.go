@@ -226,6 +226,7 @@ func (c *commandLine) job() trainer.Job {
 		Origin: trainer.Origin{
 			Data: absolute(c.data.Path), Mirror: withoutSecrets(c.data.Mirror), Init: absolute(c.init),
 			Stem: c.stem, Mean: c.normalization.Mean, Std: c.normalization.Std,
+			TrainSplits: c.data.TrainSplits, TestSplits: c.data.TestSplits, PixelRange: c.data.PixelRange,
 			LabelColumn: c.data.LabelColumn, ClassMap: c.data.ClassMap, SkipUnreadable: c.data.SkipUnreadable,
 		},
 	}

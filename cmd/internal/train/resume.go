@@ -35,14 +35,15 @@ func (c *commandLine) continueRun(ctx context.Context, options trainer.Options) 
 	}
 	source := dataflags.Data{
 		Dataset: record.Dataset, Path: cmp.Or(absolute(c.data.Path), record.Data), Mirror: cmp.Or(c.data.Mirror, record.Mirror),
+		TrainSplits: record.TrainSplits, TestSplits: record.TestSplits, PixelRange: record.PixelRange,
 		ImageSize: record.ImageSize, LabelColumn: record.LabelColumn, ClassMap: record.ClassMap, SkipUnreadable: record.SkipUnreadable,
 	}
 	if summary != nil && source.Path == record.Data {
 		fmt.Fprintf(options.Log, "The run in %s has finished.\n", c.out)
 		return summary, nil
 	}
-	data, err := source.Open(ctx, record.Seed, options.Log)
-	if err != nil && c.data.Path == "" && record.Data != "" && ctx.Err() == nil {
+	data, err := reopen(ctx, source, record, options.Log)
+	if err != nil && c.data.Path == "" && record.Data != "" && ctx.Err() == nil && !errors.Is(err, errOtherData) {
 		return nil, fmt.Errorf("%w; if the data have moved, give --data", err)
 	} else if err != nil {
 		return nil, err
@@ -67,6 +68,12 @@ func (c *commandLine) checkSameRun(record trainer.Record) error {
 			asked.Name = c.name
 		case "dataset":
 			asked.Dataset = cmp.Or(strings.ReplaceAll(strings.ToLower(c.data.Dataset), "-", ""), record.Dataset)
+		case "train-split":
+			asked.TrainSplits = c.data.TrainSplits
+		case "test-split":
+			asked.TestSplits = c.data.TestSplits
+		case "pixel-range":
+			asked.PixelRange = c.data.PixelRange
 		case "label-column":
 			asked.LabelColumn = c.data.LabelColumn
 		case "class-map":

@@ -29,14 +29,18 @@ type array struct {
 type stored struct {
 	name  string // for messages
 	words string // that may tell its split and its content: its own name
-	outer string // likewise, if those do not: its file's or folder's name
+	path  string // of its file
+	split string // once it is known
 	// open reads the header, and returns the elements with the most bytes that the file can hold of them.
 	open func() (array, io.ReadCloser, int64, error)
 	// transposed images are stored column by column.
 	transposed bool
 }
 
-var errCutShort = errors.New("it is cut short")
+var (
+	errCutShort  = errors.New("it is cut short")
+	errNotOneHot = errors.New("are not one-hot (one 1 among zeros): choose the column of classes with --label-column NUMBER")
+)
 
 // bytes returns the size of all elements.
 func (a array) bytes() (int64, error) {
@@ -169,7 +173,7 @@ func halfFloat(bits uint64) float64 {
 	return sign * math.Ldexp(1024+fraction, exponent-25)
 }
 
-// label returns the class that a row names: by its text, by its number, or by the place of its only 1.
+// label returns the class that a row names: by its text, by its number, or by the place of its only 1. NaN, and zeros alone, name none.
 func (a array) label(row []byte) (string, error) {
 	count := len(row) / a.size
 	switch {
@@ -185,6 +189,9 @@ func (a array) label(row []byte) (string, error) {
 		return "", errors.New("has several labels")
 	case count == 1:
 		number := a.number(row, 0)
+		if math.IsNaN(number) {
+			return "", nil
+		}
 		if number != math.Trunc(number) || math.Abs(number) > 1<<53 {
 			return "", fmt.Errorf("has the label %v, which is not a whole number", number)
 		}
@@ -199,8 +206,11 @@ func (a array) label(row []byte) (string, error) {
 			ones, place = ones+1, i
 		}
 	}
+	if zeros == count {
+		return "", nil
+	}
 	if ones != 1 || zeros != count-1 {
-		return "", fmt.Errorf("has %d labels that are not one-hot (one 1 among zeros)", count)
+		return "", fmt.Errorf("has %d labels that %w", count, errNotOneHot)
 	}
 	return strconv.Itoa(place), nil
 }

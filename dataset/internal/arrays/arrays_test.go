@@ -4,6 +4,7 @@ import (
 	"archive/zip"
 	"bytes"
 	"compress/gzip"
+	"context"
 	"encoding/binary"
 	"fmt"
 	"image"
@@ -23,6 +24,14 @@ import (
 )
 
 var quiet = source.Options{ImageSize: 32, Log: io.Discard}
+
+func read(t *testing.T, list func(context.Context, string, source.Options) (*source.Listing, error), path string) (*source.Splits, error) {
+	listing, err := list(t.Context(), path, quiet)
+	if err != nil {
+		return nil, err
+	}
+	return listing.Read(t.Context(), quiet)
+}
 
 type files map[string][]byte
 
@@ -81,7 +90,7 @@ func TestEveryFormThatNumPyWritesGivesTheSameImages(t *testing.T) {
 		copy(last.Pix[4*i:], []byte{byte(120 + 6*i), byte(122 + 6*i), byte(124 + 6*i), 255})
 	}
 	for _, name := range []string{"keras", "floats", "fortran", "halves"} {
-		splits, err := ReadNumPy(t.Context(), filepath.Join("testdata", name+".npz"), quiet)
+		splits, err := read(t, ListNumPy, filepath.Join("testdata", name+".npz"))
 		require.NoError(t, err, name)
 		assert.Equal(t, "2:24 0:84 1:144", summary(splits.Train), name)
 		assert.Equal(t, picture.Planes(last, 32), splits.Train.Image(2), name)
@@ -99,7 +108,7 @@ func TestImagesOfTheRightSizeAreKeptExactly(t *testing.T) {
 		"1, 3, 32, 32": {planes, planes}, "1, 32, 32, 3": {interleaved, planes}, "1L, 1024L": {planes[:1024], bytes.Repeat(planes[:1024], 3)},
 	} {
 		root := files{"x.npy": npy("|u1", shape, string(c[0])), "y.npy": npy("|u1", "1,", "\x00")}.write(t)
-		splits, err := ReadNumPy(t.Context(), root, quiet)
+		splits, err := read(t, ListNumPy, root)
 		require.NoError(t, err)
 		assert.Equal(t, c[1], splits.Train.Image(0), shape)
 	}
@@ -117,7 +126,7 @@ func TestNamesOfArraysAndFiles(t *testing.T) {
 		"unnamed":     {files{"k-test-imgs.npz": files{"arr_0": x}.npz(t), "k-test-labels.npz": files{"arr_0": y}.npz(t)}, "", "1:5 0:6"},
 		"class names": {files{"a.npz": files{"data": x, "target": y, "class_names": npy("|S3", "2,", "owlox\x00")}.npz(t)}, "ox:5 owl:6", ""},
 	} {
-		splits, err := ReadNumPy(t.Context(), c.files.write(t), quiet)
+		splits, err := read(t, ListNumPy, c.files.write(t))
 		require.NoError(t, err, name)
 		assert.Equal(t, []string{c.train, c.test}, []string{summary(splits.Train), summary(splits.Test)}, name)
 	}
@@ -131,8 +140,8 @@ func TestNumPyRefusals(t *testing.T) {
 		"it is cut short, or not an .npz":    pair(x, y)[:100],
 		"checksum":                           bytes.Replace(pair(x, y), []byte("\n\x05\x06"), []byte("\n\x05\x07"), 1),
 		`it has "arr_0"`:                     files{"arr_0": x}.npz(t),
-		"x_train has no array of labels":     files{"x_train": x}.npz(t),
-		"has images, but no labels":          files{"x_val": x, "y_val": npy("|i1", "2,", "\xff\xff")}.npz(t),
+		"x_train: it has no labels":          files{"x_train": x}.npz(t),
+		"all are null or -1":                 files{"x_val": x, "y_val": npy("|i1", "2,", "\xff\xff")}.npz(t),
 		"needs 3072000000 bytes":             pair(npy("|u1", "1000000, 32, 32, 3", ""), y),
 		"larger than the limit of 64 GiB":    pair(npy("|u1", "2, 99999999999999999999", ""), y),
 		"more than the limit of 2000000":     pair(npy("|u1", "2000001, 1, 1", strings.Repeat("a", 2_000_001)), y),
@@ -141,12 +150,12 @@ func TestNumPyRefusals(t *testing.T) {
 		"pickled Python objects":             pair(npy("|O", "2,", ""), y),
 		"its type, c8, is unsupported":       pair(npy("<c8", "2,", ""), y),
 		"flat rows":                          pair(npy("|u1", "2, 3", "abcdef"), y),
-		"before they are normalised":         pair(npy("|i1", "2, 1, 1", "\xfe\x02"), y),
+		"before they are normalised":         pair(npy("|i1", "2, 1, 1", "\x9c\x64"), y),
 		"has the shape [3], but":             pair(x, npy("|u1", "3,", "abc")),
 		"image 2 has 2 labels that are not":  pair(x, npy("|u1", "2, 2", "\x00\x01\x01\x01")),
 		"the label 0.5, which is not a whol": pair(x, npy(">f2", "2,", "\x38\x00\x00\x00")),
 	} {
-		_, err := ReadNumPy(t.Context(), filepath.Join(files{"a.npz": data}.write(t), "a.npz"), quiet)
+		_, err := read(t, ListNumPy, filepath.Join(files{"a.npz": data}.write(t), "a.npz"))
 		assert.ErrorContains(t, err, want)
 	}
 }
@@ -163,11 +172,11 @@ func TestIDX(t *testing.T) {
 		"MNIST/raw/train-images-idx3-ubyte": {"7:9 1:8", "7:9 1:8"},
 		"e/emnist-digits-train-labels-idx1-ubyte": {"7:4 1:3", ""},
 	} {
-		splits, err := ReadIDX(t.Context(), filepath.Join(root, path), quiet)
+		splits, err := read(t, ListIDX, filepath.Join(root, path))
 		require.NoError(t, err)
 		assert.Equal(t, want, []string{summary(splits.Train), summary(splits.Test)}, path)
 	}
-	_, err := ReadIDX(t.Context(), filepath.Join(root, "e"), quiet)
+	_, err := read(t, ListIDX, filepath.Join(root, "e"))
 	assert.ErrorContains(t, err, "are for the same split")
 
 	for want, images := range map[string][]byte{
@@ -177,9 +186,14 @@ func TestIDX(t *testing.T) {
 		"more than it can hold":       gzipped(idx("", 1_000_000, 28, 28)),
 		"larger than the limit":       idx("", 1<<32-1, 1<<32-1, 1<<32-1),
 	} {
-		_, err := ReadIDX(t.Context(), files{"train-images-idx3-ubyte": images, "train-labels-idx1-ubyte": y}.write(t), quiet)
+		_, err := read(t, ListIDX, files{"train-images-idx3-ubyte": images, "train-labels-idx1-ubyte": y}.write(t))
 		assert.ErrorContains(t, err, want)
 	}
+}
+
+type inMemory struct {
+	io.ReaderAt
+	io.Closer
 }
 
 // FuzzArrays reads two files, each as NumPy's or as IDX, and the first as a whole .npz file too.
@@ -198,11 +212,17 @@ func FuzzArrays(f *testing.F) {
 				return open(io.NopCloser(bytes.NewReader(data)), int64(len(data)))
 			}}
 		}
-		found, err := listNPZ("a.npz", bytes.NewReader(x), int64(len(x)))
+		found, err := listNPZ("a.npz", func() (fileAt, int64, error) {
+			return inMemory{bytes.NewReader(x), io.NopCloser(nil)}, int64(len(x)), nil
+		})
 		if err != nil {
 			found = []stored{store("x", x), store("y", y)}
 		}
-		if splits, err := read(t.Context(), NPZ, "a.npz", found, quiet); err == nil {
+		listing, err := list(NPZ, "a.npz", found, quiet)
+		if err != nil {
+			return
+		}
+		if splits, err := listing.Read(t.Context(), quiet); err == nil {
 			require.NotEmpty(t, summary(splits.Train)+summary(splits.Test))
 		}
 	})

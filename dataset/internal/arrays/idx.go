@@ -24,7 +24,7 @@ var (
 	// idxName matches MNIST's names, as train-images-idx3-ubyte.gz, also with the dot that some unpackers put in.
 	idxName = regexp.MustCompile(`(?i)[-._]idx\d?([-._](ubyte|int))?( \(\d+\))?(\.gz)?$`)
 	// idxPrefix is what the files of one data set share, as EMNIST's "emnist-digits-".
-	idxPrefix = regexp.MustCompile(`(?i)^(.*?)(train|t10k|test|val|images|labels)`)
+	idxPrefix = regexp.MustCompile(`(?i)^(.*?)(train|t10k|test|val|dev|eval|images|labels)`)
 )
 
 // idxTypes are the kinds and sizes of elements, by their code.
@@ -43,8 +43,8 @@ func prefixOf(path string) string {
 	return ""
 }
 
-// ReadIDX reads the IDX files in or under a folder. One file stands for those beside it whose names start alike.
-func ReadIDX(ctx context.Context, root string, options source.Options) (*source.Splits, error) {
+// ListIDX lists the IDX files in or under a folder. One file stands for those beside it whose names start alike.
+func ListIDX(ctx context.Context, root string, options source.Options) (*source.Listing, error) {
 	isWanted := HoldsIDX
 	if info, err := os.Stat(root); err == nil && !info.IsDir() {
 		prefix := prefixOf(root)
@@ -62,7 +62,7 @@ func ReadIDX(ctx context.Context, root string, options source.Options) (*source.
 	for _, path := range paths { // by name, so an unpacked copy comes before the packed one
 		if stem := idxName.ReplaceAllString(path, ""); !slices.Contains(stems, stem) {
 			stems, found = append(stems, stem), append(found, stored{
-				name: path, words: strings.TrimPrefix(filepath.Base(stem), prefixOf(path)), outer: folderOfSplit(path),
+				name: path, words: strings.TrimPrefix(filepath.Base(stem), prefixOf(path)), path: path,
 				transposed: strings.HasPrefix(strings.ToLower(filepath.Base(path)), "emnist"),
 				open: func() (array, io.ReadCloser, int64, error) {
 					file, err := datafile.Open(path)
@@ -74,7 +74,7 @@ func ReadIDX(ctx context.Context, root string, options source.Options) (*source.
 			})
 		}
 	}
-	return read(ctx, IDX, root, found, options)
+	return list(IDX, root, found, options)
 }
 
 // openIDX reads the header of a file that may be gzipped, whatever its name.
@@ -105,8 +105,5 @@ func openIDX(file io.ReadCloser, size int64) (a array, elements io.ReadCloser, m
 	for _, length := range header[1:] {
 		a.shape = append(a.shape, int(length))
 	}
-	return a, struct {
-		io.Reader
-		io.Closer
-	}{content, file}, size, nil
+	return a, readCloser{content, file}, size, nil
 }

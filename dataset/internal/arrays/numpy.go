@@ -37,8 +37,8 @@ func hasExtension(path, extension string) bool {
 
 func withoutExtension(name string) string { return strings.TrimSuffix(name, filepath.Ext(name)) }
 
-// ReadNumPy reads an .npz file, or the .npz and .npy files in a folder. One .npy file stands for its folder.
-func ReadNumPy(ctx context.Context, root string, options source.Options) (*source.Splits, error) {
+// ListNumPy lists an .npz file, or the .npz and .npy files in a folder. One .npy file stands for its folder.
+func ListNumPy(ctx context.Context, root string, options source.Options) (*source.Listing, error) {
 	paths := []string{root}
 	if info, err := os.Stat(root); err == nil && (info.IsDir() || hasExtension(root, ".npy")) {
 		if !info.IsDir() {
@@ -57,18 +57,16 @@ func ReadNumPy(ctx context.Context, root string, options source.Options) (*sourc
 			found = append(found, storedNPY(path))
 			continue
 		}
-		file, err := datafile.Open(path)
-		if err != nil {
-			return nil, datafile.Blame(path, err)
-		}
-		defer file.Close()
-		members, err := listNPZ(path, file, file.Size)
+		members, err := listNPZ(path, func() (fileAt, int64, error) {
+			file, err := datafile.Open(path)
+			return file, file.Size, err
+		})
 		if err != nil {
 			return nil, datafile.Blame(path, err)
 		}
 		found = append(found, members...)
 	}
-	return read(ctx, NPZ, root, found, options)
+	return list(NPZ, root, found, options)
 }
 
 func storedNPY(path string) stored {
@@ -79,10 +77,27 @@ func storedNPY(path string) stored {
 		}
 		return openNPY(file, file.Size)
 	}
-	return stored{name: path, words: withoutExtension(filepath.Base(path)), outer: folderOfSplit(path), open: open}
+	return stored{name: path, words: withoutExtension(filepath.Base(path)), path: path, open: open}
 }
 
-func listNPZ(name string, file io.ReaderAt, size int64) ([]stored, error) {
+type fileAt interface {
+	io.ReaderAt
+	io.Closer
+}
+
+// readCloser reads a part of a file, and closes the whole.
+type readCloser struct {
+	io.Reader
+	io.Closer
+}
+
+// listNPZ returns the arrays of an archive. Each opens the file anew, so none stays open.
+func listNPZ(name string, openFile func() (fileAt, int64, error)) ([]stored, error) {
+	file, size, err := openFile()
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
 	directory := &datafile.BudgetedFile{File: file, Left: maxDirectoryBytes}
 	archive, err := zip.NewReader(directory, size)
 	if directory.Left < 0 {
@@ -101,17 +116,23 @@ func listNPZ(name string, file io.ReaderAt, size int64) ([]stored, error) {
 			continue
 		}
 		open := func() (array, io.ReadCloser, int64, error) {
-			content, err := member.Open()
-			if errors.Is(err, zip.ErrAlgorithm) {
-				return array{}, nil, 0, fmt.Errorf("its compression (zip's method %d) is unsupported", member.Method)
-			} else if err != nil {
-				return array{}, nil, 0, damaged(err)
+			file, _, err := openFile()
+			if err != nil {
+				return array{}, nil, 0, err
 			}
-			return openNPY(content, int64(min(member.UncompressedSize64, maxInflation*uint64(size))))
+			directory.File = file // which the archive reads through; arrays are read one at a time
+			content, err := member.Open()
+			if err == nil {
+				return openNPY(readCloser{content, file}, int64(min(member.UncompressedSize64, maxInflation*uint64(size))))
+			}
+			if _ = file.Close(); errors.Is(err, zip.ErrAlgorithm) {
+				return array{}, nil, 0, fmt.Errorf("its compression (zip's method %d) is unsupported", member.Method)
+			}
+			return array{}, nil, 0, damaged(err)
 		}
 		words := withoutExtension(base)
 		found = append(found, stored{
-			name: fmt.Sprintf("%s: %.80s", name, words), words: words, outer: folderOfSplit(name) + " " + withoutExtension(filepath.Base(name)), open: open,
+			name: fmt.Sprintf("%s: %.80s", name, words), words: words, path: name, open: open,
 		})
 	}
 	return found, nil

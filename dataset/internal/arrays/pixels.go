@@ -6,11 +6,12 @@ import (
 	"fmt"
 	"image"
 	"math"
+	"slices"
 
 	"github.com/zo-sah/zosah/dataset/internal/picture"
 	"github.com/zo-sah/zosah/dataset/internal/source"
+	"github.com/zo-sah/zosah/internal/datafile"
 	"github.com/zo-sah/zosah/internal/memory"
-	"github.com/zo-sah/zosah/internal/progress"
 	"github.com/zo-sah/zosah/nn"
 )
 
@@ -64,71 +65,81 @@ func (g geometry) planes(values []byte, size int) []byte {
 	return picture.Planes(full, size)
 }
 
-// scale returns the factor that takes the elements to the range 0 to 255.
-func (s stored) scale(ctx context.Context, a array, options source.Options) (float64, error) {
-	switch {
-	case a.kind == 'b':
-		return 255, nil
-	case a.kind == 'u' && a.size == 1:
-		return 1, nil
-	}
-	least, most := math.Inf(1), math.Inf(-1)
-	err := s.eachRow(a, func(_ int, row []byte) error {
-		for i := range len(row) / a.size {
-			value := a.number(row, i)
-			least, most = min(least, value), max(most, value)
-		}
-		return ctx.Err()
-	})
-	const slack = 1e-3 // for rounding
-	switch {
-	case err != nil:
-		return 0, err
-	case least >= -slack && most <= 1+slack:
-		options.Notef("%s has pixels from 0 to 1.", s.name)
-		return 255, nil
-	case least >= -slack && most <= 255*(1+slack):
-		return 1, nil
-	case a.kind == 'u' && a.size == 2:
-		return 255.0 / math.MaxUint16, nil
-	}
-	return 0, fmt.Errorf("its values run from %.4g to %.4g, but pixels run from 0 to 1 or to 255: save them before they are normalised", least, most)
+// An imageArray is images with their elements in a row each.
+type imageArray struct {
+	array
+	name       string
+	transposed bool // they are stored column by column
+	eachRow    func(visit func(i int, row []byte) error) error
 }
 
-// images reads an array of them.
-func (s stored) images(ctx context.Context, a array, options source.Options) ([][]byte, error) {
+func (a imageArray) storage() source.Storage {
+	switch {
+	case a.kind == 'u' && a.size == 1:
+		return source.Bytes
+	case a.kind == 'u' && a.size == 2:
+		return source.Words
+	}
+	return source.Numbers
+}
+
+func (a imageArray) geometry() (geometry, error) {
 	if a.isText() {
-		return nil, errors.New("it holds text, not pixels")
+		return geometry{}, errors.New("it holds text, not pixels")
 	}
 	g, err := geometryOf(a.shape)
 	if err != nil {
-		return nil, err
+		return g, err
 	}
-	if s.transposed {
+	if a.transposed {
 		g.height, g.width, g.down, g.across = g.width, g.height, g.across, g.down
 	}
 	if err := picture.CheckSize(g.width, g.height); err != nil {
-		return nil, err
+		return g, err
 	}
-	if err := memory.Check(int64(g.width) * int64(g.height) * int64(2*g.channels*a.size+12)); err != nil {
-		return nil, err
-	}
-	scale, err := s.scale(ctx, a, options)
+	return g, memory.Check(int64(g.width) * int64(g.height) * int64(2*g.channels*a.size+12))
+}
+
+// decode is a [source.Part.Decode].
+func (a imageArray) decode(ctx context.Context, rows []int, d *source.Decoder) (images [][]byte, _ picture.Failures, err error) {
+	g, err := a.geometry()
 	if err != nil {
-		return nil, err
+		return nil, nil, datafile.Blame(a.name, err)
 	}
-	bar := progress.New(options.Log, "reading images", 0, int64(a.shape[0]))
-	defer bar.Close()
-	var images [][]byte
-	err = s.eachRow(a, func(_ int, row []byte) error {
-		if a.size > 1 || scale != 1 {
-			for i := range len(row) / a.size { // in place: byte i lies before element i+1
-				row[i] = byte(min(max(a.number(row, i)*scale+0.5, 0), 255))
-			}
+	err = a.eachRow(func(i int, row []byte) error {
+		if len(rows) == 0 || rows[0] != i {
+			return nil
 		}
-		images = append(images, g.planes(row, options.ImageSize))
-		bar.Add(1)
+		if err := a.toLevels(row, d); err != nil {
+			return fmt.Errorf("image %d %w", i+1, err)
+		}
+		if rows = rows[1:]; d.Scale != (source.Scale{}) {
+			images = append(images, g.planes(row, d.Size))
+		}
+		d.Done()
 		return ctx.Err()
 	})
-	return images, err
+	return images, nil, datafile.Blame(a.name, err)
+}
+
+// toLevels measures an image and, if there is a scale, leaves a byte for each element at the start of its row.
+func (a imageArray) toLevels(row []byte, d *source.Decoder) error {
+	if a.storage() == source.Bytes && d.Scale == (source.Scale{White: 255}) {
+		d.Measure(float64(slices.Min(row)), float64(slices.Max(row)), false)
+		return nil
+	}
+	least, most, fractions := math.Inf(1), math.Inf(-1), false
+	scaled := d.Scale != (source.Scale{})
+	for i := range len(row) / a.size {
+		value := a.number(row, i)
+		least, most, fractions = min(least, value), max(most, value), fractions || value != math.Trunc(value)
+		if scaled {
+			row[i] = d.Scale.Level(value) // in place: byte i lies before element i+1
+		}
+	}
+	if !(most-least < math.Inf(1)) {
+		return errors.New("has a pixel that is NaN or infinite")
+	}
+	d.Measure(least, most, fractions)
+	return nil
 }

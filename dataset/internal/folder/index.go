@@ -7,19 +7,20 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
+	"github.com/zo-sah/zosah/dataset/internal/delimited"
 	"github.com/zo-sah/zosah/dataset/internal/picture"
 )
 
 // A fileIndex finds the images that a table's cell may mean.
 type fileIndex map[string][]string // paths, by stem
 
-func newFileIndex(images []string) *fileIndex {
+func newFileIndex(images []string) fileIndex {
 	index := fileIndex{}
 	for _, image := range images {
 		key := stem(filepath.Base(image))
 		index[key] = append(index[key], image)
 	}
-	return &index
+	return index
 }
 
 // folded returns a path as systems compare it that ignore letter case and the composition of accents.
@@ -32,20 +33,10 @@ func stem(name string) string {
 	if name = folded(name); picture.HasExtension(name) {
 		name = strings.TrimSuffix(name, path.Ext(name))
 	}
-	if name = wholeNumber(name); name != "" && strings.Trim(name, "0123456789") == "" {
+	if name = delimited.WholeNumber(name); name != "" && strings.Trim(name, "0123456789") == "" {
 		return "0" + strings.TrimLeft(name, "0")
 	}
 	return name
-}
-
-// wholeNumber returns "3" for "3.0" and "3,00", and any other text as it is.
-func wholeNumber(text string) string {
-	at := strings.IndexAny(text, ".,")
-	if at > 0 && at < len(text)-1 && len(text)-at != 4 && // "1,000" may be a thousand
-		strings.Trim(text[:at], "-0123456789") == "" && strings.Trim(text[at+1:], "0") == "" {
-		return text[:at]
-	}
-	return text
 }
 
 // find returns the images whose paths agree best with a cell, from its end. It prefers those under the folder.
@@ -81,4 +72,10 @@ func isUnder(file, folder string) bool {
 	const separator = string(filepath.Separator)
 	folder = filepath.Clean(folder)
 	return folder == "." || strings.HasPrefix(file, strings.TrimSuffix(folder, separator)+separator)
+}
+
+// endsWith tells whether a cell is the end of an image's path, with or without the extension.
+func endsWith(image, cell string) bool {
+	image, cell = "/"+folded(image), path.Join("/", folded(cell))
+	return strings.HasSuffix(image, cell) || strings.HasSuffix(strings.TrimSuffix(image, path.Ext(image)), cell)
 }

@@ -2,225 +2,209 @@ package folder
 
 import (
 	"bytes"
-	"encoding/csv"
-	"errors"
+	"encoding/json"
 	"fmt"
-	"io"
+	"iter"
+	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
-	"unicode/utf8"
 
-	"golang.org/x/text/encoding/charmap"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
-
+	"github.com/zo-sah/zosah/dataset/internal/delimited"
+	"github.com/zo-sah/zosah/dataset/internal/picture"
 	"github.com/zo-sah/zosah/dataset/internal/source"
-	"github.com/zo-sah/zosah/internal/classnames"
-	"github.com/zo-sah/zosah/internal/datafile"
 	"github.com/zo-sah/zosah/internal/memory"
 )
 
 const (
 	maxTableBytes = 128 << 20
-	maxLineBytes  = 1 << 20
 	sampleRows    = 200 // that show the separator and the column of files
 )
 
-// A table is delimited text with a column that names images.
+// A table is text with a column that names images.
 type table struct {
-	text      []byte
-	separator rune
+	separator rune     // 0 in JSON
 	files     int      // the column
 	header    []string // nil if it has none
 	firstLine int      // of the rows under the header
+	rows      []delimited.Row
 }
 
-// A row is the trimmed cells of a line.
-type row struct {
-	line  int
-	cells []string
+func isJSON(path string) bool {
+	return slices.Contains([]string{".jsonl", ".ndjson"}, strings.ToLower(filepath.Ext(path)))
 }
 
-func (r row) cell(column int) string {
-	if column < len(r.cells) {
-		return r.cells[column]
-	}
-	return ""
-}
-
-func (r row) filled() (count int) {
-	for _, cell := range r.cells {
-		if cell != "" {
-			count++
-		}
-	}
-	return count
-}
-
-func readText(path string) ([]byte, error) {
-	file, err := datafile.Open(path)
+// readTable returns nil if no column names an image.
+func readTable(path string, index fileIndex) (*table, error) {
+	text, err := delimited.Read(path, maxTableBytes)
 	if err != nil {
 		return nil, err
 	}
-	defer file.Close()
-	if file.Size > maxTableBytes {
-		return nil, fmt.Errorf("it is larger than the limit of %d MiB for a table", maxTableBytes>>20)
-	}
-	if err := memory.Check(6 * file.Size); err != nil {
-		return nil, err
-	}
-	data := make([]byte, file.Size)
-	if _, err := io.ReadFull(file, data); err != nil {
-		return nil, err
-	}
-	return decodeText(data)
+	return parseTable(text, isJSON(path), index)
 }
 
-// decodeText returns UTF-8 whose lines end in \n, from UTF-8, UTF-16 or Windows-1252.
-func decodeText(data []byte) ([]byte, error) {
-	fallback := unicode.UTF8.NewDecoder()
-	switch {
-	case len(data) >= 2 && data[0] != 0 && data[1] == 0:
-		fallback = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM).NewDecoder()
-	case len(data) >= 2 && data[0] == 0 && data[1] != 0:
-		fallback = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM).NewDecoder()
-	case !utf8.Valid(data):
-		fallback = charmap.Windows1252.NewDecoder()
+// parseTable finds the separator and the column that name the most images.
+func parseTable(text []byte, isJSON bool, index fileIndex) (best *table, err error) {
+	readings := map[rune]iter.Seq[delimited.Row]{}
+	separators := delimited.Separators
+	for _, separator := range separators {
+		readings[separator] = delimited.Rows(text, separator)
 	}
-	text, _, err := transform.Bytes(unicode.BOMOverride(fallback), data)
-	text = bytes.TrimRight(text, "\x00\x1a") // DOS's end of a file
-	for _, end := range []string{"\r\r\n", "\r\n", "\r"} {
-		if bytes.Contains(text, []byte(end)) {
-			text = bytes.ReplaceAll(text, []byte(end), []byte("\n"))
+	if isJSON {
+		rows, err := delimited.JSONLines(text)
+		if err != nil {
+			return nil, err
 		}
+		separators, readings[0] = "\x00", slices.Values(rows)
 	}
-	for line := range bytes.Lines(text) {
-		if len(line) > maxLineBytes {
-			return nil, fmt.Errorf("it has a line longer than the limit of %d MiB", maxLineBytes>>20)
-		}
-	}
-	return text, err
-}
-
-// rows yields the rows that are not empty.
-func (t *table) rows(yield func(row) bool) {
-	reader := csv.NewReader(bytes.NewReader(t.text))
-	reader.Comma, reader.FieldsPerRecord, reader.LazyQuotes, reader.TrimLeadingSpace = t.separator, -1, true, t.separator != '\t'
-	for {
-		cells, err := reader.Read()
-		if err != nil { // with lazy quotes, only the end
-			return
-		}
-		for i, cell := range cells {
-			cell = strings.TrimSpace(strings.Trim(cell, "\ufeff\u200b"))
-			if len(cell) > 3 && strings.HasPrefix(cell, `="`) && strings.HasSuffix(cell, `"`) { // keeps zeros in a spreadsheet
-				cell = cell[2 : len(cell)-1]
-			}
-			cells[i] = cell
-		}
-		line, _ := reader.FieldPos(0)
-		if r := (row{line, cells}); r.filled() > 0 && !yield(r) {
-			return
-		}
-	}
-}
-
-func (t *table) sample() (rows []row) {
-	for r := range t.rows {
-		if rows = append(rows, r); len(rows) == sampleRows {
-			break
-		}
-	}
-	return rows
-}
-
-// parseTable finds the separator and the column that name the most images. It returns nil if none names any.
-func parseTable(text []byte, index *fileIndex) *table {
-	var best *table
-	most := 0
-	for _, separator := range ",;\t| " {
-		t := &table{text: text, separator: separator}
-		rows := t.sample()
-		named := map[int]map[string]bool{} // the stems, by column
-		for _, r := range rows {
-			for column, cell := range r.cells {
-				if found := index.find(cell, ""); len(found) > 0 && len(r.cells) > 1 {
-					if named[column] == nil {
-						named[column] = map[string]bool{}
-					}
-					named[column][found[0]] = true
-				}
-			}
-		}
-		for column := 0; len(named) > 0; column++ {
-			images := len(named[column])
-			if delete(named, column); images == 0 {
+	most := 0.0
+	for _, separator := range separators {
+		sample := delimited.First(readings[separator], sampleRows)
+		for column, images := range imagesByColumn(sample, index) {
+			if images == 0 {
 				continue
 			}
-			candidate := &table{text: text, separator: separator, files: column}
-			candidate.findHeader(rows, index)
-			// Row numbers and numeric labels name images too, if those are numbered: the header decides.
-			if score := images + candidate.headerScore(); score > most {
-				best, most = candidate, score
+			t := &table{separator: separator, files: column}
+			t.findHeader(sample, index)
+			if score := t.score(sample, images); score > most {
+				best, most = t, score
 			}
 		}
 	}
-	return best
+	if best == nil {
+		return nil, nil
+	}
+	const cellBytes = 32 // with its share of a row
+	if err := memory.Check(cellBytes * int64(bytes.Count(text, []byte(string(best.separator)))+2*bytes.Count(text, []byte("\n")))); err != nil {
+		return nil, err
+	}
+	for r := range readings[best.separator] {
+		if r.Line >= best.firstLine && !slices.Equal(r.Cells, best.header) && (!strings.HasPrefix(r.Cell(0), "#") || r.Filled() > 1) {
+			best.rows = append(best.rows, r)
+		}
+	}
+	return best, nil
 }
 
-func (t *table) headerScore() int {
-	name := row{cells: t.header}.cell(t.files)
+// imagesByColumn counts the different images that each column names. A line that is one cell must be a path and no more.
+func imagesByColumn(rows []delimited.Row, index fileIndex) (counts []int) {
+	type naming struct {
+		column int
+		image  string
+	}
+	seen := map[naming]bool{}
+	for _, r := range rows {
+		for column, cell := range r.Cells {
+			found := index.find(cell, "")
+			if len(found) == 0 || len(r.Cells) == 1 && !endsWith(found[0], cell) || seen[naming{column, found[0]}] {
+				continue
+			}
+			seen[naming{column, found[0]}] = true
+			counts = append(counts, make([]int, max(column+1-len(counts), 0))...)
+			counts[column]++
+		}
+	}
+	return counts
+}
+
+// score says how likely the table's column of files is the right one. Row numbers and numeric labels name images too,
+// if those are numbered: the header decides, then an extension, and then the count of images.
+func (t *table) score(sample []delimited.Row, images int) float64 {
+	sample = slices.DeleteFunc(slices.Clone(sample), func(r delimited.Row) bool { return r.Line < t.firstLine })
+	var cells []string
+	width := 0
+	for _, r := range sample {
+		cells, width = append(cells, r.Cell(t.files)), max(width, r.Filled())
+	}
+	score := float64(images)
+	switch {
+	case width == 1: // a path with spaces is not several cells
+		score += 0.5
+	case width > 2 && source.CountsUp(cells):
+		score *= 0.75
+	}
+	if slices.ContainsFunc(cells, picture.HasExtension) {
+		score += sampleRows / 2
+	}
+	return score + sampleRows*headerScore(delimited.Row{Cells: t.header}.Cell(t.files))
+}
+
+func headerScore(name string) float64 {
 	switch {
 	case source.HasWord(name, "label", "labels", "class", "category", "target"):
 		return 0
 	case source.HasWord(name, "file", "filename", "filepath", "filepaths", "path", "image", "img", "imageid"):
-		return 3 * sampleRows
+		return 3
 	case source.HasWord(name, "id", "name"):
-		return 2 * sampleRows
+		return 2
 	}
-	return sampleRows
+	return 1
 }
 
 // findHeader takes the row above the first that names an image. Rows that name missing images may lie between them,
 // and titles above.
-func (t *table) findHeader(rows []row, index *fileIndex) {
-	first := slices.IndexFunc(rows, func(r row) bool { return len(index.find(r.cell(t.files), "")) > 0 })
-	above := rows[:first]
-	at := slices.IndexFunc(above, func(r row) bool { return r.filled() > 1 && source.Options{}.FindLabels(r.cells) >= 0 })
+func (t *table) findHeader(rows []delimited.Row, index fileIndex) {
+	first := slices.IndexFunc(rows, func(r delimited.Row) bool { return len(index.find(r.Cell(t.files), "")) > 0 })
+	above, width := rows[:first], rows[first].Filled()
+	looksLikeFile := func(r delimited.Row) bool {
+		return picture.HasExtension(r.Cell(t.files)) || strings.ContainsAny(r.Cell(t.files), `/\0123456789`)
+	}
+	at := slices.IndexFunc(above, func(r delimited.Row) bool {
+		return r.Line == 0 || r.Filled() > 1 && source.NamesLabels(r.Cells) ||
+			r.Filled() >= width && headerScore(r.Cell(t.files)) > 1 && !looksLikeFile(r)
+	})
 	if at < 0 {
-		at = slices.IndexFunc(above, func(r row) bool { return r.filled() > 1 && r.filled() >= rows[first].filled()-1 })
-		if at >= 0 && slices.ContainsFunc(rows[first:], func(r row) bool { return r.cell(t.files+1) == above[at].cell(t.files+1) && r.cell(t.files+1) != "" }) {
-			t.firstLine = above[at].line // it has a label, and so is no header
+		at = slices.IndexFunc(above, func(r delimited.Row) bool { return r.Filled() >= max(width-1, min(width, 2)) })
+		next := t.files + 1
+		if at >= 0 && (picture.HasExtension(above[at].Cell(t.files)) || slices.ContainsFunc(rows[first:], func(r delimited.Row) bool {
+			return r.Cell(next) == above[at].Cell(next) && r.Cell(next) != ""
+		})) {
+			t.firstLine = above[at].Line // it has a file or a label, and so is no header
 			return
 		}
 	}
-	t.firstLine = rows[first].line
+	t.firstLine = rows[first].Line
 	if at >= 0 {
-		t.header, t.firstLine = above[at].cells, above[at].line+1
+		t.header, t.firstLine = above[at].Cells, above[at].Line+1
 	}
 }
 
-var errNoLabels = errors.New("it has no column of labels")
-
-// labelColumn returns the column that the options or a usual name point to, or else the only other one.
-func (t *table) labelColumn(options source.Options) (int, error) {
-	if at := options.FindLabels(t.header); at >= 0 && at != t.files {
-		return at, nil
-	}
-	if t.header == nil && options.LabelColumn == "" { // as Tiny ImageNet's, in which a box follows
-		return t.files + 1, nil
-	}
-	var others []string
-	for column, name := range t.header {
-		if column != t.files && name != "" {
-			others = append(others, name)
+// columns returns the table for the choice of its labels.
+func (t *table) columns() source.Table {
+	columns := source.Table{Names: slices.Clone(t.header), Headless: t.header == nil, Images: t.files}
+	if columns.Headless {
+		columns.Names = make([]string, t.files+1)
+		for _, r := range t.rows[:min(len(t.rows), sampleRows)] {
+			for at, cell := range r.Cells {
+				if cell != "" {
+					columns.Names = append(columns.Names, make([]string, max(at+1-len(columns.Names), 0))...)
+					columns.Names[at] = strconv.Itoa(at + 1)
+				}
+			}
 		}
 	}
-	switch {
-	case len(others) == 0:
-		return 0, errNoLabels
-	case len(others) == 1 && options.LabelColumn == "":
-		return slices.Index(t.header, others[0]), nil
+	if t.files < len(columns.Names) {
+		columns.Names[t.files] = ""
 	}
-	return 0, fmt.Errorf("%w: choose one of %s with --label-column", errNoLabels, classnames.List(others))
+	columns.Column = func(at int) ([]string, error) {
+		values := make([]string, len(t.rows))
+		for i, r := range t.rows {
+			values[i] = delimited.WholeNumber(r.Cell(at))
+		}
+		return values, nil
+	}
+	return columns
+}
+
+// check refuses a row whose label is not what its writer meant.
+func (t *table) check(r delimited.Row, label string) error {
+	switch {
+	case t.header != nil && len(r.Cells) > len(t.header) && (delimited.Row{Cells: r.Cells[len(t.header):]}).Filled() > 0:
+		return fmt.Errorf("line %d has more cells than the header: put a label with %q in quotes", r.Line, t.separator)
+	case t.separator == 0 && label != "" && strings.ContainsRune("[{", rune(label[0])) && json.Valid([]byte(label)):
+		return fmt.Errorf("line %d has the label %.40s, but an image can have only one class", r.Line, label)
+	case strings.Contains(label, "\n"):
+		return fmt.Errorf("line %d has a quote that does not close on it", r.Line)
+	}
+	return nil
 }

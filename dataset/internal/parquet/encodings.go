@@ -1,17 +1,27 @@
 package parquet
 
 import (
+	"bytes"
+	"cmp"
 	"encoding/binary"
 	"fmt"
+	"math"
 	"strconv"
 
+	"github.com/parquet-go/parquet-go/encoding/delta"
+	"github.com/parquet-go/parquet-go/encoding/plain"
+	"github.com/parquet-go/parquet-go/encoding/rle"
 	"github.com/parquet-go/parquet-go/format"
 )
 
-var errShortPage = damaged("a page has fewer values than it claims")
+// Parquet-go decodes the values. It allocates for as many as the encoded data claim, so that claim is first held
+// against the page's count.
+
+var errShortPage = damaged("a page has other values than it claims")
 
 // decode returns the values that a page stores.
-func (r *chunkReader) decode(encoding format.Encoding, data []byte, count int) ([][]byte, error) {
+func (r *chunkReader) decode(encoding format.Encoding, data []byte, count int) (values [][]byte, err error) {
+	isInteger := r.kind == format.Int32 || r.kind == format.Int64
 	switch {
 	case count == 0:
 		return nil, nil
@@ -21,38 +31,48 @@ func (r *chunkReader) decode(encoding format.Encoding, data []byte, count int) (
 		return r.lookUp(data, count)
 	case encoding == format.RLE && r.kind == format.Boolean:
 		runs, _ := cutSized(data)
-		numbers, err := decodeRuns(runs, 1, count)
-		return asText(numbers), err
-	case encoding == format.DeltaBinaryPacked && (r.kind == format.Int32 || r.kind == format.Int64):
-		numbers, _, err := decodeDeltas(data, count, r.kind)
-		return asText(numbers), err
-	case encoding == format.DeltaLengthByteArray && r.kind == format.ByteArray:
-		return decodeByLengths(data, count)
+		return asText(decodeRuns(runs, 1, count))
+	case encoding == format.DeltaBinaryPacked && isInteger, encoding == format.DeltaLengthByteArray && r.kind == format.ByteArray:
+		return decodeDeltas(r.kind, data, count)
 	}
 	return nil, fmt.Errorf("its encoding, %v, is unsupported: write it with the plain or the dictionary encoding", encoding)
 }
 
-func asText(numbers []int) [][]byte {
+// asText writes numbers in decimal, and NaN as a null.
+func asText[T int32 | int64 | float32 | float64](numbers []T, err error) ([][]byte, error) {
+	if err != nil {
+		return nil, errShortPage
+	}
 	values := make([][]byte, len(numbers))
 	for i, number := range numbers {
-		values[i] = strconv.AppendInt(nil, int64(number), 10)
+		if T(int64(number)) == number {
+			values[i] = strconv.AppendInt(nil, int64(number), 10)
+		} else if !math.IsNaN(float64(number)) {
+			values[i] = strconv.AppendFloat(nil, float64(number), 'f', -1, 64)
+		}
 	}
-	return values
+	return values, nil
 }
 
 func decodePlain(kind format.Type, data []byte, count int) ([][]byte, error) {
-	width := map[format.Type]int{format.Boolean: 1, format.Int32: 32, format.Int64: 64, format.ByteArray: 32}[kind] // at least
-	if count < 0 || count*width > 8*len(data) {
+	width := map[format.Type]int{format.Boolean: 1, format.Int64: 64, format.Double: 64}[kind]
+	if width = cmp.Or(width, 32); count < 0 || count*width > 8*len(data) { // a string has at least its length
 		return nil, errShortPage
 	}
-	if kind != format.ByteArray {
-		numbers := make([]int, count)
-		for i := range numbers {
-			numbers[i] = wrap(unpack(data, i, width), kind)
-		}
-		return asText(numbers), nil
+	var encoding plain.Encoding
+	switch numbers := data[:(count*width+7)/8]; kind {
+	case format.Boolean: // one packed run
+		return asText(decodeRuns(append(binary.AppendUvarint(nil, uint64(len(numbers))<<1|1), numbers...), 1, count))
+	case format.Int32:
+		return asText(encoding.DecodeInt32(nil, numbers))
+	case format.Int64:
+		return asText(encoding.DecodeInt64(nil, numbers))
+	case format.Float:
+		return asText(encoding.DecodeFloat(nil, numbers))
+	case format.Double:
+		return asText(encoding.DecodeDouble(nil, numbers))
 	}
-	values := make([][]byte, count)
+	values := make([][]byte, count) // cut out of the page, where parquet-go would copy every image
 	for i := range values {
 		if values[i], data = cutSized(data); values[i] == nil {
 			return nil, errShortPage
@@ -68,7 +88,7 @@ func (r *chunkReader) lookUp(data []byte, count int) ([][]byte, error) {
 	indices, err := decodeRuns(data[1:], int(data[0]), count)
 	values := make([][]byte, len(indices))
 	for i, index := range indices {
-		if index >= len(r.dictionary) {
+		if index < 0 || int(index) >= len(r.dictionary) {
 			return nil, damaged("a value is not in its dictionary")
 		}
 		values[i] = r.dictionary[index]
@@ -76,95 +96,60 @@ func (r *chunkReader) lookUp(data []byte, count int) ([][]byte, error) {
 	return values, err
 }
 
-// unpack returns number i of those that are packed in data, lowest bit first.
-func unpack(data []byte, i, width int) (number int) {
-	for bit := range width {
-		at := i*width + bit
-		number |= int(data[at/8]>>(at%8)&1) << bit
-	}
-	return number
-}
-
-func wrap(number int, kind format.Type) int {
-	if kind == format.Int32 {
-		return int(int32(number))
-	}
-	return number
-}
-
-// decodeRuns reads runs that either repeat one number, or pack groups of eight.
-func decodeRuns(data []byte, width, count int) ([]int, error) {
-	numbers := make([]int, 0, count)
-	for len(numbers) < count {
+// decodeRuns reads runs that either repeat one number, or pack groups of eight. It passes on only as many as count needs.
+func decodeRuns(data []byte, width, count int) ([]int32, error) {
+	var runs []byte
+	for left := count; left > 0; {
 		header, n := binary.Uvarint(data)
-		if n <= 0 {
+		packed := header & 1
+		length := int(min(header>>1, uint64(left)))
+		values, size, needed := length, (width+7)/8, (width+7)/8
+		if packed == 1 {
+			length = min(length, (left+7)/8)
+			values, size, needed = 8*length, width*length, (min(8*length, left)*width+7)/8
+		}
+		if n <= 0 || needed > len(data)-n {
 			return nil, errShortPage
 		}
-		length, packed, size := int(min(header>>1, uint64(count))), header&1 == 1, (width+7)/8
-		if packed {
-			length, size = 8*length, width*length
+		body := data[n:min(n+size, len(data))]
+		if data, left = data[n+len(body):], left-values; length > 0 {
+			runs = append(binary.AppendUvarint(runs, uint64(length)<<1|packed), body...)
+			runs = append(runs, make([]byte, size-len(body))...) // some writers end the last group early
 		}
-		data, length = data[n:], min(length, count-len(numbers))
-		if packed && length*width > 8*len(data) || !packed && size > len(data) {
-			return nil, errShortPage
-		}
-		for i := range length {
-			if !packed {
-				i = 0
-			}
-			numbers = append(numbers, unpack(data, i, width))
-		}
-		data = data[min(size, len(data)):]
 	}
-	return numbers, nil
+	numbers, err := (&rle.Encoding{BitWidth: width}).DecodeInt32(nil, runs)
+	if err != nil || len(numbers) < count {
+		return nil, errShortPage
+	}
+	return numbers[:count], nil
 }
 
-// decodeDeltas reads differences, in blocks that have a least difference and are cut into parts with a width each.
-func decodeDeltas(data []byte, count int, kind format.Type) (numbers []int, rest []byte, err error) {
-	const maxBlock = 1 << 20
-	var header [3]uint64 // values in a block, parts of a block, values in all
-	for i := range header {
-		n := 0
-		if header[i], n = binary.Uvarint(data); n <= 0 {
-			return nil, nil, errShortPage
-		}
-		data = data[n:]
+// decodeDeltas reads integers that are stored as differences, or strings whose lengths are.
+func decodeDeltas(kind format.Type, data []byte, count int) (values [][]byte, err error) {
+	header, claimed := bytes.NewReader(data), uint64(0)
+	for range 3 { // values in a block, parts of a block, values in all
+		claimed, _ = binary.ReadUvarint(header)
 	}
-	last, n := binary.Varint(data)
-	if n <= 0 || header[0] > maxBlock || header[1] == 0 || header[1] > header[0] || header[2] != uint64(count) {
-		return nil, nil, errShortPage
+	if claimed != uint64(count) {
+		return nil, errShortPage
 	}
-	parts, partLength := int(header[1]), int(header[0]/header[1])
-	for numbers, data = append(numbers, wrap(int(last), kind)), data[n:]; len(numbers) < count; {
-		least, n := binary.Varint(data)
-		if n <= 0 || parts > len(data)-n {
-			return nil, nil, errShortPage
+	defer func() {
+		if recover() != nil { // as on a width of more than 64 bits
+			values, err = nil, errShortPage
 		}
-		widths := data[n : n+parts]
-		data = data[n+parts:]
-		for ; len(widths) > 0 && len(numbers) < count; widths = widths[1:] {
-			width, length := int(widths[0]), min(partLength, count-len(numbers))
-			if width > 64 || length*width > 8*len(data) {
-				return nil, nil, errShortPage
-			}
-			for i := range length {
-				last += least + int64(unpack(data, i, width))
-				numbers = append(numbers, wrap(int(last), kind))
-			}
-			data = data[min(partLength*width/8, len(data)):]
-		}
+	}()
+	switch kind {
+	case format.Int32:
+		return asText(new(delta.BinaryPackedEncoding).DecodeInt32(nil, data))
+	case format.Int64:
+		return asText(new(delta.BinaryPackedEncoding).DecodeInt64(nil, data))
 	}
-	return numbers, data, nil
-}
-
-func decodeByLengths(data []byte, count int) ([][]byte, error) {
-	lengths, data, err := decodeDeltas(data, count, format.Int32)
-	values := make([][]byte, len(lengths))
-	for i, length := range lengths {
-		if length < 0 || length > len(data) {
-			return nil, errShortPage
-		}
-		values[i], data = data[:length], data[length:]
+	joined, offsets, err := new(delta.LengthByteArrayEncoding).DecodeByteArray([]byte{}, data, nil)
+	if err != nil {
+		return nil, errShortPage
 	}
-	return values, err
+	for i := range count {
+		values = append(values, joined[offsets[i]:offsets[i+1]])
+	}
+	return values, nil
 }

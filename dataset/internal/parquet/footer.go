@@ -26,8 +26,30 @@ const (
 // A file is a Parquet file whose footer was read.
 type file struct {
 	*io.SectionReader
-	format.FileMetaData
+	metadata
 	columns []column
+}
+
+// metadata is what is needed of a footer. [format.FileMetaData] would refuse a key without a value, which is valid.
+type metadata struct {
+	Schema    []format.SchemaElement `thrift:"2,required"`
+	NumRows   int64                  `thrift:"3,required"`
+	RowGroups []struct {
+		Columns []struct {
+			MetaData struct {
+				Codec                format.CompressionCodec `thrift:"4,required"`
+				DataPageOffset       int64                   `thrift:"9,required"`
+				DictionaryPageOffset int64                   `thrift:"11,optional"`
+			} `thrift:"3,optional"`
+		} `thrift:"1,required"`
+		NumRows int64 `thrift:"3,required"`
+	} `thrift:"4,required"`
+	KeyValueMetadata []keyValue `thrift:"5,optional"`
+}
+
+type keyValue struct {
+	Key   string `thrift:"1,required"`
+	Value string `thrift:"2,optional"`
 }
 
 // A column is a leaf of the schema.
@@ -62,7 +84,7 @@ func readFooter(content *io.SectionReader) (*file, error) {
 		return nil, err
 	}
 	f := &file{SectionReader: content}
-	if _, err := decodeThrift(footer, &f.FileMetaData); err != nil {
+	if _, err := decodeThrift(footer, &f.metadata); err != nil {
 		return nil, damaged("its footer cannot be read (%w)", err)
 	}
 	if rest, err := f.addColumns(f.Schema, column{}, 0); err != nil || len(rest) > 0 || f.NumRows < 0 {

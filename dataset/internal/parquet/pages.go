@@ -24,7 +24,7 @@ const (
 	maxPageHeaderBytes = 16 << 20
 )
 
-// eachPage calls visit with the values of each page of a column. An integer is its decimal text, and a null is nil.
+// eachPage calls visit with the values of each page of a column. A number is its decimal text, and a null is nil.
 func (f *file) eachPage(c column, visit func(values [][]byte) error) error {
 	rows := f.NumRows
 	for _, group := range f.RowGroups {
@@ -151,7 +151,7 @@ func (r *chunkReader) values(count int, levels []byte, encoding format.Encoding,
 	}
 	var rows []int // that are not null
 	for row, depth := range depths {
-		if depth == r.optional {
+		if int(depth) == r.optional {
 			rows = append(rows, row)
 		}
 	}
@@ -193,6 +193,8 @@ func decompress(codec format.CompressionCodec, data []byte, size int) ([]byte, e
 		}
 	case format.Lz4Raw:
 		length, err = lz4.UncompressBlock(data, page)
+	case format.Lz4: //nolint:staticcheck // Spark and older Arrow write it
+		length, err = uncompressOlderLZ4(data, page)
 	case format.Zstd:
 		var decoder *zstd.Decoder
 		if decoder, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecodeAllCapLimit(true)); err == nil {
@@ -218,4 +220,25 @@ func decompress(codec format.CompressionCodec, data []byte, size int) ([]byte, e
 		return nil, damaged("a page cannot be decompressed (%w)", err)
 	}
 	return page, nil
+}
+
+// uncompressOlderLZ4 reads what writers have meant by that codec: Hadoop's blocks, each after its two sizes, or else
+// LZ4's own frame, or else a bare block.
+func uncompressOlderLZ4(data, page []byte) (length int, err error) {
+	for rest := data; len(rest) >= 8; {
+		size, packed := int(binary.BigEndian.Uint32(rest)), int(binary.BigEndian.Uint32(rest[4:]))
+		if size > len(page)-length || packed > len(rest)-8 {
+			break
+		}
+		if n, err := lz4.UncompressBlock(rest[8:8+packed], page[length:length+size]); err != nil || n != size {
+			break
+		}
+		if length, rest = length+size, rest[8+packed:]; len(rest) == 0 {
+			return length, nil
+		}
+	}
+	if isFrame, _ := lz4.ValidFrameHeader(data); isFrame {
+		return io.ReadFull(lz4.NewReader(bytes.NewReader(data)), page)
+	}
+	return lz4.UncompressBlock(data, page)
 }

@@ -42,7 +42,10 @@ func readFiles(t *testing.T, files map[string][]byte, options source.Options) (s
 	}
 	var notes strings.Builder
 	options.Log, options.ImageSize = &notes, 32
-	splits, err = Read(t.Context(), root, options)
+	listing, err := List(t.Context(), root, options)
+	if err == nil {
+		splits, err = listing.Read(t.Context(), options)
+	}
 	return splits, notes.String(), err
 }
 
@@ -56,7 +59,7 @@ func summary(set *imageset.Set) string {
 
 func TestEveryCodecAndEncodingGivesTheSameTable(t *testing.T) {
 	for _, name := range sameTables {
-		splits, err := Read(t.Context(), filepath.Join("testdata", name+".parquet"), source.Options{ImageSize: 32, Log: io.Discard})
+		splits, _, err := readFiles(t, map[string][]byte{name: sample(t, name)}, source.Options{})
 		require.NoError(t, err, name)
 		assert.Equal(t, table, summary(splits.Train), name)
 		assert.Equal(t, []string{"owl", "ant", "cat"}, splits.Train.Classes())
@@ -109,11 +112,11 @@ func TestRefusals(t *testing.T) {
 		require.NoError(t, err)
 		edit(f)
 		if page == nil {
-			return withFooter(good, marshal(&f.FileMetaData))
+			return withFooter(good, marshal(&f.metadata))
 		}
 		labels := &f.RowGroups[0].Columns[3].MetaData
 		labels.DataPageOffset, labels.DictionaryPageOffset = int64(len(good)), 0
-		return withFooter(slices.Concat(good, marshal(page)), marshal(&f.FileMetaData))
+		return withFooter(slices.Concat(good, marshal(page)), marshal(&f.metadata))
 	}
 	flipped := sample(t, "zstd")
 	flipped[bytes.Index(flipped, []byte("\x28\xb5\x2f\xfd"))+12]++
@@ -146,8 +149,8 @@ func FuzzFile(f *testing.F) {
 		if err != nil || parsed.NumRows > 1000 { // many rows only slow the search
 			return
 		}
-		if labels, _, err := parsed.labels(source.Options{}); err == nil {
-			require.Len(t, labels, int(parsed.NumRows))
+		if labelling, err := parsed.labelling(nil, source.Options{}); err == nil {
+			require.Len(t, labelling.Labels, int(parsed.NumRows))
 		}
 		if images, err := parsed.imageColumn(); err == nil {
 			_ = parsed.eachPage(images, func([][]byte) error { return nil })

@@ -4,74 +4,118 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"net/url"
 	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"github.com/zo-sah/zosah/dataset/internal/source"
 	"github.com/zo-sah/zosah/internal/datafile"
 )
 
-// shardName matches "train-00002-of-00010".
-var shardName = regexp.MustCompile(`^(.*)-\d+-of-(\d+)`)
+var (
+	// countedShard matches Hugging Face's "train-00002-of-00010", where all before the number is the split.
+	countedShard = regexp.MustCompile(`^(.*)-\d+-of-(\d+)`)
+	// shardSuffix matches the end of other shards' names, as of "train_3", "train-part-0" and Spark's "part-00000-1b2c".
+	shardSuffix = regexp.MustCompile(`(?i)((^|[-_.])(part|shard|chunk|batch)[-_.]?\d.*|[-_.]\d.*|\d+|\.(snappy|gz|zstd|lz4))$`)
+)
 
 // Holds tells whether a file is named as Parquet files are.
 func Holds(path string) bool {
 	return slices.Contains([]string{".parquet", ".parq", ".pq"}, strings.ToLower(filepath.Ext(path)))
 }
 
-// place returns a file's split, by its name or else its folder's, and the folder of its data set.
-func place(path string) (role source.Role, home string) {
-	name, home := filepath.Base(path), filepath.Dir(path)
-	ofFolder := source.ExactRole(strings.TrimPrefix(filepath.Base(home), "partial-"))
-	if ofFolder != source.Unnamed {
-		home = filepath.Dir(home)
-	}
-	return cmp.Or(source.RoleOf(name), ofFolder), home
+// A shard is a file of a data set.
+type shard struct {
+	path, split, note string
+	partitions        [][2]string // the keys and values of Hive's folders above it
 }
 
-// findShards returns the files of each split, in order.
-func findShards(ctx context.Context, root string, options source.Options) (map[source.Role][]string, error) {
-	if info, err := os.Stat(root); err == nil && !info.IsDir() {
-		role, _ := place(root)
-		noteMissingShards([]string{root}, options)
-		return map[source.Role][]string{role: {root}}, nil
+// splitOf returns the split that a file's own name gives. Names that give none are all of one.
+func splitOf(path string, options source.Options) string {
+	name := strings.TrimSuffix(filepath.Base(path), filepath.Ext(path))
+	if match := countedShard.FindStringSubmatch(name); match != nil {
+		return source.SplitName(match[1])
 	}
-	var paths []string
-	err := datafile.Search(ctx, root, func(_ string, _ int, files []string) bool {
-		paths = append(paths, slices.DeleteFunc(files, func(path string) bool { return !Holds(path) })...)
-		return true
-	})
-	if err != nil {
-		return nil, err
+	if options.AsksFor(name) {
+		return source.SplitName(name)
+	}
+	if short := shardSuffix.ReplaceAllString(name, ""); options.IsSplit(short) {
+		return source.SplitName(short)
+	}
+	if options.IsSplit(name) { // as 2024_train_07
+		return source.SplitName(strings.Join(strings.FieldsFunc(name, unicode.IsDigit), "_"))
+	}
+	return ""
+}
+
+// findShards returns the files of one data set, in order.
+func findShards(ctx context.Context, root string, options source.Options) ([]shard, error) {
+	paths := []string{root}
+	if info, err := os.Stat(root); err != nil || info.IsDir() {
+		paths = nil
+		err := datafile.Search(ctx, root, func(_ string, _ int, files []string) bool {
+			paths = append(paths, slices.DeleteFunc(files, func(path string) bool { return !Holds(path) })...)
+			return true
+		})
+		if err != nil {
+			return nil, err
+		}
 	}
 	if len(paths) == 0 {
 		return nil, fmt.Errorf("%s: %w .parquet files", root, datafile.ErrAbsent)
 	}
-	shards, homes := map[source.Role][]string{}, map[source.Role]string{}
-	for _, path := range paths {
-		role, home := place(path)
-		homes[role], shards[role] = cmp.Or(homes[role], home), append(shards[role], path)
-		if other := cmp.Or(homes[source.Train], homes[role]); role != source.Unnamed && home != other || homes[role] != home && homes[source.Train] == "" {
-			return nil, fmt.Errorf("%s holds several data sets, as in %s and %s: give --data one of those folders", root, other, home)
+	shards, places := make([]shard, len(paths)), make([]source.Place, len(paths))
+	for i, path := range paths {
+		shards[i].path, places[i].Split = path, splitOf(path, options)
+		places[i].Dir, shards[i].partitions = abovePartitions(filepath.Dir(path))
+	}
+	options.Locate(root, places)
+	counts := map[string]int{}
+	for i, place := range places {
+		if shards[i].split = place.Split; options.Legacy { // which joined all the files of a role
+			shards[i].split = map[source.Role]string{source.Train: "train", source.Test: "test", source.Validation: "val"}[source.RoleOf(place.Split)]
+		}
+		counts[shards[i].split]++
+	}
+	for i, s := range shards {
+		if match := countedShard.FindStringSubmatch(filepath.Base(s.path)); match != nil && counts[s.split] > 0 {
+			if total, _ := strconv.Atoi(match[2]); total != counts[s.split] && s.partitions == nil { // a part of a large set is often wanted
+				shards[i].note = fmt.Sprintf("Warning: reading %s for %s, whose name says that there are %d.", source.Count(counts[s.split], "shard"), s.path, total)
+			}
+			counts[s.split] = 0
 		}
 	}
-	for role := source.Unnamed; role <= source.Validation; role++ {
-		noteMissingShards(shards[role], options)
-	}
-	return shards, nil
+	return shards, checkOneHome(root, places)
 }
 
-// noteMissingShards says so if the names promise more files than there are. A part of a large set is often wanted.
-func noteMissingShards(paths []string, options source.Options) {
-	for _, path := range paths[:min(len(paths), 1)] {
-		if match := shardName.FindStringSubmatch(filepath.Base(path)); match != nil {
-			if total, _ := strconv.Atoi(match[2]); total != len(paths) {
-				options.Notef("Warning: reading %s for %s, whose name says that there are %d.", source.Count(len(paths), "shard"), path, total)
-			}
+// abovePartitions returns the nearest folder that is not named as KEY=VALUE, and the pairs of those below it.
+func abovePartitions(dir string) (above string, partitions [][2]string) {
+	for {
+		key, value, found := strings.Cut(filepath.Base(dir), "=")
+		if !found {
+			return dir, partitions
+		}
+		if plain, err := url.PathUnescape(value); err == nil {
+			value = strings.TrimPrefix(plain, "__HIVE_DEFAULT_PARTITION__") // a null
+		}
+		dir, partitions = filepath.Dir(dir), append(partitions, [2]string{key, value})
+	}
+}
+
+// checkOneHome refuses files from several folders, but for those of no split beside a training split.
+func checkOneHome(root string, places []source.Place) error {
+	hasTrain := slices.ContainsFunc(places, func(p source.Place) bool { return source.RoleOf(p.Split) == source.Train })
+	homes := map[bool]string{} // of the files with a role, and of those without
+	for _, place := range places {
+		named := source.RoleOf(place.Split) != source.Unnamed
+		if homes[named] = cmp.Or(homes[named], place.Dir); homes[named] != place.Dir && (named || !hasTrain) {
+			return fmt.Errorf("%s holds several data sets, as in %s and %s: give --data one of those folders", root, homes[named], place.Dir)
 		}
 	}
+	return nil
 }

@@ -45,8 +45,8 @@ var decoding = sync.OnceValues(func() (*semaphore.Weighted, int64) {
 // Options say how to decode.
 type Options struct {
 	Side int
-	// White is the sample of a 16-bit image that stands for white. 0 means 65535.
-	White float64
+	// Black and White are the samples of a 16-bit image that stand for those. A White of 0 means 65535.
+	Black, White float64
 	// Legacy keeps the pixels of release 80408f4, by which its runs know their images.
 	Legacy bool
 	// OnRange, unless it is nil, gets the least and the greatest sample of each 16-bit image.

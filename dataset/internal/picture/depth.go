@@ -10,7 +10,7 @@ import (
 // A netpbm16 is a 16-bit image whose samples are always rounded to 8 bits before it is resized, as all Netpbm's are.
 type netpbm16 struct{ *image.RGBA64 }
 
-// scaled reports the range of a 16-bit image, and takes the sample White to white, in place.
+// scaled reports the range of a 16-bit image, and stretches Black to White over the whole range, in place.
 func (o Options) scaled(full image.Image) image.Image {
 	var pixels []byte
 	hasAlpha := true
@@ -34,7 +34,7 @@ func (o Options) scaled(full image.Image) image.Image {
 		sample := binary.BigEndian.Uint16(pixels[i:])
 		least, most = min(least, sample), max(most, sample)
 		if o.White != 0 {
-			level := byte(min(float64(sample)*255/o.White+0.5, 255))
+			level := byte(min(max((float64(sample)-o.Black)*255/(o.White-o.Black)+0.5, 0), 255))
 			pixels[i], pixels[i+1] = level, level
 		}
 	}

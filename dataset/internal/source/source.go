@@ -1,7 +1,11 @@
-// Package source holds what the readers of all formats share: their options, their result, and the names of splits.
+// Package source makes the decisions that all formats share. A format only lists what its files hold, as a [Listing].
+// This package says which column has the labels (columns.go), which parts are the training and the test images
+// (names.go, splits.go), which rows have a class (labels.go), and which value is white (scale.go).
 package source
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"io"
 	"maps"
@@ -10,30 +14,53 @@ import (
 	"github.com/zo-sah/zosah/dataset/internal/picture"
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/memory"
+	"github.com/zo-sah/zosah/internal/shell"
 )
 
-// MaxImages is the most images in a folder, or in a split of other files.
+// MaxImages is the most images in a split.
 const MaxImages = 2_000_000
+
+// ErrNoLabels is wrapped by the error of a part that may be sound, but has no labels, as a contest's test images.
+var ErrNoLabels = errors.New("it has no labels")
 
 // Options say how to read files. Package dataset describes the fields.
 type Options struct {
-	LabelColumn    string
-	ClassMap       map[string]string
-	SkipUnreadable bool
-	ImageSize      int
-	Legacy         bool
-	Log            io.Writer
+	ImageSize               int
+	TrainSplits, TestSplits []string
+	Only                    Role
+	LabelColumn             string
+	ClassMap                map[string]string
+	PixelRange              []float64
+	SkipUnreadable          bool
+	Legacy                  bool
+	Log                     io.Writer
 }
 
-// Splits are the images that a reader found. One of the two sets may be nil, and their classes may differ.
-type Splits struct {
-	Name string // of the data set
-	// Train also holds images that belong to no named split.
-	Train, Test *imageset.Set
-	// Ordered says that the files give the classes an order.
-	Ordered bool
-	// Incomplete says why a set is nil that the files should have had.
+// A Listing is what a format found, before any image is decoded.
+type Listing struct {
+	Name  string // of the data set
+	Parts []*Part
+	// Notes are for the user, if the listing is read.
+	Notes []string
+	// Incomplete says why a split is missing that the files should have had.
 	Incomplete error
+}
+
+// A Part is rows of one source, such as a folder, a table, an array or a shard. A row is an image and its label.
+type Part struct {
+	// Split is the name of its split, or "". Parts of one name are joined.
+	Split string
+	// Source names it in messages.
+	Source string
+	Labelling
+	// Err, Failures and Note count only if the part is chosen. Failures are of rows that have no image.
+	Err      error
+	Failures picture.Failures
+	Note     string
+
+	Storage Storage
+	// Decode returns the images of some rows, which ascend. One that fails is nil, and among the failures.
+	Decode func(ctx context.Context, rows []int, d *Decoder) ([][]byte, picture.Failures, error)
 }
 
 // Rename returns the name that ClassMap gives a class.
@@ -51,38 +78,24 @@ func (o Options) Rename(class string) string {
 	return class
 }
 
-// Pictures returns the options to decode image files with.
-func (o Options) Pictures() picture.Options {
-	return picture.Options{Side: o.ImageSize, Legacy: o.Legacy}
+// Notef writes a line to the log, with escapes for the control codes that names from files may have.
+func (o Options) Notef(format string, args ...any) {
+	fmt.Fprintln(o.Log, shell.Printable(fmt.Sprintf(format, args...)))
 }
 
-// Notef writes a line to the log.
-func (o Options) Notef(format string, args ...any) { fmt.Fprintf(o.Log, format+"\n", args...) }
-
-// Skip returns the failures as an error, or else notes them if they are to be skipped.
-func (o Options) Skip(failures picture.Failures) error {
-	switch {
-	case len(failures) == 0:
-	case !o.SkipUnreadable:
-		return fmt.Errorf("%w (--skip-unreadable leaves such images out)", failures)
-	default:
-		const most = 1000
-		o.Notef("Skipping %s that cannot be read:", Count(len(failures), "image"))
-		for _, err := range failures[:min(len(failures), most)] {
-			o.Notef("  %v", err)
-		}
+// CheckCount returns an error if that many images are over the limit.
+func CheckCount(images int64) error {
+	if images > MaxImages {
+		return fmt.Errorf("it has %d images, more than the limit of %d", images, MaxImages)
 	}
 	return nil
 }
 
-// CheckCount returns an error if that many images are over the limit, or do not fit in memory.
-func (o Options) CheckCount(images int64) error {
-	if images > MaxImages {
-		return fmt.Errorf("it has %d images, more than the limit of %d", images, MaxImages)
-	}
+// CheckMemory returns an error if that many images do not fit in memory.
+func (o Options) CheckMemory(images int) error {
 	const bookkeeping = 128 // bytes an image
-	if err := memory.Check(images * (int64(3*o.ImageSize*o.ImageSize) + bookkeeping)); err != nil {
-		return fmt.Errorf("with %d images %w", images, err)
+	if err := memory.Check(int64(images) * int64(3*o.ImageSize*o.ImageSize+bookkeeping)); err != nil {
+		return fmt.Errorf("with %d images of %dx%d pixels %w", images, o.ImageSize, o.ImageSize, err)
 	}
 	return nil
 }
