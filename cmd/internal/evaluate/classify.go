@@ -37,8 +37,8 @@ type prediction struct {
 	Classes []guess `json:"classes"`
 }
 
-// chunkImages is how many image files are held in memory at once.
-const chunkImages = 2048
+// chunkBytes bounds the pixels in memory. It is large because files of 16 bits share a scale only within a chunk.
+const chunkBytes = 512 << 20
 
 // classify gives the likeliest classes of the image files, and of those in the folders.
 func (o *options) classify(ctx context.Context, model *classifier.Model, stdout, stderr io.Writer) error {
@@ -92,13 +92,13 @@ func listImages(ctx context.Context, names []string) (paths []string, err error)
 
 // predict leaves out the files that --skip-unreadable skips.
 func (o *options) predict(ctx context.Context, model *classifier.Model, paths, classes []string, stderr io.Writer) ([]prediction, error) {
-	var skipped bytes.Buffer
-	defer func() { _, _ = skipped.WriteTo(stderr) }() // once the bar is gone
+	var notes bytes.Buffer
+	defer func() { _, _ = notes.WriteTo(stderr) }() // once the bar is gone
 	bar := progress.New(stderr, "images", 0, int64(len(paths)))
 	defer bar.Close()
 	var predictions []prediction
-	for chunk := range slices.Chunk(paths, chunkImages) {
-		images, err := dataset.ReadImages(ctx, chunk, o.data.Options(&skipped), func() { bar.Add(1) })
+	for chunk := range slices.Chunk(paths, chunkBytes/(3*o.data.ImageSize*o.data.ImageSize)) {
+		images, err := dataset.ReadImages(ctx, chunk, o.data.Options(&notes), func() { bar.Add(1) })
 		if err != nil {
 			return nil, err
 		}

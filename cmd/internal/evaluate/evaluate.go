@@ -31,6 +31,13 @@ Examples:
   zosah evaluate --weights runs/pets --data pets --by-class --confusion confusion.png
   zosah evaluate --weights runs/pets new-photos --csv predictions.csv`
 
+var groups = []cli.Group{
+	{Title: "Model", Flags: []string{"weights"}},
+	{Title: "Accuracy on a data set", Flags: []string{"split"}},
+	{Title: "Classes of new images", Flags: []string{"top"}},
+	{Title: "Data", Flags: []string{"dataset"}},
+}
+
 var splitNames = []string{"train", "test", "both", "all"}
 
 type options struct {
@@ -50,7 +57,7 @@ type options struct {
 
 // Command is "zosah evaluate".
 var Command = cli.Command{
-	Name: "evaluate", Summary: "Measure a trained model's accuracy, or classify images", Usage: usage,
+	Name: "evaluate", Summary: "Measure a trained model's accuracy, or classify images", Usage: usage, Groups: groups,
 	Define: func(flags *pflag.FlagSet) cli.Action { return newOptions(flags).run },
 }
 
@@ -67,6 +74,7 @@ func (o *options) run(ctx context.Context, stdout, stderr io.Writer) error {
 			return err
 		}
 	}
+	o.readAsInTraining(stderr)
 	o.data.ImageSize = model.Network.ImageSize()
 	if len(o.images) > 0 {
 		err = o.classify(ctx, model, stdout, stderr)
@@ -83,8 +91,10 @@ func (o *options) run(ctx context.Context, stdout, stderr io.Writer) error {
 func newOptions(flags *pflag.FlagSet) *options {
 	o := &options{flags: flags}
 	flags.StringVar(&o.weights, "weights", "", "safetensors `file`, PyTorch checkpoint or run folder")
-	o.data.AddTo(flags)
-	flags.Lookup("dataset").Usage = "`name` of the images: demo (synthetic), cifar10, cifar100, folder, npz, parquet or idx (default: what --data holds)"
+	o.normalization.AddTo(flags)
+	flags.IntVar(&o.workers, "workers", 0, "goroutines (default: one a core)")
+	flags.BoolVar(&o.json, "json", false, "print the result as JSON")
+
 	flags.StringVar(&o.split, "split", "test", "`images` to measure: train, test, both (each) or all (together)")
 	cli.Choices(flags, "split", splitNames...)
 	flags.StringVar(&o.match, "match", "", "`way` to match the data's classes with the model's: name, number or order (default: what the names show)")
@@ -93,11 +103,12 @@ func newOptions(flags *pflag.FlagSet) *options {
 	flags.StringVar(&o.confusion, "confusion", "", "draw the confusion matrix in a `file` named *.png or *.svg")
 	flags.Uint64Var(&o.seed, "seed", 1, "seed that divides data of one split as training does (default: the one saved with the weights, for their own data)")
 	flags.Lookup("seed").DefValue = "0"
+
 	flags.IntVar(&o.top, "top", 3, "`number` of classes to give for each image")
 	flags.StringVar(&o.csv, "csv", "", "write each image's classes to a `file` named *.csv")
-	o.normalization.AddTo(flags)
-	flags.IntVar(&o.workers, "workers", 0, "goroutines (default: one a core)")
-	flags.BoolVar(&o.json, "json", false, "print the result as JSON")
+
+	o.data.AddTo(flags)
+	flags.Lookup("dataset").Usage = strings.Replace(flags.Lookup("dataset").Usage, ", or else demo", "", 1)
 	return o
 }
 

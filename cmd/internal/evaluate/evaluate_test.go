@@ -225,3 +225,31 @@ func TestTheWeightsGiveTheLayersAndTheImageSize(t *testing.T) {
 		assert.Contains(t, stdout, `"image_size": 48`)
 	}
 }
+
+func TestOnlyTheScoredSplitIsDecoded(t *testing.T) {
+	enterWorkspace(t)
+	require.NoError(t, os.CopyFS("two/test", os.DirFS("pets")))
+	write(t, "two/train/bee/damaged.png", nil)
+	write(t, "two/train/cat/damaged.png", nil)
+	status, stdout, stderr := evaluate(t, "--weights run --data two")
+	require.Zero(t, status, stderr)
+	assert.Contains(t, stdout, "(10 of 15)")
+	_, _, stderr = evaluate(t, "--weights run --data two --split both")
+	assert.Contains(t, stderr, "damaged.png")
+}
+
+func TestARunsOwnDataAreReadAsInTraining(t *testing.T) {
+	enterWorkspace(t)
+	require.NoError(t, os.Rename("pets/bee", "pets/wasp"))
+	require.NoError(t, os.CopyFS("other", os.DirFS("pets")))
+	write(t, "run/config.json", []byte(`{"format_version": 1, "command": "train", "name": "a", "problem": "b", "method": "zosah",
+		"settings": {"data": "pets", "class_map": {"wasp": "bee"}, "inputs": {"held_out_digest": "0"}}}`))
+	for args, want := range map[string]string{
+		"--data pets":                      "66.67% (2 of 3)",
+		"--data pets --class-map wasp=ant": "0.00% (0 of 3)",
+		"--data other":                     `no class named "wasp"`,
+	} {
+		_, stdout, stderr := evaluate(t, "--weights run "+args)
+		assert.Contains(t, stdout+stderr, want, args)
+	}
+}

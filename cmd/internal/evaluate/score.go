@@ -26,6 +26,9 @@ func (o *options) score(ctx context.Context, model *classifier.Model, stdout, st
 	if err != nil {
 		return o.offerToClassify(ctx, err)
 	}
+	if contents.Name != imageset.Demo {
+		fmt.Fprint(stderr, contents.Describe())
+	}
 	data, sets, err := o.chooseSets(ctx, model, contents, stderr)
 	if err != nil {
 		return err

@@ -3,18 +3,14 @@ package evaluate
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"os"
-	"path/filepath"
 
 	"github.com/zo-sah/zosah/cifar"
 	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/dataset"
 	"github.com/zo-sah/zosah/imageset"
-	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/internal/shell"
 )
 
@@ -132,41 +128,4 @@ func (o *options) shouldDivide(ctx context.Context, model *classifier.Model, con
 		data, err = contents.Divide(*model.SplitSeed)
 	}
 	return err == nil && run.heldOut(data)
-}
-
-// heldOut reports whether the run measured its accuracy on the data's test images, or on some of the training images.
-func (run runData) heldOut(data *imageset.Dataset) bool {
-	last := data.Train.Len() // --holdout takes the last training images
-	heldOut := data.Train.Slice(last-min(max(run.Inputs.HeldOutImages, 0), last), last)
-	return run.Inputs.HeldOutDigest == data.Test.Fingerprint() || run.Inputs.HeldOutDigest == heldOut.Fingerprint()
-}
-
-// runData is what a run's configuration says of its images.
-type runData struct {
-	Data       string `json:"data"`
-	TrainLimit int    `json:"train_limit"`
-	Holdout    int    `json:"holdout"`
-	Inputs     struct {
-		TrainImages   int    `json:"train_images"`
-		HeldOutImages int    `json:"held_out_images"`
-		HeldOutDigest string `json:"held_out_digest"`
-	} `json:"inputs"`
-}
-
-// readRunData reads the run that the weights belong to, if they are a run folder or the model in one.
-func readRunData(weights string) (run runData, known bool) {
-	if filepath.Base(weights) == runfolder.ModelFile {
-		weights = filepath.Dir(weights)
-	}
-	config, err := runfolder.ReadConfig(weights)
-	if err != nil || json.Unmarshal(config.Settings, &run) != nil {
-		return run, false
-	}
-	return run, run.Inputs.HeldOutDigest != ""
-}
-
-func sameFile(a, b string) bool {
-	first, err := os.Stat(a)
-	second, otherErr := os.Stat(b)
-	return err == nil && otherErr == nil && os.SameFile(first, second)
 }
