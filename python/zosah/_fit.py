@@ -12,7 +12,7 @@ import subprocess
 import tempfile
 from typing import IO, Any, Callable, Optional, SupportsFloat, Union
 
-from . import _binary
+from . import _binary, _centring
 from ._interrupts import Interrupts
 from ._model import Model
 from ._progress import Progress
@@ -82,7 +82,7 @@ def fit(
     if queries is None and seconds is None and not resume:
         queries = _DEFAULT_QUERIES
     arguments = ["fit", "--exec", "-", "--events", "--json"]
-    arguments += _whole("queries", queries, 1) + _whole("validate_every", validate_every, 1)
+    arguments += _whole("validate_every", validate_every, 1)
     arguments += _whole("seed", seed, 0, offset=1)  # the command's seeds start at 1
     if seconds is not None:
         arguments.append(f"--time={_positive('seconds', seconds):.9f}s")
@@ -90,10 +90,12 @@ def fit(
         arguments.append(f"--fixed-rate={_positive('fixed_rate', fixed_rate)!r}")
     if resume:
         arguments.append("--resume")
+    _whole("queries", queries, 1)
     _binary.find()
 
     interrupts, shown = Interrupts(), Progress(progress)
-    served = Model(loss, model, validate, shaping, interrupts)
+    served = Model(loss, model, validate, shaping, queries is None or queries >= _centring.LEAST_BUDGET, interrupts)
+    arguments += _whole("queries", queries, 1, offset=-_centring.QUERIES * served.centring.planned)
     with interrupts, served.training(), contextlib.ExitStack() as stack:
         stack.callback(shown.end_line)
         offer = {"tensors": served.tensors(), "save": out is not None or validate is not None}
@@ -108,8 +110,8 @@ def fit(
         if resume and not session.asked:
             served.load(os.path.join(folder, _STATE_FILE))
         result = FitResult(
-            summary["steps"], summary["queries"], summary["seconds"], summary["final_loss"],
-            summary.get("validation"), summary.get("best_step"), tuple(served.checks.given),
+            summary["steps"], summary["queries"] + _centring.QUERIES * served.centring.planned, summary["seconds"],
+            summary["final_loss"], summary.get("validation"), summary.get("best_step"), tuple(served.checks.given),
         )
         best = "" if result.validation is None else f", validation {result.validation:.4g} at step {result.best_step}"
         shown.note(f"{result.queries:,} queries in {result.seconds:.1f} s, loss {result.loss:.4g}{best}")

@@ -8,6 +8,7 @@ from typing import Any, Callable, Iterator, Optional, Sequence, SupportsFloat
 
 from . import _state
 from ._buffers import Buffers
+from ._centring import Centring
 from ._checks import Checks, watching
 from ._interrupts import Interrupts
 from ._parameters import Parameters
@@ -20,7 +21,7 @@ class Model:
 
     def __init__(
         self, loss: Callable[[int], SupportsFloat], model: Any, validate: Optional[Callable[[], SupportsFloat]],
-        shaping: bool, interrupts: Interrupts,
+        shaping: bool, centring: bool, interrupts: Interrupts,
     ) -> None:
         self._interrupts = interrupts
         self._loss, self._validate, self._torch = loss, validate, loaded_torch()
@@ -31,6 +32,7 @@ class Model:
         self._buffers = Buffers(self._layers, tensors)
         self._parameters = Parameters(tensors)
         self._shaping = Shaping(self._layers if shaping else [], self._parameters)
+        self.centring = Centring(self._parameters, shaping and centring and not modules)
         self._settled = True
 
     def tensors(self) -> list[dict[str, Any]]:
@@ -50,6 +52,7 @@ class Model:
             self._shaping.absorb(batch, math.isfinite(losses[0]))
             if math.isfinite(losses[0]):
                 self._buffers.note()
+            self.centring.measure(losses[0], lambda: self._query(batch))
             for move in self._parameters.moves(seeds, steps):
                 self._buffers.restore()
                 for parameter in self._parameters:
@@ -97,13 +100,15 @@ class Model:
                 layer.training = mode
 
     def save(self, path: str) -> None:
-        _state.save(path, self._parameters, self._buffers.names(), {**self._buffers.state(), **self._shaping.state()})
+        arrays = self._buffers.state() | self._shaping.state() | self.centring.state()
+        _state.save(path, self._parameters, self._buffers.names(), arrays)
 
     def load(self, path: str) -> None:
         state = _state.load(path, self._parameters, self._buffers.names())
         self._settled = False
         self._buffers.load(state)
         self._shaping.load(state)
+        self.centring.load(state)
 
     def settle(self) -> None:
         """Returns the caller's tensors and buffers to the current point, bit for bit."""

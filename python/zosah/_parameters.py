@@ -8,25 +8,32 @@ from typing import IO, Any, Callable, Iterator, Optional, Sequence
 
 import numpy as np
 
-from ._signs import Move
+from ._signs import Move, Scratch
 from ._tensors import Tensor
 
-MOST_BYTES_IN_MEMORY = 64 << 20  # of the point; what follows them is kept in a temporary file
+MOST_BYTES_IN_MEMORY = 64 << 20  # a larger point is kept in a temporary file
+
+# Gives the change of a tensor from a start to an end, in an array that the caller may overwrite.
+Change = Callable[[int, int], np.ndarray]
 
 
 class _Stretch:
     """A part of a tensor, with its wide values at the current point."""
 
-    def __init__(self, start: int, end: int, view: Any, values: np.ndarray, file: Optional[IO[bytes]]) -> None:
+    def __init__(
+        self, start: int, end: int, view: Any, values: np.ndarray, file: Optional[IO[bytes]], scratch: Scratch
+    ) -> None:
         self.start, self.end, self.view = start, end, view
-        self._dtype, self._file = values.dtype, file
+        self._dtype, self._file, self._scratch = values.dtype, file, scratch
         self._offset = 0 if file is None else file.seek(0, 2)
         self.put(values)
 
     def get(self) -> np.ndarray:
+        """Returns the values, which last until the next call for any stretch."""
         if self._file is None:
             return self._values
-        values = np.empty(self.end - self.start, self._dtype)
+        count = self.end - self.start
+        values = self._scratch.room("point", count, self._dtype)[:count]
         self._file.seek(self._offset)
         self._file.readinto(values.data)  # type: ignore[attr-defined]
         return values
@@ -42,14 +49,12 @@ class _Stretch:
 class Parameter:
     """A tensor in training. Its signs are those of the parameters from first on."""
 
-    def __init__(self, tensor: Tensor, first: int, file: Optional[IO[bytes]]) -> None:
-        self.tensor, self.first, self.scale = tensor, first, 0.0
-        # With axes, a row of a direction is not its own signs but signs @ axes; combine computes that product.
-        self.axes: Optional[np.ndarray] = None
-        self.combine: Callable[[np.ndarray, np.ndarray], np.ndarray] = np.matmul
+    def __init__(self, tensor: Tensor, first: int, file: Optional[IO[bytes]], scratch: Scratch) -> None:
+        self.tensor, self.first, self.scale, self.scratch = tensor, first, 0.0, scratch
+        self.directions: Callable[[Sequence[Move]], Change] = self.plain_signs
         row = tensor.size // tensor.shape[0] if len(tensor.shape) > 1 else 1
         self.stretches = [
-            _Stretch(start, end, view, tensor.read(view), file) for start, end, view in tensor.stretches(row)
+            _Stretch(start, end, view, tensor.read(view), file, scratch) for start, end, view in tensor.stretches(row)
         ]
 
     def describe(self) -> dict[str, Any]:
@@ -75,32 +80,28 @@ class Parameter:
 
     def probe(self, move: Move) -> None:
         if self.scale == 0 or move.step == 0:
-            return self.restore()
+            self.restore()
+        else:
+            self.move(self.directions([move]))
+
+    def move(self, change: Change) -> None:
         for stretch in self.stretches:
-            self.tensor.write_sum(stretch.view, stretch.get(), self._change(stretch, [move]))
+            self.tensor.write_sum(stretch.view, stretch.get(), change(stretch.start, stretch.end))
 
     def update(self, moves: Sequence[Move]) -> None:
         if self.scale == 0 or not moves:
             return self.restore()
+        change = self.directions(moves)
         for stretch in self.stretches:
             values = stretch.get()
-            values += self._change(stretch, moves)
+            values += change(stretch.start, stretch.end)
             if self.tensor.limits is not None:
                 np.clip(values, *self.tensor.limits, out=values)
             stretch.put(values)
             self.tensor.write(stretch.view, values)
 
-    def _change(self, stretch: _Stretch, moves: Sequence[Move]) -> np.ndarray:
-        start, count = stretch.start, stretch.end - stretch.start
-        if self.axes is not None:
-            rank, row = self.axes.shape
-            start, count = start // row * rank, count // row * rank
-        change = moves[0].stretch(self.first + start, count, self.scale, self.tensor.wide)
-        for move in moves[1:]:
-            change += move.stretch(self.first + start, count, self.scale, self.tensor.wide)
-        if self.axes is None:
-            return change
-        return self.combine(change.reshape(-1, len(self.axes)), self.axes).reshape(-1)
+    def plain_signs(self, moves: Sequence[Move]) -> Change:
+        return lambda start, end: self.scratch.sum(moves, self.first + start, end - start, self.scale, self.tensor.wide)
 
 
 class Parameters:
@@ -109,13 +110,12 @@ class Parameters:
     def __init__(self, tensors: Sequence[Tensor]) -> None:
         self._all: list[Parameter] = []
         self._file: Optional[IO[bytes]] = None
-        self.size = wide_bytes = 0
+        self.size, scratch = 0, Scratch()
         try:
+            if sum(tensor.size * tensor.wide.itemsize for tensor in tensors) > MOST_BYTES_IN_MEMORY:
+                self._file = tempfile.TemporaryFile(prefix="zosah-")
             for tensor in tensors:
-                wide_bytes += tensor.size * tensor.wide.itemsize
-                if wide_bytes > MOST_BYTES_IN_MEMORY and self._file is None:
-                    self._file = tempfile.TemporaryFile(prefix="zosah-")
-                self._all.append(Parameter(tensor, self.size, self._file))
+                self._all.append(Parameter(tensor, self.size, self._file, scratch))
                 self.size += tensor.size
         except OSError as error:
             error.strerror = f"{error.strerror}: a large model's parameters are copied to a file in $TMPDIR"

@@ -2,82 +2,134 @@
 
 A move of a weight matrix along an axis of its input changes the output in proportion to that axis's moment. Plain
 signs therefore spend a probe on the few largest axes, such as the mean of inputs that are not centred. Shaped
-directions give those less, and the axes after them more.
+directions give those less, and the other axes more: each row of signs is multiplied by
+
+    rest * I + axes.T @ diag(amplitudes - rest) @ axes
 """
 
 from __future__ import annotations
 
 import collections
+import math
 from typing import Any, Callable, Optional, Sequence
 
 import numpy as np
 
-from ._parameters import Parameter, Parameters
+from ._parameters import Change, Parameter, Parameters
+from ._signs import Move
 from ._tensors import loaded_torch
 
 _PERIOD = 100  # steps between new axes, after a start in which it doubles from 1
 _SAMPLED_STEPS = 20  # of a period, at most
 _ROWS = 256  # input vectors that a layer contributes in a step, at most
-_SKETCH = 128  # the axes whose moments are measured; exact for inputs up to that length
-_RANK = 64  # the most axes in a direction of a longer input, which then costs as much as a batch of that size
-_MOST_VALUES = 8 << 20  # in all sketches; later layers keep plain signs
+_FEWEST_AXES, _MOST_AXES = 8, 64  # whose moments are measured in a layer
+_AXES_VALUES = 1 << 20  # in the axes of all layers: a model with more inputs has fewer axes
+_RIDGE = 0.1  # of the mean moment; it bounds the amplitude of an axis that the inputs hardly have
+# A direction of a larger matrix is a product of two thin matrices of signs. That has the same covariance, and only
+# the thin one needs shaping.
+_RANK, _MOST_FULL_VALUES = 8, 4096
 
 
 class _Layer:
-    """Sums a sketch basis @ X.T @ X of a layer's inputs X, and makes its axes from that."""
+    """Sums axes @ X.T @ X over a layer's inputs X. Each renewal is thus a step of subspace iteration."""
 
-    def __init__(self, module: Any, parameter: Parameter, index: int) -> None:
+    def __init__(self, module: Any, parameter: Parameter, index: int, count: int) -> None:
         torch = loaded_torch()
-        self.module, self.parameter, self._index = module, parameter, index
-        self.width = parameter.tensor.size // parameter.tensor.shape[0]
-        self.basis = torch.eye(self.width) if self.width <= _SKETCH else None
-        if self.basis is None:
-            start = np.random.default_rng(index).standard_normal((self.width, _SKETCH), np.float32)
-            self.basis = torch.linalg.qr(torch.from_numpy(start))[0].T.contiguous()
-        self.basis = self.basis.float()
-        self.sketch = torch.zeros_like(self.basis)
-        self.trace = 0.0
-        self.seen: Optional[tuple[Any, float]] = None  # what the step adds to sketch and trace
-        parameter.combine = lambda signs, axes: torch.mm(torch.from_numpy(signs), torch.from_numpy(axes)).numpy()
+        self.module, self._parameter, self._index = module, parameter, index
+        self._height, self._width = parameter.tensor.shape[0], _width(parameter)
+        self._dtype = getattr(torch, parameter.tensor.wide.name)
+        start = np.random.default_rng(index).standard_normal((self._width, min(count, self._width)))
+        self._axes = torch.linalg.qr(torch.from_numpy(start))[0].T.to(self._dtype).contiguous()
+        self._sketch, self._trace = torch.zeros_like(self._axes), 0.0
+        self.seen: Optional[tuple[Any, float]] = None  # what the batch adds to those two
+        self._set_amplitudes(np.empty(0))
 
-    def see(self, inputs: tuple[Any, ...], step: int) -> None:
-        rows = _input_rows(self.module, inputs, np.random.default_rng([self._index, step]))
-        if rows is None or rows.shape[1] != self.width:
+    def _set_amplitudes(self, amplitudes: np.ndarray) -> None:
+        """Takes one for each axis and then that of the rest, or none for plain signs."""
+        self._amplitudes = amplitudes
+        self._parameter.directions = self._directions if len(amplitudes) else self._parameter.plain_signs
+        if len(amplitudes):
+            self._rest = float(amplitudes[-1])
+            self._gains = loaded_torch().from_numpy(amplitudes[:-1] - self._rest).to(self._dtype)
+
+    def _shaped(self, signs: np.ndarray) -> Any:
+        rows = loaded_torch().from_numpy(signs.reshape(-1, self._width))
+        along = loaded_torch().mm(rows, self._axes.T, out=rows.new_empty(0))  # autocast spares an op with out
+        return rows.addmm_(along.mul_(self._gains), self._axes, beta=self._rest)
+
+    def _directions(self, moves: Sequence[Move]) -> Change:
+        torch, parameter, height, width = loaded_torch(), self._parameter, self._height, self._width
+        if height * width <= _MOST_FULL_VALUES or min(height, width) <= 2 * _RANK:
+            signs = parameter.plain_signs(moves)
+            return lambda start, end: self._shaped(signs(start, end)).numpy().reshape(-1)
+        count, dtype = _RANK * (height + width), parameter.tensor.wide
+        factors = np.empty((len(moves), _RANK, height + width), dtype)
+        for factor, move in zip(factors, moves):
+            room = parameter.scratch.room("term", count, dtype)
+            factor[...] = move.stretch(parameter.first, count, 1, room).reshape(_RANK, -1)
+            factor[:, :height] *= move.step * parameter.scale / math.sqrt(_RANK)
+        left = torch.from_numpy(factors.reshape(-1, height + width)[:, :height].T.copy())
+        right = self._shaped(factors[..., height:].copy())
+
+        def change(start: int, end: int) -> np.ndarray:
+            values = parameter.scratch.room("sum", end - start, dtype)[:end - start]
+            torch.mm(left[start // width:end // width], right, out=torch.from_numpy(values.reshape(-1, width)))
+            return values
+
+        return change
+
+    def see(self, inputs: tuple[Any, ...], batch: int) -> None:
+        rows = _input_rows(self.module, inputs, np.random.default_rng([self._index, batch]))
+        if rows is None or rows.shape[1] != self._width:
             return
-        rows = rows.cpu().float()
+        rows = rows.cpu().to(self._dtype)
         with loaded_torch().autocast("cpu", enabled=False):
-            sketch, trace = self.basis @ rows.T @ rows, float(rows.square().sum())
-        if np.isfinite(trace):
+            sketch, trace = self._axes @ rows.T @ rows, float(rows.square().sum())
+        if math.isfinite(trace):
             self.seen = (sketch, trace) if self.seen is None else (self.seen[0] + sketch, self.seen[1] + trace)
 
     def absorb(self) -> None:
         if self.seen is not None:
-            self.sketch, self.trace, self.seen = self.sketch + self.seen[0], self.trace + self.seen[1], None
+            self._sketch += self.seen[0]
+            self._trace, self.seen = self._trace + self.seen[1], None
 
-    def renew(self, step: int) -> None:
-        if not 1e-30 < self.trace < 1e30:
-            self.sketch, self.trace = self.sketch * 0, 0.0
-            return
+    def renew(self) -> None:
         torch = loaded_torch()
-        # Nystrom's approximation of the moments is root.T @ root, in units of their mean.
-        sketch = self.sketch.double() * (self.width / self.trace)
-        values, vectors = torch.linalg.eigh(sketch @ self.basis.double().T)
-        root = (vectors / (values.clamp(min=0) + 1e-6 * values[-1] + 1e-12).sqrt()).T @ sketch
-        _, singular, axes = torch.linalg.svd(root, full_matrices=False)
-        self.parameter.axes = _choose_axes(singular.square(), axes, np.random.default_rng([self._index, step]))
-        if self.parameter.axes is not None:
-            self.parameter.axes = self.parameter.axes.astype(self.parameter.tensor.wide, order="C")
-        self.basis = axes.float().contiguous()
-        self.sketch, self.trace = torch.zeros_like(self.basis), 0.0
+        if 1e-30 < self._trace < 1e30:
+            # Nystrom's approximation of the moments is root.T @ root, in units of their mean.
+            sketch = self._sketch.double() * (self._width / self._trace)
+            values, vectors = torch.linalg.eigh(sketch @ self._axes.double().T)
+            root = (vectors / (values.clamp(min=0) + 1e-6 * values[-1] + 1e-12).sqrt()).T @ sketch
+            axes, singular, _ = torch.linalg.svd(root.T, full_matrices=False)
+            self._axes.copy_(axes.T)
+            self._set_amplitudes(_amplitudes(singular.square().numpy(), self._width))
+        self._sketch.zero_()
+        self._trace = 0.0
+
+    def state(self) -> dict[str, np.ndarray]:
+        return {
+            f"axes{self._index}": self._axes.numpy(), f"amplitudes{self._index}": self._amplitudes,
+            f"sketch{self._index}": self._sketch.numpy(), f"trace{self._index}": np.array(self._trace),
+        }
+
+    def load(self, state: dict[str, np.ndarray]) -> None:
+        self._axes.numpy()[...], self._sketch.numpy()[...] = state[f"axes{self._index}"], state[f"sketch{self._index}"]
+        self._trace = float(state[f"trace{self._index}"])
+        self._set_amplitudes(state[f"amplitudes{self._index}"])
 
 
-def _choose_axes(moments: Any, axes: Any, random: np.random.Generator) -> Optional[np.ndarray]:
-    """Returns the axes of a direction, each times its amplitude, or None for plain signs."""
-    moments, axes = moments.numpy(), axes.numpy()
-    width = axes.shape[1]
-    rank = min(_RANK, max(width // 4, min(width, 16)))
-    variances = (moments[:rank] + 0.1) ** -0.5
-    return np.sqrt(variances)[:, None] * axes[:rank]
+def _width(parameter: Parameter) -> int:
+    return parameter.tensor.size // parameter.tensor.shape[0]
+
+
+def _amplitudes(moments: np.ndarray, width: int) -> np.ndarray:
+    """Takes the leading moments in units of the mean. Returns an amplitude for each, and one for all other axes."""
+    others = width - len(moments)
+    moments = np.append(moments, max(0.0, width - moments.sum()) / others if others else moments[-1])
+    counts = np.append(np.ones(len(moments) - 1), others)
+    variances = (moments + _RIDGE) ** -0.5 * (moments + _RIDGE / 10) / (moments + _RIDGE)
+    # The layer's output changes by as much as under plain signs.
+    return np.sqrt(variances * width / (variances * moments * counts).sum())
 
 
 def _input_rows(module: Any, inputs: tuple[Any, ...], random: np.random.Generator) -> Any:
@@ -125,19 +177,13 @@ class Shaping:
     def __init__(self, layers: Sequence[Any], parameters: Parameters) -> None:
         trained = {id(parameter.tensor.source): parameter for parameter in parameters}
         owners = collections.Counter(id(weight) for layer in layers for weight in layer.parameters(recurse=False))
-        self._layers: list[_Layer] = []
+        found = [(layer, trained[id(_matrix(layer))]) for layer in layers if id(_matrix(layer)) in trained]
+        # A tied matrix has other inputs too, and a single input has no shape.
+        found = [(layer, p) for layer, p in found if owners[id(p.tensor.source)] == 1 and _width(p) > 1]
+        count = min(max(_AXES_VALUES // max(1, sum(_width(p) for _, p in found)), _FEWEST_AXES), _MOST_AXES)
+        self._layers = [_Layer(layer, parameter, index, count) for index, (layer, parameter) in enumerate(found)]
         self._batch = self._renewed = -1  # the last whose inputs were absorbed, and the last that renewed the axes
         self._recording = False
-        room = _MOST_VALUES
-        for layer in layers:
-            parameter = trained.get(id(_matrix(layer)))
-            if parameter is None or owners[id(parameter.tensor.source)] > 1:  # a tied matrix has other inputs too
-                continue
-            width = parameter.tensor.size // parameter.tensor.shape[0]
-            values = 4 * width * min(width, _SKETCH)
-            if width > 1 and values <= room:
-                room -= values
-                self._layers.append(_Layer(layer, parameter, len(self._layers)))
 
     def hooks(self, batch: int) -> list[tuple[Any, Callable[[Any, tuple[Any, ...]], None]]]:
         """Returns the hooks for a batch's passes. They take note of inputs until absorb is called."""
@@ -158,23 +204,18 @@ class Shaping:
             for layer in self._layers:
                 layer.absorb()
                 if due:
-                    layer.renew(batch)
+                    layer.renew()
         self._recording = False
 
     def state(self) -> dict[str, np.ndarray]:
         state = {"shaping": np.array([self._batch, self._renewed, len(self._layers)])}
-        for index, layer in enumerate(self._layers):
-            state[f"basis{index}"], state[f"sketch{index}"] = layer.basis.numpy(), layer.sketch.numpy()
-            state[f"trace{index}"] = np.array(layer.trace)
-            if layer.parameter.axes is not None:
-                state[f"axes{index}"] = layer.parameter.axes
+        for layer in self._layers:
+            state.update(layer.state())
         return state
 
     def load(self, state: dict[str, np.ndarray]) -> None:
         self._batch, self._renewed, layers = map(int, state["shaping"])
         if layers != len(self._layers):
             raise ValueError(f"the run shaped {layers} layers, not {len(self._layers)}: resume it with the same shaping")
-        for index, layer in enumerate(self._layers):
-            layer.basis = loaded_torch().from_numpy(state[f"basis{index}"]).clone()
-            layer.sketch = loaded_torch().from_numpy(state[f"sketch{index}"]).clone()
-            layer.trace, layer.parameter.axes = float(state[f"trace{index}"]), state.get(f"axes{index}")
+        for layer in self._layers:
+            layer.load(state)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Sequence
 
 import numpy as np
 
+SLACK = 16  # for the signs that share a byte with the first and the last of a stretch
 _WINDOW = 1 << 20  # signs whose bits are made at once, so that small tensors share the cost
 _BYTE_SIGNS = 1 - 2 * (np.arange(256)[:, None] >> np.arange(8) & 1)  # [byte, bit]
 _TABLES = {np.dtype(kind): _BYTE_SIGNS.astype(kind) for kind in (np.float32, np.float64)}
@@ -34,13 +35,34 @@ class Move:
         self._first = self._end = 0  # of the signs in _bits
         self._bits = np.empty(0, np.uint8)
 
-    def stretch(self, first: int, count: int, scale: float, dtype: np.dtype[Any]) -> np.ndarray:
-        """Returns step * scale * sign for count parameters from first on, in a new array."""
+    def stretch(self, first: int, count: int, amount: float, room: np.ndarray) -> np.ndarray:
+        """Returns amount * sign for count parameters from first on, as a part of room, which needs SLACK more values."""
         if first < self._first or first + count > self._end:
             word, end = first // 32, max(first + count, min(first + _WINDOW, self._size))
             self._bits = words(self.seed, word, (end + 31) // 32 - word).astype("<u4", copy=False).view(np.uint8)
             self._first, self._end = 32 * word, end
         byte, skipped = divmod(first - self._first, 8)
-        table = _TABLES[dtype] * (self.step * scale)
-        values = table.take(self._bits[byte:byte + (skipped + count + 7) // 8], axis=0)
-        return values.reshape(-1)[skipped:skipped + count]
+        bits = self._bits[byte:byte + (skipped + count + 7) // 8]
+        (_TABLES[room.dtype] * amount).take(bits, axis=0, out=room[:8 * len(bits)].reshape(-1, 8), mode="clip")
+        return room[skipped:skipped + count]
+
+
+class Scratch:
+    """Arrays that are used again and again. Fresh ones of this size would cost more in page faults than in sums."""
+
+    def __init__(self) -> None:
+        self._arrays: dict[tuple[str, np.dtype[Any]], np.ndarray] = {}
+
+    def room(self, purpose: str, count: int, dtype: np.dtype[Any]) -> np.ndarray:
+        """Returns at least count + SLACK values, which the next call for that purpose overwrites."""
+        array = self._arrays.get((purpose, dtype))
+        if array is None or len(array) < count + SLACK:
+            array = self._arrays[purpose, dtype] = np.empty(count + SLACK, dtype)
+        return array
+
+    def sum(self, moves: Sequence[Move], first: int, count: int, scale: float, dtype: np.dtype[Any]) -> np.ndarray:
+        """Returns the sum of step * scale * sign over the moves, for count parameters from first on."""
+        total = moves[0].stretch(first, count, moves[0].step * scale, self.room("sum", count, dtype))
+        for move in moves[1:]:
+            total += move.stretch(first, count, move.step * scale, self.room("term", count, dtype))
+        return total
