@@ -4,10 +4,8 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/zo-sah/zosah/internal/loop"
-	"github.com/zo-sah/zosah/zo/seeded"
 )
 
 // The sections of a checkpoint of version 1, which is that of single parameters. Version 2, for random directions, has
@@ -42,8 +40,7 @@ func (t *randomTrainer) decode(file []byte) (Record, int, error) {
 		return Record{}, 0, err
 	}
 	o := h.Optimizer
-	if h.Tally.Step < 0 || o.Step != h.Tally.Step || h.State != nil && (len(o.Scales) != len(h.Tensors) || !(o.Length > 0)) ||
-		slices.ContainsFunc(o.Recent, func(update []seeded.Move) bool { return len(update) != seeded.Directions }) {
+	if h.Tally.Step < 0 || o.Step != h.Tally.Step || h.State != nil && (len(o.Scales) != len(h.Tensors) || !(o.Length > 0)) {
 		return Record{}, 0, errors.New("its optimiser does not fit its model")
 	}
 	if err := cmp.Or(h.State.check(t.folder.Dir), h.Notes.Validation.bestState().check(t.folder.Dir)); err != nil {

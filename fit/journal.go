@@ -2,6 +2,7 @@ package fit
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -14,11 +15,9 @@ import (
 	"github.com/zo-sah/zosah/zo/seeded"
 )
 
-const (
-	journalFile = "updates.bin"
-	// updateBytes is the size of an update in it: each move's seed as a uint32 and its step as a float64, little-endian.
-	updateBytes = seeded.Directions * (4 + 8)
-)
+// journalFile lists a run's updates. Each is a byte with the number of its moves, and then each move's seed as a uint32
+// and its step as a float64, little-endian.
+const journalFile = "updates.bin"
 
 // A journal is a seeded model that cannot save itself, with its history: the list of its updates.
 type journal struct {
@@ -43,7 +42,7 @@ func (j *journal) Update(ctx context.Context, moves []seeded.Move) error {
 	if err := j.Model.Update(ctx, moves); err != nil {
 		return err
 	}
-	record, err := binary.Append(nil, binary.LittleEndian, moves)
+	record, err := binary.Append([]byte{byte(len(moves))}, binary.LittleEndian, moves)
 	j.pending = append(j.pending, record...)
 	j.written.Bytes += int64(len(record))
 	j.written.CRC = crc32.Update(j.written.CRC, crc32.IEEETable, record)
@@ -52,7 +51,7 @@ func (j *journal) Update(ctx context.Context, moves []seeded.Move) error {
 
 func (j *journal) flush() error {
 	if _, err := j.file.WriteAt(j.pending, j.written.Bytes-int64(len(j.pending))); err != nil {
-		return loop.NotSaved(int(j.written.Bytes/updateBytes), err)
+		return loop.NotSaved(0, err)
 	}
 	j.pending = j.pending[:0]
 	return nil
@@ -80,16 +79,20 @@ func (j *journal) restore(ctx context.Context, m *mark) error {
 }
 
 func (j *journal) read(from, to int64, visit func(moves []seeded.Move) error) error {
-	reader, moves := bufio.NewReader(io.NewSectionReader(j.file, from, to-from)), make([]seeded.Move, seeded.Directions)
-	for range (to - from) / updateBytes {
-		if err := binary.Read(reader, binary.LittleEndian, moves); err != nil {
+	reader := bufio.NewReader(io.NewSectionReader(j.file, from, to-from))
+	for {
+		count, err := reader.ReadByte()
+		if err == io.EOF {
+			return nil
+		}
+		moves := make([]seeded.Move, count)
+		if err := cmp.Or(err, binary.Read(reader, binary.LittleEndian, moves)); err != nil {
 			return fmt.Errorf("reading %s: %w", j.file.Name(), err)
 		}
 		if err := visit(moves); err != nil {
 			return err
 		}
 	}
-	return nil
 }
 
 func (j *journal) prune(...*mark) {}

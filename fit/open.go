@@ -59,12 +59,7 @@ func (t *randomTrainer) openModel(ctx context.Context) (err error) {
 	return t.history.restore(ctx, t.State)
 }
 
-func countParameters(model seeded.Model) (count int) {
-	for _, tensor := range model.Tensors() {
-		count += tensor.Size
-	}
-	return count
-}
+func countParameters(model seeded.Model) int { return seeded.CountParameters(model.Tensors()) }
 
 func (t *randomTrainer) openHistory() error {
 	t.watch, t.history = &watchedModel{Model: t.offer.Model, run: t.run}, snapshots{t.offer.Store, t.folder}

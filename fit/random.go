@@ -34,6 +34,9 @@ type randomTrainer struct {
 	// vector holds the parameters of a model that knows no seeds, and is otherwise nil.
 	vector    *seeded.Vector
 	savedStep int
+	// firstQueries and firstSeconds are the totals when this process began its steps.
+	firstQueries int64
+	firstSeconds float64
 }
 
 // randomState is what a checkpoint holds of a randomTrainer.
@@ -69,7 +72,7 @@ func (t *randomTrainer) train(ctx context.Context) (*Result, error) {
 	} else if err := t.calibrate(ctx); err != nil {
 		return nil, beforeStepOne(ctx, err)
 	}
-	t.printf("Each step probes %d random directions, of length %.3g for now.", seeded.Directions, t.Optimizer.Length)
+	t.printf("The probes have the length %.3g for now, in units of each tensor's scale.", t.Optimizer.Length)
 
 	// A model that holds the parameters is lost with its step, so that may end. Saving then takes as long as it takes.
 	work, cancel := context.WithCancel(context.WithoutCancel(ctx))
@@ -117,7 +120,8 @@ func (t *randomTrainer) steps(ctx, work context.Context) error {
 			return err
 		}
 	}
-	firstStep, firstSeconds := t.Tally.Step, t.clock.Seconds()
+	firstStep := t.Tally.Step
+	t.firstQueries, t.firstSeconds = t.Tally.Queries, t.clock.Seconds()
 	for !t.Settled {
 		if err := ctx.Err(); err != nil {
 			return err
@@ -128,7 +132,7 @@ func (t *randomTrainer) steps(ctx, work context.Context) error {
 			}
 		}
 		seconds := t.clock.Seconds()
-		perStep := (seconds - firstSeconds) / float64(max(t.Tally.Step-firstStep, 1))
+		perStep := (seconds - t.firstSeconds) / float64(max(t.Tally.Step-firstStep, 1))
 		late := t.record.Time > 0 && seconds+perStep > t.record.Time.Seconds() && t.Tally.Step > 0
 		next := t.step
 		switch {
@@ -147,7 +151,7 @@ func (t *randomTrainer) steps(ctx, work context.Context) error {
 func (t *randomTrainer) step(ctx context.Context) error {
 	done := min(t.done(t.Tally.Queries), math.Nextafter(1, 0))
 	t.watch.atBase = func(ctx context.Context) error { return t.validate(ctx, t.Tally.Step, done) }
-	loss, queries, err := t.Optimizer.Advance(ctx, t.watch, done)
+	loss, queries, err := t.Optimizer.Advance(ctx, t.watch, seeded.Horizon{Done: done, Queries: t.expectedQueries()})
 	if t.watch.atBase = nil; err != nil {
 		return err
 	}
@@ -160,10 +164,20 @@ func (t *randomTrainer) step(ctx context.Context) error {
 	return t.appendRow(t.Tally.Loss)
 }
 
+// expectedQueries returns the queries of the whole run, at this process's pace if the time is limited.
+func (t *randomTrainer) expectedQueries() float64 {
+	queries := float64(t.record.Queries)
+	if t.record.Time > 0 {
+		seconds := t.clock.Seconds()
+		perSecond := float64(t.Tally.Queries-t.firstQueries+1) / max(seconds-t.firstSeconds, 1e-3)
+		queries = min(queries, float64(t.Tally.Queries)+perSecond*max(t.record.Time.Seconds()-seconds, 0))
+	}
+	return queries
+}
+
 func (t *randomTrainer) census(ctx context.Context) error {
-	budget := float64(t.Tally.Queries) / t.done(t.Tally.Queries)
 	left := t.record.Queries - t.Tally.Queries - 1
-	queries, err := t.watch.census(ctx, &t.Optimizer, min(int64(max(censusShare*budget, leastCensus)), left/10))
+	queries, err := t.watch.census(ctx, &t.Optimizer, min(int64(max(censusShare*t.expectedQueries(), leastCensus)), left/10))
 	t.Tally.Queries, t.Counted = t.Tally.Queries+queries, err == nil
 	return err
 }

@@ -28,7 +28,9 @@ const (
 	// fewParameters is the most for which single parameters are the default.
 	fewParameters = 64
 	// mostDefaultQueries bounds the default budget of random directions.
-	mostDefaultQueries        = 1_000_000
+	mostDefaultQueries = 1_000_000
+	// leastRandomQueries pays for one round of calibration, the checks and a step.
+	leastRandomQueries        = 30
 	leastQueries, mostQueries = 200, 1_000_000_000_000
 	// A default subspace is small enough for wantedSteps, within these bounds.
 	wantedSteps                       = 1000
@@ -126,15 +128,18 @@ func (s Settings) withCoordinateDefaults(dim int) Settings {
 }
 
 func (s Settings) check(dim int) error {
+	random, least := s.Directions == DirectionsRandom, max(leastQueries, 10*int64(s.Coordinates))
+	if random {
+		least = leastRandomQueries
+	}
 	err := cmp.Or(
 		loop.OneOf("method", s.Method, MethodZOSAH, MethodDeepZero),
 		loop.OneOf("directions", cmp.Or(s.Directions, DirectionsCoordinates), DirectionsRandom, DirectionsCoordinates),
-		loop.Within("queries", s.Queries, max(leastQueries, 10*int64(s.Coordinates)), mostQueries),
+		loop.Within("queries", s.Queries, least, mostQueries),
 		loop.Demand(s.FixedRate >= 0 && finite(s.FixedRate), "fixed-rate", "a positive number", s.FixedRate),
 		loop.Demand(s.Time >= 0, "time", "positive", s.Time),
 		loop.Demand(s.ValidateEvery >= 0, "validate-every", "positive", s.ValidateEvery),
 	)
-	random := s.Directions == DirectionsRandom
 	switch name := s.coordinateSetting(); {
 	case err != nil:
 		return err

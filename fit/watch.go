@@ -1,6 +1,7 @@
 package fit
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -127,31 +128,47 @@ func (w *watchedModel) census(ctx context.Context, o *seeded.Optimizer, limit in
 	far := max(1, 4*o.Length)
 	moves, changes := []seeded.Move{{Seed: 1, Step: far}, {Seed: 2, Step: 4 * far}}, make([]float64, 2)
 	tensors, cost := w.Tensors(), int64(1+len(moves))
-	groups := int(min(int64(len(tensors)), limit/cost))
-	if groups < 2 {
-		return 0, nil
+	var suspects []int
+	for t, tensor := range tensors {
+		if shouldMatter(tensor, o.Parameters) {
+			suspects = append(suspects, t)
+		}
 	}
+	groups := int(min(int64(len(suspects)), limit/cost))
 	defer w.SetScales(o.Scales)
 	var names []string
-	for group := range groups {
-		from, to, scales := len(tensors)*group/groups, len(tensors)*(group+1)/groups, make([]float64, len(tensors))
-		copy(scales[from:to], o.Scales[from:to])
-		w.SetScales(scales)
-		if _, err := w.Probe(ctx, o.Step, moves, changes); err != nil {
-			return 0, err
+	for g := range groups {
+		group, scales := suspects[len(suspects)*g/groups:len(suspects)*(g+1)/groups], make([]float64, len(tensors))
+		for _, t := range group {
+			scales[t] = o.Scales[t]
 		}
-		for t := from; t < to && changes[0] == 0 && changes[1] == 0; t++ {
-			if tensors[t].Name == "" {
-				names = append(names, fmt.Sprintf("tensor %d", t))
-			} else if tensors[t].Size > 0 {
-				names = append(names, tensors[t].Name)
-			}
+		w.SetScales(scales)
+		if loss, err := w.Probe(ctx, o.Step, moves, changes); err != nil {
+			return 0, err
+		} else if !finite(loss) || changes[0] != 0 || changes[1] != 0 {
+			continue
+		}
+		for _, t := range group {
+			names = append(names, cmp.Or(tensors[t].Name, fmt.Sprintf("tensor %d", t)))
 		}
 	}
 	if names != nil {
 		w.run.warnIgnored(names)
 	}
 	return int64(groups) * cost, nil
+}
+
+// shouldMatter leaves out what may be a bias. One before BatchNorm has no effect, and a short one before a softmax has
+// none along some directions.
+func shouldMatter(t seeded.Tensor, parameters int) bool {
+	const leastSize = 6
+	switch len(t.Shape) {
+	case 0: // it may be a part of a matrix
+		return t.Size >= max(leastSize, parameters/50)
+	case 1:
+		return t.Size >= max(leastSize, parameters/10)
+	}
+	return true
 }
 
 // A watchedObjective compares the answers to probes of single parameters, and asks nothing itself.

@@ -1,11 +1,12 @@
 package seeded
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"math"
+
+	"gonum.org/v1/gonum/floats"
 )
 
 const (
@@ -14,9 +15,10 @@ const (
 	firstLength, usualLongest = 0.1, 0.3
 	// shortestLength keeps h² above zero, and mostStretch bounds the growth of a probe that changes nothing.
 	shortestLength, mostStretch = 1e-100, 100
-	// A round of calibration changes the length by at most this factor.
-	roundFactor = 16
-	mostRounds  = 16
+	// A round of calibration probes roundPairs, and multiplies a length that is too short by roundFactor.
+	roundPairs, roundFactor, mostRounds = 4, 4, 16
+	// A tensor's scale is drawn toward that of the typical parameter, by at most these factors.
+	mostRaise, mostCut = 2, 4
 	// Where the curvature's part of the changes is less than this of the slopes', the start is far smaller than the
 	// distance to go, and says nothing of how long a probe may be.
 	straight = 0.01
@@ -30,16 +32,16 @@ var (
 )
 
 // Calibrate gives the model its scales, and finds the first probe length from opposite pairs of moves, which tell the
-// slope from the curvature. It leaves x as it is, and returns the queries made: at most limit, but at least a step's.
+// slope from the curvature. It leaves x as it is, and returns the queries made: at most limit, or else one round's.
 func (o *Optimizer) Calibrate(ctx context.Context, model Model, limit int64) (queries int64, err error) {
 	scales, h, longest := scalesOf(model.Tensors()), firstLength, usualLongest
 	model.SetScales(scales)
-	moves, changes := make([]Move, Directions), make([]float64, Directions)
-	failure, batch, last := ErrFlat, 0, 1.0
-	for round := 0; round == 0 || round < mostRounds && queries+StepQueries <= limit; round++ {
-		for i := 0; i < len(moves); i += 2 {
-			seed := o.seedOf(-1 - round*Directions - i)
-			moves[i], moves[i+1] = Move{seed, h}, Move{seed, -h}
+	moves, changes := make([]Move, 2*roundPairs), make([]float64, 2*roundPairs)
+	failure, batch, last, cost := ErrFlat, 0, 1.0, int64(1+len(moves))
+	for round := 0; round == 0 || round < mostRounds && queries+cost <= limit; round++ {
+		for i := range roundPairs {
+			seed := o.seedOf(-1 - round*roundPairs - i)
+			moves[i], moves[roundPairs+i] = Move{seed, h}, Move{seed, -h}
 		}
 		loss, err := model.Probe(ctx, batch, moves, changes)
 		if err != nil {
@@ -47,26 +49,25 @@ func (o *Optimizer) Calibrate(ctx context.Context, model Model, limit int64) (qu
 		} else if !finite(loss) {
 			return 0, fmt.Errorf("%w: it is %v at the start, on batch %d", ErrStart, loss, batch)
 		}
-		queries += StepQueries
-		factor := 1.0
-		switch slope, bend, live := splitPairs(changes); {
-		case !finite(slope) || !finite(bend):
-			if factor = 0.25; failure != nil {
+		queries += cost
+		rejected, factor := replaceRejected(changes), 1.0
+		switch s, live := opposed(changes), floats.Count(func(y float64) bool { return y != 0 }, changes); {
+		case rejected > roundPairs:
+			if factor = 1.0 / roundFactor; failure != nil {
 				failure = fmt.Errorf("%w at any distance from the start", ErrStart)
 			}
-		case live == 0 && failure != nil:
-			factor, batch = 4, batch+1
-		case live < len(changes)/2:
+		case live == 0 && failure != nil: // another batch may do better, too
+			factor, batch = roundFactor, batch+1
+		case live < roundPairs:
 			factor, failure = 2, nil
-		case bend > 4*balance*slope:
-			factor, failure = max(balance*slope/bend, 1.0/roundFactor), nil
-		case math.Abs(bend) < straight*slope:
-			factor, failure = roundFactor/4, nil
+		case s.mean > 4*balance*s.spread:
+			factor, failure = max(balance*s.spread/s.mean, 1.0/(roundFactor*roundFactor)), nil
+		case math.Abs(s.mean) < straight*s.spread:
+			factor, failure = roundFactor, nil
 		default:
 			failure = nil
 		}
 		if failure == nil && (factor == 1 || round > 0 && (factor > 1) != (last > 1)) { // found, or bracketed
-			h *= max(factor, 1)
 			break
 		}
 		h, last = h*factor, factor
@@ -75,43 +76,29 @@ func (o *Optimizer) Calibrate(ctx context.Context, model Model, limit int64) (qu
 		return 0, failure
 	}
 	o.Scales, o.Length, o.Longest = scales, h, max(longest, h*usualLongest/firstLength)
+	o.Parameters, o.Brake.Factor = CountParameters(model.Tensors()), 1
 	return queries, nil
 }
 
-// splitPairs returns the root mean square of the odd parts of pairs of opposite changes, the mean of their even parts,
-// and the number of changes that are not zero. The parts are NaN if most moves were rejected.
-func splitPairs(changes []float64) (slope, bend float64, live int) {
-	if replaceRejected(changes) > len(changes)/2 {
-		return math.NaN(), math.NaN(), 0
-	}
-	pairs := float64(len(changes) / 2)
-	for i := 0; i < len(changes); i += 2 {
-		slope = math.Hypot(slope, (changes[i]-changes[i+1])/2/math.Sqrt(pairs))
-		bend += (changes[i] + changes[i+1]) / 2 / pairs
-	}
-	for _, y := range changes {
-		if y != 0 {
-			live++
-		}
-	}
-	return slope, bend, live
-}
-
-// scalesOf gives each tensor its root mean square. One of zeros, such as a bias, takes that of the tensor before it.
+// scalesOf returns each tensor's scale. The root mean square tells its unit, but within one unit equal scales train
+// better. So a floating-point tensor gets the geometric mean over all such parameters, as far as its own allows.
 func scalesOf(tensors []Tensor) []float64 {
-	scales, before := make([]float64, len(tensors)), 0.0
+	var logs, count float64
 	for _, t := range tensors {
-		if t.Quantum == 0 {
-			before = cmp.Or(before, t.RMS)
+		if t.Quantum == 0 && t.RMS > 0 {
+			logs, count = logs+float64(t.Size)*math.Log(t.RMS), count+float64(t.Size)
 		}
 	}
+	typical, scales := math.Exp(logs/max(count, 1)), make([]float64, len(tensors))
 	for i, t := range tensors {
-		if t.Quantum > 0 {
+		switch {
+		case t.Quantum > 0:
 			scales[i] = max(t.RMS, t.Quantum)
-			continue
+		case t.RMS > 0:
+			scales[i] = min(max(typical, t.RMS/mostCut), t.RMS*mostRaise)
+		default:
+			scales[i] = typical
 		}
-		scales[i] = cmp.Or(t.RMS, before, 1)
-		before = scales[i]
 	}
 	return scales
 }

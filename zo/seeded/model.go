@@ -16,6 +16,14 @@ type Tensor struct {
 	Quantum float64 `json:"quantum,omitempty"`
 }
 
+// CountParameters returns the sum of the tensors' sizes.
+func CountParameters(tensors []Tensor) (count int) {
+	for _, t := range tensors {
+		count += t.Size
+	}
+	return count
+}
+
 // A Move is Step times the direction of Seed. That direction has a random sign for every parameter, times the scale of
 // the parameter's tensor.
 type Move struct {

@@ -8,23 +8,10 @@ import (
 )
 
 const (
-	// Directions is the number of moves that a step probes.
-	Directions = 8
-	// StepQueries is what a step costs: its moves and their base point.
-	StepQueries = Directions + 1
-
-	// newtonShare is the part of the Newton step that is taken at the start of a run.
-	newtonShare = 0.2
-	// memory is the factor by which the running means forget in each step.
-	memory = 0.95
-	// balance is the ratio of the changes' mean to their spread at which the probe length is held.
-	balance = 0.5
-	// leastCurvature, times the spread, stands in for a smaller mean: the loss may be flat or concave.
-	leastCurvature = 0.7
-	// outlier is the most that one batch's spread counts for, over the running one.
-	outlier = 3
-	// lengthPace is the most by which the logarithm of the probe length changes in a step.
-	lengthPace = 0.05
+	// directions is the number of moves that a step probes.
+	directions = 12
+	// StepQueries is the most that a step costs: its base point, its moves, and a short move that measures roughness.
+	StepQueries = directions + 2
 
 	// undoable is the number of latest updates that can be taken back, one for each rejected base point.
 	undoable = 4
@@ -36,7 +23,7 @@ const (
 var ErrRejected = errors.New("the loss is NaN or infinite")
 
 // An Optimizer is ZO-SAH over random directions. Along those, the Hessian of every pair is close to one number times
-// the identity, and the probes that give the slopes give that number too. For directions u of length h,
+// the identity, and the probes that give the slopes give that number too. For directions u and a length h,
 //
 //	y = loss(x + h u) - loss(x) ≈ h slope(u) + h² curvature / 2
 //
@@ -54,16 +41,14 @@ type Optimizer struct {
 
 	// Step is the number of steps made, and the batch of the next.
 	Step int `json:"step"`
-	// Scales are the model's, or nil before calibration.
-	Scales []float64 `json:"scales"`
-	// Length is h. It grows beyond Longest only while no probe changes the loss.
+	// Parameters and Scales are the model's. Scales is nil before calibration.
+	Parameters int       `json:"parameters"`
+	Scales     []float64 `json:"scales"`
+	// Length is h, and Longest its bound on a smooth loss.
 	Length  float64 `json:"length"`
 	Longest float64 `json:"longest"`
-	// Mean and Spread are running means of the changes' mean and standard deviation, as they would be at Length.
-	// Weight is the total weight of the steps in them.
-	Mean   float64 `json:"mean"`
-	Spread float64 `json:"spread"`
-	Weight float64 `json:"weight"`
+	Pool    Pool    `json:"pool"`
+	Brake   Brake   `json:"brake"`
 	// Rate is the FixedRate that would give the latest step, before its fall.
 	Rate float64 `json:"rate"`
 	// Recent holds the latest updates, oldest first.
@@ -72,31 +57,36 @@ type Optimizer struct {
 	Retreats int `json:"retreats"`
 }
 
-// Advance makes one step, when the fraction done of the run is over. It returns the loss before the step, and the
-// queries made. If that loss is not finite, the step takes back an update instead. An error leaves the optimiser as it was.
-func (o *Optimizer) Advance(ctx context.Context, model Model, done float64) (loss float64, queries int, err error) {
-	moves, changes := make([]Move, Directions), make([]float64, Directions)
-	for i := range moves {
-		moves[i] = Move{o.seedOf(o.Step*Directions + i), o.Length}
-	}
+// A Horizon says where a step stands in its run.
+type Horizon struct {
+	// Done is the fraction of the run that is over.
+	Done float64
+	// Queries is the number that the whole run is expected to make.
+	Queries float64
+}
+
+// Advance makes one step, and returns the loss before it and the queries made. If that loss is not finite, the step
+// takes back an update instead. An error leaves the optimiser as it was.
+func (o *Optimizer) Advance(ctx context.Context, model Model, horizon Horizon) (loss float64, queries int, err error) {
+	moves := o.probes()
+	changes := make([]float64, len(moves))
 	if loss, err = model.Probe(ctx, o.Step, moves, changes); err != nil {
 		return 0, 0, err
 	}
 	next := *o
-	if !finite(loss) {
-		err = next.Retreat(ctx, model)
+	if finite(loss) {
+		update := next.weigh(loss, moves, changes, horizon)
+		next.Retreats, next.Recent = 0, append(slices.Clone(o.Recent[max(len(o.Recent)+1-undoable, 0):]), update)
+		err = model.Update(ctx, update)
 	} else {
-		next.Retreats = 0
-		next.weigh(moves, changes, 1-done)
-		next.Recent = append(slices.Clone(o.Recent[max(len(o.Recent)+1-undoable, 0):]), moves)
-		err = model.Update(ctx, moves)
+		err = next.Retreat(ctx, model)
 	}
 	if err != nil {
 		return 0, 0, err
 	}
 	next.Step++
 	*o = next
-	return loss, StepQueries, nil
+	return loss, 1 + len(moves), nil
 }
 
 // Retreat takes back the latest update that is still known, because the loss after it is not finite.
@@ -114,54 +104,57 @@ func (o *Optimizer) Retreat(ctx context.Context, model Model) error {
 	return nil
 }
 
-// weigh turns the probes into the update, of which the fraction fall is taken, and adapts the length.
-func (o *Optimizer) weigh(moves []Move, changes []float64, fall float64) {
+// probes returns the next step's moves. For a loss that counts, the second half is the opposite of the first. For
+// another, some steps end with a short copy of their first move.
+func (o *Optimizer) probes() []Move {
+	moves := make([]Move, directions, directions+1)
 	for i := range moves {
-		moves[i].Step = 0
+		moves[i] = Move{o.seedOf(o.Step*directions + i), o.Length}
 	}
-	rejected := replaceRejected(changes)
-	mean, spread := meanAndSpread(changes)
-	switch {
-	case rejected > len(changes)/2 || !finite(spread):
-		o.stretch(0.5)
-		return
-	case spread == 0 && mean == 0: // the probes are all within one stair
-		o.stretch(min(math.Exp(2*lengthPace), mostStretch*o.Longest/o.Length))
-		return
+	if o.Pool.Counting {
+		copy(moves[directions/2:], Opposite(moves[:directions/2]))
+	} else if o.Step < 2*roughnessPeriod || o.Step%roughnessPeriod == 0 {
+		moves = append(moves, Move{moves[0].Seed, o.Length / shortFactor})
 	}
-	// One batch with far larger changes than the others must neither throw x away nor stall the steps after it.
-	clip := 1.0
-	if size, usual := math.Hypot(mean, spread), math.Hypot(o.Mean, o.Spread); usual > 0 && size > outlier*usual {
-		clip = outlier * usual / size
-	}
-	o.Weight = memory*o.Weight + 1
-	o.Mean += (clip*mean - o.Mean) / o.Weight
-	o.Spread += (clip*spread - o.Spread) / o.Weight
-
-	h, curvature := o.Length, max(o.Mean, leastCurvature*o.Spread)
-	gain := clip * newtonShare * h / (2 * curvature)
-	if o.FixedRate > 0 {
-		gain = o.FixedRate / (h * float64(len(moves)))
-	}
-	if !finite(gain * spread * float64(len(moves))) {
-		return
-	}
-	o.Rate = gain * h * float64(len(moves))
-	for i, y := range changes {
-		moves[i].Step = -fall * gain * (y - mean)
-	}
-	excess := max(min(o.Mean/(balance*o.Spread)-1, 1), -1)
-	o.stretch(min(math.Exp(-lengthPace*excess), max(o.Longest/h, math.Exp(-lengthPace))))
+	return moves
 }
 
-// stretch multiplies the length, and with it the slopes' and the curvature's parts of the changes.
-func (o *Optimizer) stretch(factor float64) {
-	if o.Length*factor < shortestLength {
-		return
+// weigh returns the update that a step's changes call for, which may be empty, and adapts the length.
+func (o *Optimizer) weigh(loss float64, moves []Move, changes []float64, horizon Horizon) []Move {
+	changes, short := changes[:directions], changes[directions:]
+	tied, s := hasTie(changes), oneSided(changes)
+	rejected := replaceRejected(changes)
+	if o.Pool.Counting {
+		s = opposed(changes)
 	}
-	o.Length *= factor
-	o.Spread *= factor
-	o.Mean *= factor * factor
+	switch {
+	case rejected > directions-2 || !finite(s.spread):
+		o.stretch(0.8)
+		return nil
+	case s.spread == 0 && s.mean == 0: // the probes are all within one stair
+		o.stretch(min(math.Exp(2*lengthPace), mostStretch*o.Longest/o.Length))
+		return nil
+	}
+	if len(short) > 0 && rejected == 0 {
+		o.Pool.addShort(s, short[0])
+	}
+	o.Pool.add(s)
+	size := o.stepSize(s, horizon)
+	var update []Move
+	if s.spread > 0 && finite(size) {
+		o.Rate = size * o.Length * float64(len(s.slopes)) / s.spread
+		for i, slope := range s.slopes {
+			update = append(update, Move{moves[i].Seed, -(1 - horizon.Done) * size * slope / s.spread})
+		}
+	}
+	added := 0.0
+	for _, move := range update {
+		added += (move.Step / o.Length) * (move.Step / o.Length) * max(o.Pool.Mean, 0)
+	}
+	o.Brake.add(loss, added)
+	o.Pool.addTie(tied)
+	o.adaptLength()
+	return update
 }
 
 // seedOf returns the seed of the run's nth direction. No two of 2³² successive ones are alike.
@@ -175,41 +168,13 @@ func scramble(z uint64) uint64 {
 	return z ^ z>>31
 }
 
-// Opposite returns the update that takes back another, up to rounding.
-func Opposite(update []Move) []Move {
-	opposite := slices.Clone(update)
+// Opposite returns the moves with their steps negated. As an update, that takes back another up to rounding.
+func Opposite(moves []Move) []Move {
+	opposite := slices.Clone(moves)
 	for i := range opposite {
 		opposite[i].Step *= -1
 	}
 	return opposite
-}
-
-// replaceRejected counts the changes that are not finite, and makes each as bad as the worst of the others.
-func replaceRejected(changes []float64) (rejected int) {
-	worst := 0.0
-	for _, y := range changes {
-		if finite(y) {
-			worst = max(worst, y)
-		}
-	}
-	for i, y := range changes {
-		if !finite(y) {
-			changes[i] = worst
-			rejected++
-		}
-	}
-	return rejected
-}
-
-// meanAndSpread returns the mean and the sample's standard deviation, without squares that could overflow.
-func meanAndSpread(values []float64) (mean, spread float64) {
-	for _, v := range values {
-		mean += v / float64(len(values))
-	}
-	for _, v := range values {
-		spread = math.Hypot(spread, v-mean)
-	}
-	return mean, spread / math.Sqrt(float64(len(values)-1))
 }
 
 func finite(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }

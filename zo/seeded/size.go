@@ -1,0 +1,72 @@
+package seeded
+
+import "math"
+
+// The step. docs/fit.md gives the formulas, and docs/fit-results.md the problems that these numbers were chosen on.
+const (
+	// newtonShare is the part of the Newton step that a run of usualQueries takes at its start.
+	newtonShare, usualQueries = 0.3, 20_000
+	// Steps add up to a random walk in the directions that no curvature holds. So a longer run takes a smaller share, by
+	// the power lengthPower, and a model of fewer than manyParameters a larger one, by the power sizePower.
+	lengthPower, mostHaste    = 0.22, 1.6
+	manyParameters, sizePower = 1000, 0.3
+	mostShare                 = 0.8
+	// leastCurvature, times the spread, stands in for a smaller mean: the loss may be flat or concave.
+	leastCurvature = 0.7
+	// On a wholly rough loss the share is 1 + roughBrake times smaller. The term doubles as the probes get short, which
+	// marks a trained model. All of a run's steps, before their fall, then add up to at most roughWalk times the scales.
+	roughBrake, roughWalk = 1.5, 6
+)
+
+// The probe length.
+const (
+	// balance is the ratio of the changes' mean to their spread at which the length is held on a smooth loss. A wholly
+	// rough loss multiplies it, and the length's bound, by 1 + roughReach.
+	balance, roughReach = 0.5, 2
+	// A loss that counts needs probes so long that they change many of its terms, and opposite pairs can afford them.
+	// Its balance falls from countingEase times the usual bound on, because a count has no curvature far out.
+	countingBalance, countingEase, countingReach = 4, 1.7, 7
+	// lengthPace is the most by which the length's logarithm changes in a step.
+	lengthPace = 0.05
+)
+
+// stepSize returns the root mean square of the steps along a sample's directions, before their fall. It depends on the
+// pool, and not on the sample's own spread, so that every batch counts the same.
+func (o *Optimizer) stepSize(s sample, horizon Horizon) float64 {
+	p, count := &o.Pool, float64(len(s.slopes))
+	if o.FixedRate > 0 {
+		return o.FixedRate * s.spread / (o.Length * count)
+	}
+	parameters, roughness := float64(o.Parameters), p.roughness()
+	share := newtonShare * min(math.Pow(usualQueries/horizon.Queries, lengthPower), mostHaste) *
+		max(math.Pow(manyParameters/parameters, sizePower), 1)
+	// With more directions than parameters, the steps along them would add up to more than the Newton step.
+	share = o.Brake.Factor * min(share, mostShare, parameters/count/2) / (1 + roughBrake*roughness*(2-min(o.Length/o.Longest, 1)))
+	newton := o.Length * p.Spread / (2 * max(p.Mean, leastCurvature*p.Spread))
+	walk := roughWalk * o.Longest / usualLongest / min(2*roughness, 1)
+	return min(share*newton, walk/math.Sqrt(horizon.Queries*count/(directions+1)))
+}
+
+// adaptLength moves the length toward its balance, or back within its bound.
+func (o *Optimizer) adaptLength() {
+	p := &o.Pool
+	ratio, longest := balance*(1+roughReach*p.roughness()), o.Longest*(1+roughReach*p.roughness())
+	if p.Counting {
+		ratio, longest = countingBalance*min(countingEase*o.Longest/o.Length, 1), o.Longest*countingReach
+	}
+	excess := 1.0
+	if p.Spread > 0 {
+		excess = max(min(p.Mean/(ratio*p.Spread)-1, 1), -1)
+	}
+	o.stretch(min(math.Exp(-lengthPace*excess), max(longest/o.Length, math.Exp(-lengthPace))))
+}
+
+// stretch multiplies the length, and with it the slopes' and the curvature's parts of the changes.
+func (o *Optimizer) stretch(factor float64) {
+	if o.Length*factor < shortestLength {
+		return
+	}
+	o.Length *= factor
+	o.Pool.Spread *= factor
+	o.Pool.Mean *= factor * factor
+}
