@@ -7,9 +7,9 @@ import (
 	"github.com/zo-sah/zosah/nn/internal/kernel"
 )
 
-// A basePass is the forward pass at the base point, with all that a query reads of it.
+// A basePass is the forward pass at the base point under the one global loss, with all that a query reads of it.
 type basePass struct {
-	*Network
+	coordinates
 	crew     *crew.Crew
 	blocks   int
 	rounding bool // changes may pass convolutions as 16-bit integers
@@ -19,26 +19,26 @@ type basePass struct {
 	groups   []filterGroup
 	filters  []*kernel.Filters
 	integers []*kernel.IntegerFilters // for the changes; nil where a layer keeps to float32
-	input    *kernel.Stack
+	images   *kernel.Stack
 	pooled   []*kernel.Stack // by layer, as are the next four: its input after pooling, or nil
 	outputs  []*kernel.Stack
 	zs, gaps []*kernel.Stack // see kernel.Kept
 	moments  [][]moments
-	passes   []*headPass   // by head
-	tiled    []*tiledLayer // by layer, under local losses
+	head     *headPass
 
-	adopted   *Basis // the basis of this pass
 	banks     []*bank
 	firstBank []int   // by layer
 	stale     []*bank // scratch
 
 	tiles [][]kernel.Pixel // scratch, by worker
 	sums  [][]kernel.Sums  // scratch, (block, channel)
+
+	workers []*worker
+	queue   queue
 }
 
-// keptShape has a border under local losses, which keeps the 16 channels of a transposition off each other's cache sets.
 func (p *plan) keptShape(i, blocks int) kernel.Shape {
-	return kernel.Shape{Channels: p.layers[i].Channels, Size: p.layers[i].size, Blocks: blocks, Border: p.local}
+	return kernel.Shape{Channels: p.layers[i].Channels, Size: p.layers[i].size, Blocks: blocks}
 }
 
 // rounds reports whether 16-bit products are faster in the layer's convolution.
@@ -48,14 +48,14 @@ func (l *layer) rounds() bool {
 
 // roundsChanges reports whether layer i has use for integer filters. A query's first dense convolution is two layers
 // on from its move.
-func (p *plan) roundsChanges(i int) bool { return i >= 2 && !p.local && p.layers[i].rounds() }
+func (p *plan) roundsChanges(i int) bool { return i >= 2 && p.layers[i].rounds() }
 
 func newBasePass(n *Network, blocks int, settings EngineSettings) *basePass {
 	b := &basePass{
-		Network: n, crew: crew.New(settings.Workers), blocks: blocks, rounding: !settings.Float32 && kernel.HasIntegerProducts(),
+		coordinates: coordinates{Network: n}, crew: crew.New(settings.Workers), blocks: blocks, rounding: !settings.Float32 && kernel.HasIntegerProducts(),
 		point:   make([]float32, n.dim),
 		filters: n.newFilters(), integers: make([]*kernel.IntegerFilters, len(n.layers)),
-		input: kernel.NewStack(n.inputShape(blocks)), pooled: n.pooledStacks(blocks), firstBank: make([]int, len(n.layers)),
+		images: kernel.NewStack(n.layers[0].inputShape(blocks)), pooled: n.pooledStacks(blocks), firstBank: make([]int, len(n.layers)),
 	}
 	for i, l := range n.layers {
 		if b.rounding && n.roundsChanges(i) {
@@ -66,12 +66,9 @@ func newBasePass(n *Network, blocks int, settings EngineSettings) *basePass {
 		b.gaps = append(b.gaps, kernel.NewStack(n.keptShape(i, blocks)))
 		b.moments = append(b.moments, make([]moments, l.Channels))
 	}
-	for j := range n.heads {
-		b.passes = append(b.passes, newHeadPass(&n.heads[j], n.classes, blocks))
-	}
-	b.groups = b.newGroups()
+	b.head, b.groups = newHeadPass(&n.heads[0], n.classes, blocks), b.newGroups()
 	for range b.crew.Size() {
-		b.tiles = append(b.tiles, b.newScratch())
+		b.tiles, b.workers = append(b.tiles, b.newScratch()), append(b.workers, newWorker(b))
 	}
 	for range blocks {
 		b.sums = append(b.sums, make([]kernel.Sums, n.mostChannels()))
@@ -91,17 +88,24 @@ func (b *basePass) newScratch() []kernel.Pixel {
 }
 
 func (b *basePass) setBatch(images []float32, labels []int) {
-	resized := len(labels) != len(b.labels)
 	b.labels = append(b.labels[:0], labels...)
-	for _, h := range b.passes {
-		h.setImages(len(labels))
+	b.head.setImages(len(labels))
+	loadImages(b.crew, b.images, images)
+}
+
+func (b *basePass) fits(images int) bool { return b.blocks == kernel.Blocks(images) }
+
+func (b *basePass) input(layer int) (stack *kernel.Stack, images int) {
+	return b.inputOf(layer), len(b.labels)
+}
+
+func (b *basePass) updateRunning() {
+	for i, l := range b.layers {
+		for c := range b.moments[i] {
+			b.moments[i][c].blend(&b.running[l.mean+c], &b.running[l.variance+c], b.count(i))
+		}
 	}
-	if b.local && resized {
-		b.tiled = b.newTiledLayers()
-	}
-	_ = b.crew.Run(context.Background(), b.blocks, func(_, block int) { // fails only with its context
-		loadBlock(b.input, block, images[block*kernel.Lanes*b.imageValues():])
-	})
+	b.head.blend(b.running, b.head.moments, len(b.labels))
 }
 
 // count is the number of values that layer i's BatchNorm averages over.
@@ -112,19 +116,11 @@ func (b *basePass) count(i int) float64 {
 func (b *basePass) inputOf(i int) *kernel.Stack {
 	switch {
 	case i == 0:
-		return b.input
+		return b.images
 	case b.layers[i].Pool:
 		return b.pooled[i]
 	}
 	return b.outputs[i-1]
-}
-
-// headOf returns layer i's head, or nil.
-func (b *basePass) headOf(i int) *headPass {
-	if b.layers[i].head < 0 {
-		return nil
-	}
-	return b.passes[b.layers[i].head]
 }
 
 // padded reports whether some lanes hold no image. Only a stored gap keeps those at zero.
@@ -138,13 +134,13 @@ func (b *basePass) readsGaps(i int) bool {
 func (b *basePass) kept(i, c int) kernel.Kept {
 	l := &b.layers[i]
 	kept := kernel.Kept{Z: &b.zs[i].Planes[c], Scale: b.point[l.scale+c], Shift: b.point[l.shift+c]}
-	if _, added := b.shortcutSource(i, c); added || b.padded() || b.local && l.Shortcut {
+	if _, added := b.shortcutSource(i, c); added || b.padded() {
 		kept.Gap = &b.gaps[i].Planes[c]
 	}
 	return kept
 }
 
-// run computes the pass and returns the last head's loss. Sums are taken by block and added in order, whoever
+// run computes the pass and returns the loss. Sums are taken by block and added in order, whoever
 // computed them.
 func (b *basePass) run(ctx context.Context, x []float64) (float64, error) {
 	if err := b.adoptBasis(ctx); err != nil {
@@ -166,14 +162,9 @@ func (b *basePass) run(ctx context.Context, x []float64) (float64, error) {
 		}
 	}
 	if err == nil {
-		err = b.crew.Run(ctx, len(b.passes), func(_, j int) {
-			h := b.passes[j]
-			if h.classify(b.point, b.labels); b.local {
-				b.tiled[h.layer].takeHead()
-			}
-		})
+		b.head.classify(b.point, b.labels)
 	}
-	return b.passes[0].loss, err
+	return b.head.loss, err
 }
 
 func (b *basePass) convolve(i, block int, tiles []kernel.Pixel) {
@@ -196,7 +187,6 @@ func (b *basePass) gatherMoments(i int) {
 
 // normalize finishes one block of layer i, and hands each channel to all that read it while it is in cache.
 func (b *basePass) normalize(i, block int) {
-	head := b.headOf(i)
 	for c, m := range b.moments[i] {
 		var view kernel.Plane
 		var room [2]kernel.Plane
@@ -210,15 +200,12 @@ func (b *basePass) normalize(i, block int) {
 		output := b.outputs[i].Planes[c].Block(block)
 		shortcut := blockOf(b.shortcut(&view, b.outputs, i, c), block)
 		kernel.Normalize(&output, shortcut, kept.Block(&room, block), norm, len(b.labels)-block*kernel.Lanes)
-		if head != nil {
-			head.sumCells(c, block, &output)
+		if i == b.head.layer {
+			b.head.sumCells(c, block, &output)
 		}
 		if i+1 < len(b.layers) && b.layers[i+1].Pool {
 			pooled := b.pooled[i+1].Planes[c].Block(block)
 			kernel.MaxPool(&pooled, &output)
-		}
-		if b.local && (c+1)%kernel.Lanes == 0 {
-			b.tiled[i].transpose(c/kernel.Lanes, block)
 		}
 	}
 }

@@ -62,19 +62,6 @@ func (l *layer) responseShape(axes, blocks int) kernel.Shape {
 	return kernel.Shape{Channels: axes, Size: l.size, Blocks: blocks, Border: true}
 }
 
-// axes returns the number of coordinates of a filter of layer i that move anything.
-func (b *basePass) axes(i int) int {
-	if b.adopted == nil {
-		return b.layers[i].patch()
-	}
-	return len(b.adopted.Axes[i]) / b.layers[i].patch()
-}
-
-// axis returns one axis of layer i, (input, row, column).
-func (b *basePass) axis(i, k int) []float32 {
-	return b.adopted.Axes[i][k*b.layers[i].patch():][:b.layers[i].patch()]
-}
-
 // adoptBasis brings the banks' filters up to the network's basis.
 func (b *basePass) adoptBasis(ctx context.Context) error {
 	for _, k := range b.banks {
@@ -167,18 +154,3 @@ func (b *basePass) responseInto(view *kernel.Plane, i, k int) {
 
 // adjacent reports whether the pixels of layer i's responses lie side by side, so that they need no copy.
 func (b *basePass) adjacent(i int) bool { return b.adopted != nil || b.layers[i].Stride == 1 }
-
-// filterSteps sets dst to how layer i's weights change under a dense move.
-func (b *basePass) filterSteps(dst []float32, i int, steps []float64) {
-	l := &b.layers[i]
-	clear(dst)
-	for j, step := range steps[l.filters:l.scale] {
-		if b.adopted == nil {
-			dst[j] = float32(step)
-		} else if k := j % l.patch(); step != 0 && k < b.axes(i) {
-			for tap, weight := range b.axis(i, k) {
-				dst[j-k+tap] += float32(step) * weight
-			}
-		}
-	}
-}

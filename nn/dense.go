@@ -23,28 +23,17 @@ func newDenseMove(b *basePass) *denseMove {
 	return d
 }
 
-func (w *worker) answerDense(steps []float64) (change float64) {
+func (w *worker) answerDense(steps []float64) float64 {
 	if w.dense == nil {
 		w.dense = newDenseMove(w.basePass)
 	}
-	if !w.local {
-		return w.sweepDense(0, len(w.layers)-1, steps)
-	}
+	w.begin(-1) // as every channel of the first layer changes, it is like one after the start
 	for i := range w.layers {
-		change += w.sweepDense(i, i, steps)
-	}
-	return change
-}
-
-// sweepDense moves the layers from first to last, and the last one's head.
-func (w *worker) sweepDense(first, last int, steps []float64) float64 {
-	w.begin(first-1, last) // as every channel of the first layer changes, it is like one after the start
-	for i := first; i <= last; i++ {
 		l := &w.layers[i]
 		weights := w.dense.weights[l.filters:l.scale]
 		w.filterSteps(weights, i, steps)
 		w.convolveWith(i, weights, w.changes[i], w.inputOf(i))
-		if i > first {
+		if i > 0 {
 			for j := range weights {
 				weights[j] += w.point[l.filters+j]
 			}
@@ -55,7 +44,7 @@ func (w *worker) sweepDense(first, last int, steps []float64) float64 {
 		}
 		for c := range l.Channels {
 			d := &w.changes[i].Planes[c]
-			if i > first {
+			if i > 0 {
 				kernel.Scale(d, &w.dense.second[i].Planes[c], 1, kernel.Add)
 			}
 			sums := kernel.Moments(d, w.kept(i, c).Z)

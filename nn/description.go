@@ -48,6 +48,8 @@ type Head struct {
 	// these features, (channel, row, column), are standardised as by a BatchNorm without parameters. It divides half
 	// the side of the layer's output.
 	Grid int `json:"grid"`
+	// RMS takes each cell's root mean square, sqrt(mean(x*x) + 1e-5), in place of its mean. It needs a grid.
+	RMS bool `json:"rms,omitempty"`
 }
 
 // GridHead returns the head with the coarsest grid that gives a layer's output 512 features.
@@ -80,7 +82,7 @@ type Description struct {
 	Head Head `json:"head"`
 	// Local gives every other layer a [GridHead], named "heads.0", "heads.1" and so on, and makes an [Engine]'s
 	// objective the sum of all heads' losses. Their weights and statistics follow those of the network without them.
-	// Where Head averages whole channels, the grids of the layers of the last one's size coarsen toward it.
+	// They pool as Head does. Where that averages whole channels, the grids of the layers of the last one's size coarsen toward it.
 	Local bool `json:"local,omitempty"`
 }
 
@@ -178,6 +180,7 @@ func checkImageSize(size int, layers []Layer) error {
 func (p *plan) localHead(i int) Head {
 	last := len(p.layers) - 1
 	head := GridHead(p.layers[i].Channels, p.layers[i].size)
+	head.RMS = p.heads[0].RMS
 	first := slices.IndexFunc(p.layers, func(l layer) bool { return l.size == p.layers[last].size })
 	if !p.heads[0].standardizes() && i > first {
 		grids, heads := gridsOf(p.layers[i].size), last-first
@@ -241,6 +244,9 @@ func (p *plan) addHead(spec Head, name string, i int) error {
 	if grids := gridsOf(l.size); spec.Grid != 0 && !slices.Contains(grids, spec.Grid) {
 		return fmt.Errorf("the head's grid is %d, but a side of %d pixels takes 0 or one of %v", spec.Grid, l.size, grids)
 	}
+	if spec.RMS && spec.Grid == 0 {
+		return errors.New("a head that takes root mean squares needs a grid")
+	}
 	h := head{Head: spec, name: name, layer: i, cells: max(spec.Grid*spec.Grid, 1), weights: p.dim}
 	h.features, h.area = l.Channels*h.cells, l.size*l.size/h.cells
 	if err := p.reserve(p.classes, h.features+1); err != nil {
@@ -256,10 +262,6 @@ func (p *plan) addHead(spec Head, name string, i int) error {
 
 func (p *plan) mostChannels() int {
 	return slices.MaxFunc(p.layers, func(a, b layer) int { return a.Channels - b.Channels }).Channels
-}
-
-func (p *plan) mostFeatures() int {
-	return slices.MaxFunc(p.heads, func(a, b head) int { return a.features - b.features }).features
 }
 
 // shortcutSource returns the channel of layer i-2 that layer i adds to its channel c, if it adds one.

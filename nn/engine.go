@@ -32,22 +32,26 @@ type EngineSettings struct {
 type Engine struct {
 	net      *Network
 	settings EngineSettings
-	base     *basePass // nil before the first batch
-	ready    bool      // the base pass is that of the batch
-	workers  []*worker
-	queue    interface {
-		answer(ctx context.Context, e *Engine, moves []query.Move, changes []float64) error
-	}
+	pass     pass // nil before the first batch
+	ready    bool // the pass is that of the batch
+}
+
+// A pass is the forward pass at the base point, and answers queries from there: a basePass or a localPass.
+type pass interface {
+	// fits reports whether the pass has the memory for a batch of this size.
+	fits(images int) bool
+	setBatch(images []float32, labels []int)
+	run(ctx context.Context, x []float64) (loss float64, err error)
+	answer(ctx context.Context, moves []query.Move, changes []float64, progress func(answered int)) error
+	updateRunning()
+	input(layer int) (stack *kernel.Stack, images int)
 }
 
 var _ query.Objective = (*Engine)(nil)
 
 // NewEngine returns an engine for networks shaped like n. Only [Engine.UpdateRunning] changes n.
 func NewEngine(n *Network, settings EngineSettings) *Engine {
-	if n.local {
-		return &Engine{net: n, settings: settings, queue: newLocalQueue(&n.plan)}
-	}
-	return &Engine{net: n, settings: settings, queue: new(queue)}
+	return &Engine{net: n, settings: settings}
 }
 
 // SetBatch copies normalised float32 images, (N, 3, size, size), and their labels. [Engine.At] must follow.
@@ -64,34 +68,35 @@ func (e *Engine) SetBatch(images *tensor.Dense, labels []int) error {
 			return fmt.Errorf("the batch has the label %d, but the network has %d classes", label, e.net.classes)
 		}
 	}
-	if blocks := kernel.Blocks(len(labels)); e.base == nil || e.base.blocks != blocks {
-		e.allocate(blocks)
+	if e.pass == nil || !e.pass.fits(len(labels)) {
+		e.allocate(len(labels))
 	}
 	e.ready = false
-	e.base.setBatch(values, labels)
+	e.pass.setBatch(values, labels)
 	return nil
 }
 
-func (e *Engine) allocate(blocks int) {
-	if e.base != nil {
-		e.base, e.workers = nil, nil
+func (e *Engine) allocate(images int) {
+	if e.pass != nil {
+		e.pass = nil
 		runtime.GC() // so that the old and the new memory are never held at once
 	}
-	e.base = newBasePass(e.net, blocks, e.settings)
-	for range e.base.crew.Size() {
-		e.workers = append(e.workers, newWorker(e.base))
+	if e.net.local {
+		e.pass = newLocalPass(e.net, images, e.settings)
+	} else {
+		e.pass = newBasePass(e.net, kernel.Blocks(images), e.settings)
 	}
 }
 
 // At runs the base pass at the weights x, rounded to float32, and returns the loss, which may be NaN.
 func (e *Engine) At(ctx context.Context, x []float64) (float64, error) {
-	if e.base == nil {
+	if e.pass == nil {
 		return 0, errors.New("the engine has no batch yet")
 	}
 	if len(x) != len(e.net.weights) {
 		return 0, fmt.Errorf("the point has %d coordinates, but the network has %d weights", len(x), len(e.net.weights))
 	}
-	loss, err := e.base.run(ctx, x)
+	loss, err := e.pass.run(ctx, x)
 	e.ready = err == nil
 	return loss, err
 }
@@ -104,7 +109,7 @@ func (e *Engine) Changes(ctx context.Context, moves []query.Move, changes []floa
 	if len(changes) != len(moves) {
 		return fmt.Errorf("there are %d moves but room for %d changes", len(moves), len(changes))
 	}
-	return e.queue.answer(ctx, e, moves, changes)
+	return e.pass.answer(ctx, moves, changes, e.progress)
 }
 
 func (e *Engine) progress(answered int) {
@@ -115,19 +120,8 @@ func (e *Engine) progress(answered int) {
 
 // UpdateRunning moves the network's running statistics toward those of the last base pass, as PyTorch does.
 func (e *Engine) UpdateRunning() {
-	if !e.ready {
-		return
-	}
-	running := e.net.running
-	for i, l := range e.net.layers {
-		for c := range e.base.moments[i] {
-			e.base.moments[i][c].blend(&running[l.mean+c], &running[l.variance+c], e.base.count(i))
-		}
-	}
-	for _, h := range e.base.passes {
-		for feature := range h.moments {
-			h.moments[feature].blend(&running[h.mean+feature], &running[h.variance+feature], float64(h.images))
-		}
+	if e.ready {
+		e.pass.updateRunning()
 	}
 }
 
@@ -137,7 +131,7 @@ func (e *Engine) Input(layer int) *tensor.Dense {
 	if !e.ready || layer < 0 || layer >= len(e.net.layers) {
 		return nil
 	}
-	stack, images := e.base.inputOf(layer), len(e.base.labels)
+	stack, images := e.pass.input(layer)
 	values := make([]float32, 0, images*stack.Channels*stack.Size*stack.Size)
 	for image := range images {
 		for c := range stack.Planes {

@@ -346,7 +346,7 @@ func TestNewRefusesBadLayers(t *testing.T) {
 		"needs a layer":    nil,
 		"multiple of 16":   {{Channels: 10, Stride: 1}},
 		"not 1 or 2":       {{Channels: 16, Stride: 3}},
-		"below 8 pixels":   {halving, halving, halving},
+		"multiple of 4":    {halving, halving, halving, halving},
 		"a shortcut needs": {plain, {Channels: 16, Stride: 1, Shortcut: true}},
 		"drop channels":    {{Channels: 32, Stride: 1}, plain, {Channels: 16, Stride: 1, Shortcut: true}},
 	} {

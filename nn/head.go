@@ -1,6 +1,10 @@
 package nn
 
-import "github.com/zo-sah/zosah/nn/internal/kernel"
+import (
+	"math"
+
+	"github.com/zo-sah/zosah/nn/internal/kernel"
+)
 
 // How a worker takes the change of the last layer's cells, and the head's own edits, to the change of the loss.
 
@@ -14,7 +18,11 @@ func (w *worker) pool(c int, d, shortcut *kernel.Plane, f kernel.Affine) {
 	output := w.scratchPlane(w.last, c)
 	kernel.Activate(output, d, shortcut, w.kept(w.last, c), f)
 	for block := range w.blocks {
-		kernel.SumCells(w.inputChange[c*h.cells*w.blocks+block:], w.blocks, output, block, h.Grid)
+		if sums := w.inputChange[c*h.cells*w.blocks+block:]; h.RMS {
+			w.poolRoots(sums, c, block, output)
+		} else {
+			kernel.SumCells(sums, w.blocks, output, block, h.Grid)
+		}
 	}
 	perPixel := 1 / float32(h.area)
 	for feature := c * h.cells; feature < (c+1)*h.cells; feature++ {
@@ -28,6 +36,24 @@ func (w *worker) pool(c int, d, shortcut *kernel.Plane, f kernel.Affine) {
 		f := h.moments[feature].moved(sums, 1/float64(h.images)).affine(1, 0, 0)
 		for image, d := range ds {
 			ds[image] = f.D*d + f.Z*zs[image] + f.Shift
+		}
+	}
+}
+
+// poolRoots is [kernel.SumCells] of a change d of channel c's output y, for a head that pools root mean squares. With
+// r the area times a feature:
+//
+//	growth = area * sum of d*(2*y + d)
+//	change of r = growth / (r + sqrt(r*r + growth))
+func (w *worker) poolRoots(dst []kernel.Pixel, c, block int, d *kernel.Plane) {
+	h, area := w.head, float64(w.head.area)
+	kernel.SumCellProducts(dst, w.blocks, d, &w.outputs[w.last].Planes[c], block, h.Grid)
+	kernel.SumCellProducts(w.squares, 1, d, d, block, h.Grid)
+	for cell := range h.cells {
+		change := &dst[cell*w.blocks]
+		for lane, root := range &h.sums[(c*h.cells+cell)*w.blocks+block] {
+			r, growth := float64(root), area*(2*float64(change[lane])+float64(w.squares[cell][lane]))
+			change[lane] = float32(growth / (r + math.Sqrt(max(r*r+growth, normEpsilon*area*area))))
 		}
 	}
 }

@@ -11,12 +11,11 @@ type headPass struct {
 	*head
 	classes, blocks, images int
 
-	sums []kernel.Pixel // (feature, block): over a cell's pixels
+	sums []kernel.Pixel // (feature, block): a feature times its cell's area
 	// The linear layer reads factor times inputs: the standardised features, or else the sums and 1/area.
 	inputs  []kernel.Pixel
 	factor  float32
 	moments []moments // of the features, if they are standardised
-	largest []float32 // by feature, the greatest magnitude in inputs
 
 	matrix  *kernel.Matrix // from inputs to logits
 	columns []float32      // the same, (feature, class), where a channel is one feature
@@ -28,7 +27,7 @@ type headPass struct {
 
 func newHeadPass(h *head, classes, blocks int) *headPass {
 	p := &headPass{
-		head: h, classes: classes, blocks: blocks, sums: kernel.NewPixels(h.features * blocks), largest: make([]float32, h.features),
+		head: h, classes: classes, blocks: blocks, sums: kernel.NewPixels(h.features * blocks),
 		matrix: kernel.NewMatrix(classes, h.features),
 	}
 	if h.cells == 1 {
@@ -56,10 +55,18 @@ func (h *headPass) row(pixels []kernel.Pixel, feature int) []float32 {
 
 // sumCells fills in one block of a channel's sums.
 func (h *headPass) sumCells(c, block int, output *kernel.Plane) {
-	if h.standardizes() {
-		kernel.SumCells(h.sums[c*h.cells*h.blocks+block:], h.blocks, output, 0, h.Grid)
-	} else {
-		h.sums[c*h.blocks+block] = kernel.SumPixels(output)
+	switch sums := h.sums[c*h.cells*h.blocks+block:]; {
+	case h.RMS:
+		kernel.SumCellProducts(sums, h.blocks, output, output, 0, h.Grid)
+		for cell, area := 0, float64(h.area); cell < h.cells; cell++ {
+			for lane, squares := range &sums[cell*h.blocks] {
+				sums[cell*h.blocks][lane] = float32(area * math.Sqrt(float64(squares)/area+normEpsilon))
+			}
+		}
+	case h.standardizes():
+		kernel.SumCells(sums, h.blocks, output, 0, h.Grid)
+	default:
+		sums[0] = kernel.SumPixels(output)
 	}
 }
 
@@ -89,18 +96,6 @@ func (h *headPass) standardize() {
 		for image, value := range h.row(h.sums, feature) {
 			inputs[image] = float32(float64(value)*scale - shift)
 		}
-	}
-}
-
-// measureInputs finds each feature's greatest magnitude.
-func (h *headPass) measureInputs() {
-	const magnitude = 1<<31 - 1 // the bits that order floats by it
-	for feature := range h.largest {
-		var bits uint32
-		for _, value := range h.row(h.inputs, feature) {
-			bits = max(bits, math.Float32bits(value)&magnitude)
-		}
-		h.largest[feature] = math.Float32frombits(bits)
 	}
 }
 

@@ -1,261 +1,209 @@
 package nn
 
 import (
-	"cmp"
 	"context"
-	"fmt"
 	"math"
-	"slices"
 
-	"github.com/zo-sah/zosah/internal/scratch"
+	"github.com/zo-sah/zosah/internal/crew"
 	"github.com/zo-sah/zosah/nn/internal/kernel"
-	"github.com/zo-sah/zosah/query"
 )
 
 const (
-	// headChunk and sweepChunk are the most moves that a worker takes at once, of those in a head and of the others
-	// that fit no tile.
-	headChunk, sweepChunk = 2048, 32
-	// largeLayer is the outputs an image above which a layer's jobs are halved, so that the workers end together.
-	largeLayer = 1 << 14
+	// leastScale stands in for a BatchNorm's scale that is nearer to 0, since tiles divide by it.
+	leastScale = 1e-12
+	// A tile subtracts sums of activations. So a move must be at least this share of their size, or rounding would show.
+	leastRise = 1e-4
 )
 
-// A localQueue sorts a batch of queries of local losses by the kernel that answers them. The way depends on the move
-// alone, and so does the answer.
-type localQueue struct {
-	firstBucket []int // by layer; its last bucket holds BatchNorm's moves
-	bucketAxes  []int // by layer
-	slabs       []localSlab
-	jobs        []localJob
+// A localPass is the forward pass at the base point under local losses, with all that a query reads of it. It stores
+// each convolution once, in sheets (see [kernel.Layout]). Whatever reads a sheet applies BatchNorm and ReLU itself.
+type localPass struct {
+	coordinates
+	crew     *crew.Crew
+	rounding bool // responses may be convolved as 16-bit integers
+	labels   []int
+	stages   []*stage
+	groups   []*channelGroup // of all layers, the last first
+	workers  []*localWorker
+	queue    localQueue
 }
 
-// A localQuery moves one channel, or one class's logit, by step along a direction. In a head the axes are features.
-// It stands for count consecutive moves, each along the axis after that of the one before.
-type localQuery struct {
-	move, count, channel int32
-	step                 float32
-	direction
+// A stage is one layer of a localPass.
+type stage struct {
+	*layer
+	index  int
+	layout kernel.Layout
+	input  *kernel.Stack
+	// The sheets of outputs hold each channel's convolution times the sign of its BatchNorm's scale.
+	outputs   *convolution
+	added     [][]kernel.Pixel // the shortcut, by sheet; nil if there is none
+	responses *convolution     // of the basis's axes; nil without one
+	groups    []*channelGroup
+	head      *localHead
 }
 
-func (q *localQuery) directionOf(i int32) direction {
-	return direction{q.axis + i, q.second + i, q.ratio}
+// A channelGroup is the 16 channels of one sheet.
+type channelGroup struct {
+	kernel.Norms
+	affine       [2]kernel.Pixel // takes the sheet to BatchNorm's output
+	stage        *stage
+	index        int
+	sheet, added []kernel.Pixel
+	scale, shift kernel.Pixel
+	moments      [kernel.Lanes]moments // of the sheet
+	cells        groupCells
 }
 
-func countQueries(queries []localQuery) (count int) {
-	for i := range queries {
-		count += int(queries[i].count)
+// A localWorker is the memory of one goroutine.
+type localWorker struct {
+	tiler
+	exact   exactPass
+	scratch room
+	queries []localQuery
+}
+
+func newLocalPass(n *Network, images int, settings EngineSettings) *localPass {
+	p := &localPass{
+		coordinates: coordinates{Network: n}, crew: crew.New(settings.Workers), labels: make([]int, images),
+		rounding: !settings.Float32 && kernel.HasIntegerProducts(), queue: newLocalQueue(&n.plan),
 	}
-	return count
+	for i := range n.layers {
+		s := p.newStage(i, images)
+		p.stages, p.groups = append(p.stages, s), append(s.groups[:len(s.groups):len(s.groups)], p.groups...)
+	}
+	for range p.crew.Size() {
+		w := new(localWorker)
+		w.lines, w.exact.localPass, w.exact.scratch = kernel.NewLines(), p, &w.scratch
+		p.workers = append(p.workers, w)
+	}
+	return p
 }
 
-// A localSlab is what one worker made of its stretch of the caller's moves.
-type localSlab struct {
-	buckets [][]localQuery // moves of one channel, by layer and first axis
-	inHead  [][]localQuery // by layer
-	sweeps  []int32        // all other moves
-	banks   []bool         // whose responses they need
-	err     error
-	_       [64]byte // keeps the next slab off this one's cache lines
+func (p *plan) layoutOf(i, images int) kernel.Layout {
+	return kernel.Layout{Size: p.layers[i].size, Grid: max(p.heads[p.layers[i].head].Grid, 1), Images: images}
 }
 
-// A localJob is a bucket, some moves in a head, or some sweeps.
-type localJob struct {
-	layer, bucket int
-	inHead        []localQuery
-	sweeps        []int32
-	work          int
-}
-
-func newLocalQueue(p *plan) *localQueue {
-	q := &localQueue{firstBucket: []int{0}}
-	for i, l := range p.layers {
-		axes := batchRows
-		if l.Channels*l.size*l.size > largeLayer {
-			axes /= 2
+func (p *localPass) newStage(i, images int) *stage {
+	l := &p.layers[i]
+	s := &stage{layer: l, index: i, layout: p.layoutOf(i, images), input: kernel.NewStack(l.inputShape(kernel.Blocks(images)))}
+	s.outputs, s.head = newConvolution(l, s.layout, l.Channels, p.crew.Size(), false), newLocalHead(&p.heads[l.head], p.classes, images)
+	if l.Shortcut {
+		s.added = s.layout.NewSheets(len(s.outputs.sheets))
+	}
+	for index, sheet := range s.outputs.sheets {
+		g := &channelGroup{stage: s, index: index, sheet: sheet, cells: s.head.newCells(s.layout)}
+		if l.Shortcut {
+			g.added = s.added[index]
 		}
-		q.bucketAxes = append(q.bucketAxes, axes)
-		q.firstBucket = append(q.firstBucket, q.firstBucket[i]+(l.patch()+axes-1)/axes+1)
+		s.groups = append(s.groups, g)
 	}
-	return q
+	return s
 }
 
-// answer is [Engine.Changes] under local losses.
-func (q *localQueue) answer(ctx context.Context, e *Engine, moves []query.Move, changes []float64) error {
-	b := e.base
-	q.slabs = scratch.Resize(q.slabs, min(max(len(moves)/leastSlab, 1), b.crew.Size()))
-	err := b.crew.Run(ctx, len(q.slabs), func(_, i int) {
-		q.slabs[i].err = q.sort(&q.slabs[i], b, moves, i*len(moves)/len(q.slabs), (i+1)*len(moves)/len(q.slabs))
-	})
-	for i := range q.slabs {
-		err = cmp.Or(err, q.slabs[i].err)
+func (p *localPass) fits(images int) bool { return images == len(p.labels) }
+
+func (p *localPass) setBatch(images []float32, labels []int) {
+	copy(p.labels, labels)
+	loadImages(p.crew, p.stages[0].input, images)
+}
+
+func (p *localPass) input(layer int) (stack *kernel.Stack, images int) {
+	return p.stages[layer].input, len(p.labels)
+}
+
+// run computes the pass and returns the last head's loss.
+func (p *localPass) run(ctx context.Context, x []float64) (float64, error) {
+	p.adoptBasis(ctx)
+	err := p.crew.Run(ctx, len(p.groups), func(worker, job int) { p.groups[job].setPoint(x, &p.workers[worker].scratch) })
+	for i := 0; i < len(p.stages) && err == nil; i++ {
+		err = p.runStage(ctx, p.stages[i])
 	}
-	if err != nil {
-		return err
+	if err == nil {
+		err = p.crew.Run(ctx, len(p.groups), func(_, job int) { p.groups[job].fillHead(x, p.labels) })
 	}
-	if err := b.respond(ctx, func(bank int) bool {
-		return slices.ContainsFunc(q.slabs, func(s localSlab) bool { return s.banks[bank] })
+	if err == nil {
+		err = p.crew.Run(ctx, len(p.stages), func(_, job int) { p.stages[job].head.classify(x, p.labels) })
+	}
+	return p.stages[len(p.stages)-1].head.loss, err
+}
+
+// setPoint takes the group's weights, rounded to float32.
+func (g *channelGroup) setPoint(x []float64, scratch *room) {
+	s, patch := g.stage, g.stage.patch()
+	filters := scratch.values(kernel.Lanes * patch)
+	for lane := range kernel.Lanes {
+		c := g.index*kernel.Lanes + lane
+		g.scale[lane], g.shift[lane] = float32(x[s.scale+c]), float32(x[s.shift+c])
+		g.Sign[lane] = float32(math.Copysign(1, float64(g.scale[lane])))
+		kernel.Narrow(filters[lane*patch:][:patch], x[s.filters+c*patch:], g.Sign[lane])
+	}
+	s.outputs.pack(g.index, filters)
+}
+
+func (p *localPass) runStage(ctx context.Context, s *stage) error {
+	panels, squares, cells := s.outputs.panels, s.layout.Squares(), s.layout.Cells()
+	if err := p.crew.Run(ctx, len(panels)*squares, func(worker, job int) {
+		panels[job/squares].convolve(s.input, job%squares, &p.workers[worker].scratch)
 	}); err != nil {
 		return err
 	}
-	q.listJobs(b)
-	return b.crew.Run(ctx, len(q.jobs), func(worker, job int) {
-		e.progress(q.run(&q.jobs[job], e.workers[worker], moves, changes))
+	for _, g := range s.groups {
+		g.normalize()
+	}
+	return p.crew.Run(ctx, len(s.groups)*cells, func(worker, job int) {
+		w, g := p.workers[worker], s.groups[job/cells]
+		p.passOn(g, job%cells, &w.scratch)
+		g.poolCell(job%cells, &w.tiler)
 	})
 }
 
-func emptied(lists [][]localQuery, count int) [][]localQuery {
-	lists = scratch.Resize(lists, count)
-	for i := range lists {
-		lists[i] = lists[i][:0]
+// normalize works out BatchNorm from the moments of the sheet.
+func (g *channelGroup) normalize() {
+	g.moments = g.stage.outputs.moments(g.index)
+	for c, m := range g.moments {
+		gain := max(math.Abs(float64(g.scale[c])), leastScale) / m.deviation
+		offset := float64(g.shift[c]) / gain
+		size := m.deviation + math.Abs(m.mean) + math.Abs(offset)
+		if g.added != nil {
+			size += 1 / gain
+		}
+		g.affine[0][c], g.affine[1][c] = float32(gain), float32(float64(g.shift[c])-gain*m.mean)
+		g.Mean[c], g.PerVariance[c] = float32(m.mean), float32(1/(m.deviation*m.deviation))
+		g.Offset[c], g.Shift[c], g.Added[c] = float32(offset), float32(offset-m.mean), float32(1/gain)
+		g.LeastRise[c] = float32(leastRise * size * leastRise * size)
+		if g.stage.head.RMS {
+			gain *= gain
+		}
+		g.Gain[c] = float32(gain / float64(g.stage.head.area))
 	}
-	return lists
 }
 
-// sort checks the moves from start to end, and puts them into a slab.
-func (q *localQueue) sort(s *localSlab, b *basePass, moves []query.Move, start, end int) error {
-	s.buckets, s.inHead = emptied(s.buckets, q.firstBucket[len(b.layers)]), emptied(s.inHead, len(b.layers))
-	s.sweeps, s.banks = s.sweeps[:0], scratch.Resize(s.banks, len(b.banks))
-	clear(s.banks)
-	for i := start; i < end; i++ {
-		m := &moves[i]
-		if !isShort(m, b.dim) {
-			if err := m.Check(b.dim); err != nil {
-				return fmt.Errorf("query %d: %w", i, err)
-			}
-		} else if count := q.enter(s, b, moves[i:end], int32(i)); count > 0 {
-			i += count - 1
-			continue
-		}
-		s.sweeps = append(s.sweeps, int32(i))
-		for _, index := range m.Index {
-			if e := b.locate(index, 0); e.kind == ConvWeight && b.adopted != nil && e.column < b.axes(e.layer) {
-				s.banks[b.bankOf(e.layer, e.column)] = true
-			}
-		}
+// passOn hands one cell of the group's output to the next layer, and to the shortcut of the one after.
+func (p *localPass) passOn(g *channelGroup, cell int, scratch *room) {
+	s := g.stage
+	if s.index+1 == len(p.stages) {
+		return
 	}
-	return nil
-}
-
-// isShort reports whether a move is valid, has one or two coordinates, and has steps that float32 can divide.
-func isShort(m *query.Move, dim int) bool {
-	if len(m.Index) != len(m.Step) || len(m.Index) == 0 || len(m.Index) > 2 {
-		return false
-	}
-	for i, index := range m.Index {
-		if size := math.Abs(m.Step[i]); uint(index) >= uint(dim) || !(size > 1e-15 && size < 1e15) {
-			return false
-		}
-	}
-	return true
-}
-
-// enter adds the first of the moves, a short one, to a slab, if it stays within one filter, one BatchNorm parameter or
-// one class of a head. It returns the number of moves that went with it into one [localQuery], or 0.
-func (q *localQueue) enter(s *localSlab, b *basePass, moves []query.Move, move int32) int {
-	m := &moves[0]
-	e := b.locate(m.Index[0], m.Step[0])
-	entry := localQuery{move, 1, int32(e.channel), float32(e.step), direction{axis: e.axis(), second: e.axis()}}
-	if len(m.Index) == 2 {
-		other := b.locate(m.Index[1], m.Step[1])
-		if other.stage() != e.stage() || other.channel != e.channel || !e.kind.inHead() && min(entry.axis, other.axis()) < 0 {
-			return 0
-		}
-		entry.second, entry.ratio = other.axis(), float32(other.step/e.step)
-	}
-	list, most := &s.buckets[q.firstBucket[e.layer+1]-1], 1
-	switch e.kind {
-	case LinearWeight:
-		list, most = &s.inHead[e.layer], b.headOf(e.layer).features-e.column
-	case LinearBias:
-		list = &s.inHead[e.layer]
-	case ConvWeight:
-		axes := b.axes(e.layer)
-		if int(max(entry.axis, entry.second)) >= axes {
-			return 0
-		}
-		bucket, inBucket := divide(e.column, q.bucketAxes[e.layer])
-		list, most = &s.buckets[q.firstBucket[e.layer]+bucket], min(q.bucketAxes[e.layer]-inBucket, axes-e.column)
-		if b.adopted != nil { // no bucket spans two banks
-			s.banks[b.bankOf(e.layer, e.column)], s.banks[b.bankOf(e.layer, int(entry.second))] = true, true
-		}
-	}
-	if len(m.Index) == 1 {
-		entry.count = int32(runLength(moves[:min(most, len(moves))]))
-	}
-	*list = append(*list, entry)
-	return int(entry.count)
-}
-
-// runLength returns the number of first moves that take consecutive coordinates by the same step.
-func runLength(moves []query.Move) int {
-	index, step := moves[0].Index[0], moves[0].Step[0]
-	for i := range moves {
-		if m := &moves[i]; len(m.Index) != 1 || len(m.Step) != 1 || m.Index[0] != index+i || m.Step[0] != step {
-			return i
-		}
-	}
-	return len(moves)
-}
-
-// axis returns the edit's axis in a [direction].
-func (e *edit) axis() int32 {
-	switch e.kind {
-	case NormScale:
-		return scaleAxis
-	case NormShift, LinearBias:
-		return shiftAxis
-	}
-	return int32(e.column)
-}
-
-// listJobs puts the dearest jobs first, so that the workers end together.
-func (q *localQueue) listJobs(b *basePass) {
-	q.jobs = q.jobs[:0]
-	for i, l := range b.layers {
-		cost := int(b.queryCost(i, ConvWeight))
-		for bucket := q.firstBucket[i]; bucket < q.firstBucket[i+1]; bucket++ {
-			count := 0
-			for j := range q.slabs {
-				count += countQueries(q.slabs[j].buckets[bucket])
-			}
-			if count > 0 {
-				q.jobs = append(q.jobs, localJob{layer: i, bucket: bucket, work: max(count, kernel.TileRows*l.Channels) * cost})
-			}
-		}
-	}
-	slices.SortStableFunc(q.jobs, func(a, b localJob) int { return b.work - a.work })
-	for j := range q.slabs {
-		for sweeps := range slices.Chunk(q.slabs[j].sweeps, min(sweepChunk, len(q.slabs[j].sweeps)/(4*b.crew.Size())+1)) {
-			q.jobs = append(q.jobs, localJob{sweeps: sweeps})
-		}
-		for i, queries := range q.slabs[j].inHead {
-			for chunk := range slices.Chunk(queries, max(headChunk*len(queries)/max(countQueries(queries), 1), 1)) {
-				q.jobs = append(q.jobs, localJob{layer: i, inHead: chunk})
-			}
+	next, memory := p.stages[s.index+1], scratch.pixels(s.layout.OutputPixels())
+	for block := range next.input.Blocks {
+		outputs := s.layout.Output(memory, g.sheet, g.added, &g.affine, cell, block, next.Pool)
+		outputs.Store(next.input, g.index)
+		if i := s.index + 2; i < len(p.stages) && p.stages[i].Shortcut {
+			outputs.AddTo(p.stages[i].added, p.stages[i].layout, (p.layers[i].Channels-s.Channels)/2+g.index*kernel.Lanes)
 		}
 	}
 }
 
-// run does a job, and returns its number of queries.
-func (q *localQueue) run(job *localJob, w *worker, moves []query.Move, changes []float64) (count int) {
-	t, sweeps := w.tiler, job.sweeps
-	t.begin(job.layer)
-	switch {
-	case sweeps != nil:
-		count = len(sweeps)
-	case job.inHead != nil:
-		t.answerInHead(job.inHead, changes)
-		count, sweeps = countQueries(job.inHead), t.refused
-	default:
-		for j := range q.slabs {
-			t.add(q.slabs[j].buckets[job.bucket])
-			count += countQueries(q.slabs[j].buckets[job.bucket])
+func (p *localPass) updateRunning() {
+	for _, g := range p.groups {
+		s := g.stage
+		for lane, m := range g.moments {
+			c := g.index*kernel.Lanes + lane
+			m.mean *= float64(g.Sign[lane])
+			m.blend(&p.running[s.mean+c], &p.running[s.variance+c], float64(s.layout.SheetPixels()))
 		}
-		t.answer(changes)
-		sweeps = t.refused
 	}
-	for _, move := range sweeps {
-		changes[move] = w.answer(moves[move])
+	for _, s := range p.stages {
+		s.head.blend(p.running, s.head.moments, len(p.labels))
 	}
-	return count
 }

@@ -2,6 +2,7 @@ package nn_test
 
 import (
 	"fmt"
+	"maps"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -15,7 +16,8 @@ import (
 	"github.com/zo-sah/zosah/query"
 )
 
-// shapes are quick in the naive pass. Between them they have every kind of layer, and cells of 4 to 64 pixels.
+// shapes are quick in the naive pass. Between them they have every kind of layer, sides of 4 to 128 pixels, and
+// cells of 4 to 4,096.
 var shapes = map[string]nn.Description{
 	"pooling": {Head: nn.Head{Grid: 2}, Layers: []nn.Layer{
 		{Channels: 16, Stride: 2}, {Channels: 32, Stride: 1, Pool: true}, {Channels: 16, Stride: 1},
@@ -27,6 +29,21 @@ var shapes = map[string]nn.Description{
 		{Channels: 16, Stride: 2}, {Channels: 16, Stride: 2}, {Channels: 32, Stride: 1, Shortcut: true},
 		{Channels: 16, Stride: 1}, {Channels: 32, Stride: 1, Shortcut: true},
 	}},
+	"32 down to 4": {Head: nn.Head{Grid: 2, RMS: true}, Layers: []nn.Layer{
+		{Channels: 16, Stride: 1}, {Channels: 16, Stride: 1, Pool: true}, {Channels: 32, Stride: 1, Pool: true},
+		{Channels: 32, Stride: 1, Pool: true},
+	}},
+	"24 and 12": {ImageSize: 24, Head: nn.Head{Grid: 3}, Layers: []nn.Layer{
+		{Channels: 16, Stride: 1}, {Channels: 32, Stride: 1, Pool: true}, {Channels: 16, Stride: 1},
+	}},
+	"shortcuts at 20": {ImageSize: 40, Layers: []nn.Layer{
+		{Channels: 16, Stride: 2}, {Channels: 16, Stride: 1}, {Channels: 16, Stride: 1, Shortcut: true},
+	}},
+	"shortcuts at 4": {ImageSize: 16, Head: nn.Head{Grid: 1, RMS: true}, Layers: []nn.Layer{
+		{Channels: 32, Stride: 2}, {Channels: 32, Stride: 2}, {Channels: 64, Stride: 1, Shortcut: true},
+	}},
+	"64":  {ImageSize: 64, Head: nn.Head{Grid: 4}, Layers: []nn.Layer{{Channels: 16, Stride: 1}, {Channels: 16, Stride: 2, Pool: true}}},
+	"128": {ImageSize: 128, Head: nn.Head{Grid: 2}, Layers: []nn.Layer{{Channels: 16, Stride: 1}}},
 }
 
 func shapedProblem(t testing.TB, shape string, local bool, batch int, random *rand.Rand) problem {
@@ -100,6 +117,9 @@ func TestEngineAgreesWithNaivePassUnderEveryLossAndBasis(t *testing.T) {
 		{"pooling", true, true, 19}, {"pooling", true, false, 6}, {"late pooling", true, true, 5},
 		{"shortcuts", true, true, 7}, {"shortcuts", true, false, 16},
 		{"pooling", false, false, 17}, {"late pooling", false, true, 4}, {"shortcuts", false, true, 3},
+		{"32 down to 4", true, true, 5}, {"24 and 12", true, true, 5}, {"shortcuts at 20", true, true, 3},
+		{"shortcuts at 4", true, false, 18}, {"64", true, true, 8}, {"128", true, true, 4},
+		{"32 down to 4", false, false, 4}, {"24 and 12", false, false, 6}, {"shortcuts at 4", false, false, 17},
 	} {
 		t.Run(fmt.Sprintf("%s local %t basis %t", c.shape, c.local, c.basis), func(t *testing.T) {
 			random := rand.New(rand.NewPCG(10, uint64(i)))
@@ -151,6 +171,41 @@ func everyChannel(p nn.Param, column int, step float64) (moves []query.Move) {
 		moves = append(moves, query.Move{Index: []int{p.Offset + c*p.Size/channels + column}, Step: []float64{step}})
 	}
 	return moves
+}
+
+// Training's own moves must be both right and fast, so none of them may fall back on the exact pass.
+func TestTilesAnswerTheMovesOfTraining(t *testing.T) {
+	const epsilon = 5e-3
+	for i, shape := range slices.Sorted(maps.Keys(shapes)) {
+		t.Run(shape, func(t *testing.T) {
+			random := rand.New(rand.NewPCG(15, uint64(i)))
+			p := shapedProblem(t, shape, true, 8, random)
+			p.setRandomBasis(t, random)
+			var moves []query.Move
+			for _, param := range p.net.Params() {
+				rows := param.Tensor.Shape()[0]
+				width := param.Size / rows
+				first := param.Offset + random.IntN(rows)*width + random.IntN((width+3)/4)
+				moves = append(moves, query.Move{Index: []int{first}, Step: []float64{epsilon}})
+				if param.Kind == nn.NormScale {
+					moves = append(moves, query.Move{Index: []int{first, first + rows}, Step: []float64{0.02, -0.02}})
+				} else if width > 1 {
+					moves = append(moves, query.Move{Index: []int{first, first + 1}, Step: []float64{-0.02, 0.02}})
+				}
+			}
+			p.holdToNaiveWithin1Percent(t, moves)
+			onEveryPath(t, func(t *testing.T, settings nn.EngineSettings) {
+				settings.Workers = 1
+				engine, _ := p.engine(t, settings)
+				for j, m := range moves {
+					answers(t, engine, moves[j:j+1])
+					require.Zero(t, engine.ExactMoves(), "the move at %v", m.Index)
+				}
+				answers(t, engine, []query.Move{{Index: []int{0}, Step: []float64{1e-7}}})
+				require.Equal(t, 1, engine.ExactMoves(), "a move too small for a tile")
+			})
+		})
+	}
 }
 
 func TestLongLocalMovesAreNotLinearised(t *testing.T) {

@@ -68,7 +68,7 @@ type evaluator struct {
 
 func (n *Network) newEvaluator(filters []*kernel.Filters) *evaluator {
 	e := &evaluator{
-		Network: n, filters: filters, input: kernel.NewStack(n.inputShape(1)), pooled: n.pooledStacks(1), outputs: n.passingStacks(1),
+		Network: n, filters: filters, input: kernel.NewStack(n.layers[0].inputShape(1)), pooled: n.pooledStacks(1), outputs: n.passingStacks(1),
 		zeros: map[int]*kernel.Plane{}, tiles: kernel.NewPixels(tilePixels(filters)),
 	}
 	for _, l := range n.layers {
@@ -87,7 +87,9 @@ func (n *Network) newEvaluator(filters []*kernel.Filters) *evaluator {
 
 // run leaves the logits of the first 16 images in the heads.
 func (e *evaluator) run(images []float32) {
-	loadBlock(e.input, 0, images)
+	for c := range ImageChannels {
+		loadChannel(e.input, 0, c, images)
+	}
 	input := e.input
 	for i, l := range e.layers {
 		if l.Pool {

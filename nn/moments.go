@@ -53,3 +53,10 @@ func (m *moments) blend(mean, variance *float32, count float64) {
 	toward(mean, m.mean)
 	toward(variance, m.variance*count/max(count-1, 1))
 }
+
+// blend moves a head's running statistics toward those of a batch's features. A head that does not standardise has none.
+func (h *head) blend(running []float32, features []moments, images int) {
+	for i := range features {
+		features[i].blend(&running[h.mean+i], &running[h.variance+i], float64(images))
+	}
+}

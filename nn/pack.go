@@ -3,6 +3,8 @@ package nn
 import (
 	"context"
 	"slices"
+
+	"github.com/zo-sah/zosah/nn/internal/kernel"
 )
 
 // A filterGroup is the output channels of a layer whose filters the base pass packs together.
@@ -26,12 +28,7 @@ func (b *basePass) newGroups() (groups []filterGroup) {
 
 // setPoint rounds x to float32, and brings the filters up to date.
 func (b *basePass) setPoint(ctx context.Context, x []float64) error {
-	round := func(start, end int) {
-		point := b.point[start:end]
-		for i, value := range x[start:end] {
-			point[i] = float32(value)
-		}
-	}
+	round := func(start, end int) { kernel.Narrow(b.point[start:end], x[start:], 1) }
 	return b.crew.Run(ctx, len(b.groups)+len(b.params), func(_, job int) {
 		if job < len(b.groups) {
 			g := &b.groups[job]
@@ -47,7 +44,7 @@ func (b *basePass) setPoint(ctx context.Context, x []float64) error {
 func (b *basePass) pack(g *filterGroup) {
 	weights := b.point[g.start:][:len(g.packed)]
 	if !slices.Equal(weights, g.packed) {
-		b.filters[g.layer].PackGroup(b.point[b.layers[g.layer].filters:], g.group)
+		b.filters[g.layer].PackGroup(weights, g.group)
 		copy(g.packed, weights)
 		g.rounded = false
 	}

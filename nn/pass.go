@@ -1,11 +1,13 @@
 package nn
 
 import (
+	"context"
 	"errors"
 	"fmt"
 
 	"gorgonia.org/tensor"
 
+	"github.com/zo-sah/zosah/internal/crew"
 	"github.com/zo-sah/zosah/internal/simd"
 	"github.com/zo-sah/zosah/nn/internal/kernel"
 )
@@ -43,35 +45,34 @@ func (p *plan) imageData(images *tensor.Dense) ([]float32, error) {
 	return values, nil
 }
 
-// loadBlock copies up to 16 images into a block's lanes, and zeroes the other lanes.
-func loadBlock(dst *kernel.Stack, block int, images []float32) {
+// loadImages copies a batch into a stack.
+func loadImages(c *crew.Crew, dst *kernel.Stack, images []float32) {
+	_ = c.Run(context.Background(), dst.Blocks*ImageChannels, func(_, job int) { // fails only with its context
+		block := job / ImageChannels
+		loadChannel(dst, block, job%ImageChannels, images[block*kernel.Lanes*ImageChannels*dst.Size*dst.Size:])
+	})
+}
+
+// loadChannel copies a channel of up to 16 images into a block's lanes, and zeroes the other lanes.
+func loadChannel(dst *kernel.Stack, block, c int, images []float32) {
 	size, imageValues := dst.Size, ImageChannels*dst.Size*dst.Size
 	live := min(kernel.Lanes, len(images)/imageValues)
-	for c := range ImageChannels {
-		for y := range size {
-			row := dst.Planes[c].Row(block, y)
-			if live < kernel.Lanes {
-				clear(row)
-			}
-			for lane := range live {
-				for x, value := range images[lane*imageValues+(c*size+y)*size:][:len(row)] {
-					row[x][lane] = value
-				}
-			}
+	for y := range size {
+		row := dst.Planes[c].Row(block, y)
+		if live < kernel.Lanes {
+			clear(row)
 		}
+		kernel.PackColumns(row, images[(c*size+y)*size:], imageValues, live)
 	}
 }
 
-func (p *plan) inputShape(blocks int) kernel.Shape {
-	return kernel.Shape{Channels: ImageChannels, Size: p.imageSize, Blocks: blocks, Border: true}
+// inputShape is that of what the layer's convolution reads.
+func (l *layer) inputShape(blocks int) kernel.Shape {
+	return kernel.Shape{Channels: l.inChannels, Size: l.inSize, Blocks: blocks, Border: true}
 }
 
 func (l *layer) outputShape(blocks int) kernel.Shape {
 	return kernel.Shape{Channels: l.Channels, Size: l.size, Blocks: blocks, Border: true}
-}
-
-func (l *layer) pooledShape(blocks int) kernel.Shape {
-	return kernel.Shape{Channels: l.inChannels, Size: l.inSize, Blocks: blocks, Border: true}
 }
 
 // pooledStacks returns a stack for the input of each layer that pools, and nil for the others.
@@ -79,7 +80,7 @@ func (n *Network) pooledStacks(blocks int) []*kernel.Stack {
 	stacks := make([]*kernel.Stack, len(n.layers))
 	for i := range n.layers {
 		if l := &n.layers[i]; l.Pool {
-			stacks[i] = kernel.NewStack(l.pooledShape(blocks))
+			stacks[i] = kernel.NewStack(l.inputShape(blocks))
 		}
 	}
 	return stacks

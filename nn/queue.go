@@ -60,9 +60,8 @@ func firstCoordinate(m *query.Move) int {
 	return slices.Min(m.Index)
 }
 
-// answer is [Engine.Changes] under the one global loss.
-func (q *queue) answer(ctx context.Context, e *Engine, moves []query.Move, changes []float64) error {
-	b := e.base
+func (b *basePass) answer(ctx context.Context, moves []query.Move, changes []float64, progress func(answered int)) error {
+	q := &b.queue
 	if err := q.fill(ctx, b, moves); err != nil || len(moves) == 0 {
 		return err
 	}
@@ -78,9 +77,9 @@ func (q *queue) answer(ctx context.Context, e *Engine, moves []query.Move, chang
 	return b.crew.Run(ctx, len(q.ends), func(worker, chunk int) {
 		entries := q.chunk(chunk)
 		for i := range entries {
-			changes[entries[i].move] = entries[i].answer(e.workers[worker], moves)
+			changes[entries[i].move] = entries[i].answer(b.workers[worker], moves)
 		}
-		e.progress(len(entries))
+		progress(len(entries))
 	})
 }
 

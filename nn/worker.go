@@ -12,18 +12,14 @@ import (
 //   - In the first layer that the move touches, only the moved channels change (start).
 //   - In the next, each channel changes, but by a convolution of those few inputs alone (spread).
 //   - From then on the convolution is dense (convolve).
-//
-// Under local losses each layer that the move touches is the first and the last of a sweep of its own.
 type worker struct {
 	*basePass
 	changes     []*kernel.Stack // of each layer's output
 	poolChange  []*kernel.Stack // of the input of each layer that pools
 	first, last int             // the layers of the sweep
 	started     []int           // the first one's channels that change
-	head        *headPass       // the last one's
 	edits       []edit
 	dense       *denseMove // nil until the first dense move
-	tiler       *tiler     // nil unless the losses are local
 
 	// A dense convolution leaves BatchNorm and ReLU to be applied to each block just before the next one reads it.
 	pending []kernel.Affine
@@ -33,6 +29,7 @@ type worker struct {
 
 	inputChange []kernel.Pixel // of the head, (feature, block)
 	logitChange []kernel.Pixel // (class, block)
+	squares     []kernel.Pixel // of one channel's change, by cell
 	ones        []float32      // a weight for each class
 
 	_ [64]byte // keeps the next worker off this one's cache lines
@@ -40,57 +37,35 @@ type worker struct {
 
 func newWorker(b *basePass) *worker {
 	const line = 8 // elements that fill a cache line of their own
-	w := &worker{
-		basePass: b, changes: b.passingStacks(b.blocks), poolChange: b.pooledStacks(b.blocks),
+	return &worker{
+		basePass: b, last: len(b.layers) - 1, changes: b.passingStacks(b.blocks), poolChange: b.pooledStacks(b.blocks),
 		started: make([]int, 0, line), edits: make([]edit, 0, line),
 		pending: make([]kernel.Affine, 0, b.mostChannels()), sums: make([]kernel.Sums, b.mostChannels()),
 		scratch:     b.newScratch(),
-		inputChange: kernel.NewPixels(b.mostFeatures() * b.blocks), logitChange: kernel.NewPixels(b.passes[0].matrix.PaddedRows() * b.blocks),
-		ones: slices.Repeat([]float32{1}, b.classes),
+		inputChange: kernel.NewPixels(b.head.features * b.blocks), logitChange: kernel.NewPixels(b.head.matrix.PaddedRows() * b.blocks),
+		squares: kernel.NewPixels(b.head.cells), ones: slices.Repeat([]float32{1}, b.classes),
 	}
-	if b.local {
-		w.tiler = newTiler(b)
-	}
-	return w
 }
 
 // answer returns the change of the loss under a valid move.
-func (w *worker) answer(m query.Move) (change float64) {
+func (w *worker) answer(m query.Move) float64 {
 	if m.Dense() {
 		return w.answerDense(m.Step)
 	}
-	w.edits = w.edits[:0]
-	for i, index := range m.Index {
-		count := len(w.edits)
-		w.edits = append(w.edits, edit{})
-		e := &w.edits[count]
-		if w.locateInto(e, index, m.Step[i]); w.adopted != nil && e.kind == ConvWeight && e.column >= w.axes(e.layer) {
-			w.edits = w.edits[:count]
-		}
+	if w.edits = w.editsOf(w.edits, m); len(w.edits) == 0 {
+		return 0
 	}
-	if len(w.edits) > 1 {
-		slices.SortStableFunc(w.edits, func(a, b edit) int { return a.stage() - b.stage() })
-	}
-	for rest := w.edits; len(rest) > 0; {
-		last := len(w.layers) - 1
-		if w.local {
-			last = rest[0].layer
-		}
-		var own []edit
-		own, rest = splitEdits(w.sweep(last, rest), 2*last+1)
-		change += w.lossChange(own)
-	}
-	return change
+	return w.lossChange(w.sweep(w.edits))
 }
 
-func (w *worker) begin(first, last int) {
-	w.first, w.last, w.head, w.started, w.pending = first, last, w.headOf(last), w.started[:0], w.pending[:0]
+func (w *worker) begin(first int) {
+	w.first, w.started, w.pending = first, w.started[:0], w.pending[:0]
 }
 
-// sweep takes sorted edits through the layers up to last, and returns those that come after.
-func (w *worker) sweep(last int, edits []edit) (rest []edit) {
-	w.begin((edits[0].stage()+1)/2, last)
-	for i := w.first; i <= last; i++ {
+// sweep takes sorted edits through the layers, and returns those of the head.
+func (w *worker) sweep(edits []edit) (rest []edit) {
+	w.begin((edits[0].stage() + 1) / 2)
+	for i := w.first; i <= w.last; i++ {
 		var own []edit
 		own, edits = splitEdits(edits, 2*i)
 		switch i - w.first {

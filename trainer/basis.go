@@ -98,14 +98,18 @@ func (c *chooser) axes() (axes []int) {
 // inBasis lets an estimator work along the axes, while the update stays in the weights.
 type inBasis struct {
 	zo.Estimator
-	basis *runBasis
-	point []float64 // along the axes; nil if the estimator does not read it
+	basis   *runBasis
+	workers *int      // the stepper's
+	point   []float64 // along the axes; nil if the estimator does not read it
 }
 
 func (e *inBasis) Direction(ctx context.Context, objective zo.Objective, x []float64, value float64, direction []float64) error {
 	if e.point != nil {
 		e.basis.tracker.ToAxes(e.point, x)
 		x = e.point
+	}
+	if shared, ok := e.Estimator.(interface{ SetWorkers(int) }); ok {
+		shared.SetWorkers(*e.workers)
 	}
 	err := e.Estimator.Direction(ctx, objective, x, value, direction)
 	if err == nil {

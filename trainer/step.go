@@ -54,7 +54,7 @@ func (t *stepper) resetEstimator() (err error) {
 	if t.Estimator, err = t.chooser.newEstimator(t.settings); err != nil || !t.settings.principal() {
 		return err
 	}
-	wrapped := &inBasis{Estimator: t.Estimator, basis: &t.basis}
+	wrapped := &inBasis{Estimator: t.Estimator, basis: &t.basis, workers: &t.Workers}
 	if t.settings.reusesPoints() {
 		wrapped.point = make([]float64, len(t.X))
 	}

@@ -40,6 +40,9 @@ func (c *Crew) Run(ctx context.Context, jobs int, do func(worker, job int)) erro
 	if jobs == 0 {
 		return ctx.Err()
 	}
+	if m := meter.Load(); m != nil {
+		return m.run(ctx, jobs, do)
+	}
 	r := &round{ctx: ctx, jobs: int64(jobs), do: do, finished: make(chan struct{})}
 	c.current.Store(r)
 	for worker := 1; worker < min(c.Size(), jobs); worker++ {
@@ -53,6 +56,20 @@ func (c *Crew) Run(ctx context.Context, jobs int, do func(worker, job int)) erro
 	}
 	c.current.Store(nil)
 	return ctx.Err()
+}
+
+// leastShare is the shortest stretch of a plain loop that is worth a worker.
+const leastShare = 1 << 13
+
+// Share cuts the numbers up to n into a stretch for each worker, and does them all. A nil crew is the caller alone, who
+// then allocates nothing: that is why the state is passed apart from the function.
+func Share[State any](c *Crew, n int, state State, do func(state State, from, to int)) {
+	if c == nil || min(c.Size(), n/leastShare) <= 1 {
+		do(state, 0, n)
+		return
+	}
+	shares := min(c.Size(), n/leastShare)
+	_ = c.Run(context.Background(), shares, func(_, i int) { do(state, n*i/shares, n*(i+1)/shares) }) // fails only with its context
 }
 
 func (c *Crew) help(worker int) {

@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/stretchr/testify/require"
 )
@@ -56,4 +57,28 @@ func TestCrewStopsWithItsContext(t *testing.T) {
 	})
 	require.ErrorIs(t, err, context.Canceled)
 	require.LessOrEqual(t, runs.Load(), int32(3))
+}
+
+func TestShareCoversEachNumberOnce(t *testing.T) {
+	for _, c := range []*Crew{nil, New(1), New(5)} {
+		visits := make([]int, 3*leastShare+1)
+		Share(c, len(visits), visits, func(visits []int, from, to int) {
+			for i := from; i < to; i++ {
+				visits[i]++
+			}
+		})
+		require.Equal(t, slices.Repeat([]int{1}, len(visits)), visits)
+	}
+}
+
+func TestSpanIsSerialTimeAndEachRoundsLongestJob(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		work, span := Measure(func() {
+			time.Sleep(10 * time.Second)
+			for range 2 {
+				require.NoError(t, New(8).Run(t.Context(), 4, func(_, job int) { time.Sleep(time.Duration(job) * time.Second) }))
+			}
+		})
+		require.Equal(t, []time.Duration{22 * time.Second, 16 * time.Second}, []time.Duration{work, span})
+	})
 }

@@ -1,14 +1,15 @@
 package loop
 
 import (
-	"math"
+	"context"
 	"slices"
-	"sync"
 	"sync/atomic"
+
+	"github.com/zo-sah/zosah/internal/crew"
 )
 
 // leastShare is the fewest weights that are worth a goroutine of their own in an update.
-const leastShare = 1 << 16
+const leastShare = 1 << 14
 
 // A Group is a stretch of weights that share a rate.
 type Group struct {
@@ -33,6 +34,8 @@ type SGD struct {
 	X, Velocity []float64
 	// Previous is X before the latest update.
 	Previous []float64
+
+	crew *crew.Crew
 }
 
 // StartAt takes over a point and its velocity, which may be nil.
@@ -51,7 +54,7 @@ func (o *SGD) Update(direction []float64, rate float64) bool {
 	}
 	var escaped atomic.Bool
 	shares := max(min(o.Workers, trained/leastShare), 1)
-	updateShare := func(share int) {
+	updateShare := func(_, share int) {
 		for _, g := range o.Groups {
 			from, to := g.Offset+g.Size*share/shares, g.Offset+g.Size*(share+1)/shares
 			if !o.updateStretch(from, to, direction, rate*g.RateFactor) {
@@ -59,12 +62,10 @@ func (o *SGD) Update(direction []float64, rate float64) bool {
 			}
 		}
 	}
-	var others sync.WaitGroup
-	for share := 1; share < shares; share++ {
-		others.Go(func() { updateShare(share) })
+	if o.crew == nil || o.crew.Size() != max(o.Workers, 1) {
+		o.crew = crew.New(max(o.Workers, 1))
 	}
-	updateShare(0)
-	others.Wait()
+	_ = o.crew.Run(context.Background(), shares, updateShare) // fails only with its context
 	o.X, o.Previous = o.Previous, o.X
 	return !escaped.Load()
 }
@@ -75,9 +76,9 @@ func (o *SGD) updateStretch(from, to int, direction []float64, rate float64) (fi
 	next, velocity, direction := o.Previous[from:to], o.Velocity[from:to], direction[from:to]
 	fits = true
 	for i, w := range o.X[from:to] {
-		velocity[i] = momentum*velocity[i] + direction[i] + decay*w
-		next[i] = w - rate*velocity[i]
-		if !(math.Abs(next[i]) <= limit) {
+		v := momentum*velocity[i] + direction[i] + decay*w
+		w -= rate * v
+		if velocity[i], next[i] = v, w; !(w <= limit && w >= -limit) {
 			fits = false
 		}
 	}

@@ -67,7 +67,7 @@ func refreshed(ctx context.Context, c *crew.Crew, old *axes, sample, filters mat
 	a, fresh, rounds := &axes{covariance: covariance}, float32(1-covarianceMemory), laterRounds
 	if old == nil {
 		a.vectors, fresh, rounds = newMatrix(count, sample.columns), 1, firstRounds
-		a.vectors.orthonormalize(random)
+		a.vectors.orthonormalize(c, random)
 	} else {
 		a.vectors = old.vectors
 	}
@@ -91,7 +91,7 @@ func refreshed(ctx context.Context, c *crew.Crew, old *axes, sample, filters mat
 			blas32.Scal(1/mean, vector(next.row(k)))
 			blas32.Axpy(iterationShift, vector(a.vectors.row(k)), vector(next.row(k)))
 		}
-		next.orthonormalize(random)
+		next.orthonormalize(c, random)
 		a.vectors = next
 	}
 	return a, a.measure(ctx, c, filters, mean)

@@ -3,7 +3,6 @@ package principal
 import (
 	"context"
 	"math"
-	"math/rand/v2"
 
 	"gonum.org/v1/gonum/blas/blas32"
 
@@ -47,14 +46,48 @@ func (m matrix) transposed() matrix {
 }
 
 func (m matrix) transposeInto(t matrix) {
-	values, stride := kernel.Values(t.pixels), kernel.Lanes*t.stride()
-	for block := range m.blocks() { // 16 columns at a time, whose 16 rows of t then stay in cache
-		for i := range m.rows {
-			for j, value := range &m.pixels[i*m.stride()+block] {
-				values[(block*kernel.Lanes+j)*stride+i] = value
-			}
-		}
+	for strip := range m.strips() {
+		m.transposeStrip(t, strip)
 	}
+}
+
+// transposeStrip sets the columns of t that are one strip of m's rows.
+func (m matrix) transposeStrip(t matrix, strip int) {
+	for first := strip * stripRows; first < min((strip+1)*stripRows, m.rows); first += kernel.Lanes {
+		kernel.Transpose(t.pixels[first/kernel.Lanes:], t.stride(), kernel.Values(m.pixels[first*m.stride():]), kernel.Lanes*m.stride(), kernel.Lanes*m.blocks())
+	}
+}
+
+// stripMatrix returns one strip as a matrix that shares its memory.
+func (m matrix) stripMatrix(i int) matrix {
+	return matrix{min(stripRows, m.rows-i*stripRows), m.columns, m.strip(i)}
+}
+
+func identity(n int) matrix {
+	m := newMatrix(n, n)
+	for i := range n {
+		m.row(i)[i] = 1
+	}
+	return m
+}
+
+// scaleAndShift sets a square matrix to factor times itself, plus shift times the identity.
+func (m matrix) scaleAndShift(factor, shift float32) {
+	for i := range m.rows {
+		blas32.Scal(factor, vector(m.row(i)))
+		m.row(i)[i] += shift
+	}
+}
+
+// times sets dst to the first strip of m times b. It packs that strip into left.
+func (m matrix) times(dst matrix, left *kernel.Matrix, b matrix) {
+	left.PackRows(m.pixels, m.stride())
+	left.MultiplyFirst(dst.pixels, b.pixels, b.stride(), b.blocks())
+}
+
+// run is [crew.Crew.Run] for work too short to need cancelling.
+func run(c *crew.Crew, jobs int, do func(job int)) {
+	_ = c.Run(context.Background(), jobs, func(_, job int) { do(job) }) // fails only with its context
 }
 
 // packed returns room for one strip of m as the left factor of a product.
@@ -95,24 +128,24 @@ func dot(a, b []float32) float32 { return blas32.Dot(vector(a), vector(b)) }
 
 func length(a []float32) float32 { return float32(math.Sqrt(float64(dot(a, a)))) }
 
-// orthonormalize makes each row orthogonal to those before it, and of length 1 (Gram and Schmidt). A row that they
-// already span gives way to a random one.
-func (m matrix) orthonormalize(random *rand.Rand) {
-	const sound, lost = 0.01, 1e-6 // the part of its length that a row keeps
+// squares returns the sum of the squares of the entries.
+func (m matrix) squares() (sum float64) {
 	for i := range m.rows {
-		for row, kept := m.row(i), float32(0); !(kept > sound); {
-			before := length(row)
-			for j := range i {
-				blas32.Axpy(-dot(m.row(j), row), vector(m.row(j)), vector(row))
-			}
-			after := length(row)
-			if kept = after / before; kept > lost {
-				blas32.Scal(1/after, vector(row))
-				continue
-			}
-			for j := range row {
-				row[j] = float32(random.NormFloat64())
-			}
-		}
+		sum += float64(dot(m.row(i), m.row(i)))
+	}
+	return sum
+}
+
+// narrowRows sets the rows from those of src, which are stride apart.
+func (m matrix) narrowRows(src []float64, stride int) {
+	for i := range m.rows {
+		kernel.Narrow(m.row(i), src[i*stride:], 1)
+	}
+}
+
+// widenRows is the inverse of narrowRows.
+func (m matrix) widenRows(dst []float64, stride int) {
+	for i := range m.rows {
+		kernel.Widen(dst[i*stride:], m.row(i))
 	}
 }

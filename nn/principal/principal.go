@@ -3,7 +3,6 @@
 package principal
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"math/rand/v2"
@@ -97,27 +96,20 @@ func (t *Tracker) Refresh(ctx context.Context, x []float64, images *tensor.Dense
 	if err := t.runForward(ctx, x, images); err != nil {
 		return err
 	}
-	next, errs, seed := make([]*axes, len(t.layers)), make([]error, len(t.layers)), random.Uint64()
-	err := t.crew.Run(ctx, len(t.layers), func(_, job int) {
-		if i := len(t.layers) - 1 - job; t.layers[i].count > 0 { // the dearest first
-			next[i], errs[i] = t.refreshLayer(ctx, i, x, rand.New(rand.NewPCG(seed, uint64(i))))
+	next := make([]*axes, len(t.layers))
+	for i, l := range t.layers {
+		if l.count == 0 {
+			continue
 		}
-	})
-	if err := cmp.Or(err, cmp.Or(errs...)); err != nil {
-		return err
+		filters := newMatrix(l.channels, l.patch)
+		filters.narrowRows(x[l.filters.Offset:], l.patch)
+		sample := patches(t.engine.Input(i), t.network.Layers()[i].Stride, random)
+		var err error
+		if next[i], err = refreshed(ctx, t.crew, l.axes, sample, filters, l.count, random); err != nil {
+			return err
+		}
 	}
 	return t.adopt(next)
-}
-
-// refreshLayer shares its products out once more, since one layer may have most of the work.
-func (t *Tracker) refreshLayer(ctx context.Context, i int, x []float64, random *rand.Rand) (*axes, error) {
-	l := &t.layers[i]
-	filters := newMatrix(l.channels, l.patch)
-	for c := range l.channels {
-		narrow(filters.row(c), x[l.filters.Offset+c*l.patch:])
-	}
-	sample := patches(t.engine.Input(i), t.network.Layers()[i].Stride, random)
-	return refreshed(ctx, crew.New(t.crew.Size()), l.axes, sample, filters, l.count, random)
 }
 
 func (t *Tracker) runForward(ctx context.Context, x []float64, images *tensor.Dense) error {
@@ -200,7 +192,7 @@ func (t *Tracker) ToAxes(dst, x []float64) {
 }
 
 func (t *Tracker) eachStrip(do func(s *strip, l *layer, start int)) {
-	_ = t.crew.Run(context.Background(), len(t.strips), func(_, i int) { // fails only with its context
+	run(t.crew, len(t.strips), func(i int) {
 		s := &t.strips[i]
 		l := &t.layers[s.layer]
 		do(s, l, l.filters.Offset+s.first*l.patch)
@@ -209,25 +201,7 @@ func (t *Tracker) eachStrip(do func(s *strip, l *layer, start int)) {
 
 // translate multiplies the rows of src, which are patch apart, by a matrix. in, packed and out are scratch.
 func translate(dst, src []float64, patch int, out, in matrix, packed *kernel.Matrix, by matrix) {
-	for c := range in.rows {
-		narrow(in.row(c), src[c*patch:])
-	}
-	packed.PackRows(in.pixels, in.stride())
-	packed.MultiplyFirst(out.pixels, by.pixels, by.stride(), by.blocks())
-	for c := range out.rows {
-		widen(dst[c*patch:], out.row(c))
-	}
-}
-
-func widen(dst []float64, src []float32) {
-	dst = dst[:len(src)]
-	for i, value := range src {
-		dst[i] = float64(value)
-	}
-}
-
-func narrow(dst []float32, src []float64) {
-	for i, value := range src[:len(dst)] {
-		dst[i] = float32(value)
-	}
+	in.narrowRows(src, patch)
+	in.times(out, packed, by)
+	out.widenRows(dst, patch)
 }

@@ -5,9 +5,8 @@ import (
 	"math"
 
 	"gonum.org/v1/gonum/blas/blas32"
-	"gonum.org/v1/gonum/mat"
-	"gonum.org/v1/gonum/stat"
 
+	"github.com/zo-sah/zosah/internal/crew"
 	"github.com/zo-sah/zosah/nn/internal/kernel"
 )
 
@@ -26,23 +25,21 @@ const (
 //	root = (moment/mean eigenvalue + momentDamping)^-1/2, scaled to keep the direction's mean square
 //	G = root*G
 type whitener struct {
-	moment, root matrix // (channel, channel)
-	packedRoot   *kernel.Matrix
+	moment, root matrix           // (channel, channel)
+	packedRoot   []*kernel.Matrix // by strip
 
 	// Scratch.
 	direction, transposed, whitened, outer matrix
-	packedDirection                        *kernel.Matrix
+	packedDirection                        []*kernel.Matrix
 }
 
 func newWhitener(channels, axes int) *whitener {
 	w := &whitener{
-		moment: newMatrix(channels, channels), root: newMatrix(channels, channels), outer: newMatrix(channels, channels),
+		moment: newMatrix(channels, channels), root: identity(channels), outer: newMatrix(channels, channels),
 		direction: newMatrix(channels, axes), whitened: newMatrix(channels, axes), transposed: newMatrix(axes, channels),
 	}
-	w.packedRoot = kernel.NewMatrix(channels, kernel.Lanes*w.root.blocks())
-	w.packedDirection = kernel.NewMatrix(channels, kernel.Lanes*w.direction.blocks())
-	for c := range channels {
-		w.root.row(c)[c] = 1
+	for range w.root.strips() {
+		w.packedRoot, w.packedDirection = append(w.packedRoot, w.root.packed()), append(w.packedDirection, w.direction.packed())
 	}
 	w.packRoot()
 	return w
@@ -59,70 +56,87 @@ func (t *Tracker) StartWhitening() {
 
 // Whiten decorrelates the filters of a step's direction in the basis, in place. It must see each step once.
 func (t *Tracker) Whiten(direction []float64, step int) {
-	_ = t.crew.Run(context.Background(), len(t.layers), func(_, job int) { // fails only with its context
-		if l := &t.layers[len(t.layers)-1-job]; l.whitener != nil { // the dearest first
-			l.whitener.whiten(direction[l.filters.Offset:], l.patch, step)
+	for _, l := range t.layers {
+		if l.whitener != nil {
+			l.whitener.whiten(t.crew, direction[l.filters.Offset:], l.patch, step)
 		}
-	})
+	}
 }
 
 // whiten works on rows that are patch apart.
-func (w *whitener) whiten(rows []float64, patch, step int) {
-	g := w.direction
-	for c := range g.rows {
-		narrow(g.row(c), rows[c*patch:])
-	}
-	if step%momentInterval == 0 {
-		w.observe()
+func (w *whitener) whiten(c *crew.Crew, rows []float64, patch, step int) {
+	strips, observes := w.direction.strips(), step%momentInterval == 0
+	run(c, strips, func(strip int) {
+		w.direction.stripMatrix(strip).narrowRows(rows[strip*stripRows*patch:], patch)
+		if observes {
+			w.direction.transposeStrip(w.transposed, strip)
+		}
+	})
+	if observes {
+		run(c, strips, w.observe)
 	}
 	if step%rootInterval == 0 && step > 0 {
-		w.takeRoot()
+		w.takeRoot(c)
 	}
-	w.packedRoot.MultiplyFirst(w.whitened.pixels, g.pixels, g.stride(), g.blocks())
-	for c := range g.rows {
-		widen(rows[c*patch:], w.whitened.row(c))
-	}
+	run(c, strips, func(strip int) {
+		w.packedRoot[strip].MultiplyFirst(w.whitened.strip(strip), w.direction.pixels, w.direction.stride(), w.direction.blocks())
+		w.whitened.stripMatrix(strip).widenRows(rows[strip*stripRows*patch:], patch)
+	})
 }
 
-func (w *whitener) observe() {
-	w.direction.transposeInto(w.transposed)
-	w.packedDirection.PackRows(w.direction.pixels, w.direction.stride())
-	w.packedDirection.MultiplyFirst(w.outer.pixels, w.transposed.pixels, w.transposed.stride(), w.transposed.blocks())
-	for c := range w.moment.rows {
-		blas32.Scal(momentMemory, vector(w.moment.row(c)))
-		blas32.Axpy(1, vector(w.outer.row(c)), vector(w.moment.row(c)))
+func (w *whitener) observe(strip int) {
+	outer, moment := w.outer.stripMatrix(strip), w.moment.stripMatrix(strip)
+	w.direction.stripMatrix(strip).times(outer, w.packedDirection[strip], w.transposed)
+	for c := range moment.rows {
+		blas32.Scal(momentMemory, vector(moment.row(c)))
+		blas32.Axpy(1, vector(outer.row(c)), vector(moment.row(c)))
 	}
 }
 
 // takeRoot keeps the old root if the moment is zero or not finite.
-func (w *whitener) takeRoot() {
-	n := w.moment.rows
-	moment := mat.NewSymDense(n, nil)
-	for c := range n {
-		widen(moment.RawSymmetric().Data[c*n:], w.moment.row(c))
+func (w *whitener) takeRoot(c *crew.Crew) {
+	n, mean := w.moment.rows, 0.0
+	for i := range n {
+		mean += float64(w.moment.row(i)[i]) / float64(n)
 	}
-	mean := moment.Trace() / float64(n)
-	var eigen mat.EigenSym
-	if !(mean > 0 && mean < math.MaxFloat32) || !eigen.Factorize(moment, true) {
+	if !(mean > 1e-30 && mean < math.MaxFloat32) {
 		return
 	}
-	values, kept := eigen.Values(nil), make([]float64, n)
-	for k := range values {
-		values[k] = max(values[k]/mean, 0)
-		kept[k] = values[k] / (values[k] + momentDamping)
-	}
-	meanKept := stat.Mean(kept, nil)
-	var half, root mat.Dense
-	eigen.VectorsTo(&half)
-	for k, value := range values {
-		values[k] = math.Pow((value+momentDamping)*meanKept, -0.25)
-	}
-	half.Apply(func(_, k int, entry float64) float64 { return entry * values[k] }, &half)
-	root.Mul(&half, half.T())
-	for c := range n {
-		narrow(w.root.row(c), root.RawRowView(c))
-	}
+	damped := newMatrix(n, n)
+	copy(damped.pixels, w.moment.pixels)
+	damped.scaleAndShift(float32(1/mean), momentDamping)
+	w.root = inverseRoot(c, damped, momentDamping)
+	// Along an eigenvector of value v, the root keeps v/(v + damping) of the direction's square.
+	kept := 1 - momentDamping*w.root.squares()/float64(n)
+	w.root.scaleAndShift(float32(1/math.Sqrt(kept)), 0)
 	w.packRoot()
 }
 
-func (w *whitener) packRoot() { w.packedRoot.PackRows(w.root.pixels, w.root.stride()) }
+func (w *whitener) packRoot() {
+	for strip, packed := range w.packedRoot {
+		packed.PackRows(w.root.strip(strip), w.root.stride())
+	}
+}
+
+// inverseRoot returns the inverse square root of a symmetric matrix, which it spoils. No eigenvalue is under least.
+//
+// It is the coupled Newton–Schulz iteration (Higham, Functions of Matrices, 6.35), which needs only products. The square
+// roots of z*y's eigenvalues lie between low and 1, and each round is stretched to suit that (Chen and Chow, 2014).
+func inverseRoot(c *crew.Crew, y matrix, least float64) matrix {
+	times := func(a, b matrix) matrix {
+		p, _ := product(context.Background(), c, a, b, false) // fails only with its context
+		return p
+	}
+	bound := math.Sqrt(y.squares()) // of the eigenvalues
+	y.scaleAndShift(float32(1/bound), 0)
+	z := identity(y.rows)
+	for low := math.Sqrt(least / bound); low < 0.999; {
+		stretch := math.Sqrt(3 / (1 + low + low*low))
+		t := times(z, y)
+		t.scaleAndShift(float32(-stretch*stretch*stretch/2), float32(3*stretch/2))
+		y, z = times(y, t), times(t, z)
+		low *= stretch * (3 - stretch*stretch*low*low) / 2
+	}
+	z.scaleAndShift(float32(1/math.Sqrt(bound)), 0)
+	return z
+}

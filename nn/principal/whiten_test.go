@@ -8,6 +8,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/zo-sah/zosah/internal/crew"
 )
 
 const testChannels, testAxes, testPatch = 48, 101, 108
@@ -30,7 +32,7 @@ func TestWhiteningShrinksWhatFiltersShareAndKeepsTheLength(t *testing.T) {
 	for step := range 4 * rootInterval {
 		given := sharedDirection(random)
 		got := slices.Clone(given)
-		w.whiten(got, testPatch, step)
+		w.whiten(crew.New(2), got, testPatch, step)
 		if step < rootInterval {
 			require.True(t, floats.EqualApprox(given, got, 1e-6), "without a root the direction stays")
 		}
@@ -52,7 +54,27 @@ func TestWhiteningShrinksWhatFiltersShareAndKeepsTheLength(t *testing.T) {
 func TestAMomentThatIsZeroOrOverflowsKeepsTheRoot(t *testing.T) {
 	for _, value := range []float64{0, 1e30, math.NaN()} {
 		w := newWhitener(testChannels, testAxes)
-		w.whiten(slices.Repeat([]float64{value}, testChannels*testPatch), testPatch, rootInterval)
+		w.whiten(crew.New(2), slices.Repeat([]float64{value}, testChannels*testPatch), testPatch, rootInterval)
 		require.Equal(t, newWhitener(testChannels, testAxes).root, w.root)
+	}
+}
+
+func TestInverseRootOfAnIllConditionedMatrix(t *testing.T) {
+	const n, least = 80, 0.1
+	random, c := rand.New(rand.NewPCG(2, 2)), crew.New(2)
+	vectors := newMatrix(n, n)
+	vectors.orthonormalize(c, random)
+	withValues := func(power float64) matrix {
+		scaled := vectors.transposed()
+		for i := range n * n {
+			scaled.row(i / n)[i%n] *= float32(math.Pow(least+500*math.Pow(0.8, float64(i%n)), power))
+		}
+		m, err := product(t.Context(), c, scaled, vectors, false)
+		require.NoError(t, err)
+		return m
+	}
+	got, want := inverseRoot(c, withValues(1), least), withValues(-0.5)
+	for i := range n {
+		require.InDeltaSlice(t, want.row(i), got.row(i), 5e-3)
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"math"
 
+	"github.com/zo-sah/zosah/internal/crew"
 	"github.com/zo-sah/zosah/internal/scratch"
 	"github.com/zo-sah/zosah/query"
 	"github.com/zo-sah/zosah/zo/internal/draw"
@@ -113,7 +114,7 @@ func (s *estimator) Direction(ctx context.Context, objective query.Objective, x 
 	if err := s.ask(ctx, objective, s.Queries(s.step, len(s.indices))); err != nil {
 		return err
 	}
-	clear(direction)
+	crew.Share(s.crew, len(direction), direction, func(direction []float64, from, to int) { clear(direction[from:to]) })
 	switch {
 	case s.pool != nil && s.phase() > 0:
 		s.applyInverses(direction)
@@ -135,10 +136,16 @@ func (s *estimator) Direction(ctx context.Context, objective query.Objective, x 
 
 // applyInverses is a step that reads no earlier one, and so needs no record.
 func (s *estimator) applyInverses(direction []float64) {
-	probes, epsilon := s.changes[:len(s.indices)], s.forward[0]
-	for j, inverse := range s.inverses {
-		s.scatter(direction, j, inverse.times(unbiased(pairAt(probes, j).scaled(1/epsilon), s.hessians[j], epsilon)))
+	type step struct {
+		*estimator
+		direction []float64
 	}
+	crew.Share(s.crew, len(s.inverses), step{s, direction}, func(s step, from, to int) {
+		probes, epsilon := s.changes[:len(s.indices)], s.forward[0]
+		for j := from; j < to; j++ {
+			s.scatter(s.direction, j, s.inverses[j].times(unbiased(pairAt(probes, j).scaled(1/epsilon), s.hessians[j], epsilon)))
+		}
+	})
 }
 
 // plan lays out the period's moves: the forward probes, then a backward point on each axis, then a corner for each pair.

@@ -6,7 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"sync/atomic"
 
+	"github.com/zo-sah/zosah/internal/crew"
 	"github.com/zo-sah/zosah/internal/scratch"
 	"github.com/zo-sah/zosah/query"
 	"github.com/zo-sah/zosah/zo/internal/draw"
@@ -46,6 +48,8 @@ type subspace struct {
 	moves   []query.Move // the forward probe of each coordinate comes first
 	changes []float64
 	forward [1]float64
+	crew    *crew.Crew   // or nil
+	broken  *atomic.Bool // an answer was not finite
 	seen    []bool
 	random  draw.Generator
 }
@@ -116,12 +120,27 @@ func (s *subspace) planAxes(moves []query.Move, step []float64) {
 	}
 }
 
+// SetWorkers lets so many goroutines share the arithmetic of a step, in place of one. It changes no result.
+func (s *subspace) SetWorkers(workers int) {
+	if s.crew == nil || s.crew.Size() != crew.Workers(workers) {
+		s.crew = crew.New(workers)
+	}
+}
+
 // ask queries the first count moves.
 func (s *subspace) ask(ctx context.Context, objective query.Objective, count int) error {
 	if err := objective.Changes(ctx, s.moves[:count], s.changes[:count]); err != nil {
 		return err
 	}
-	if !numeric.AllFinite(s.changes[:count]) {
+	if s.broken == nil {
+		s.broken = new(atomic.Bool)
+	}
+	crew.Share(s.crew, count, s, func(s *subspace, from, to int) {
+		if !numeric.AllFinite(s.changes[from:to]) {
+			s.broken.Store(true)
+		}
+	})
+	if s.broken.Swap(false) {
 		return fmt.Errorf("%w near the current point", numeric.ErrNotFinite)
 	}
 	return nil

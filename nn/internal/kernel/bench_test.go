@@ -80,7 +80,7 @@ func BenchmarkKernel(b *testing.B) {
 	run("pool", values*6, func() { Pool(pooled, src, nil, base, Affine{1, 1, 1}) })
 
 	const classes = 10
-	for _, tile := range []Tile{{8, 2, 32}, {16, 4, 32}, {32, 4, 32}} {
+	for _, tile := range []Layout{{4, 1, 32}, {8, 2, 32}, {16, 4, 32}, {32, 4, 32}} {
 		benchmarkTile(tile, classes, random, func(name string, operations int, kernel func()) {
 			run(fmt.Sprintf("%s-%dx%[2]d", name, tile.Size), operations, kernel)
 		})
@@ -90,7 +90,7 @@ func BenchmarkKernel(b *testing.B) {
 	run("softmax", blocks*Lanes*(10*classes+9), func() { softmax.Change(column, pooled, 0) })
 }
 
-func benchmarkTile(t Tile, classes int, random *rand.Rand, run func(name string, operations int, kernel func())) {
+func benchmarkTile(t Layout, classes int, random *rand.Rand, run func(name string, operations int, kernel func())) {
 	noise := func(n int) []Pixel {
 		pixels := NewPixels(n)
 		for i := range Values(pixels) {
@@ -98,14 +98,24 @@ func benchmarkTile(t Tile, classes int, random *rand.Rand, run func(name string,
 		}
 		return pixels
 	}
-	sheet, z, directions, sums := noise(t.SheetPixels()), noise(t.SheetPixels()), noise(t.DirectionPixels()), noise(TileRows*t.RowPixels())
+	sheet, added, directions, sums := noise(t.SheetPixels()), noise(t.SheetPixels()), noise(t.SheetPixels()), noise(TileRows*t.RowPixels())
 	var crosses [TileRows]Pixel
-	lines, pixels, cells := new(Lines), TileRows*t.SheetPixels()*Lanes, t.RowPixels()*Lanes
-	run("cross", pixels, func() { t.Cross(&crosses, sheet, directions) })
-	run("rectify", 3*pixels, func() { t.Rectify(sums, sheet, nil, directions, lines) })
-	run("rectify-shortcut", 4*pixels, func() { t.Rectify(sums, sheet, z, directions, lines) })
-	base, deviations, outcome := t.NewCellBases(), noise(t.Cells()), new(Outcome)
-	run("standardize", 11*cells, func() { t.Standardize(sums, base, deviations, 1, outcome) })
+	lines, pixels, cells := NewLines(), TileRows*t.SheetPixels()*Lanes, t.RowPixels()*Lanes
+	rectify := func(added []Pixel, squared bool) func() {
+		return func() {
+			for cell := range t.Cells() {
+				t.Rectify(sums, sheet, added, directions, lines, TileRows, cell, squared)
+			}
+		}
+	}
+	run("cross", pixels, func() { Cross(&crosses, sheet, directions) })
+	run("rectify", 4*pixels, rectify(nil, false))
+	run("rectify-squared", 4*pixels, rectify(nil, true))
+	run("rectify-shortcut", 5*pixels, rectify(added, false))
+	for name, p := range map[string]Pooling{"standardize": {Epsilon: 1}, "standardize-roots": {Root: true, Epsilon: 1}} {
+		bases, deviations, outcome := t.NewCellBases(p), noise(t.Cells()), new(Outcome)
+		run(name, 10*cells, func() { t.Standardize(outcome, sums, &zeroPixel, bases, deviations, p) })
+	}
 	head, probabilities := NewTileHead(t, classes), NewSoftmax(t.Images, classes).TileProbabilities(nil)
 	run("tile-loss", classes*(cells+3*t.Images*Lanes), func() { head.Loss(&crosses[0], sums, probabilities, Short) })
 }

@@ -90,3 +90,24 @@ func SumCells(dst []Pixel, stride int, src *Plane, block, grid int) {
 		}
 	}
 }
+
+// SumCellProducts is [SumCells] of the product of two planes of one shape.
+func SumCellProducts(dst []Pixel, stride int, a, b *Plane, block, grid int) {
+	v, w := a.cells(grid), b.cells(grid)
+	if a.mustMatch(b); v.skip != w.skip {
+		panic("kernel: planes of different shapes")
+	}
+	for cell := range v.count() {
+		sum := &dst[cell*stride]
+		if simd.Current() != simd.Go {
+			sumCellProductsVector(&sum[0], v.corner(block, cell), v.side, v.skip, w.corner(block, cell))
+			continue
+		}
+		*sum = Pixel{}
+		for i := range v.area {
+			for lane, value := range v.pixel(block, cell, i) {
+				sum[lane] += value * w.pixel(block, cell, i)[lane]
+			}
+		}
+	}
+}

@@ -1,7 +1,7 @@
 package kernel
 
 import (
-	"slices"
+	"sync"
 
 	"github.com/zo-sah/zosah/internal/simd"
 )
@@ -11,17 +11,19 @@ type Filters struct {
 	*scheme
 	inputs, outputs, stride int
 	weights                 []Pixel
-	places                  []place    // of each transformed tap, by row and column
-	matrix                  []float32  // the scheme's filter, row after row
-	rooms                   []packRoom // by group
+	places                  []place // of each transformed tap, by row and column
 }
 
-// A packRoom is the scratch memory of one input's filters, with a lane for each output.
+// packInputs is the number of inputs whose filters are transformed together.
+const packInputs = 16
+
+// A packRoom is the scratch memory for that, with a lane for each output.
 type packRoom struct {
-	taps    [9]Pixel
-	half    [mostPoints][3]Pixel // after the transform of the columns
-	offsets [mostPoints]int
+	taps [packInputs * 9]Pixel
+	half [packInputs * mostPoints * 3]Pixel // after the transform of the columns
 }
+
+var packRooms = sync.Pool{New: func() any { return aligned[packRoom]() }}
 
 const mostPoints = 9
 
@@ -32,7 +34,6 @@ type place struct{ start, group, input int }
 func NewFilters(inputs, outputs, stride int) *Filters {
 	f := &Filters{scheme: schemes[stride], inputs: inputs, outputs: outputs, stride: stride}
 	f.weights = NewPixels(FilterPixels(inputs, outputs, stride))
-	f.matrix, f.rooms = slices.Concat(f.filter...), make([]packRoom, f.Groups())
 	bySlot := map[int]place{}
 	position, start := 0, 0
 	for _, r := range f.runs {
@@ -63,47 +64,56 @@ func FilterPixels(inputs, outputs, stride int) int {
 func padded(inputs int) int { return (inputs + roundSteps - 1) / roundSteps * roundSteps }
 
 func (f *Filters) productShape(r run) matrixShape {
-	return matrixShape{r.positions, f.Groups(), r.phases * padded(f.inputs), f.outStride, f.inStride / r.phases}
+	return matrixShape{r.positions, f.Groups(), r.phases * padded(f.inputs), f.outStride, f.inStride / r.phases, false}
 }
 
 // Pack transforms weights that are in the order (output, input, row, column).
 func (f *Filters) Pack(weights []float32) {
 	for group := range f.Groups() {
-		f.PackGroup(weights, group)
+		f.PackGroup(weights[group*groupRows*9*f.inputs:], group)
 	}
 }
 
 // Groups returns the number of groups of outputs. Different groups may be packed at the same time.
 func (f *Filters) Groups() int { return f.outputs / groupRows }
 
-// PackGroup is [Filters.Pack] for one group's share of the weights.
+// PackGroup is [Filters.Pack] for one group, whose own weights it is given.
 func (f *Filters) PackGroup(weights []float32, group int) {
-	room, points := &f.rooms[group], len(f.filter)
-	for input := range f.inputs {
-		for lane := range groupRows {
-			for tap, weight := range (*[9]float32)(weights[((group*groupRows+lane)*f.inputs+input)*9:]) {
-				room.taps[tap][lane] = weight
+	room, points, length := packRooms.Get().(*packRoom), len(f.filter), 9*f.inputs
+	defer packRooms.Put(room)
+	for start := 0; start < f.inputs; start += packInputs {
+		inputs := min(packInputs, f.inputs-start)
+		PackColumns(room.taps[:9*inputs], weights[9*start:], length, groupRows)
+		for i, factors := range f.filter {
+			for j := range 3 {
+				combineTaps(room.half[3*i+j:], 3*points, room.taps[j:], 3, 9, factors, inputs)
 			}
 		}
-		at := func(i, j int) int {
-			p := &f.places[i*points+j]
-			return p.start + group*p.group + input*p.input
-		}
-		if simd.Current() == simd.Go {
-			sandwich(f.filter, func(i, j int) *Pixel { return &room.taps[3*i+j] }, func(i, j int) *Pixel { return &f.weights[at(i, j)] })
-			continue
-		}
 		for i := range points {
-			room.offsets[i] = 3 * i * PixelBytes
-		}
-		for j := range 3 {
-			transformTapsVector(&room.half[0][j][0], &room.taps[j][0], &f.matrix[0], &room.offsets[0], 3*PixelBytes, points)
-		}
-		for i := range points {
-			for j := range points {
-				room.offsets[j] = at(i, j) * PixelBytes
+			for j, factors := range f.filter {
+				p := &f.places[i*points+j]
+				combineTaps(f.weights[p.start+group*p.group+start*p.input:], p.input, room.half[3*i:], 1, 3*points, factors, inputs)
 			}
-			transformTapsVector(&f.weights[0][0], &room.half[i][0][0], &f.matrix[0], &room.offsets[0], PixelBytes, points)
+		}
+	}
+}
+
+// combineTaps is one row of the filters' transform, for some inputs.
+//
+//	dst[input*dstStep] = sum over k of factors[k] * src[input*srcStep + k*tapStep]
+func combineTaps(dst []Pixel, dstStep int, src []Pixel, tapStep, srcStep int, factors []float32, inputs int) {
+	if simd.Current() != simd.Go {
+		_ = src[(inputs-1)*srcStep+2*tapStep]
+		combineTapsVector(first(dst, (inputs-1)*dstStep+1), &src[0][0], &src[tapStep][0], &src[2*tapStep][0], &factors[:3][0],
+			dstStep*PixelBytes, srcStep*PixelBytes, inputs)
+		return
+	}
+	for input := range inputs {
+		dst[input*dstStep] = Pixel{}
+		for k, factor := range factors {
+			if factor != 0 {
+				AddScaled(&dst[input*dstStep], &src[input*srcStep+k*tapStep], factor)
+			}
 		}
 	}
 }
@@ -129,19 +139,20 @@ func (f *Filters) convolve(dst, src *Stack, block int, tiles []Pixel, ahead *Loo
 	for row := 0; row < dst.Size; row += tileSize {
 		for column := 0; column < dst.Size; column += tileSize {
 			f.enter(tiles, src, src.Planes[0].At(block, f.stride*row-1, f.stride*column-1))
-			clear(tiles[f.inputs*f.inStride : padded(f.inputs)*f.inStride])
-			f.multiply(tiles, ahead, rounded)
+			f.multiply(tiles, ahead, rounded, false)
 			f.leave(tiles, dst, dst.Planes[0].At(block, row, column))
 		}
 	}
 }
 
 // multiply takes a tile's positions a few at a time, since a product can prefetch only one stretch of memory.
-func (f *Filters) multiply(tiles []Pixel, ahead *Lookahead, rounded *IntegerFilters) {
+func (f *Filters) multiply(tiles []Pixel, ahead *Lookahead, rounded *IntegerFilters, transposed bool) {
 	const pixelsEachCall = 1024
+	clear(tiles[f.inputs*f.inStride : padded(f.inputs)*f.inStride])
 	position, used := 0, 0
 	for _, r := range f.runs {
 		shape := f.productShape(r)
+		shape.transposed = transposed
 		most := max(1, pixelsEachCall/(shape.groups*shape.depth))
 		for left := r.positions; left > 0; left -= most {
 			shape.positions = min(left, most)

@@ -4,8 +4,6 @@ import (
 	"math"
 
 	"golang.org/x/sys/cpu"
-
-	"github.com/zo-sah/zosah/internal/simd"
 )
 
 // On x86 the products of a convolution are faster on pairs of 16-bit integers. Each row of weights, and each image's
@@ -19,7 +17,7 @@ const (
 )
 
 // HasIntegerProducts reports whether the active path can convolve with [IntegerFilters].
-func HasIntegerProducts() bool { return simd.Current() == simd.AVX2 || simd.Current() == simd.AVX512 }
+func HasIntegerProducts() bool { return onX86() }
 
 // IntegerFilters are [Filters] rounded to int16.
 type IntegerFilters struct {
@@ -93,7 +91,11 @@ func integerProduct(dst, src, weights, scratch []Pixel, s matrixShape, ahead *Lo
 		fused = 1
 	}
 	from, step := ahead.take(s.prefetches() / pair)
-	integerProductVector(first(dst, s.dstPixels()), first(src, s.srcPixels()), first(weights, s.roundedPixels()), from, step,
+	multiply := integerProductVector
+	if s.transposed {
+		multiply = integerProductTransposedVector
+	}
+	multiply(first(dst, s.dstPixels()), first(src, s.srcPixels()), first(weights, s.roundedPixels()), from, step,
 		s.positions, s.groups, s.depth/pair/roundSteps, s.dstStride*PixelBytes, s.srcStride*PixelBytes,
 		first(scratch, s.depth/pair+1), fused)
 }

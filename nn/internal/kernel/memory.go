@@ -22,6 +22,12 @@ func NewPixels(n int) []Pixel {
 	return unsafe.Slice((*Pixel)(unsafe.Pointer(&values[skip])), n)
 }
 
+// aligned returns a zero value of a type that consists of pixels, each of which fills one cache line.
+func aligned[T any]() *T {
+	var value *T
+	return (*T)(unsafe.Pointer(&NewPixels(int(unsafe.Sizeof(*value)) / PixelBytes)[0]))
+}
+
 // Values returns the pixels' memory as one list.
 func Values(pixels []Pixel) []float32 { return unsafe.Slice(&pixels[0][0], Lanes*len(pixels)) }
 

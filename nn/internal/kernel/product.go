@@ -12,6 +12,8 @@ const (
 type matrixShape struct {
 	positions, groups, depth int
 	dstStride, srcStride     int
+	// transposed swaps the rows of each group with the lanes, in the result.
+	transposed bool
 }
 
 func (s matrixShape) weightPixels() int { return s.positions * s.groups * s.depth }
@@ -24,19 +26,31 @@ func (s matrixShape) prefetches() int   { return s.weightPixels() / roundSteps *
 //	dst[p + row*dstStride] = sum over k of weights[(p*groups + group)*depth + k][r] * src[p + k*srcStride]
 func product(dst, src, weights []Pixel, s matrixShape, ahead *Lookahead) {
 	if simd.Current() != simd.Go {
+		multiply := productVector
+		if s.transposed {
+			multiply = productTransposedVector
+		}
 		from, step := ahead.take(s.prefetches())
-		productVector(first(dst, s.dstPixels()), first(src, s.srcPixels()), first(weights, s.weightPixels()), from, step,
+		multiply(first(dst, s.dstPixels()), first(src, s.srcPixels()), first(weights, s.weightPixels()), from, step,
 			s.positions, s.groups, s.depth/roundSteps, s.dstStride*PixelBytes, s.srcStride*PixelBytes)
 		return
 	}
 	for p := range s.positions {
 		for group := range s.groups {
 			panel := weights[(p*s.groups+group)*s.depth:][:s.depth]
-			for r := range groupRows {
-				out := &dst[p+(group*groupRows+r)*s.dstStride]
+			var sums [groupRows]Pixel
+			for r := range sums {
 				for lane := 0; lane < Lanes; lane += 8 {
-					dotEight((*[8]float32)(out[lane:]), src[p:], s.srcStride, panel, r, lane)
+					dotEight((*[8]float32)(sums[r][lane:]), src[p:], s.srcStride, panel, r, lane)
 				}
+			}
+			out := dst[p+group*groupRows*s.dstStride:]
+			if s.transposed {
+				Transpose(out, s.dstStride, Values(sums[:]), Lanes, Lanes)
+				continue
+			}
+			for r := range sums {
+				out[r*s.dstStride] = sums[r]
 			}
 		}
 	}
@@ -74,10 +88,27 @@ func (m *Matrix) Pack(weights []float32, factor float32) { m.pack(weights, m.col
 func (m *Matrix) PackRows(rows []Pixel, stride int) { m.pack(Values(rows), stride*Lanes, 1) }
 
 func (m *Matrix) pack(weights []float32, stride int, factor float32) {
-	for row := range m.rows {
-		panel, lane := m.weights[row/groupRows*m.columns:][:m.columns], uint(row)%groupRows
-		for column, weight := range weights[row*stride:][:len(panel)] {
-			panel[column][lane] = factor * weight
+	for group := range Blocks(m.rows) {
+		panel := m.weights[group*m.columns:][:m.columns]
+		PackColumns(panel, weights[group*groupRows*stride:], stride, min(groupRows, m.rows-group*groupRows))
+		for i := 0; factor != 1 && i < len(panel); i++ {
+			for lane := range panel[i] {
+				panel[i][lane] *= factor
+			}
+		}
+	}
+}
+
+// PackColumns sets dst[column][row] to weights[row*stride+column], for up to 16 rows.
+func PackColumns(dst []Pixel, weights []float32, stride, rows int) {
+	done := 0
+	if rows == groupRows && len(dst) >= Lanes {
+		done = len(dst) / Lanes * Lanes
+		Transpose(dst, 1, weights, stride, done)
+	}
+	for row := 0; row < rows && done < len(dst); row++ {
+		for column := done; column < len(dst); column++ {
+			dst[column][row] = weights[row*stride+column]
 		}
 	}
 }
@@ -88,6 +119,6 @@ func (m *Matrix) Multiply(dst, src []Pixel, blocks int) { m.MultiplyFirst(dst, s
 // MultiplyFirst is [Matrix.Multiply] for the first count of the blocks.
 func (m *Matrix) MultiplyFirst(dst, src []Pixel, blocks, count int) {
 	for block := range count {
-		product(dst[block:], src[block:], m.weights, matrixShape{1, Blocks(m.rows), m.columns, blocks, blocks}, nil)
+		product(dst[block:], src[block:], m.weights, matrixShape{1, Blocks(m.rows), m.columns, blocks, blocks, false}, nil)
 	}
 }

@@ -54,20 +54,28 @@ func (s *Softmax) Change(weights []float32, changes []Pixel, stride int) float64
 			return float64(sum)
 		}
 	}
+	return s.change(func(image, class int) float64 {
+		return float64(weights[class]) * float64(changes[class*stride+image/Lanes][image%Lanes])
+	})
+}
+
+// ExactChange is [Softmax.Change] in float64, for changes of any size. They are (image, class).
+func (s *Softmax) ExactChange(changes []float64) float64 {
+	return s.change(func(image, class int) float64 { return changes[image*s.classes+class] })
+}
+
+func (s *Softmax) change(x func(image, class int) float64) float64 {
 	total := 0.0
 	for image, label := range s.labels {
-		x := func(class int) float64 {
-			return float64(weights[class]) * float64(changes[class*stride+image/Lanes][image%Lanes])
-		}
 		mass := 0.0
 		for class := range s.classes {
-			mass += float64(s.rows[(2*class+1)*s.blocks+image/Lanes][image%Lanes]) * math.Expm1(x(class))
+			mass += float64(s.rows[(2*class+1)*s.blocks+image/Lanes][image%Lanes]) * math.Expm1(x(image, class))
 		}
 		if math.Abs(mass) < 0.5 {
-			total += math.Log1p(mass) - x(label)
+			total += math.Log1p(mass) - x(image, label)
 		} else { // the mass may have overflowed, or cancelled against 1
 			own := s.logProbabilities[image*s.classes:]
-			total += logSumExp(s.classes, func(class int) float64 { return own[class] + x(class) }) - x(label)
+			total += logSumExp(s.classes, func(class int) float64 { return own[class] + x(image, class) }) - x(image, label)
 		}
 	}
 	return total

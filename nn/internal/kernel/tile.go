@@ -2,260 +2,196 @@ package kernel
 
 import (
 	"math"
-	"unsafe"
 
 	"github.com/zo-sah/zosah/internal/simd"
 )
 
-// A tile is TileRows directions for each of 16 channels of a layer: 64 queries of a local loss. Here the lanes are
-// channels, not images, so all that follows a query's pixels is vector work too, with no sum across lanes.
+// A tile is up to 16 directions, its rows, for each of a sheet's 16 channels: 256 queries of a local loss. The
+// directions are a sheet too, with a lane for each row: how a channel's convolution changes under a move of 1.
 //
-//	a sheet, 16 channels of the base pass:  (block, cell, image of the block, pixel of the cell), lanes are channels
-//	directions, a tile's changes of a plane: (block, cell, pixel of the cell, row), lanes are images
-//	sums, and the features' changes:         (row, cell, padded image), lanes are channels
+//	sums, and the features' changes: (row, cell, padded image), with a lane for each channel
 
-// TileRows is the number of directions in a tile.
-const TileRows = 4
+// TileRows is the most directions in a tile.
+const TileRows = Lanes
 
 const (
-	roundPixels = 4 // divides a cell's area
-	imageQuad   = 4 // images that the loss takes at a time
+	passRows  = 4 // rows that Rectify takes at a time
+	imageQuad = 4 // images that the later kernels take at a time
+	// chunkPixels of each sheet stay in the first cache while all rows pass over them. No float32 sum is longer.
+	chunkPixels = 128
 )
 
-// A Tile is the shape of a layer's tiles: its plane's side, its head's grid, and the batch.
-type Tile struct{ Size, Grid, Images int }
-
-// Cells returns the number of cells of a plane.
-func (t Tile) Cells() int { return t.Grid * t.Grid }
-
-// Area returns the number of pixels of a cell.
-func (t Tile) Area() int { return t.Size * t.Size / t.Cells() }
-
-func (t Tile) paddedImages() int { return (t.Images + imageQuad - 1) / imageQuad * imageQuad }
+func (l Layout) paddedImages() int { return (l.Images + imageQuad - 1) / imageQuad * imageQuad }
 
 // cellStride is the distance between cells in a row's sums. One spare pixel keeps them off each other's cache sets.
-func (t Tile) cellStride() int { return t.paddedImages() + 1 }
+func (l Layout) cellStride() int { return l.paddedImages() + 1 }
 
-// SheetPixels returns the length of a sheet.
-func (t Tile) SheetPixels() int { return Blocks(t.Images) * t.Size * t.Size * Lanes }
+// RowPixels returns the distance between the rows of a tile's sums. It is odd, for the cache's sake.
+func (l Layout) RowPixels() int { return l.Cells()*l.cellStride() | 1 }
 
-// DirectionPixels returns the length of a tile's directions.
-func (t Tile) DirectionPixels() int { return Blocks(t.Images) * t.Size * t.Size * TileRows }
-
-// RowPixels returns the length of one row's sums.
-func (t Tile) RowPixels() int { return t.Cells() * t.cellStride() }
-
-// Sum returns one image's place in a row's sums.
-func (t Tile) Sum(row []Pixel, cell, image int) *Pixel { return &row[cell*t.cellStride()+image] }
-
-func (t Tile) mustHold(p *Plane) {
-	if p.size != t.Size || p.blocks != Blocks(t.Images) || t.Area()%roundPixels != 0 {
-		panic("kernel: the plane does not fit the tile")
-	}
-}
-
-// Transpose fills one block of a sheet from the stack's channels 16*group and on.
-//
-//	sheet[block, cell, image, pixel][channel] = affine[0][channel] * src[channel][pixel][image] + affine[1][channel]
-func (t Tile) Transpose(sheet []Pixel, src *Stack, group, block int, affine *[2]Pixel) {
-	planes := src.Planes[group*Lanes:][:Lanes]
-	t.mustHold(&planes[0])
-	v := planes[0].cells(t.Grid)
-	for cell := range v.count() {
-		dst := sheet[(block*v.count()+cell)*Lanes*v.area:][:Lanes*v.area]
-		if simd.Current() != simd.Go {
-			transposeCellVector(&dst[0][0], v.corner(block, cell), v.side, v.skip, src.channel, v.area*PixelBytes, &affine[0][0])
-			continue
-		}
-		for channel := range planes {
-			v := planes[channel].cells(t.Grid)
-			for i := range v.area {
-				for image, value := range v.pixel(block, cell, i) {
-					dst[image*v.area+i][channel] = affine[0][channel]*value + affine[1][channel]
-				}
-			}
-		}
-	}
-}
-
-// Gather sets one row of a tile's directions.
-//
-//	directions[block, cell, pixel, row] = src[block, pixel] + shift
-func (t Tile) Gather(directions []Pixel, row int, src *Plane, shift float32) {
-	t.mustHold(src)
-	v := src.cells(t.Grid)
-	for block := range src.blocks {
-		for cell := range v.count() {
-			dst := directions[(block*v.count()+cell)*v.area*TileRows+row:][:(v.area-1)*TileRows+1]
-			if simd.Current() != simd.Go {
-				gatherCellVector(&dst[0][0], v.corner(block, cell), v.side, v.skip, shift)
-				continue
-			}
-			for i := range v.area {
-				for image, value := range v.pixel(block, cell, i) {
-					dst[i*TileRows][image] = value + shift
-				}
-			}
-		}
-	}
-}
-
-// A tileWalk is what the assembly needs to walk one block. Distances are in bytes.
-type tileWalk struct {
-	cells, images, rounds          int
-	sheetBack, sheetSkip           int // to the start of an image's cell; from the last image to the next cell
-	directionsBack, directionsSkip int
-	sumsSkip, sumsRow              int
-}
-
-func (t Tile) walk(block int) tileWalk {
-	images, area := min(Lanes, t.Images-block*Lanes), t.Area()*PixelBytes
-	return tileWalk{
-		cells: t.Cells(), images: images, rounds: t.Area() / roundPixels,
-		sheetBack: -area, sheetSkip: (Lanes - images) * area,
-		directionsBack: -area * TileRows, directionsSkip: area*TileRows - 4*images,
-		sumsSkip: (t.cellStride() - images) * PixelBytes, sumsRow: t.RowPixels() * PixelBytes,
-	}
-}
-
-// ofBlock returns the start of one block of a sheet, or of directions.
-func (t Tile) ofBlock(pixels []Pixel, depth, block int) *float32 {
-	length := t.Size * t.Size * depth
-	return first(pixels[block*length:], length)
-}
-
-// eachPixel is the plain Go walk. It gives a pixel's place in a sheet, and its first row's in the directions.
-func (t Tile) eachPixel(visit func(cell, image, inSheet, inDirections int)) {
-	cells, area := t.Cells(), t.Area()
-	for image := range t.Images {
-		for cell := range cells {
-			start := image/Lanes*cells + cell
-			for i := range area {
-				visit(cell, image, (start*Lanes+image%Lanes)*area+i, (start*area+i)*TileRows)
-			}
-		}
-	}
-}
+// CellSums returns one cell of a row's sums, by image.
+func (l Layout) CellSums(row []Pixel, cell int) []Pixel { return row[cell*l.cellStride():][:l.Images] }
 
 // Cross is what BatchNorm's new variances need.
 //
-//	dst[row][channel] = sum over images and pixels of sheet[channel] * directions[row]
-func (t Tile) Cross(dst *[TileRows]Pixel, sheet, directions []Pixel) {
+//	dst[row][channel] = sum over pixels of sheet[channel] * directions[row]
+func Cross(dst *[TileRows]Pixel, sheet, directions []Pixel) {
 	*dst = [TileRows]Pixel{}
-	if simd.Current() == simd.Go {
-		t.eachPixel(func(_, image, inSheet, inDirections int) {
-			for row := range dst {
-				AddScaled(&dst[row], &sheet[inSheet], directions[inDirections+row][image%Lanes])
+	for start := 0; start < len(sheet); start += chunkPixels {
+		length := min(chunkPixels, len(sheet)-start)
+		if simd.Current() != simd.Go {
+			crossVector(&dst[0][0], &sheet[start][0], first(directions[start:], length), length/windowPixels)
+			continue
+		}
+		for row := range dst {
+			var sum Pixel
+			for i := start; i < start+length; i++ {
+				AddScaled(&sum, &sheet[i], directions[i][row])
 			}
-		})
-		return
-	}
-	for block := range Blocks(t.Images) {
-		walk := t.walk(block)
-		crossVector(&dst[0][0], t.ofBlock(sheet, Lanes, block), t.ofBlock(directions, TileRows, block), &walk.cells)
+			AddScaled(&dst[row], &sum, 1)
+		}
 	}
 }
 
-// Lines give each query's input of ReLU. No floor is negative.
-type Lines struct{ Slope, Z, Floor [TileRows]Pixel }
-
-// Rectify takes every pixel of every query through ReLU, into its cell. The sheet z may be nil.
+// Norms are the BatchNorm of a sheet's channels in the base pass. A sheet holds each convolution times the sign of its
+// scale. With x that product, and the scale g made positive, the shift b, and x's deviation s:
 //
-//	sums[row, cell, image] = sum over pixels of max(sheet + Slope[row]*directions[row] + Z[row]*z, Floor[row])
-func (t Tile) Rectify(sums, sheet, z, directions []Pixel, lines *Lines) {
-	sums = sums[:TileRows*t.RowPixels()]
-	if simd.Current() == simd.Go {
-		clear(sums)
-		t.eachPixel(func(cell, image, inSheet, inDirections int) {
-			zs := &zeroPixel
-			if z != nil {
-				zs = &z[inSheet]
+//	output = g/s * max(x + Shift + Added*shortcut, 0)
+type Norms struct {
+	Sign, Mean  Pixel
+	PerVariance Pixel // 1/s²
+	Offset      Pixel // b*s/g
+	Shift       Pixel // Offset - Mean
+	Added       Pixel // s/g
+	Gain        Pixel // takes a cell's sum to its mean output, or mean square: g/s, or its square, over the area
+	LeastRise   Pixel // the least mean square of a change of x that float32 resolves well
+}
+
+// Lines are the same for each query of a tile. A query's output is
+//
+//	gain * max(x + Slope*direction + Shift + Added*shortcut, 0)
+type Lines struct {
+	Slope, Shift, Added, Gain [TileRows]Pixel
+	// Doubt is at most 1 where a tile's answer is good.
+	Doubt [TileRows]Pixel
+}
+
+// NewLines returns lines on the boundaries of cache lines.
+func NewLines() *Lines { return aligned[Lines]() }
+
+// MostGain bounds the factor by which a tile's query may scale a channel, either way. Beyond it, rounding would show.
+const MostGain = 4
+
+// Set completes the first rows of the lines, whose slopes hold the queries' steps. With a direction's mean m and
+// variance v, from moments, and its covariance c with x, from the crosses:
+//
+//	growth = Slope*(2*c + Slope*v) / s²
+//	ratio = sqrt(1 + growth), the new deviation over the old
+//	Shift = Offset*ratio - Mean - Slope*m
+func (q *Lines) Set(rows int, n *Norms, crosses *[TileRows]Pixel, moments *[2]Pixel, count int, squared bool) {
+	const perSpan = 1 / (MostGain + 1./MostGain)
+	perCount := 1 / float32(count)
+	if simd.Current() != simd.Go {
+		linesVector(first(q.Slope[:], rows), &crosses[0][0], &n.Sign[0], &moments[0][0], rows, flag(squared), perCount, perSpan)
+		return
+	}
+	for row := range rows {
+		mean, variance := moments[0][row], moments[1][row]
+		for c, step := range q.Slope[row] {
+			slope := step * n.Sign[c]
+			growth := slope * (2*(crosses[row][c]*perCount-n.Mean[c]*mean) + slope*variance) * n.PerVariance[c]
+			ratio := sqrt(1 + growth)
+			q.Slope[row][c], q.Shift[row][c] = slope, n.Shift[c]+(n.Offset[c]*growth/(1+ratio)-slope*mean)
+			q.Added[row][c], q.Gain[row][c] = n.Added[c]*ratio, n.Gain[c]/ratio
+			if squared {
+				q.Gain[row][c] /= ratio
 			}
-			for row := range TileRows {
-				sum, direction := t.Sum(sums[row*t.RowPixels():], cell, image), directions[inDirections+row][image%Lanes]
-				for c, base := range &sheet[inSheet] {
-					sum[c] += max(base+lines.Slope[row][c]*direction+lines.Z[row][c]*zs[c], lines.Floor[row][c])
+			q.Doubt[row][c] = max(n.LeastRise[c]/(slope*slope*variance), (ratio+1/ratio)*perSpan)
+		}
+	}
+}
+
+func flag(set bool) int {
+	if set {
+		return 1
+	}
+	return 0
+}
+
+func sqrt(x float32) float32 { return float32(math.Sqrt(float64(x))) }
+
+// Rectify takes one cell of the first rows' queries through ReLU. The sheet added may be nil. It may spoil the sums of
+// up to three more rows.
+//
+//	sums[row, cell, image] = sum over pixels of max(sheet + Slope*directions[row] + Shift + Added*added, 0), or of its square
+func (l Layout) Rectify(sums, sheet, added, directions []Pixel, lines *Lines, rows, cell int, squared bool) {
+	r := rectifier{sheet, added, directions, lines, (rows + passRows - 1) / passRows * passRows, squared}
+	area, start := l.Area(), cell*l.Images*l.Area()
+	sums = sums[cell*l.cellStride():]
+	if area <= chunkPixels {
+		for image, each := 0, chunkPixels/area; image < l.Images; image += each {
+			r.run(sums[image:], l.RowPixels(), start+image*area, min(each, l.Images-image), area)
+		}
+		return
+	}
+	var part [TileRows]Pixel
+	for image := range l.Images {
+		var totals [TileRows][Lanes]float64
+		for done := 0; done < area; done += chunkPixels {
+			r.run(part[:], 1, start+image*area+done, 1, min(chunkPixels, area-done))
+			for row := range rows {
+				for c, sum := range &part[row] {
+					totals[row][c] += float64(sum)
 				}
 			}
-		})
-		return
-	}
-	for block := range Blocks(t.Images) {
-		walk, dst, rows := t.walk(block), &sums[block*Lanes][0], t.ofBlock(directions, TileRows, block)
-		if z == nil {
-			rectifyVector(dst, &lines.Slope[0][0], rows, t.ofBlock(sheet, Lanes, block), &walk.cells)
-		} else {
-			rectifyWithZVector(dst, &lines.Slope[0][0], rows, t.ofBlock(sheet, Lanes, block), t.ofBlock(z, Lanes, block), &walk.cells)
+		}
+		for row := range rows {
+			Narrow(sums[row*l.RowPixels()+image][:], totals[row][:], 1)
 		}
 	}
 }
 
-// A CellBase is the base pass in one cell of one image, for 16 channels.
-type CellBase struct {
-	Sum          Pixel // what Rectify gives for no move
-	Standardized Pixel // over the batch
-	LabelWeight  Pixel // the head's, from this cell to the image's class
+type rectifier struct {
+	sheet, added, directions []Pixel
+	lines                    *Lines
+	rows                     int
+	squared                  bool
 }
 
-// NewCellBases returns room for 16 channels, (cell, image), on the boundaries of cache lines.
-func (t Tile) NewCellBases() []CellBase {
-	count := t.Cells() * t.Images
-	return unsafe.Slice((*CellBase)(unsafe.Pointer(&NewPixels(count * int(unsafe.Sizeof(CellBase{})) / PixelBytes)[0])), count)
-}
-
-// An Outcome belongs to one row of a tile.
-type Outcome struct {
-	// A cell's sum changes by Gain*(sum - base) + Excess*base + Shift.
-	Gain, Excess, Shift Pixel
-	// Labelled is the change of the labels' logits, summed over the images.
-	Labelled Pixel
-	// Squares is at least the sum, over any one image's cells, of the squared changes of the features.
-	Squares Pixel
-}
-
-// Standardize turns a row's sums into the changes of the head's features, and completes its outcome. The base is
-// (cell, image). Unless deviations, which are by cell, are nil, features are standardised anew over the batch. With d
-// the change of a sum, m its mean, z the standardised base and s its deviation:
-//
-//	v = 2*s*mean(z*d) + mean(d*d) - m*m
-//	s' = sqrt(max(s*s + v, leastVariance))
-//	change = (d - m - z*v/(s + s')) / s'
-func (t Tile) Standardize(row []Pixel, base []CellBase, deviations []Pixel, leastVariance float32, o *Outcome) {
-	o.Labelled, o.Squares = Pixel{}, Pixel{}
-	base = base[:t.Cells()*t.Images]
-	for cell := 0; t.Images%imageQuad != 0 && cell < t.Cells(); cell++ {
-		clear(row[cell*t.cellStride():][t.Images:t.paddedImages()])
-	}
+// run sums consecutive segments of the sheet, from start on, into dst[row*rowStride+segment].
+func (r *rectifier) run(dst []Pixel, rowStride, start, segments, length int) {
 	if simd.Current() != simd.Go {
-		standardized, old := 0, &zeroPixel[0]
-		if deviations != nil {
-			standardized, old = 1, first(deviations, t.Cells())
+		at := func(sheet []Pixel) *float32 { return first(sheet[start:], segments*length) }
+		out, lines, passes, windows := first(dst, (r.rows-1)*rowStride+segments), first(r.lines.Slope[:], r.rows), r.rows/passRows, length/windowPixels
+		switch stride := rowStride * PixelBytes; {
+		case r.added == nil && !r.squared:
+			rectifyVector(out, lines, at(r.sheet), at(r.directions), nil, passes, segments, windows, stride)
+		case r.added == nil:
+			rectifySquaredVector(out, lines, at(r.sheet), at(r.directions), nil, passes, segments, windows, stride)
+		case !r.squared:
+			rectifyShortcutVector(out, lines, at(r.sheet), at(r.directions), at(r.added), passes, segments, windows, stride)
+		default:
+			rectifyShortcutSquaredVector(out, lines, at(r.sheet), at(r.directions), at(r.added), passes, segments, windows, stride)
 		}
-		standardizeVector(first(row, t.RowPixels()), &base[0].Sum[0], old, &o.Gain[0], t.Cells(), t.Images,
-			t.cellStride()*PixelBytes, standardized, 1/float32(t.Images), leastVariance)
 		return
 	}
-	for cell := range t.Cells() {
-		ds, base := row[cell*t.cellStride():][:t.Images], base[cell*t.Images:]
-		for c := range Lanes {
-			var mean, squares, cross, largest float32
-			for i := range ds {
-				d := o.Gain[c]*(ds[i][c]-base[i].Sum[c]) + (o.Excess[c]*base[i].Sum[c] + o.Shift[c])
-				ds[i][c], mean, squares, cross = d, mean+d, squares+d*d, cross+d*base[i].Standardized[c]
+	for row := range r.rows {
+		slope, shift, weight := &r.lines.Slope[row], &r.lines.Shift[row], &r.lines.Added[row]
+		for segment := range segments {
+			var sum Pixel
+			for i := start + segment*length; i < start+(segment+1)*length; i++ {
+				direction, added := r.directions[i][row], &zeroPixel
+				if r.added != nil {
+					added = &r.added[i]
+				}
+				for c, x := range &r.sheet[i] {
+					if x = max(slope[c]*direction+shift[c]+x+weight[c]*added[c], 0); r.squared {
+						x *= x
+					}
+					sum[c] += x
+				}
 			}
-			f := Affine{D: 1}
-			if deviations != nil {
-				old, mean := deviations[cell][c], mean/float32(t.Images)
-				v := (2*old*cross+squares)/float32(t.Images) - mean*mean
-				deviation := float32(math.Sqrt(float64(max(old*old+v, leastVariance))))
-				f = Affine{D: 1 / deviation, Z: -v / (old + deviation) / deviation, Shift: -mean / deviation}
-			}
-			for i := range ds {
-				d := f.D*ds[i][c] + f.Z*base[i].Standardized[c] + f.Shift
-				ds[i][c], largest = d, max(largest, d*d)
-				o.Labelled[c] += d * base[i].LabelWeight[c]
-			}
-			o.Squares[c] += largest
+			dst[row*rowStride+segment] = sum
 		}
 	}
 }

@@ -3,6 +3,7 @@ package kernel
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -52,69 +53,156 @@ func TestPooling(t *testing.T) {
 				sums := f.pixels(3 * grid * grid)
 				SumCells(sums, 3, moved, 1, grid)
 				record(sums...)
+				SumCellProducts(sums, 3, base, change, 1, grid)
+				record(sums...)
 			}
 		}
 	})
 }
 
-func TestTiles(t *testing.T) {
-	for _, tile := range []Tile{{8, 1, 3}, {8, 4, 16}, {16, 2, 21}} {
-		agreesWithGo(t, 1e-3, func(f fixture, record func(...Pixel)) {
-			blocks := Blocks(tile.Images)
-			stack, affine := f.stack(Shape{2 * Lanes, tile.Size, blocks, true}), (*[2]Pixel)(f.noise(2, 1))
-			sheet, z, directions := f.pixels(tile.SheetPixels()), f.pixels(tile.SheetPixels()), f.pixels(tile.DirectionPixels())
+// The layouts have cells of 4 to 256 pixels, and batches that fill no block, one, and more.
+var layouts = []Layout{{4, 1, 3}, {8, 4, 16}, {12, 1, 5}, {16, 1, 2}, {12, 2, 21}}
+
+func TestSheetsHoldTheConvolutionOfAStack(t *testing.T) {
+	onEveryPath(t, func(f fixture) {
+		for i, l := range layouts {
+			const inputs, outputs = 24, 32
+			stride, blocks := 1+i%2, Blocks(l.Images)
+			src, want := f.stack(Shape{inputs, stride * l.Size, blocks, true}), NewStack(Shape{outputs, l.Size, blocks, false})
+			filters, sheets, powers := NewFilters(inputs, outputs, stride), l.NewSheets(2), make([]Powers, 2)
+			filters.Pack(f.values(9 * inputs * outputs))
 			for block := range blocks {
-				tile.Transpose(sheet, stack, 0, block, affine)
-				tile.Transpose(z, stack, 1, block, affine)
+				filters.Convolve(want, src, block, NewPixels(filters.TilePixels()), nil)
 			}
-			lines := &Lines{Slope: [TileRows]Pixel(f.noise(TileRows, 1)), Z: [TileRows]Pixel(f.noise(TileRows, 1))}
-			for row := range TileRows {
-				tile.Gather(directions, row, &stack.Planes[row], 0.5)
-				lines.Floor[row] = Filled(float32(row) / 4)
+			var total, wantTotal Powers
+			for square := range l.Squares() {
+				filters.ConvolveSquare(sheets, powers, l, src, square, NewPixels(filters.TilePixels()))
+				AddScaled(&total.Sum, &powers[1].Sum, 1)
+				AddScaled(&total.Squares, &powers[1].Squares, 1)
 			}
+			for image := range l.Images {
+				for pixel := range l.Size * l.Size {
+					row, column := pixel/l.Size, pixel%l.Size
+					var channels Pixel
+					for c := range channels {
+						channels[c] = want.Planes[Lanes+c].At(image/Lanes, row, column)[image%Lanes]
+					}
+					require.Equal(f, channels, sheets[1][l.Place(row, column)+image*l.Area()])
+					wantTotal.Add(&channels)
+				}
+			}
+			require.InDeltaSlice(f, wantTotal.Sum[:], total.Sum[:], 0.05)
+			require.InEpsilonSlice(f, wantTotal.Squares[:], total.Squares[:], 1e-4)
+		}
+	})
+}
+
+func TestOutputsOfSheets(t *testing.T) {
+	for _, l := range []Layout{{8, 1, 3}, {8, 4, 21}} {
+		agreesWithGo(t, 1e-5, func(f fixture, record func(...Pixel)) {
+			sheet, added, norm, room := f.noise(l.SheetPixels(), 1), f.noise(l.SheetPixels(), 1), (*[2]Pixel)(f.noise(2, 1)), f.pixels(l.OutputPixels())
+			blocks, half := Blocks(l.Images), Layout{l.Size / 2, 1, l.Images}
+			whole, pooled, shortcut := NewStack(Shape{Lanes, l.Size, blocks, true}), NewStack(Shape{Lanes, half.Size, blocks, true}), half.NewSheets(2)
+			for i := range l.Cells() * blocks {
+				l.Output(room, sheet, nil, norm, i/blocks, i%blocks, true).Store(pooled, 0)
+				outputs := l.Output(room, sheet, added, norm, i/blocks, i%blocks, false)
+				outputs.Store(whole, 0)
+				outputs.AddTo(shortcut, half, Lanes/2)
+			}
+			record(slices.Concat(shortcut...)...)
+			for _, p := range slices.Concat(whole.Planes, pooled.Planes) {
+				p.each(func(block, row, column int) {
+					var live Pixel
+					copy(live[:], p.At(block, row, column)[:min(Lanes, l.Images-block*Lanes)])
+					record(live)
+				})
+			}
+		})
+	}
+}
+
+func TestTiles(t *testing.T) {
+	for i, l := range layouts {
+		agreesWithGo(t, 1e-3, func(f fixture, record func(...Pixel)) {
+			sheet, added, directions := f.noise(l.SheetPixels(), 1), f.noise(l.SheetPixels(), 1), f.noise(l.SheetPixels(), 1)
 			var crosses [TileRows]Pixel
-			tile.Cross(&crosses, sheet, directions)
+			Cross(&crosses, sheet, directions)
 			record(crosses[:]...)
-			sums := f.pixels(TileRows * tile.RowPixels())
-			for _, z := range [][]Pixel{nil, z} {
-				tile.Rectify(sums, sheet, z, directions, lines)
-				record(sums...)
+			rows, lines, noise := TileRows-3*i, NewLines(), f.noise(5, 0.5)
+			norms := Norms{Filled(-1), noise[0], Filled(0.9), noise[1], noise[2], noise[3], noise[4], Filled(1e-8)}
+			for _, squared := range []bool{false, true} {
+				lines.Slope = [TileRows]Pixel(f.noise(TileRows, 0.1))
+				lines.Set(rows, &norms, &crosses, &[2]Pixel{f.noise(1, 0.1)[0], Filled(1.5)}, len(sheet), squared)
+				record(slices.Concat(lines.Gain[:rows], lines.Doubt[:rows])...)
+				for _, added := range [][]Pixel{nil, added} {
+					sums := f.pixels(TileRows * l.RowPixels())
+					for cell := range l.Cells() {
+						l.Rectify(sums, sheet, added, directions, lines, rows, cell, squared)
+					}
+					record(sums[:rows*l.RowPixels()]...)
+				}
 			}
 		})
 	}
 }
 
 func TestTileHeads(t *testing.T) {
-	for _, tile := range []Tile{{8, 1, 3}, {8, 2, 21}} {
+	for _, l := range []Layout{{8, 1, 3}, {8, 2, 21}} {
 		agreesWithGo(t, 2e-4, func(f fixture, record func(...Pixel)) {
 			const classes = 7
-			base, deviations := tile.NewCellBases(), f.pixels(tile.Cells())
-			for i := range base {
-				base[i] = CellBase{Pixel(f.values(Lanes)), Pixel(f.values(Lanes)), Pixel(f.values(Lanes))}
-				deviations[i%len(deviations)] = Filled(5)
-			}
-			for _, deviations := range [][]Pixel{nil, deviations} {
-				row, o := f.noise(tile.RowPixels(), 1), Outcome{Gain: Filled(1.1), Excess: Filled(0.1), Shift: Filled(0.3)}
-				tile.Standardize(row, base, deviations, 1e-3, &o)
+			for i := range 4 {
+				pooling := Pooling{Root: i%2 == 0, Epsilon: 1e-3}
+				bases, deviations, gain := l.NewCellBases(pooling), slices.Repeat([]Pixel{Filled(5)}, l.Cells()), Filled(1.1)
+				row := f.pixels(l.RowPixels())
+				for cell := range bases {
+					for image := range bases[cell] {
+						bases[cell][image] = CellBase{Pixel(f.values(Lanes)), Pixel(f.values(Lanes)), Pixel(f.values(Lanes))}
+						for c, value := range f.values(Lanes) {
+							l.CellSums(row, cell)[image][c] = value * value
+						}
+					}
+				}
+				if i >= 2 {
+					deviations = nil
+				}
+				stats := pooling.SetBases(bases[0], l.CellSums(row, 0), &gain, deviations != nil)
+				record(stats.Mean, stats.Variance, stats.Deviation, stats.Largest, bases[0][1].Standardized)
+				gain = Filled(1.3)
+				var o Outcome
+				l.Standardize(&o, row, &gain, bases, deviations, pooling)
 				record(append(row, o.Labelled, o.Squares)...)
 			}
 
-			softmax, head := NewSoftmax(tile.Images, classes), NewTileHead(tile, classes)
-			logits, labels := make([]float64, tile.Images*classes), make([]int, tile.Images)
+			softmax, head := NewSoftmax(l.Images, classes), NewTileHead(l, classes)
+			logits, labels := make([]float64, l.Images*classes), make([]int, l.Images)
 			for i := range logits {
 				logits[i], labels[i/classes] = 2*f.random.NormFloat64(), f.random.IntN(classes)
-				*head.Weight(i%classes, i/classes%tile.Cells()) = f.noise(1, 0.5)[0]
+				*head.Weight(i%classes, i/classes%l.Cells()) = f.noise(1, 0.5)[0]
 			}
 			softmax.Set(logits, labels)
 			for _, reach := range []Reach{Short, Long} {
 				size := float32(reach) / 8
-				var loss, relative Pixel
-				changes := f.noise(tile.RowPixels(), size)
-				head.Loss(&loss, changes, softmax.TileProbabilities(nil), reach)
-				AddScaled(&relative, &loss, 1/size)
-				a, b := f.noise(Blocks(tile.Images), 1), f.noise(Blocks(tile.Images), 1)
-				record(relative, Filled(float32(softmax.ClassChange(labels[0], a, b, size, -size/2, reach))/size))
+				var losses, relative [2]Pixel
+				head.Loss(&losses[0], f.noise(l.RowPixels(), size), softmax.TileProbabilities(nil), reach)
+				inputs := f.values(l.Images * 20)
+				softmax.ClassChanges(&losses[1], labels[0], inputs, inputs[3:], 20, size, -size/2, reach)
+				for i := range losses {
+					AddScaled(&relative[i], &losses[i], 1/size)
+				}
+				record(relative[:]...)
 			}
 		})
 	}
+}
+
+func TestConversions(t *testing.T) {
+	onEveryPath(t, func(f fixture) {
+		values, wide, narrow := f.values(37), make([]float64, 37), make([]float32, 37)
+		Widen(wide, values)
+		Narrow(narrow, wide, -1)
+		for i, value := range values {
+			require.Equal(f, float64(value), wide[i])
+			require.Equal(f, -value, narrow[i])
+		}
+	})
 }

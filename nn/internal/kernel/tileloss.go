@@ -36,13 +36,13 @@ func Filled(value float32) (p Pixel) {
 
 // A TileHead is a linear head as the tiles of 16 channels read it.
 type TileHead struct {
-	Tile
+	Layout
 	classes int
 	weights []Pixel // (class pair, cell, class of the pair)
 }
 
 // NewTileHead returns a head of zeros.
-func NewTileHead(t Tile, classes int) TileHead {
+func NewTileHead(t Layout, classes int) TileHead {
 	return TileHead{t, classes, NewPixels(classPairs(classes) * classPair * t.Cells())}
 }
 
@@ -56,7 +56,7 @@ func (h *TileHead) Weight(class, cell int) *Pixel {
 // TileProbabilities returns the probabilities as [TileHead.Loss] reads them, in the memory of old if that suffices.
 func (s *Softmax) TileProbabilities(old []float32) []float32 {
 	pairs := classPairs(s.classes)
-	dst := append(old[:0], make([]float32, Tile{Images: s.images}.paddedImages()*pairs*classPair)...)
+	dst := append(old[:0], make([]float32, Layout{Images: s.images}.paddedImages()*pairs*classPair)...)
 	for class := range s.classes {
 		for image := range s.images {
 			dst[probabilityPlace(image, class, pairs)] = s.probabilities(class)[image/Lanes][image%Lanes]
@@ -92,7 +92,7 @@ func (h *TileHead) Loss(dst *Pixel, changes []Pixel, probabilities []float32, re
 		for class := range h.classes {
 			var xs Pixel
 			for cell := range h.Cells() {
-				for c, change := range h.Sum(changes, cell, image) {
+				for c, change := range &h.CellSums(changes, cell)[image] {
 					xs[c] += h.Weight(class, cell)[c] * change
 				}
 			}
@@ -109,24 +109,26 @@ func (h *TileHead) Loss(dst *Pixel, changes []Pixel, probabilities []float32, re
 func (s *Softmax) labelled(class int) []Pixel      { return s.rows[2*class*s.blocks:][:s.blocks] }
 func (s *Softmax) probabilities(class int) []Pixel { return s.rows[(2*class+1)*s.blocks:][:s.blocks] }
 
-// ClassChange is [Softmax.Change] where one class's logit moves by x = stepA*a + stepB*b, within the reach.
+// ClassChanges is [Softmax.Change] for 16 moves of one class's logit, each within the reach. In lane i it moves by
+// x = stepA*a[image*stride+i] + stepB*b[image*stride+i].
 //
-//	sum over images of log1p(probability * expm1(x)) - x*[the class is the label]
-func (s *Softmax) ClassChange(class int, a, b []Pixel, stepA, stepB float32, reach Reach) float64 {
-	labelled, probabilities := s.labelled(class), s.probabilities(class)
+//	dst = sum over images of log1p(probability * expm1(x)) - x*[the class is the label]
+func (s *Softmax) ClassChanges(dst *Pixel, class int, a, b []float32, stride int, stepA, stepB float32, reach Reach) {
+	labelled, probabilities := Values(s.labelled(class)), Values(s.probabilities(class))
+	_, _ = a[(s.images-1)*stride+Lanes-1], b[(s.images-1)*stride+Lanes-1]
 	switch {
 	case simd.Current() != simd.Go && reach == Short:
-		return float64(classLossShortVector(first(a, s.blocks), first(b, s.blocks), &labelled[0][0], &probabilities[0][0],
-			&seriesPixels[0][0], s.blocks, stepA, stepB))
+		classLossShortVector(&dst[0], &a[0], &b[0], &labelled[0], &probabilities[0], &seriesPixels[0][0], s.images, 4*stride, stepA, stepB)
 	case simd.Current() != simd.Go:
-		return float64(classLossLongVector(first(a, s.blocks), first(b, s.blocks), &labelled[0][0], &probabilities[0][0],
-			&seriesPixels[0][0], s.blocks, stepA, stepB))
+		classLossLongVector(&dst[0], &a[0], &b[0], &labelled[0], &probabilities[0], &seriesPixels[0][0], s.images, 4*stride, stepA, stepB)
+	default:
+		for lane := range dst {
+			total := 0.0
+			for image := range s.images {
+				x := float64(stepA*a[image*stride+lane] + stepB*b[image*stride+lane])
+				total += math.Log1p(float64(probabilities[image])*math.Expm1(x)) - x*float64(labelled[image])
+			}
+			dst[lane] = float32(total)
+		}
 	}
-	total := 0.0
-	for image := range s.images {
-		block, lane := image/Lanes, image%Lanes
-		x := float64(stepA*a[block][lane] + stepB*b[block][lane])
-		total += math.Log1p(float64(probabilities[block][lane])*math.Expm1(x)) - x*float64(labelled[block][lane])
-	}
-	return total
 }

@@ -240,19 +240,47 @@ func leaveTiles2AVX512(tiles *float32, image *float32, row int, channel int, cha
 //go:noescape
 func leaveTiles2AVX2(tiles *float32, image *float32, row int, channel int, channels int)
 
-func transformTapsVector(dst *float32, src *float32, matrix *float32, offsets *int, srcStride int, points int) {
+func leaveWindows1Vector(tiles *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int) {
 	if simd.Current() == simd.AVX512 {
-		transformTapsAVX512(dst, src, matrix, offsets, srcStride, points)
+		leaveWindows1AVX512(tiles, powers, window0, window1, window2, window3, imageStride, images)
 		return
 	}
-	transformTapsAVX2(dst, src, matrix, offsets, srcStride, points)
+	leaveWindows1AVX2(tiles, powers, window0, window1, window2, window3, imageStride, images)
 }
 
 //go:noescape
-func transformTapsAVX512(dst *float32, src *float32, matrix *float32, offsets *int, srcStride int, points int)
+func leaveWindows1AVX512(tiles *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int)
 
 //go:noescape
-func transformTapsAVX2(dst *float32, src *float32, matrix *float32, offsets *int, srcStride int, points int)
+func leaveWindows1AVX2(tiles *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int)
+
+func leaveWindows2Vector(tiles *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int) {
+	if simd.Current() == simd.AVX512 {
+		leaveWindows2AVX512(tiles, powers, window0, window1, window2, window3, imageStride, images)
+		return
+	}
+	leaveWindows2AVX2(tiles, powers, window0, window1, window2, window3, imageStride, images)
+}
+
+//go:noescape
+func leaveWindows2AVX512(tiles *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int)
+
+//go:noescape
+func leaveWindows2AVX2(tiles *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int)
+
+func combineTapsVector(dst *float32, first *float32, second *float32, third *float32, factors *float32, dstStep int, srcStep int, inputs int) {
+	if simd.Current() == simd.AVX512 {
+		combineTapsAVX512(dst, first, second, third, factors, dstStep, srcStep, inputs)
+		return
+	}
+	combineTapsAVX2(dst, first, second, third, factors, dstStep, srcStep, inputs)
+}
+
+//go:noescape
+func combineTapsAVX512(dst *float32, first *float32, second *float32, third *float32, factors *float32, dstStep int, srcStep int, inputs int)
+
+//go:noescape
+func combineTapsAVX2(dst *float32, first *float32, second *float32, third *float32, factors *float32, dstStep int, srcStep int, inputs int)
 
 func productVector(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int) {
 	if simd.Current() == simd.AVX512 {
@@ -267,6 +295,20 @@ func productAVX512(dst *float32, src *float32, weights *float32, ahead *float32,
 
 //go:noescape
 func productAVX2(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int)
+
+func productTransposedVector(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int) {
+	if simd.Current() == simd.AVX512 {
+		productTransposedAVX512(dst, src, weights, ahead, aheadStep, positions, groups, rounds, dstStride, srcStride)
+		return
+	}
+	productTransposedAVX2(dst, src, weights, ahead, aheadStep, positions, groups, rounds, dstStride, srcStride)
+}
+
+//go:noescape
+func productTransposedAVX512(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int)
+
+//go:noescape
+func productTransposedAVX2(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int)
 
 func lossVector(softmax *float32, weights *float32, changes *float32, softmaxStride int, changeStride int, classes int, blocks int) (sum float32, largestSquare float32) {
 	if simd.Current() == simd.AVX512 {
@@ -337,89 +379,187 @@ func sumCellAVX512(dst *float32, src *float32, side int, rowSkip int)
 //go:noescape
 func sumCellAVX2(dst *float32, src *float32, side int, rowSkip int)
 
-func gatherCellVector(dst *float32, src *float32, side int, rowSkip int, shift float32) {
+func sumCellProductsVector(dst *float32, src *float32, side int, rowSkip int, other *float32) {
 	if simd.Current() == simd.AVX512 {
-		gatherCellAVX512(dst, src, side, rowSkip, shift)
+		sumCellProductsAVX512(dst, src, side, rowSkip, other)
 		return
 	}
-	gatherCellAVX2(dst, src, side, rowSkip, shift)
+	sumCellProductsAVX2(dst, src, side, rowSkip, other)
 }
 
 //go:noescape
-func gatherCellAVX512(dst *float32, src *float32, side int, rowSkip int, shift float32)
+func sumCellProductsAVX512(dst *float32, src *float32, side int, rowSkip int, other *float32)
 
 //go:noescape
-func gatherCellAVX2(dst *float32, src *float32, side int, rowSkip int, shift float32)
+func sumCellProductsAVX2(dst *float32, src *float32, side int, rowSkip int, other *float32)
 
-func transposeCellVector(dst *float32, src *float32, side int, rowSkip int, channelStride int, imageStride int, scaleAndShift *float32) {
+func transposeVector(dst *float32, src *float32, dstStride int, srcStride int, dstStep int, srcStep int, count int) {
 	if simd.Current() == simd.AVX512 {
-		transposeCellAVX512(dst, src, side, rowSkip, channelStride, imageStride, scaleAndShift)
+		transposeAVX512(dst, src, dstStride, srcStride, dstStep, srcStep, count)
 		return
 	}
-	transposeCellAVX2(dst, src, side, rowSkip, channelStride, imageStride, scaleAndShift)
+	transposeAVX2(dst, src, dstStride, srcStride, dstStep, srcStep, count)
 }
 
 //go:noescape
-func transposeCellAVX512(dst *float32, src *float32, side int, rowSkip int, channelStride int, imageStride int, scaleAndShift *float32)
+func transposeAVX512(dst *float32, src *float32, dstStride int, srcStride int, dstStep int, srcStep int, count int)
 
 //go:noescape
-func transposeCellAVX2(dst *float32, src *float32, side int, rowSkip int, channelStride int, imageStride int, scaleAndShift *float32)
+func transposeAVX2(dst *float32, src *float32, dstStride int, srcStride int, dstStep int, srcStep int, count int)
 
-func crossVector(dst *float32, sheet *float32, directions *float32, walk *int) {
+func outputVector(dst *float32, src *float32, added *float32, norm *float32, addedStep int, windows int, images int) {
 	if simd.Current() == simd.AVX512 {
-		crossAVX512(dst, sheet, directions, walk)
+		outputAVX512(dst, src, added, norm, addedStep, windows, images)
 		return
 	}
-	crossAVX2(dst, sheet, directions, walk)
+	outputAVX2(dst, src, added, norm, addedStep, windows, images)
 }
 
 //go:noescape
-func crossAVX512(dst *float32, sheet *float32, directions *float32, walk *int)
+func outputAVX512(dst *float32, src *float32, added *float32, norm *float32, addedStep int, windows int, images int)
 
 //go:noescape
-func crossAVX2(dst *float32, sheet *float32, directions *float32, walk *int)
+func outputAVX2(dst *float32, src *float32, added *float32, norm *float32, addedStep int, windows int, images int)
 
-func rectifyVector(dst *float32, lines *float32, directions *float32, sheet *float32, walk *int) {
+func outputPooledVector(dst *float32, src *float32, added *float32, norm *float32, addedStep int, windows int, images int) {
 	if simd.Current() == simd.AVX512 {
-		rectifyAVX512(dst, lines, directions, sheet, walk)
+		outputPooledAVX512(dst, src, added, norm, addedStep, windows, images)
 		return
 	}
-	rectifyAVX2(dst, lines, directions, sheet, walk)
+	outputPooledAVX2(dst, src, added, norm, addedStep, windows, images)
 }
 
 //go:noescape
-func rectifyAVX512(dst *float32, lines *float32, directions *float32, sheet *float32, walk *int)
+func outputPooledAVX512(dst *float32, src *float32, added *float32, norm *float32, addedStep int, windows int, images int)
 
 //go:noescape
-func rectifyAVX2(dst *float32, lines *float32, directions *float32, sheet *float32, walk *int)
+func outputPooledAVX2(dst *float32, src *float32, added *float32, norm *float32, addedStep int, windows int, images int)
 
-func rectifyWithZVector(dst *float32, lines *float32, directions *float32, sheet *float32, z *float32, walk *int) {
+func crossVector(dst *float32, sheet *float32, directions *float32, windows int) {
 	if simd.Current() == simd.AVX512 {
-		rectifyWithZAVX512(dst, lines, directions, sheet, z, walk)
+		crossAVX512(dst, sheet, directions, windows)
 		return
 	}
-	rectifyWithZAVX2(dst, lines, directions, sheet, z, walk)
+	crossAVX2(dst, sheet, directions, windows)
 }
 
 //go:noescape
-func rectifyWithZAVX512(dst *float32, lines *float32, directions *float32, sheet *float32, z *float32, walk *int)
+func crossAVX512(dst *float32, sheet *float32, directions *float32, windows int)
 
 //go:noescape
-func rectifyWithZAVX2(dst *float32, lines *float32, directions *float32, sheet *float32, z *float32, walk *int)
+func crossAVX2(dst *float32, sheet *float32, directions *float32, windows int)
 
-func standardizeVector(sums *float32, base *float32, deviations *float32, outcome *float32, cells int, images int, sumsStride int, standardized int, perImage float32, leastVariance float32) {
+func linesVector(lines *float32, crosses *float32, norms *float32, powers *float32, rows int, squared int, perCount float32, perSpan float32) {
 	if simd.Current() == simd.AVX512 {
-		standardizeAVX512(sums, base, deviations, outcome, cells, images, sumsStride, standardized, perImage, leastVariance)
+		linesAVX512(lines, crosses, norms, powers, rows, squared, perCount, perSpan)
 		return
 	}
-	standardizeAVX2(sums, base, deviations, outcome, cells, images, sumsStride, standardized, perImage, leastVariance)
+	linesAVX2(lines, crosses, norms, powers, rows, squared, perCount, perSpan)
 }
 
 //go:noescape
-func standardizeAVX512(sums *float32, base *float32, deviations *float32, outcome *float32, cells int, images int, sumsStride int, standardized int, perImage float32, leastVariance float32)
+func linesAVX512(lines *float32, crosses *float32, norms *float32, powers *float32, rows int, squared int, perCount float32, perSpan float32)
 
 //go:noescape
-func standardizeAVX2(sums *float32, base *float32, deviations *float32, outcome *float32, cells int, images int, sumsStride int, standardized int, perImage float32, leastVariance float32)
+func linesAVX2(lines *float32, crosses *float32, norms *float32, powers *float32, rows int, squared int, perCount float32, perSpan float32)
+
+func rectifyVector(dst *float32, lines *float32, sheet *float32, directions *float32, added *float32, passes int, segments int, windows int, rowStride int) {
+	if simd.Current() == simd.AVX512 {
+		rectifyAVX512(dst, lines, sheet, directions, added, passes, segments, windows, rowStride)
+		return
+	}
+	rectifyAVX2(dst, lines, sheet, directions, added, passes, segments, windows, rowStride)
+}
+
+//go:noescape
+func rectifyAVX512(dst *float32, lines *float32, sheet *float32, directions *float32, added *float32, passes int, segments int, windows int, rowStride int)
+
+//go:noescape
+func rectifyAVX2(dst *float32, lines *float32, sheet *float32, directions *float32, added *float32, passes int, segments int, windows int, rowStride int)
+
+func rectifySquaredVector(dst *float32, lines *float32, sheet *float32, directions *float32, added *float32, passes int, segments int, windows int, rowStride int) {
+	if simd.Current() == simd.AVX512 {
+		rectifySquaredAVX512(dst, lines, sheet, directions, added, passes, segments, windows, rowStride)
+		return
+	}
+	rectifySquaredAVX2(dst, lines, sheet, directions, added, passes, segments, windows, rowStride)
+}
+
+//go:noescape
+func rectifySquaredAVX512(dst *float32, lines *float32, sheet *float32, directions *float32, added *float32, passes int, segments int, windows int, rowStride int)
+
+//go:noescape
+func rectifySquaredAVX2(dst *float32, lines *float32, sheet *float32, directions *float32, added *float32, passes int, segments int, windows int, rowStride int)
+
+func rectifyShortcutVector(dst *float32, lines *float32, sheet *float32, directions *float32, added *float32, passes int, segments int, windows int, rowStride int) {
+	if simd.Current() == simd.AVX512 {
+		rectifyShortcutAVX512(dst, lines, sheet, directions, added, passes, segments, windows, rowStride)
+		return
+	}
+	rectifyShortcutAVX2(dst, lines, sheet, directions, added, passes, segments, windows, rowStride)
+}
+
+//go:noescape
+func rectifyShortcutAVX512(dst *float32, lines *float32, sheet *float32, directions *float32, added *float32, passes int, segments int, windows int, rowStride int)
+
+//go:noescape
+func rectifyShortcutAVX2(dst *float32, lines *float32, sheet *float32, directions *float32, added *float32, passes int, segments int, windows int, rowStride int)
+
+func rectifyShortcutSquaredVector(dst *float32, lines *float32, sheet *float32, directions *float32, added *float32, passes int, segments int, windows int, rowStride int) {
+	if simd.Current() == simd.AVX512 {
+		rectifyShortcutSquaredAVX512(dst, lines, sheet, directions, added, passes, segments, windows, rowStride)
+		return
+	}
+	rectifyShortcutSquaredAVX2(dst, lines, sheet, directions, added, passes, segments, windows, rowStride)
+}
+
+//go:noescape
+func rectifyShortcutSquaredAVX512(dst *float32, lines *float32, sheet *float32, directions *float32, added *float32, passes int, segments int, windows int, rowStride int)
+
+//go:noescape
+func rectifyShortcutSquaredAVX2(dst *float32, lines *float32, sheet *float32, directions *float32, added *float32, passes int, segments int, windows int, rowStride int)
+
+func setBasesVector(bases *float32, sums *float32, gain *float32, statistics *float32, images int, root int, standardized int, perImage float32, epsilon float32) {
+	if simd.Current() == simd.AVX512 {
+		setBasesAVX512(bases, sums, gain, statistics, images, root, standardized, perImage, epsilon)
+		return
+	}
+	setBasesAVX2(bases, sums, gain, statistics, images, root, standardized, perImage, epsilon)
+}
+
+//go:noescape
+func setBasesAVX512(bases *float32, sums *float32, gain *float32, statistics *float32, images int, root int, standardized int, perImage float32, epsilon float32)
+
+//go:noescape
+func setBasesAVX2(bases *float32, sums *float32, gain *float32, statistics *float32, images int, root int, standardized int, perImage float32, epsilon float32)
+
+func standardizeVector(sums *float32, base *float32, deviations *float32, gain *float32, outcome *float32, cells int, imageQuads int, standardized int, perImage float32, epsilon float32) {
+	if simd.Current() == simd.AVX512 {
+		standardizeAVX512(sums, base, deviations, gain, outcome, cells, imageQuads, standardized, perImage, epsilon)
+		return
+	}
+	standardizeAVX2(sums, base, deviations, gain, outcome, cells, imageQuads, standardized, perImage, epsilon)
+}
+
+//go:noescape
+func standardizeAVX512(sums *float32, base *float32, deviations *float32, gain *float32, outcome *float32, cells int, imageQuads int, standardized int, perImage float32, epsilon float32)
+
+//go:noescape
+func standardizeAVX2(sums *float32, base *float32, deviations *float32, gain *float32, outcome *float32, cells int, imageQuads int, standardized int, perImage float32, epsilon float32)
+
+func standardizeRootsVector(sums *float32, base *float32, deviations *float32, gain *float32, outcome *float32, cells int, imageQuads int, standardized int, perImage float32, epsilon float32) {
+	if simd.Current() == simd.AVX512 {
+		standardizeRootsAVX512(sums, base, deviations, gain, outcome, cells, imageQuads, standardized, perImage, epsilon)
+		return
+	}
+	standardizeRootsAVX2(sums, base, deviations, gain, outcome, cells, imageQuads, standardized, perImage, epsilon)
+}
+
+//go:noescape
+func standardizeRootsAVX512(sums *float32, base *float32, deviations *float32, gain *float32, outcome *float32, cells int, imageQuads int, standardized int, perImage float32, epsilon float32)
+
+//go:noescape
+func standardizeRootsAVX2(sums *float32, base *float32, deviations *float32, gain *float32, outcome *float32, cells int, imageQuads int, standardized int, perImage float32, epsilon float32)
 
 func tileLossShortVector(dst *float32, changes *float32, weights *float32, probabilities *float32, constants *float32, imageQuads int, classPairs int, cells int, cellStride int) {
 	if simd.Current() == simd.AVX512 {
@@ -449,31 +589,33 @@ func tileLossLongAVX512(dst *float32, changes *float32, weights *float32, probab
 //go:noescape
 func tileLossLongAVX2(dst *float32, changes *float32, weights *float32, probabilities *float32, constants *float32, imageQuads int, classPairs int, cells int, cellStride int)
 
-func classLossShortVector(a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, blocks int, stepA float32, stepB float32) (sum float32) {
+func classLossShortVector(dst *float32, a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, images int, imageStride int, stepA float32, stepB float32) {
 	if simd.Current() == simd.AVX512 {
-		return classLossShortAVX512(a, b, labels, probabilities, constants, blocks, stepA, stepB)
+		classLossShortAVX512(dst, a, b, labels, probabilities, constants, images, imageStride, stepA, stepB)
+		return
 	}
-	return classLossShortAVX2(a, b, labels, probabilities, constants, blocks, stepA, stepB)
+	classLossShortAVX2(dst, a, b, labels, probabilities, constants, images, imageStride, stepA, stepB)
 }
 
 //go:noescape
-func classLossShortAVX512(a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, blocks int, stepA float32, stepB float32) (sum float32)
+func classLossShortAVX512(dst *float32, a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, images int, imageStride int, stepA float32, stepB float32)
 
 //go:noescape
-func classLossShortAVX2(a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, blocks int, stepA float32, stepB float32) (sum float32)
+func classLossShortAVX2(dst *float32, a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, images int, imageStride int, stepA float32, stepB float32)
 
-func classLossLongVector(a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, blocks int, stepA float32, stepB float32) (sum float32) {
+func classLossLongVector(dst *float32, a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, images int, imageStride int, stepA float32, stepB float32) {
 	if simd.Current() == simd.AVX512 {
-		return classLossLongAVX512(a, b, labels, probabilities, constants, blocks, stepA, stepB)
+		classLossLongAVX512(dst, a, b, labels, probabilities, constants, images, imageStride, stepA, stepB)
+		return
 	}
-	return classLossLongAVX2(a, b, labels, probabilities, constants, blocks, stepA, stepB)
+	classLossLongAVX2(dst, a, b, labels, probabilities, constants, images, imageStride, stepA, stepB)
 }
 
 //go:noescape
-func classLossLongAVX512(a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, blocks int, stepA float32, stepB float32) (sum float32)
+func classLossLongAVX512(dst *float32, a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, images int, imageStride int, stepA float32, stepB float32)
 
 //go:noescape
-func classLossLongAVX2(a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, blocks int, stepA float32, stepB float32) (sum float32)
+func classLossLongAVX2(dst *float32, a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, images int, imageStride int, stepA float32, stepB float32)
 
 func integerProductVector(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int, rounded *float32, fused int) {
 	if simd.Current() == simd.AVX512 {
@@ -488,3 +630,45 @@ func integerProductAVX512(dst *float32, src *float32, weights *float32, ahead *f
 
 //go:noescape
 func integerProductAVX2(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int, rounded *float32, fused int)
+
+func integerProductTransposedVector(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int, rounded *float32, fused int) {
+	if simd.Current() == simd.AVX512 {
+		integerProductTransposedAVX512(dst, src, weights, ahead, aheadStep, positions, groups, rounds, dstStride, srcStride, rounded, fused)
+		return
+	}
+	integerProductTransposedAVX2(dst, src, weights, ahead, aheadStep, positions, groups, rounds, dstStride, srcStride, rounded, fused)
+}
+
+//go:noescape
+func integerProductTransposedAVX512(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int, rounded *float32, fused int)
+
+//go:noescape
+func integerProductTransposedAVX2(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int, rounded *float32, fused int)
+
+func narrowVector(dst *float32, src *float64, pixels int, factor float32) {
+	if simd.Current() == simd.AVX512 {
+		narrowAVX512(dst, src, pixels, factor)
+		return
+	}
+	narrowAVX2(dst, src, pixels, factor)
+}
+
+//go:noescape
+func narrowAVX512(dst *float32, src *float64, pixels int, factor float32)
+
+//go:noescape
+func narrowAVX2(dst *float32, src *float64, pixels int, factor float32)
+
+func widenVector(dst *float64, src *float32, pixels int) {
+	if simd.Current() == simd.AVX512 {
+		widenAVX512(dst, src, pixels)
+		return
+	}
+	widenAVX2(dst, src, pixels)
+}
+
+//go:noescape
+func widenAVX512(dst *float64, src *float32, pixels int)
+
+//go:noescape
+func widenAVX2(dst *float64, src *float32, pixels int)

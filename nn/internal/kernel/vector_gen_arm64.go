@@ -123,12 +123,26 @@ func leaveTiles2Vector(tiles *float32, image *float32, row int, channel int, cha
 //go:noescape
 func leaveTiles2NEON(tiles *float32, image *float32, row int, channel int, channels int)
 
-func transformTapsVector(dst *float32, src *float32, matrix *float32, offsets *int, srcStride int, points int) {
-	transformTapsNEON(dst, src, matrix, offsets, srcStride, points)
+func leaveWindows1Vector(tiles *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int) {
+	leaveWindows1NEON(tiles, powers, window0, window1, window2, window3, imageStride, images)
 }
 
 //go:noescape
-func transformTapsNEON(dst *float32, src *float32, matrix *float32, offsets *int, srcStride int, points int)
+func leaveWindows1NEON(tiles *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int)
+
+func leaveWindows2Vector(tiles *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int) {
+	leaveWindows2NEON(tiles, powers, window0, window1, window2, window3, imageStride, images)
+}
+
+//go:noescape
+func leaveWindows2NEON(tiles *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int)
+
+func combineTapsVector(dst *float32, first *float32, second *float32, third *float32, factors *float32, dstStep int, srcStep int, inputs int) {
+	combineTapsNEON(dst, first, second, third, factors, dstStep, srcStep, inputs)
+}
+
+//go:noescape
+func combineTapsNEON(dst *float32, first *float32, second *float32, third *float32, factors *float32, dstStep int, srcStep int, inputs int)
 
 func productVector(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int) {
 	productNEON(dst, src, weights, ahead, aheadStep, positions, groups, rounds, dstStride, srcStride)
@@ -136,6 +150,13 @@ func productVector(dst *float32, src *float32, weights *float32, ahead *float32,
 
 //go:noescape
 func productNEON(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int)
+
+func productTransposedVector(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int) {
+	productTransposedNEON(dst, src, weights, ahead, aheadStep, positions, groups, rounds, dstStride, srcStride)
+}
+
+//go:noescape
+func productTransposedNEON(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int)
 
 func lossVector(softmax *float32, weights *float32, changes *float32, softmaxStride int, changeStride int, classes int, blocks int) (sum float32, largestSquare float32) {
 	return lossNEON(softmax, weights, changes, softmaxStride, changeStride, classes, blocks)
@@ -172,47 +193,96 @@ func sumCellVector(dst *float32, src *float32, side int, rowSkip int) {
 //go:noescape
 func sumCellNEON(dst *float32, src *float32, side int, rowSkip int)
 
-func gatherCellVector(dst *float32, src *float32, side int, rowSkip int, shift float32) {
-	gatherCellNEON(dst, src, side, rowSkip, shift)
+func sumCellProductsVector(dst *float32, src *float32, side int, rowSkip int, other *float32) {
+	sumCellProductsNEON(dst, src, side, rowSkip, other)
 }
 
 //go:noescape
-func gatherCellNEON(dst *float32, src *float32, side int, rowSkip int, shift float32)
+func sumCellProductsNEON(dst *float32, src *float32, side int, rowSkip int, other *float32)
 
-func transposeCellVector(dst *float32, src *float32, side int, rowSkip int, channelStride int, imageStride int, scaleAndShift *float32) {
-	transposeCellNEON(dst, src, side, rowSkip, channelStride, imageStride, scaleAndShift)
+func transposeVector(dst *float32, src *float32, dstStride int, srcStride int, dstStep int, srcStep int, count int) {
+	transposeNEON(dst, src, dstStride, srcStride, dstStep, srcStep, count)
 }
 
 //go:noescape
-func transposeCellNEON(dst *float32, src *float32, side int, rowSkip int, channelStride int, imageStride int, scaleAndShift *float32)
+func transposeNEON(dst *float32, src *float32, dstStride int, srcStride int, dstStep int, srcStep int, count int)
 
-func crossVector(dst *float32, sheet *float32, directions *float32, walk *int) {
-	crossNEON(dst, sheet, directions, walk)
+func outputVector(dst *float32, src *float32, added *float32, norm *float32, addedStep int, windows int, images int) {
+	outputNEON(dst, src, added, norm, addedStep, windows, images)
 }
 
 //go:noescape
-func crossNEON(dst *float32, sheet *float32, directions *float32, walk *int)
+func outputNEON(dst *float32, src *float32, added *float32, norm *float32, addedStep int, windows int, images int)
 
-func rectifyVector(dst *float32, lines *float32, directions *float32, sheet *float32, walk *int) {
-	rectifyNEON(dst, lines, directions, sheet, walk)
+func outputPooledVector(dst *float32, src *float32, added *float32, norm *float32, addedStep int, windows int, images int) {
+	outputPooledNEON(dst, src, added, norm, addedStep, windows, images)
 }
 
 //go:noescape
-func rectifyNEON(dst *float32, lines *float32, directions *float32, sheet *float32, walk *int)
+func outputPooledNEON(dst *float32, src *float32, added *float32, norm *float32, addedStep int, windows int, images int)
 
-func rectifyWithZVector(dst *float32, lines *float32, directions *float32, sheet *float32, z *float32, walk *int) {
-	rectifyWithZNEON(dst, lines, directions, sheet, z, walk)
+func crossVector(dst *float32, sheet *float32, directions *float32, windows int) {
+	crossNEON(dst, sheet, directions, windows)
 }
 
 //go:noescape
-func rectifyWithZNEON(dst *float32, lines *float32, directions *float32, sheet *float32, z *float32, walk *int)
+func crossNEON(dst *float32, sheet *float32, directions *float32, windows int)
 
-func standardizeVector(sums *float32, base *float32, deviations *float32, outcome *float32, cells int, images int, sumsStride int, standardized int, perImage float32, leastVariance float32) {
-	standardizeNEON(sums, base, deviations, outcome, cells, images, sumsStride, standardized, perImage, leastVariance)
+func linesVector(lines *float32, crosses *float32, norms *float32, powers *float32, rows int, squared int, perCount float32, perSpan float32) {
+	linesNEON(lines, crosses, norms, powers, rows, squared, perCount, perSpan)
 }
 
 //go:noescape
-func standardizeNEON(sums *float32, base *float32, deviations *float32, outcome *float32, cells int, images int, sumsStride int, standardized int, perImage float32, leastVariance float32)
+func linesNEON(lines *float32, crosses *float32, norms *float32, powers *float32, rows int, squared int, perCount float32, perSpan float32)
+
+func rectifyVector(dst *float32, lines *float32, sheet *float32, directions *float32, added *float32, passes int, segments int, windows int, rowStride int) {
+	rectifyNEON(dst, lines, sheet, directions, added, passes, segments, windows, rowStride)
+}
+
+//go:noescape
+func rectifyNEON(dst *float32, lines *float32, sheet *float32, directions *float32, added *float32, passes int, segments int, windows int, rowStride int)
+
+func rectifySquaredVector(dst *float32, lines *float32, sheet *float32, directions *float32, added *float32, passes int, segments int, windows int, rowStride int) {
+	rectifySquaredNEON(dst, lines, sheet, directions, added, passes, segments, windows, rowStride)
+}
+
+//go:noescape
+func rectifySquaredNEON(dst *float32, lines *float32, sheet *float32, directions *float32, added *float32, passes int, segments int, windows int, rowStride int)
+
+func rectifyShortcutVector(dst *float32, lines *float32, sheet *float32, directions *float32, added *float32, passes int, segments int, windows int, rowStride int) {
+	rectifyShortcutNEON(dst, lines, sheet, directions, added, passes, segments, windows, rowStride)
+}
+
+//go:noescape
+func rectifyShortcutNEON(dst *float32, lines *float32, sheet *float32, directions *float32, added *float32, passes int, segments int, windows int, rowStride int)
+
+func rectifyShortcutSquaredVector(dst *float32, lines *float32, sheet *float32, directions *float32, added *float32, passes int, segments int, windows int, rowStride int) {
+	rectifyShortcutSquaredNEON(dst, lines, sheet, directions, added, passes, segments, windows, rowStride)
+}
+
+//go:noescape
+func rectifyShortcutSquaredNEON(dst *float32, lines *float32, sheet *float32, directions *float32, added *float32, passes int, segments int, windows int, rowStride int)
+
+func setBasesVector(bases *float32, sums *float32, gain *float32, statistics *float32, images int, root int, standardized int, perImage float32, epsilon float32) {
+	setBasesNEON(bases, sums, gain, statistics, images, root, standardized, perImage, epsilon)
+}
+
+//go:noescape
+func setBasesNEON(bases *float32, sums *float32, gain *float32, statistics *float32, images int, root int, standardized int, perImage float32, epsilon float32)
+
+func standardizeVector(sums *float32, base *float32, deviations *float32, gain *float32, outcome *float32, cells int, imageQuads int, standardized int, perImage float32, epsilon float32) {
+	standardizeNEON(sums, base, deviations, gain, outcome, cells, imageQuads, standardized, perImage, epsilon)
+}
+
+//go:noescape
+func standardizeNEON(sums *float32, base *float32, deviations *float32, gain *float32, outcome *float32, cells int, imageQuads int, standardized int, perImage float32, epsilon float32)
+
+func standardizeRootsVector(sums *float32, base *float32, deviations *float32, gain *float32, outcome *float32, cells int, imageQuads int, standardized int, perImage float32, epsilon float32) {
+	standardizeRootsNEON(sums, base, deviations, gain, outcome, cells, imageQuads, standardized, perImage, epsilon)
+}
+
+//go:noescape
+func standardizeRootsNEON(sums *float32, base *float32, deviations *float32, gain *float32, outcome *float32, cells int, imageQuads int, standardized int, perImage float32, epsilon float32)
 
 func tileLossShortVector(dst *float32, changes *float32, weights *float32, probabilities *float32, constants *float32, imageQuads int, classPairs int, cells int, cellStride int) {
 	tileLossShortNEON(dst, changes, weights, probabilities, constants, imageQuads, classPairs, cells, cellStride)
@@ -228,20 +298,32 @@ func tileLossLongVector(dst *float32, changes *float32, weights *float32, probab
 //go:noescape
 func tileLossLongNEON(dst *float32, changes *float32, weights *float32, probabilities *float32, constants *float32, imageQuads int, classPairs int, cells int, cellStride int)
 
-func classLossShortVector(a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, blocks int, stepA float32, stepB float32) (sum float32) {
-	return classLossShortNEON(a, b, labels, probabilities, constants, blocks, stepA, stepB)
+func classLossShortVector(dst *float32, a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, images int, imageStride int, stepA float32, stepB float32) {
+	classLossShortNEON(dst, a, b, labels, probabilities, constants, images, imageStride, stepA, stepB)
 }
 
 //go:noescape
-func classLossShortNEON(a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, blocks int, stepA float32, stepB float32) (sum float32)
+func classLossShortNEON(dst *float32, a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, images int, imageStride int, stepA float32, stepB float32)
 
-func classLossLongVector(a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, blocks int, stepA float32, stepB float32) (sum float32) {
-	return classLossLongNEON(a, b, labels, probabilities, constants, blocks, stepA, stepB)
+func classLossLongVector(dst *float32, a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, images int, imageStride int, stepA float32, stepB float32) {
+	classLossLongNEON(dst, a, b, labels, probabilities, constants, images, imageStride, stepA, stepB)
 }
 
 //go:noescape
-func classLossLongNEON(a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, blocks int, stepA float32, stepB float32) (sum float32)
+func classLossLongNEON(dst *float32, a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, images int, imageStride int, stepA float32, stepB float32)
 
 func integerProductVector(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int, rounded *float32, fused int) {
+	panic("kernel: this build has no such vector kernel")
+}
+
+func integerProductTransposedVector(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int, rounded *float32, fused int) {
+	panic("kernel: this build has no such vector kernel")
+}
+
+func narrowVector(dst *float32, src *float64, pixels int, factor float32) {
+	panic("kernel: this build has no such vector kernel")
+}
+
+func widenVector(dst *float64, src *float32, pixels int) {
 	panic("kernel: this build has no such vector kernel")
 }

@@ -72,11 +72,23 @@ func leaveTiles2Vector(tiles *float32, image *float32, row int, channel int, cha
 	panic("kernel: this build has no such vector kernel")
 }
 
-func transformTapsVector(dst *float32, src *float32, matrix *float32, offsets *int, srcStride int, points int) {
+func leaveWindows1Vector(tiles *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int) {
+	panic("kernel: this build has no such vector kernel")
+}
+
+func leaveWindows2Vector(tiles *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int) {
+	panic("kernel: this build has no such vector kernel")
+}
+
+func combineTapsVector(dst *float32, first *float32, second *float32, third *float32, factors *float32, dstStep int, srcStep int, inputs int) {
 	panic("kernel: this build has no such vector kernel")
 }
 
 func productVector(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int) {
+	panic("kernel: this build has no such vector kernel")
+}
+
+func productTransposedVector(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int) {
 	panic("kernel: this build has no such vector kernel")
 }
 
@@ -100,27 +112,55 @@ func sumCellVector(dst *float32, src *float32, side int, rowSkip int) {
 	panic("kernel: this build has no such vector kernel")
 }
 
-func gatherCellVector(dst *float32, src *float32, side int, rowSkip int, shift float32) {
+func sumCellProductsVector(dst *float32, src *float32, side int, rowSkip int, other *float32) {
 	panic("kernel: this build has no such vector kernel")
 }
 
-func transposeCellVector(dst *float32, src *float32, side int, rowSkip int, channelStride int, imageStride int, scaleAndShift *float32) {
+func transposeVector(dst *float32, src *float32, dstStride int, srcStride int, dstStep int, srcStep int, count int) {
 	panic("kernel: this build has no such vector kernel")
 }
 
-func crossVector(dst *float32, sheet *float32, directions *float32, walk *int) {
+func outputVector(dst *float32, src *float32, added *float32, norm *float32, addedStep int, windows int, images int) {
 	panic("kernel: this build has no such vector kernel")
 }
 
-func rectifyVector(dst *float32, lines *float32, directions *float32, sheet *float32, walk *int) {
+func outputPooledVector(dst *float32, src *float32, added *float32, norm *float32, addedStep int, windows int, images int) {
 	panic("kernel: this build has no such vector kernel")
 }
 
-func rectifyWithZVector(dst *float32, lines *float32, directions *float32, sheet *float32, z *float32, walk *int) {
+func crossVector(dst *float32, sheet *float32, directions *float32, windows int) {
 	panic("kernel: this build has no such vector kernel")
 }
 
-func standardizeVector(sums *float32, base *float32, deviations *float32, outcome *float32, cells int, images int, sumsStride int, standardized int, perImage float32, leastVariance float32) {
+func linesVector(lines *float32, crosses *float32, norms *float32, powers *float32, rows int, squared int, perCount float32, perSpan float32) {
+	panic("kernel: this build has no such vector kernel")
+}
+
+func rectifyVector(dst *float32, lines *float32, sheet *float32, directions *float32, added *float32, passes int, segments int, windows int, rowStride int) {
+	panic("kernel: this build has no such vector kernel")
+}
+
+func rectifySquaredVector(dst *float32, lines *float32, sheet *float32, directions *float32, added *float32, passes int, segments int, windows int, rowStride int) {
+	panic("kernel: this build has no such vector kernel")
+}
+
+func rectifyShortcutVector(dst *float32, lines *float32, sheet *float32, directions *float32, added *float32, passes int, segments int, windows int, rowStride int) {
+	panic("kernel: this build has no such vector kernel")
+}
+
+func rectifyShortcutSquaredVector(dst *float32, lines *float32, sheet *float32, directions *float32, added *float32, passes int, segments int, windows int, rowStride int) {
+	panic("kernel: this build has no such vector kernel")
+}
+
+func setBasesVector(bases *float32, sums *float32, gain *float32, statistics *float32, images int, root int, standardized int, perImage float32, epsilon float32) {
+	panic("kernel: this build has no such vector kernel")
+}
+
+func standardizeVector(sums *float32, base *float32, deviations *float32, gain *float32, outcome *float32, cells int, imageQuads int, standardized int, perImage float32, epsilon float32) {
+	panic("kernel: this build has no such vector kernel")
+}
+
+func standardizeRootsVector(sums *float32, base *float32, deviations *float32, gain *float32, outcome *float32, cells int, imageQuads int, standardized int, perImage float32, epsilon float32) {
 	panic("kernel: this build has no such vector kernel")
 }
 
@@ -132,14 +172,26 @@ func tileLossLongVector(dst *float32, changes *float32, weights *float32, probab
 	panic("kernel: this build has no such vector kernel")
 }
 
-func classLossShortVector(a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, blocks int, stepA float32, stepB float32) (sum float32) {
+func classLossShortVector(dst *float32, a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, images int, imageStride int, stepA float32, stepB float32) {
 	panic("kernel: this build has no such vector kernel")
 }
 
-func classLossLongVector(a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, blocks int, stepA float32, stepB float32) (sum float32) {
+func classLossLongVector(dst *float32, a *float32, b *float32, labels *float32, probabilities *float32, constants *float32, images int, imageStride int, stepA float32, stepB float32) {
 	panic("kernel: this build has no such vector kernel")
 }
 
 func integerProductVector(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int, rounded *float32, fused int) {
+	panic("kernel: this build has no such vector kernel")
+}
+
+func integerProductTransposedVector(dst *float32, src *float32, weights *float32, ahead *float32, aheadStep int, positions int, groups int, rounds int, dstStride int, srcStride int, rounded *float32, fused int) {
+	panic("kernel: this build has no such vector kernel")
+}
+
+func narrowVector(dst *float32, src *float64, pixels int, factor float32) {
+	panic("kernel: this build has no such vector kernel")
+}
+
+func widenVector(dst *float64, src *float32, pixels int) {
 	panic("kernel: this build has no such vector kernel")
 }

@@ -95,9 +95,14 @@ func (p pass) head(i int, x maps) [][]float64 {
 	head, statistics := d.Head, len(d.Layers)
 	if i < len(d.Layers)-1 {
 		cells := len(p.tensor(i, nn.LinearWeight)) / d.Classes / x.channels
-		head, statistics = nn.Head{Grid: int(math.Sqrt(float64(cells)))}, statistics+min(d.Head.Grid, 1)+i
+		head, statistics = nn.Head{Grid: int(math.Sqrt(float64(cells))), RMS: head.RMS}, statistics+min(d.Head.Grid, 1)+i
 	}
-	x = pool(x, max(head.Grid, 1), func(cell []float64) float64 { return stat.Mean(cell, nil) })
+	x = pool(x, max(head.Grid, 1), func(cell []float64) float64 {
+		if head.RMS {
+			return math.Sqrt(floats.Dot(cell, cell)/float64(len(cell)) + 1e-5)
+		}
+		return stat.Mean(cell, nil)
+	})
 	x.channels, x.size = x.channels*x.size*x.size, 1
 	if head.Grid > 0 {
 		p.standardize(x, statistics)

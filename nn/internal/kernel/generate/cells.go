@@ -49,14 +49,16 @@ func cellParams(more ...[]param) []param {
 }
 
 // walkCell emits the loops over a square of pixels.
-func walkCell(m machine, pixel func(src integer)) {
-	src, rowSkip := m.argument("src"), m.argument("rowSkip")
+func walkCell(m machine, srcs []integer, pixel func(srcs []integer)) {
+	rowSkip := m.argument("rowSkip")
 	m.repeat(m.argument("side"), func() {
 		m.repeat(m.argument("side"), func() {
-			pixel(src)
-			m.addConstant(src, pixelBytes)
+			pixel(srcs)
+			advanceAll(m, pixelBytes, srcs...)
 		})
-		m.addInteger(src, rowSkip)
+		for _, src := range srcs {
+			m.addInteger(src, rowSkip)
+		}
 	})
 }
 
@@ -70,64 +72,26 @@ func sumCellKernel() kernel {
 	return kernel{"sumCell", cellParams(), nil, func(m machine) {
 		sums := allVectors(m).takeMany(m.parts())
 		zeroAll(m, sums)
-		walkCell(m, func(src integer) {
+		walkCell(m, []integer{m.argument("src")}, func(srcs []integer) {
 			for part, sum := range sums {
-				m.add(sum, sum, src.at(part*partBytes(m)))
+				m.add(sum, sum, srcs[0].at(part*partBytes(m)))
 			}
 		})
 		storePixel(m, m.argument("dst").at(0), sums)
 	}}
 }
 
-func gatherCellKernel() kernel {
-	return kernel{"gatherCell", cellParams(typed("float32", "shift")), nil, func(m machine) {
+func sumCellProductsKernel() kernel {
+	return kernel{"sumCellProducts", cellParams(typed("*float32", "other")), nil, func(m machine) {
 		v := allVectors(m)
-		shift, xs, dst := v.take(), v.takeMany(m.parts()), m.argument("dst")
-		m.broadcastArgument(shift, "shift")
-		walkCell(m, func(src integer) {
-			for part, x := range xs {
-				m.add(x, shift, src.at(part*partBytes(m)))
+		x, sums := v.take(), v.takeMany(m.parts())
+		zeroAll(m, sums)
+		walkCell(m, []integer{m.argument("src"), m.argument("other")}, func(srcs []integer) {
+			for part, sum := range sums {
+				m.load(x, srcs[0].at(part*partBytes(m)))
+				m.mulAdd(sum, x, srcs[1].at(part*partBytes(m)))
 			}
-			storePixel(m, dst.at(0), xs)
-			m.addConstant(dst, tileRows*pixelBytes)
 		})
-	}}
-}
-
-// transposeCellKernel turns 16 channels of 16 images into 16 images of 16 channels, four images at a time.
-func transposeCellKernel() kernel {
-	params := cellParams(typed("int", "channelStride", "imageStride"), typed("*float32", "scaleAndShift"))
-	return kernel{"transposeCell", params, nil, func(m machine) {
-		const quad = 4
-		v := allVectors(m)
-		rows, halves, scale := v.takeMany(quad*m.parts()), v.takeMany(quad), v.takeMany(m.parts())
-		dst, affine := m.argument("dst"), m.argument("scaleAndShift")
-		channelStride, imageStride := m.argument("channelStride"), m.argument("imageStride")
-		loadPixel(m, scale, affine.at(0))
-		in, out, partLanes := m.copyOf(dst), m.copyOf(dst), blockLanes/m.parts()
-		walkCell(m, func(src integer) {
-			m.assign(out, dst)
-			for image := 0; image < blockLanes; image += quad {
-				m.assign(in, src)
-				for channel := range blockLanes {
-					m.loadQuad(rows[channel/partLanes*quad+channel%quad], channel%partLanes/quad, in.at(4*image))
-					m.addInteger(in, channelStride)
-				}
-				for r := range slices.Chunk(rows, quad) {
-					m.interleave(halves[0], halves[1], r[0], r[2])
-					m.interleave(halves[2], halves[3], r[1], r[3])
-					m.interleave(r[0], r[1], halves[0], halves[2])
-					m.interleave(r[2], r[3], halves[1], halves[3])
-				}
-				for i := range quad {
-					for part := range m.parts() {
-						m.horner(rows[part*quad+i], scale[part], affine.at(pixelBytes+part*partBytes(m)))
-						m.store(out.at(part*partBytes(m)), rows[part*quad+i])
-					}
-					m.addInteger(out, imageStride)
-				}
-			}
-			m.addConstant(dst, pixelBytes)
-		})
+		storePixel(m, m.argument("dst").at(0), sums)
 	}}
 }

@@ -2,32 +2,30 @@ package main
 
 import "slices"
 
-// transformTapsKernel takes three pixels to each of a scheme's points, as a matrix product would in plain Go.
-func transformTapsKernel() kernel {
-	params := slices.Concat(typed("*float32", "dst", "src", "matrix"), typed("*int", "offsets"), typed("int", "srcStride", "points"))
-	return kernel{"transformTaps", params, nil, func(m machine) {
-		const taps = 3
+// combineTapsKernel takes three taps of each of some inputs to one point of a scheme, as plain Go would round it.
+func combineTapsKernel() kernel {
+	params := slices.Concat(typed("*float32", "dst", "first", "second", "third", "factors"), typed("int", "dstStep", "srcStep", "inputs"))
+	return kernel{"combineTaps", params, nil, func(m machine) {
 		v := allVectors(m)
-		xs, sums, factor, spare := v.takeMany(taps*m.parts()), v.takeMany(m.parts()), v.take(), v.take()
-		dst, src, srcStride := m.argument("dst"), m.argument("src"), m.argument("srcStride")
-		for parts := range slices.Chunk(xs, m.parts()) {
-			loadPixel(m, parts, src.at(0))
-			m.addInteger(src, srcStride)
+		factors, sum, spare := v.takeMany(3), v.take(), v.take()
+		given := m.argument("factors")
+		for tap, factor := range factors {
+			m.broadcast(factor, given.at(4*tap))
 		}
-		matrix, offsets := m.argument("matrix"), m.argument("offsets")
-		m.repeat(m.argument("points"), func() {
-			zeroAll(m, sums)
-			for tap := range taps {
-				m.broadcast(factor, matrix.at(4*tap))
-				for part, sum := range sums {
-					m.mulAddAsGo(sum, xs[tap*m.parts()+part], factor, spare)
-				}
+		dst, taps := m.argument("dst"), []integer{m.argument("first"), m.argument("second"), m.argument("third")}
+		dstStep, srcStep := m.argument("dstStep"), m.argument("srcStep")
+		m.repeat(m.argument("inputs"), func() {
+			for part := range m.parts() {
+				offset := part * partBytes(m)
+				m.mul(sum, factors[0], taps[0].at(offset))
+				m.mulAddAsGo(sum, factors[1], taps[1].at(offset), spare)
+				m.mulAddAsGo(sum, factors[2], taps[2].at(offset), spare)
+				m.store(dst.at(offset), sum)
 			}
-			out := m.field(offsets.at(0))
-			m.addInteger(out, dst)
-			storePixel(m, out.at(0), sums)
-			m.addConstant(matrix, 4*taps)
-			m.addConstant(offsets, 8)
+			m.addInteger(dst, dstStep)
+			for _, tap := range taps {
+				m.addInteger(tap, srcStep)
+			}
 		})
 	}}
 }

@@ -13,20 +13,20 @@ const integerLength = math.MaxInt16 - 1
 // integerProductKernel is productKernel on pairs of int16, which only x86 has. It rounds each position's column into
 // "rounded", after one pixel that holds the column's units. Each group's weights are followed by its rows' units. With
 // "fused" it uses AVX-512 VNNI, which gives the same sums.
-func integerProductKernel() kernel {
+func integerProductKernel(transposed bool) kernel {
 	params := slices.Concat(productParams, typed("*float32", "rounded"), typed("int", "fused"))
-	return kernel{"integerProduct", params, nil, func(generic machine) {
+	return kernel{productName("integerProduct", transposed), params, nil, func(generic machine) {
 		m := generic.(*amd64)
 		separate := integerProduct{m, func(sum, x, weights, spare vector) {
 			m.VPMADDWD(m.op(weights), m.op(x), m.op(spare))
 			m.VPADDD(m.op(spare), m.op(sum), m.op(sum))
 		}}
 		if !m.wide {
-			emitProduct(m, separate)
+			emitProduct(m, separate, transposed)
 			return
 		}
 		fused := integerProduct{m, func(sum, x, weights, _ vector) { m.VPDPWSSD(m.op(weights), m.op(x), m.op(sum)) }}
-		m.choose(m.argument("fused"), func() { emitProduct(m, fused) }, func() { emitProduct(m, separate) })
+		m.choose(m.argument("fused"), func() { emitProduct(m, fused, transposed) }, func() { emitProduct(m, separate, transposed) })
 	}}
 }
 
@@ -98,13 +98,12 @@ func (m integerProduct) twoOn(r, stride integer) {
 	m.LEAQ(op.Mem{Base: m.integers[r], Index: m.integers[stride], Scale: 2}, m.op(r))
 }
 
-func (m integerProduct) column(p productPass, src, stride integer) func(step int) {
+func (m integerProduct) column(p productPass, src, stride integer) (func(int) address, func(int)) {
 	in, next := m.argument("rounded"), src
 	if p.last {
 		next = m.copyOf(src)
 	}
-	return func(step int) {
-		loadPixel(m, p.xs, in.at((1+step)*pixelBytes))
+	return func(step int) address { return in.at((1 + step) * pixelBytes) }, func(step int) {
 		if step == roundSteps-1 {
 			m.addConstant(in, roundSteps*pixelBytes)
 		}
@@ -116,17 +115,21 @@ func (m integerProduct) column(p productPass, src, stride integer) func(step int
 	}
 }
 
-func (m integerProduct) addRow(p productPass, sums []vector, weights address) {
-	m.broadcast(p.spare[0], weights)
+func (m integerProduct) addRow(p productPass, sums []vector, scalar address) {
+	m.broadcast(p.spare[0], scalar)
 	for part, sum := range sums {
 		m.mulAddPairs(sum, p.xs[part], p.spare[0], p.spare[1])
 	}
 }
 
-func (m integerProduct) finish(p productPass, weights integer) {
-	loadPixel(m, p.xs, m.argument("rounded").at(0))
+func (m integerProduct) finish(p productPass, weights integer, transposed bool) {
+	rowUnits, laneUnits := weights, m.argument("rounded")
+	if transposed {
+		rowUnits, laneUnits = laneUnits, rowUnits
+	}
+	loadPixel(m, p.xs, laneUnits.at(0))
 	for row, sums := range p.sums {
-		m.broadcast(p.spare[0], weights.at(4*(p.firstRow+row)))
+		m.broadcast(p.spare[0], rowUnits.at(4*(p.firstRow+row)))
 		for part, sum := range sums {
 			m.VCVTDQ2PS(m.op(sum), m.op(sum))
 			m.mul(sum, sum, p.spare[0])

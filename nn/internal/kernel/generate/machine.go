@@ -127,3 +127,22 @@ func zeroAll(m machine, registers []vector) {
 		m.zero(v)
 	}
 }
+
+func advanceAll(m machine, bytes int, cursors ...integer) {
+	for _, cursor := range cursors {
+		m.addConstant(cursor, bytes)
+	}
+}
+
+// eachPart runs the body once for each vector of a pixel. The body must leave the cursors where they were.
+func eachPart(m machine, cursors []integer, body func()) {
+	if m.parts() == 1 {
+		body()
+		return
+	}
+	m.repeat(m.constant(m.parts()), func() {
+		body()
+		advanceAll(m, partBytes(m), cursors...)
+	})
+	advanceAll(m, -pixelBytes, cursors...)
+}

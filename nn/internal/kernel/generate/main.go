@@ -23,27 +23,29 @@ var kernels = []kernel{
 	activateKernel(true, false, false), activateKernel(true, true, false), activateKernel(true, false, true),
 	normalizeKernel(false), normalizeKernel(true),
 	stride1.enterKernel(), stride1.leaveKernel(), stride2.enterKernel(), stride2.leaveKernel(),
-	transformTapsKernel(), productKernel(), lossKernel(), peakKernel(),
-	maxPoolKernel(false), maxPoolKernel(true), sumCellKernel(), gatherCellKernel(), transposeCellKernel(),
-	crossKernel(), rectifyKernel(false), rectifyKernel(true), standardizeKernel(),
+	stride1.leaveWindowsKernel(), stride2.leaveWindowsKernel(),
+	combineTapsKernel(), productKernel(false), productKernel(true), lossKernel(), peakKernel(),
+	maxPoolKernel(false), maxPoolKernel(true), sumCellKernel(), sumCellProductsKernel(),
+	transposeKernel(), outputKernel(false), outputKernel(true), crossKernel(), linesKernel(),
+	rectifyKernel(false, false), rectifyKernel(false, true), rectifyKernel(true, false), rectifyKernel(true, true),
+	setBasesKernel(), standardizeKernel(false), standardizeKernel(true),
 	tileLossKernel(short), tileLossKernel(long), classLossKernel(short), classLossKernel(long),
 }
 
-// integerKernels exist on x86 only.
-var integerKernels = []kernel{integerProductKernel()}
+var x86Kernels = []kernel{integerProductKernel(false), integerProductKernel(true), narrowKernel(), widenKernel()}
 
 func main() {
 	context := build.NewContext()
 	context.ConstraintExpr("!purego")
 	avx512, avx2, neon := &amd64{Context: context, wide: true}, &amd64{Context: context}, &arm64{}
 	x86 := []machine{avx512, avx2}
-	amd64Source := implement(kernels, x86...) + implement(integerKernels, x86...)
-	arm64Source := implement(kernels, neon) + implement(integerKernels)
+	amd64Source := implement(kernels, x86...) + implement(x86Kernels, x86...)
+	arm64Source := implement(kernels, neon) + implement(x86Kernels)
 	write("vector_gen_amd64.s", assemble(context))
 	write("vector_gen_arm64.s", []byte(header+"//go:build !purego\n\n#include \"textflag.h\"\n"+neon.text.String()))
 	writeGo("vector_gen_amd64.go", "!purego", "import \"github.com/zo-sah/zosah/internal/simd\"\n\n"+amd64Source)
 	writeGo("vector_gen_arm64.go", "!purego", arm64Source)
-	writeGo("vector_gen_other.go", "purego || !(amd64 || arm64)", implement(kernels)+implement(integerKernels))
+	writeGo("vector_gen_other.go", "purego || !(amd64 || arm64)", implement(kernels)+implement(x86Kernels))
 	writeGo("layout_gen_all.go", "", stride1.layout()+"\n"+stride2.layout()+"\n"+seriesTable())
 }
 

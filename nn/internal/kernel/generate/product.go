@@ -12,32 +12,39 @@ const (
 var productParams = slices.Concat(typed("*float32", "dst", "src", "weights", "ahead"),
 	typed("int", "aheadStep", "positions", "groups", "rounds", "dstStride", "srcStride"))
 
-// productKernel multiplies a matrix of weights by a column of pixels, at each of several positions.
-func productKernel() kernel {
-	return kernel{"product", productParams, nil, func(m machine) { emitProduct(m, floatProduct{m}) }}
+// productKernel multiplies a matrix of weights by a column of pixels, at each of several positions. In the transposed
+// form the lanes of a result are a group's outputs, and its rows are the column's lanes.
+func productKernel(transposed bool) kernel {
+	return kernel{productName("product", transposed), productParams, nil, func(m machine) { emitProduct(m, floatProduct{m}, transposed) }}
+}
+
+func productName(name string, transposed bool) string {
+	if transposed {
+		return name + "Transposed"
+	}
+	return name
 }
 
 // An arithmetic is what differs between the products in float32 and in int16.
 type arithmetic interface {
 	// prepare runs once a position, on its column.
 	prepare(src, stride integer)
-	// column starts a pass, and returns what loads the pass's xs at each step of a round.
-	column(p productPass, src, stride integer) func(step int)
-	// addRow adds one weight times the xs to a row's sums.
-	addRow(p productPass, sums []vector, weight address)
+	// column starts a pass. It returns the place of the column's pixel at each step of a round, and what ends that step.
+	column(p productPass, src, stride integer) (at func(step int) address, advance func(step int))
+	// addRow adds one scalar times the xs to a row's sums.
+	addRow(p productPass, sums []vector, scalar address)
 	// finish gets the sums before they are stored, and a cursor just past their weights.
-	finish(p productPass, weights integer)
+	finish(p productPass, weights integer, transposed bool)
 }
 
 type floatProduct struct{ machine }
 
-func (floatProduct) prepare(_, _ integer)        {}
-func (floatProduct) finish(productPass, integer) {}
+func (floatProduct) prepare(_, _ integer)              {}
+func (floatProduct) finish(productPass, integer, bool) {}
 
-func (m floatProduct) column(p productPass, src, stride integer) func(int) {
+func (m floatProduct) column(p productPass, src, stride integer) (func(int) address, func(int)) {
 	in := m.copyOf(src)
-	return func(int) {
-		loadPixel(m, p.xs, in.at(0))
+	return func(int) address { return in.at(0) }, func(int) {
 		if p.last {
 			m.prefetch(in.at(pixelBytes)) // the next position's
 		}
@@ -45,8 +52,8 @@ func (m floatProduct) column(p productPass, src, stride integer) func(int) {
 	}
 }
 
-func (m floatProduct) addRow(p productPass, sums []vector, weight address) {
-	m.mulAddScalar(sums, p.xs, weight, p.spare[0])
+func (m floatProduct) addRow(p productPass, sums []vector, scalar address) {
+	m.mulAddScalar(sums, p.xs, scalar, p.spare[0])
 }
 
 // A productPass computes some of a group's rows, as many as have room for their sums in the registers.
@@ -82,20 +89,30 @@ func loadPixel(m machine, parts []vector, from address) {
 	}
 }
 
-func emitProduct(m machine, a arithmetic) {
+// addOuter adds, to each row of a pass, that row's lane of one pixel times all of another.
+func addOuter(m machine, a arithmetic, p productPass, rows, lanes address) {
+	loadPixel(m, p.xs, lanes)
+	for row, sums := range p.sums {
+		a.addRow(p, sums, rows.base.at(rows.offset+4*(p.firstRow+row)))
+	}
+}
+
+func emitProduct(m machine, a arithmetic, transposed bool) {
 	dst, src, weights := m.argument("dst"), m.argument("src"), m.argument("weights")
 	dstStride, srcStride := m.argument("dstStride"), m.argument("srcStride")
 	ahead, aheadStep, passes := m.argument("ahead"), m.argument("aheadStep"), productPasses(m)
-	round := func(p productPass, load func(step int), w integer) {
+	round := func(p productPass, at func(step int) address, advance func(step int), w integer) {
 		for step := range roundSteps {
-			load(step)
-			for row, sums := range p.sums {
-				a.addRow(p, sums, w.at(step*pixelBytes+4*(p.firstRow+row)))
+			if transposed {
+				addOuter(m, a, p, at(step), w.at(step*pixelBytes))
+			} else {
+				addOuter(m, a, p, w.at(step*pixelBytes), at(step))
 			}
+			advance(step)
 			if p.first {
 				m.prefetch(w.at((64 + step) * pixelBytes))
 			}
-			if step < aheadEachRound/len(passes) {
+			if step < aheadEachRound/len(passes) && !transposed {
 				m.prefetch(ahead.at(0))
 				m.addInteger(ahead, aheadStep)
 			}
@@ -108,12 +125,13 @@ func emitProduct(m machine, a arithmetic) {
 		m.repeat(m.argument("groups"), func() {
 			for _, p := range passes {
 				zeroAll(m, slices.Concat(p.sums...))
-				load, w := a.column(p, src, srcStride), weights
+				at, advance := a.column(p, src, srcStride)
+				w := weights
 				if !p.last {
 					w = m.copyOf(weights)
 				}
-				m.repeat(m.argument("rounds"), func() { round(p, load, w) })
-				a.finish(p, w)
+				m.repeat(m.argument("rounds"), func() { round(p, at, advance, w) })
+				a.finish(p, w, transposed)
 				for _, sums := range p.sums {
 					for part, sum := range sums {
 						m.store(out.at(part*partBytes(m)), sum)

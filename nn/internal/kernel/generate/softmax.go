@@ -146,34 +146,37 @@ func tileLossKernel(r reach) kernel {
 	}}
 }
 
-// classLossKernel is the closed form for a change of one class's logit. Its lanes are images.
+// classLossKernel is the closed form for changes of one class's logit. Its lanes are queries.
 func classLossKernel(r reach) kernel {
-	params := slices.Concat(typed("*float32", "a", "b", "labels", "probabilities", "constants"), typed("int", "blocks"),
+	params := slices.Concat(typed("*float32", "dst", "a", "b", "labels", "probabilities", "constants"), typed("int", "images", "imageStride"),
 		typed("float32", "stepA", "stepB"))
-	return kernel{"classLoss" + string(r), params, typed("float32", "sum"), func(m machine) {
+	return kernel{"classLoss" + string(r), params, nil, func(m machine) {
 		v := allVectors(m)
 		s := newSeries(m, r, v)
-		x, total, labelled, stepA, stepB := v.take(), v.take(), v.take(), v.take(), v.take()
-		zeroAll(m, []vector{total, labelled})
+		x, label, probability, stepA, stepB := v.take(), v.take(), v.take(), v.take(), v.take()
+		totals := v.takeMany(m.parts())
+		zeroAll(m, totals)
 		m.broadcastArgument(stepA, "stepA")
 		m.broadcastArgument(stepB, "stepB")
 		a, b, labels, probabilities := m.argument("a"), m.argument("b"), m.argument("labels"), m.argument("probabilities")
-		m.repeat(m.argument("blocks"), func() {
-			for part := range m.parts() {
-				offset := part * partBytes(m)
-				m.mul(x, stepA, a.at(offset))
-				m.mulAdd(x, stepB, b.at(offset))
-				m.mulAdd(labelled, x, labels.at(offset))
+		imageStride, labelled := m.argument("imageStride"), v.take()
+		m.repeat(m.argument("images"), func() {
+			m.broadcast(label, labels.at(0))
+			m.broadcast(probability, probabilities.at(0))
+			for part, total := range totals {
+				m.mul(x, stepA, a.at(part*partBytes(m)))
+				m.mulAdd(x, stepB, b.at(part*partBytes(m)))
+				m.mul(labelled, x, label)
 				s.expm1(x)
-				m.mul(x, x, probabilities.at(offset))
+				m.mul(x, x, probability)
 				s.log1p(x)
+				m.sub(x, x, labelled)
 				m.add(total, total, x)
 			}
-			for _, cursor := range []integer{a, b, labels, probabilities} {
-				m.addConstant(cursor, pixelBytes)
-			}
+			m.addInteger(a, imageStride)
+			m.addInteger(b, imageStride)
+			advanceAll(m, 4, labels, probabilities)
 		})
-		m.sub(total, total, labelled)
-		m.returnSum("sum", total, x)
+		storePixel(m, m.argument("dst").at(0), totals)
 	}}
 }

@@ -1,0 +1,161 @@
+package nn
+
+import (
+	"gonum.org/v1/gonum/blas/blas32"
+
+	"github.com/zo-sah/zosah/nn/internal/kernel"
+)
+
+// A localHead is a head at the base point of a localPass.
+type localHead struct {
+	*head
+	classes, images int
+	pooling         kernel.Pooling
+
+	// inputs are what the linear layer reads, (image, stride). After the features comes the 1 that a bias multiplies.
+	inputs  []float32
+	stride  int
+	largest []float32 // by column, the greatest magnitude in inputs
+	matrix  []float32 // the weights, (class, feature)
+	moments []moments // of the features, if they are standardised
+
+	logits        []float64 // (image, class)
+	softmax       *kernel.Softmax
+	probabilities []float32 // as tiles read them
+	loss          float64
+}
+
+// groupCells are one sheet's share of a head, as tiles read it.
+type groupCells struct {
+	bases      [][]kernel.CellBase
+	deviations []kernel.Pixel // by cell; nil unless the head standardises
+	weights    kernel.TileHead
+	squares    kernel.Pixel // the most, over the classes, of the sum of a channel's squared weights
+}
+
+func newLocalHead(h *head, classes, images int) *localHead {
+	l := &localHead{
+		head: h, classes: classes, images: images, pooling: kernel.Pooling{Root: h.RMS, Epsilon: normEpsilon},
+		stride: h.features + kernel.Lanes, largest: make([]float32, h.features+1), logits: make([]float64, images*classes),
+		matrix: new(room).values(classes * h.features), softmax: kernel.NewSoftmax(images, classes),
+	}
+	l.inputs, l.largest[h.features] = new(room).values(images*l.stride), 1
+	for image := range images {
+		l.inputs[image*l.stride+h.features] = 1
+	}
+	if h.standardizes() {
+		l.moments = make([]moments, h.features)
+	}
+	return l
+}
+
+func (h *localHead) newCells(layout kernel.Layout) groupCells {
+	cells := groupCells{bases: layout.NewCellBases(h.pooling), weights: kernel.NewTileHead(layout, h.classes)}
+	if h.standardizes() {
+		cells.deviations = kernel.NewPixels(h.cells)
+	}
+	return cells
+}
+
+// poolCell sets one cell's features. They come from the queries' own kernel, so both round alike.
+func (g *channelGroup) poolCell(cell int, t *tiler) {
+	h := g.stage.head
+	stats := h.pooling.SetBases(g.cells.bases[cell], t.baseSums(g, cell), &g.Gain, h.standardizes())
+	for c := range kernel.Lanes {
+		feature := (g.index*kernel.Lanes+c)*h.cells + cell
+		if h.largest[feature] = stats.Largest[c]; h.standardizes() {
+			h.moments[feature] = moments{float64(stats.Mean[c]), float64(stats.Variance[c]), float64(stats.Deviation[c])}
+		}
+	}
+	if h.standardizes() {
+		g.cells.deviations[cell] = stats.Deviation
+	}
+}
+
+// fillHead gives the head the group's features, and the group its weights in the head.
+func (g *channelGroup) fillHead(x []float64, labels []int) {
+	h, cells := g.stage.head, &g.cells
+	first, count := g.index*kernel.Lanes*h.cells, kernel.Lanes*h.cells
+	cells.squares = kernel.Pixel{}
+	for class := range h.classes {
+		weights := h.matrix[class*h.features+first:][:count]
+		kernel.Narrow(weights, x[h.weights+class*h.features+first:], 1)
+		var squares kernel.Pixel
+		for cell := range h.cells {
+			lanes := cells.weights.Weight(class, cell)
+			for c := range lanes {
+				weight := weights[c*h.cells+cell]
+				lanes[c], squares[c] = weight, squares[c]+weight*weight
+			}
+		}
+		for c, sum := range squares {
+			if sum > cells.squares[c] {
+				cells.squares[c] = sum
+			}
+		}
+	}
+	for cell, bases := range cells.bases {
+		for image, label := range labels {
+			bases[image].LabelWeight = *cells.weights.Weight(label, cell)
+			inputs := h.inputs[image*h.stride+first+cell:]
+			for c, value := range &bases[image].Standardized {
+				inputs[c*h.cells] = value
+			}
+		}
+	}
+}
+
+// classify takes the inputs to the logits and the loss.
+func (h *localHead) classify(x []float64, labels []int) {
+	vector := func(values []float32) blas32.Vector { return blas32.Vector{N: h.features, Inc: 1, Data: values} }
+	for class, bias := range x[h.bias:][:h.classes] {
+		for image := range h.images {
+			product := blas32.Dot(vector(h.matrix[class*h.features:]), vector(h.inputs[image*h.stride:]))
+			h.logits[image*h.classes+class] = float64(product) + float64(float32(bias))
+		}
+	}
+	h.loss = h.softmax.Set(h.logits, labels) / float64(h.images)
+	h.probabilities = h.softmax.TileProbabilities(h.probabilities)
+}
+
+// answer answers moves of one class's logit. It adds those that move it too far to refused, which it returns.
+func (h *localHead) answer(queries []localQuery, changes []float64, refused []int32) []int32 {
+	perImage := 1 / float64(h.images)
+	for _, q := range queries {
+		stepA, stepB := abs(q.step), abs(q.step*q.ratio)
+		for done := int32(0); done < q.count; done += kernel.Lanes {
+			var losses [len(reaches)]kernel.Pixel
+			var computed [len(reaches)]bool
+			a, b := q.axis+done, q.second+done
+			for lane := range min(kernel.Lanes, q.count-done) {
+				most := stepA*h.largest[a+lane] + stepB*h.largest[b+lane]
+				r := shortestReach(most * most)
+				if r < 0 {
+					refused = append(refused, q.move+done+lane)
+					continue
+				}
+				if !computed[r] {
+					h.softmax.ClassChanges(&losses[r], int(q.channel), h.inputs[a:], h.inputs[b:], h.stride, q.step, q.step*q.ratio, reaches[r])
+					computed[r] = true
+				}
+				changes[q.move+done+lane] = float64(losses[r][lane]) * perImage
+			}
+		}
+	}
+	return refused
+}
+
+var reaches = [...]kernel.Reach{kernel.Short, kernel.Long}
+
+// shortestReach returns the index of the first of the reaches that covers a logit's squared change, or -1.
+func shortestReach(square float32) int {
+	switch {
+	case square <= float32(kernel.Short*kernel.Short):
+		return 0
+	case square <= float32(kernel.Long*kernel.Long):
+		return 1
+	}
+	return -1
+}
+
+func abs(x float32) float32 { return max(x, -x) }
