@@ -136,6 +136,9 @@ func (o Options) listAnyFolder(ctx context.Context) (*source.Listing, error) {
 		return o.ofCIFAR(reader.Read(ctx, o.Path, "", o.Log))
 	}
 	for _, f := range formats {
+		if f.name == arrays.CSV && !errors.Is(ofImages, datafile.ErrAbsent) { // the tables are about the image files
+			continue
+		}
 		if found, err := f.list(ctx, o.Path, o.forReaders()); !errors.Is(err, datafile.ErrAbsent) {
 			return found, err
 		}

@@ -4,16 +4,13 @@ package arrays
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
-	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/zo-sah/zosah/dataset/internal/source"
-	"github.com/zo-sah/zosah/internal/classnames"
 	"github.com/zo-sah/zosah/internal/datafile"
 )
 
@@ -23,87 +20,6 @@ const (
 	IDX = "idx"
 	CSV = "csv"
 )
-
-// A content is what an array holds, by its name.
-type content int
-
-const (
-	unknown content = iota
-	pixels
-	labels
-	classNames
-	splitNames
-)
-
-func contentOf(name string) content {
-	ofLabels := source.HasWord(name, "y", "label", "labels", "target", "targets")
-	switch {
-	case source.HasWord(name, "coarse", "filenames", "file", "paths"):
-		return unknown
-	case source.HasWord(name, "names", "classnames", "classes"):
-		if ofLabels || source.HasWord(name, "class", "classnames", "classes", "category") || strings.EqualFold(name, "names") {
-			return classNames
-		}
-		return unknown // as image_names
-	case ofLabels:
-		return labels
-	case source.HasWord(name, "id", "ids"):
-		return unknown
-	case source.HasWord(name, "x", "image", "images", "img", "imgs", "data"):
-		return pixels
-	case source.HasWord(name, "split", "splits", "partition", "usage"):
-		return splitNames
-	}
-	return unknown
-}
-
-// A catalogue is arrays by their content.
-type catalogue map[content][]stored
-
-func newCatalogue(root string, found []stored, options source.Options) (catalogue, error) {
-	var names []string
-	var known []stored
-	var places []source.Place
-	for _, s := range found {
-		if names = append(names, s.words); s.words == "arr_0" && !slices.ContainsFunc(found, func(other stored) bool { return other.path == s.path && other.words != s.words }) {
-			s.words = withoutExtension(filepath.Base(s.path)) // a file's only array, saved without a name
-		}
-		if contentOf(s.words) == unknown {
-			continue
-		}
-		place := source.Place{Dir: filepath.Dir(s.path), Split: source.SplitName(s.words)}
-		if ofFile := source.SplitName(withoutExtension(filepath.Base(s.path))); !options.IsSplit(place.Split) && options.IsSplit(ofFile) {
-			place.Split = ofFile
-		}
-		known, places = append(known, s), append(places, place)
-	}
-	options.Locate(root, places)
-	c := catalogue{}
-	for i, s := range known {
-		kind := contentOf(s.words)
-		s.split = places[i].Split
-		if at := slices.IndexFunc(c[kind], func(other stored) bool { return other.split == s.split }); at >= 0 && kind != classNames {
-			return nil, fmt.Errorf("%s and %s are for the same split: give --data one data set's file or folder", c[kind][at].name, s.name)
-		}
-		c[kind] = append(c[kind], s)
-	}
-	if len(c[pixels]) == 0 {
-		return nil, fmt.Errorf("%s has no arrays named as x_train and y_train, or as images and labels: it has %s", root, classnames.List(names))
-	}
-	return c, nil
-}
-
-// beside returns the array that goes with some images: that of their split, or else the only one of their role.
-func (c catalogue) beside(x stored, kind content) (stored, bool) {
-	alike := slices.DeleteFunc(slices.Clone(c[kind]), func(s stored) bool { return source.RoleOf(s.split) != source.RoleOf(x.split) })
-	if at := slices.IndexFunc(alike, func(s stored) bool { return s.split == x.split }); at >= 0 {
-		return alike[at], true
-	}
-	if len(alike) == 1 {
-		return alike[0], true
-	}
-	return stored{}, false
-}
 
 // list makes a part of each array of images.
 func list(name, root string, found []stored, options source.Options) (*source.Listing, error) {
@@ -191,18 +107,56 @@ func (c catalogue) fill(part *source.Part, x stored, column int) (labelsAreText 
 	if err != nil {
 		return false, datafile.Blame(y.name, err)
 	}
-	if s, divided := c.beside(x, splitNames); divided {
-		if a, err := s.header(); err == nil && slices.Equal(a.shape, ofImages.shape[:1]) {
-			part.SplitColumn = s.words
-			if part.Splits, err = s.labels(a, -1); err != nil {
-				return false, datafile.Blame(s.name, err)
-			}
-		}
+	if err := c.divide(part, x); err != nil {
+		return false, err
 	}
 	images := imageArray{array: ofImages, name: x.name, transposed: x.transposed}
 	images.eachRow = func(visit func(int, []byte) error) error { return x.eachRow(ofImages, visit) }
 	part.Storage, part.Decode = images.storage(), images.decode
 	return ofLabels.isText(), nil
+}
+
+// divide gives a part's rows their splits, from an array of their names. If the images are the only ones, the splits may
+// also be arrays of indices or of Booleans, as train_idx and test_mask.
+func (c catalogue) divide(part *source.Part, x stored) error {
+	count := len(part.Labels)
+	if s, named := c.beside(x, splitNames); named {
+		a, err := s.header()
+		if err == nil && slices.Equal(a.shape, []int{count}) {
+			part.SplitColumn = s.words
+			part.Splits, err = s.labels(a, -1)
+			return datafile.Blame(s.name, err)
+		}
+	}
+	if len(c[pixels]) > 1 || x.split != "" {
+		return nil
+	}
+	for _, s := range c[splitRows] {
+		a, err := s.header()
+		if err != nil || len(a.shape) != 1 || a.shape[0] > count {
+			continue
+		}
+		values, err := s.labels(a, -1)
+		if err != nil {
+			return datafile.Blame(s.name, err)
+		}
+		if part.Splits == nil {
+			part.Splits = make([]string, count)
+		}
+		for row, value := range values {
+			if a.kind != 'b' && !source.HasWord(s.words, "mask") {
+				if row, err = strconv.Atoi(value); err != nil || row < 0 || row >= count {
+					return fmt.Errorf("%s has the index %.20q, outside the range 0 to %d of the images", s.name, value, count-1)
+				}
+			} else if value != "1" {
+				continue
+			}
+			if !source.RoleOf(part.Splits[row]).HeldOut() {
+				part.Splits[row] = s.split
+			}
+		}
+	}
+	return nil
 }
 
 // labels returns the class that each row names, in one of its columns if that is not negative.
@@ -218,7 +172,7 @@ func (s stored) labels(a array, column int) (labels []string, err error) {
 		if err != nil {
 			return fmt.Errorf("image %d %w", i+1, err)
 		}
-		if seen[label] = cmp.Or(seen[label], label); len(seen) > source.MaxClasses {
+		if seen[label] = cmp.Or(seen[label], label); len(seen) > source.MaxClasses && contentOf(s.words) != splitRows {
 			return fmt.Errorf("it has more than the limit of %d classes", source.MaxClasses)
 		}
 		labels = append(labels, seen[label])
@@ -237,17 +191,4 @@ func (s stored) strings(most int) ([]string, error) {
 		return nil, fmt.Errorf("it is not a list of at most %d strings", most)
 	}
 	return s.labels(a, -1)
-}
-
-// nearest returns the files of a kind in and under a folder that lie the fewest levels down.
-func nearest(ctx context.Context, root string, isKind func(path string) bool) (paths []string, err error) {
-	level := 0
-	err = datafile.Search(ctx, root, func(_ string, depth int, files []string) bool {
-		if len(paths) > 0 && depth > level {
-			return false
-		}
-		paths, level = append(paths, slices.DeleteFunc(files, func(path string) bool { return !isKind(path) })...), depth
-		return true
-	})
-	return paths, err
 }

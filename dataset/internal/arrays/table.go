@@ -170,7 +170,7 @@ func isSquare(n int) bool {
 // first and the last which varies, where the other is the constant corner of the images.
 func (t *pixelTable) takeLabelColumn(text []byte, options source.Options) error {
 	at := slices.IndexFunc(t.pixels, func(at int) bool { return t.names[at] == options.LabelColumn })
-	if len(t.pixels) == 1 || at < 0 && !isSquare(t.count-1) {
+	if len(t.pixels) == 1 || !isSquare(t.count-1) {
 		return nil
 	}
 	if at < 0 {

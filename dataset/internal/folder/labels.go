@@ -8,10 +8,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/zo-sah/zosah/dataset/internal/picture"
 	"github.com/zo-sah/zosah/dataset/internal/source"
 	"github.com/zo-sah/zosah/internal/classnames"
-	"github.com/zo-sah/zosah/internal/datafile"
 	"github.com/zo-sah/zosah/internal/shell"
 )
 
@@ -21,7 +19,7 @@ func tablesIn(dir *node) []string {
 		name, extension := filepath.Base(path), strings.ToLower(filepath.Ext(path))
 		isList := extension == ".txt" && (source.HasWord(name, "label", "labels", "annotation", "annotations") || tableRole(path) != source.Unnamed)
 		return extension != ".csv" && extension != ".tsv" && !isJSON(path) && !isList ||
-			source.HasWord(name, "submission", "submissions", "predictions", "log", "results")
+			source.HasWord(name, "submission", "submissions", "predictions", "results")
 	})
 }
 
@@ -44,22 +42,26 @@ func (l *lister) tablesFor(parent, folder *node) []string {
 	return slices.Concat(tablesIn(folder), withRole(tablesIn(parent), source.RoleOf(folder.name)), unnamed)
 }
 
-// firstLabelled returns the images in the folder that the first fitting table labels, or nil.
+// firstLabelled returns the images in the folder that the first fitting table labels, or nil. A doubtful one comes last.
 func (l *lister) firstLabelled(tables []string, folder *node) (*part, error) {
 	var unclear error
+	var guessed *part
 	for _, path := range tables {
 		switch p := l.listed(path, folder); {
 		case p == nil:
 		case errors.Is(p.Err, source.ErrNoLabels):
 			unclear = cmp.Or(unclear, p.Err)
-		case p.Err != nil:
+		case p.Err != nil && guessed == nil:
 			return nil, p.Err
-		case p.hasLabels() && (l.train == nil || p.Fits(l.train.Labelling)):
+		case !p.hasLabels(), l.train != nil && !p.Fits(l.train.Labelling):
+		case p.IsDoubtful() && !l.options.Legacy:
+			guessed = cmp.Or(guessed, p)
+		default:
 			return p, nil
 		}
 	}
-	if l.train != nil { // a list of test images often has no labels
-		return nil, nil
+	if guessed != nil || l.train != nil { // a list of test images often has no labels
+		return guessed, nil
 	}
 	return nil, unclear
 }
@@ -135,11 +137,9 @@ func (l *lister) lists(tables []string, dir *node, whole *part) (parts []*part) 
 // complete gives a table's images the labels that they have in whole, if it has none. Folders also name the classes
 // that a table only numbers, and count for more than a guess.
 func (l *lister) complete(p, whole *part) {
-	if p.Err != nil && !errors.Is(p.Err, source.ErrNoLabels) {
-		return
-	}
-	if p.Err == nil && (whole.table != "" ||
-		l.options.LabelColumn != byFolder && (p.Fits(source.Labelling{}) && (classnames.Numbers(p.Labels) == nil || !agree(p, whole)))) {
+	foldersWin := p.Err == nil && whole.table == "" &&
+		(l.options.LabelColumn == byFolder || p.IsDoubtful() || classnames.Numbers(p.Labels) != nil && agree(p, whole))
+	if !foldersWin && !errors.Is(p.Err, source.ErrNoLabels) {
 		return
 	}
 	labels := whole.labelsByPath()
@@ -173,90 +173,4 @@ func agree(p, classes *part) bool {
 		}
 	}
 	return true
-}
-
-// listed returns the images in the folder that a table names, or nil if it names none. A failure is the part's.
-func (l *lister) listed(path string, folder *node) *part {
-	if len(folder.images) == 0 {
-		return nil
-	}
-	if l.index == nil {
-		l.index = newFileIndex(l.root.images)
-	}
-	p := &part{Part: source.Part{Source: path}, table: path}
-	t, err := readTable(path, l.index)
-	if err == nil && t == nil {
-		return nil
-	}
-	if err == nil {
-		err = l.fill(p, t, folder)
-	}
-	if p.Err = datafile.Blame(path, err); p.Err == nil && !p.hasLabels() {
-		return nil
-	}
-	return p
-}
-
-// fill gives a part the rows of a table that name images in the folder. If they have no labels, it still has the rows.
-func (l *lister) fill(p *part, t *table, folder *node) error {
-	options := l.options
-	if !l.asksForColumn() && !slices.Contains(t.header, byFolder) {
-		options.LabelColumn = ""
-	}
-	all, unlabelled := options.Label(t.columns())
-	if unlabelled != nil && !errors.Is(unlabelled, source.ErrNoLabels) {
-		return unlabelled
-	}
-	p.Column, p.Guessed, p.SplitColumn = all.Column, all.Guessed, all.SplitColumn
-	shared, taken := l.train != nil && l.train.table == p.table, map[string]bool{}
-	if shared && all.Splits == nil {
-		for _, image := range l.train.paths { // its rows for the training images are not for test images of their names
-			taken[stem(filepath.Base(image))] = true
-		}
-	}
-	labels, spellings := map[string]string{}, map[string]string{} // by image; by folded label
-	for i, r := range t.rows {
-		cell, label, split := r.Cell(t.files), "", ""
-		if unlabelled == nil {
-			label = all.Labels[i]
-			if err := t.check(r, label); err != nil {
-				return err
-			}
-		}
-		hasFolder := strings.ContainsAny(cell, `/\`)
-		found := l.index.find(cell, folder.path)
-		if all.Splits != nil {
-			if split = all.Splits[i]; !hasFolder {
-				found = l.index.find(split+"/"+cell, folder.path)
-			}
-		}
-		switch {
-		case len(found) == 0 && shared: // named already
-			continue
-		case len(found) == 0:
-			p.Failures = append(p.Failures, fmt.Errorf("%s: line %d: there is no image %.80q", p.table, r.Line, cell))
-			continue
-		case !isUnder(found[0], folder.path) || taken[stem(cell)] && !hasFolder: // another split's
-			continue
-		case len(found) > 1:
-			ambiguous := fmt.Errorf("line %d: %.80q may mean %s or %s: give its path", r.Line, cell, found[0], found[1])
-			if unlabelled != nil && !picture.HasExtension(cell) { // bare numbers, which may be no images' names
-				p.paths, p.Labels, p.Splits = nil, nil, nil
-				return unlabelled
-			}
-			return ambiguous
-		}
-		label = cmp.Or(spellings[folded(label)], label)
-		spellings[folded(label)] = label
-		if earlier, seen := labels[found[0]]; seen && earlier != label {
-			return fmt.Errorf("line %d labels %.80q as %.40q, and an earlier line as %.40q", r.Line, cell, label, earlier)
-		} else if seen {
-			continue
-		}
-		labels[found[0]], p.paths, p.Labels = label, append(p.paths, found[0]), append(p.Labels, label)
-		if p.byPath = hasFolder || picture.HasExtension(cell); all.Splits != nil {
-			p.Splits = append(p.Splits, split)
-		}
-	}
-	return unlabelled
 }

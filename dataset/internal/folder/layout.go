@@ -69,7 +69,7 @@ func (l *lister) layOut(dir *node) ([]*part, error) {
 // wholeOf returns a folder's only part, which is held out if the folder is named so.
 func wholeOf(dir *node, only *part) []*part {
 	if source.ExactRole(dir.name).HeldOut() {
-		only.Split = strings.ToLower(dir.name)
+		only.Split = dir.name
 	}
 	return []*part{only}
 }
@@ -157,7 +157,7 @@ func (l *lister) layOutSplits(dir *node, splits []*node) (parts []*part, err err
 			p = &part{Part: source.Part{Source: folder.path}}
 			err = cmp.Or(err, datafile.Blame(folder.path, source.ErrNoLabels))
 		}
-		p.Split, p.Err = strings.ToLower(folder.name), err
+		p.Split, p.Err = folder.name, err
 		parts = append(parts, p)
 	}
 	if !slices.ContainsFunc(parts, func(p *part) bool { return !errors.Is(p.Err, source.ErrNoLabels) }) {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/parquet-go/parquet-go/encoding/thrift"
 	"github.com/parquet-go/parquet-go/format"
+	"github.com/pierrec/lz4/v4"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -156,4 +157,53 @@ func FuzzFile(f *testing.F) {
 			_ = parsed.eachPage(images, func([][]byte) error { return nil })
 		}
 	})
+}
+
+func TestOlderLZ4InItsThreeForms(t *testing.T) {
+	page := bytes.Repeat([]byte("a page "), 20)
+	block := func(data []byte) []byte {
+		packed := make([]byte, lz4.CompressBlockBound(len(data)))
+		n, err := lz4.CompressBlock(data, packed, nil)
+		require.NoError(t, err)
+		return packed[:n]
+	}
+	hadoop := func(data []byte) []byte {
+		sizes, _ := binary.Append(nil, binary.BigEndian, []uint32{uint32(len(data)), uint32(len(block(data)))})
+		return append(sizes, block(data)...)
+	}
+	var frame bytes.Buffer
+	writer := lz4.NewWriter(&frame)
+	_, _ = writer.Write(page)
+	require.NoError(t, writer.Close())
+	const older = format.CompressionCodec(5)
+	for name, data := range map[string][]byte{"Hadoop's": slices.Concat(hadoop(page[:90]), hadoop(page[90:])), "frame": frame.Bytes(), "bare": block(page)} {
+		got, err := decompress(older, data, len(page))
+		require.NoError(t, err, name)
+		assert.Equal(t, page, got, name)
+		_, err = decompress(older, data[:len(data)/2], len(page))
+		assert.ErrorContains(t, err, "damaged", name)
+	}
+}
+
+func TestAKeyNeedsNoValue(t *testing.T) {
+	good := sample(t, "snappy")
+	f, err := readFooter(io.NewSectionReader(bytes.NewReader(good), 0, int64(len(good))))
+	require.NoError(t, err)
+	f.KeyValueMetadata = append(f.KeyValueMetadata, keyValue{Key: "alone"})
+	footer, err := thrift.Marshal(new(thrift.CompactProtocol), &f.metadata)
+	require.NoError(t, err)
+	require.Contains(t, string(footer), "alone\x00", "the struct ends after its key")
+	splits, _, err := readFiles(t, map[string][]byte{"train": withFooter(good, footer)}, source.Options{})
+	require.NoError(t, err)
+	assert.Equal(t, table, summary(splits.Train))
+}
+
+func TestEncodedClaimsAllocateNoMoreThanThePagesCount(t *testing.T) {
+	const huge = "\xfe\xff\xff\xff\x07" // about 2^31
+	numbers, err := decodeRuns([]byte(huge+"\x05"), 3, 4)
+	require.NoError(t, err)
+	assert.Equal(t, []int32{5, 5, 5, 5}, numbers)
+	assert.Less(t, cap(numbers), 100)
+	_, err = decodeDeltas(format.Int64, []byte("\x80\x01\x04"+huge+"\x00"), 4)
+	assert.ErrorIs(t, err, errShortPage)
 }

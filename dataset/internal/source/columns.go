@@ -24,11 +24,14 @@ type Labelling struct {
 	SplitColumn string
 }
 
-// Fits tells whether held-out labels may be scored against a model trained on others. A guessed column of another
-// name is likelier some other property of the images.
-func (l Labelling) Fits(train Labelling) bool {
-	return !l.Guessed || l.Column == train.Column || classnames.Numbers([]string{l.Column}) != nil
+// IsDoubtful tells whether the labels are those of a column that has a name, but no usual one.
+func (l Labelling) IsDoubtful() bool {
+	return l.Guessed && classnames.Numbers([]string{l.Column}) == nil
 }
+
+// Fits tells whether held-out labels go with the training labels. A doubtful column of another name than theirs is
+// likelier some other property of the images.
+func (l Labelling) Fits(train Labelling) bool { return !l.IsDoubtful() || l.Column == train.Column }
 
 // A Table is columns of text with a row for each image.
 type Table struct {

@@ -36,7 +36,7 @@ var (
 )
 
 // contentWords say what a file or an array holds, and nothing of its split.
-var contentWords = strings.Fields("x y image images img imgs data label labels target targets set list files annotations metadata split")
+var contentWords = strings.Fields("x y image images img imgs data label labels target targets set list files annotations metadata split idx index indices mask")
 
 // wordsOf returns the words of a name in lower case: those of "X_train", "Xtrain" and "trainX" are "x" and "train".
 func wordsOf(name string, pattern *regexp.Regexp) []string {
@@ -85,7 +85,9 @@ func SplitName(name string) string {
 
 // rank is 0 for a name as "test", 1 for one as "test_images", and 2 for one as "test_corrupted".
 func rank(name string) int {
-	isPlain := func(name string) bool { return name == "" || ExactRole(name) != Unnamed && name != "trainval" }
+	isPlain := func(name string) bool {
+		return name == "" || ExactRole(name) != Unnamed && !strings.EqualFold(name, "trainval")
+	}
 	switch {
 	case isPlain(name):
 		return 0
@@ -113,15 +115,16 @@ type Place struct{ Dir, Split string }
 // Locate gives each place the split of the nearest folder under root that is named as one, and the folder above that
 // as its Dir. So the folder wins, as in test/train-00000.parquet, unless the names in it speak of several roles.
 func (o Options) Locate(root string, places []Place) {
-	if root = filepath.Clean(root); len(places) > 0 && places[0].Dir == filepath.Dir(root) { // a file
-		root = filepath.Dir(root)
-	}
 	folders, inside := make([]Place, len(places)), map[Place][]Role{}
 	for i, place := range places {
+		root := filepath.Clean(root)
+		if below, err := filepath.Rel(root, place.Dir); err != nil || !filepath.IsLocal(below) { // root is a file
+			root = place.Dir
+		}
 		for dir := place.Dir; ; dir = filepath.Dir(dir) {
 			absolute, _ := filepath.Abs(dir)
 			name := strings.TrimPrefix(strings.TrimSuffix(filepath.Base(absolute), ".parquet"), "partial-") // Spark's; Hugging Face's
-			if ExactRole(name) != Unnamed || dir != root && o.IsSplit(name) && !strings.Contains(name, "=") {
+			if ExactRole(name) != Unnamed || dir != root && o.IsSplit(name) {
 				folders[i] = Place{filepath.Dir(dir), SplitName(name)}
 				break
 			}

@@ -27,22 +27,24 @@ type split struct {
 	pieces []*piece
 }
 
-// splitsOf sorts rows by their split's name. A column of splits counts unless its part is held out as a whole.
+// splitsOf sorts rows by their split's name. A column of splits cannot take rows out of a held-out part, unless all
+// the parts are held out.
 func splitsOf(parts []*Part) (splits []*split) {
 	byName := map[string]*split{}
 	pieceOf := func(part *Part, name string) *piece {
-		s := byName[name]
+		s := byName[strings.ToLower(name)]
 		if s == nil {
 			s = &split{name: name}
-			byName[name], splits = s, append(splits, s)
+			byName[strings.ToLower(name)], splits = s, append(splits, s)
 		}
 		if len(s.pieces) == 0 || s.pieces[len(s.pieces)-1].Part != part {
 			s.pieces = append(s.pieces, &piece{Part: part})
 		}
 		return s.pieces[len(s.pieces)-1]
 	}
+	hasTraining := slices.ContainsFunc(parts, func(p *Part) bool { return !RoleOf(p.Split).HeldOut() })
 	for _, part := range parts {
-		if RoleOf(part.Split).HeldOut() {
+		if hasTraining && RoleOf(part.Split).HeldOut() {
 			part.Splits, part.SplitColumn = nil, ""
 		}
 		if len(part.Labels) == 0 {
@@ -51,7 +53,7 @@ func splitsOf(parts []*Part) (splits []*split) {
 		for row := range part.Labels {
 			name := part.Split
 			if part.Splits != nil {
-				name = cmp.Or(strings.ToLower(part.Splits[row]), name)
+				name = cmp.Or(part.Splits[row], name)
 			}
 			p := pieceOf(part, name)
 			p.rows = append(p.rows, row)
@@ -74,8 +76,10 @@ func (s *split) source() string {
 	if len(s.pieces) > 1 {
 		text += fmt.Sprintf(" and %d more", len(s.pieces)-1)
 	}
-	if first.Splits != nil {
-		text += fmt.Sprintf(", where column %q is %q", first.SplitColumn, first.Splits[first.rows[0]])
+	if first.Splits != nil && first.SplitColumn == "" {
+		text += fmt.Sprintf(", the split %q", s.name)
+	} else if first.Splits != nil {
+		text += fmt.Sprintf(", where column %q is %q", first.SplitColumn, s.name)
 	}
 	return text
 }
