@@ -55,7 +55,7 @@ func Parse(text string) (Spec, error) {
 }
 
 func unknownModel(name string) error {
-	return fmt.Errorf("%q is not a model: try resnet8, resnet20 or convnet, or a chain such as %s", name, exampleChain)
+	return fmt.Errorf("%q is not a model: try zonet, convnet, resnet8 or resnet20, or a chain such as %s", name, exampleChain)
 }
 
 // String returns the name, and the width unless that is 1: "resnet20", "convnet-x0.5".

@@ -51,7 +51,7 @@ func TestNamesBuildTheirNetworksAndAreFoundAgain(t *testing.T) {
 
 func TestRefusalsNameWhatWouldDo(t *testing.T) {
 	for text, want := range map[string]string{
-		"vgg16":         "try resnet8, resnet20 or convnet",
+		"vgg16":         "try zonet, convnet, resnet8 or resnet20",
 		"convnet-xl":    "is not a model",
 		"convnet-x0":    "is not a model",
 		"32,p60,128":    `layer 2 of "32,[p60],128" has 60 channels, but the kernels take multiples of 16: the nearest are 48 and 64`,

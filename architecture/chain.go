@@ -18,7 +18,7 @@ const (
 )
 
 // namedChains are the chains that have a name of their own.
-var namedChains = map[string]func() design{ConvNet: convNet}
+var namedChains = map[string]func() design{ConvNet: convNet, ZoNet: zoNet}
 
 var (
 	chainStart = regexp.MustCompile(`^\s*[ps]*[-+]?\d`)

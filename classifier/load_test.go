@@ -203,7 +203,7 @@ func TestPyTorchReadsOurWeightsAndWeReadItsCheckpoints(t *testing.T) {
 	require.NoError(t, err)
 	require.NoError(t, os.WriteFile(filepath.Join(dir, "images.bin"), images, 0o666))
 	models := map[string]*Model{}
-	for _, name := range []string{"resnet14", "resnet8-x2", "convnet", "convnet-x0.5"} {
+	for _, name := range []string{"resnet14", "resnet8-x2", "convnet", "convnet-x0.5", "zonet"} {
 		models[name] = testModel(t, name)
 		require.NoError(t, models[name].Save(filepath.Join(dir, name+".safetensors")))
 	}
@@ -219,6 +219,10 @@ func TestPyTorchReadsOurWeightsAndWeReadItsCheckpoints(t *testing.T) {
 		require.NoError(t, err)
 		assert.InDeltaSlice(t, want, logits.Float32s(), 1e-4, name)
 		loaded, err := Load(filepath.Join(dir, name+".pt"))
+		if name == "zonet" { // its shapes do not say how it pools
+			require.ErrorContains(t, err, "needs the metadata")
+			continue
+		}
 		require.NoError(t, err)
 		assert.Equal(t, name, loaded.Name())
 		assert.Equal(t, model.Network.Weights(), loaded.Network.Weights(), name)

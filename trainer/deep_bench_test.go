@@ -9,38 +9,58 @@ import (
 
 	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/internal/crew"
 	"github.com/zo-sah/zosah/internal/testenv"
 )
 
-// BenchmarkDeepStep times the steps of a run from its 110th on, after the early refreshes of the basis. Give it
-// -benchtime 200x, which spans one later refresh and whole periods. -cpu sets the workers.
-func BenchmarkDeepStep(b *testing.B) {
+// warmStepper returns a run under deep after its 110th step, when the early refreshes of the basis are over. The next
+// 200 steps span one later refresh and whole periods.
+func warmStepper(b *testing.B, model, dataset string, overrides Overrides, workers int) *stepper {
 	const warmSteps = 110
+	data, err := cifar.Open(b.Context(), cifar.Options{Name: dataset, Path: testenv.CIFAR(b)})
+	require.NoError(b, err)
+	job := Job{Data: data, Architecture: architecture.Spec{Name: model}, Preset: PresetDeep, Budget: Budget{Epochs: 3}, Overrides: overrides}
+	require.NoError(b, job.MakeModel(nil))
+	r, err := planRun(b.Context(), job, newMachine(Options{Workers: workers}))
+	require.NoError(b, err)
+	t := r.stepper
+	t.Workers = workers
+	for range warmSteps {
+		require.NoError(b, t.Advance(b.Context(), t))
+	}
+	return t
+}
+
+// BenchmarkDeepStep times steps. Give it -benchtime 200x; -cpu sets the workers.
+func BenchmarkDeepStep(b *testing.B) {
 	for _, c := range []struct {
 		model, dataset string
 		batch          int
 	}{
-		{"convnet", cifar.CIFAR10, 32}, {"convnet", cifar.CIFAR100, 32}, {"convnet", cifar.CIFAR10, 320}, {"resnet8", cifar.CIFAR10, 32},
+		{"zonet", cifar.CIFAR10, 32}, {"zonet", cifar.CIFAR100, 32}, {"convnet", cifar.CIFAR10, 32}, {"convnet", cifar.CIFAR100, 32},
+		{"convnet", cifar.CIFAR10, 320}, {"resnet8", cifar.CIFAR10, 32},
 	} {
 		b.Run(fmt.Sprintf("%s/%s/batch%d", c.model, c.dataset, c.batch), func(b *testing.B) {
-			data, err := cifar.Open(b.Context(), cifar.Options{Name: c.dataset, Path: testenv.CIFAR(b)})
-			require.NoError(b, err)
-			job := Job{
-				Data: data, Architecture: architecture.Spec{Name: c.model}, Preset: PresetDeep, Budget: Budget{Epochs: 3},
-				Overrides: Overrides{"batch-size": c.batch},
-			}
-			require.NoError(b, job.MakeModel(nil))
-			r, err := planRun(b.Context(), job, newMachine(Options{}))
-			require.NoError(b, err)
-			t := r.stepper
-			t.Workers = runtime.GOMAXPROCS(0)
-			for range warmSteps {
-				require.NoError(b, t.Advance(b.Context(), t))
-			}
+			t := warmStepper(b, c.model, c.dataset, Overrides{"batch-size": c.batch}, runtime.GOMAXPROCS(0))
 			b.ReportAllocs()
 			for b.Loop() {
 				require.NoError(b, t.Advance(b.Context(), t))
 			}
 		})
 	}
+}
+
+// BenchmarkSpan cuts zonet's steps into jobs for many workers, and runs them on one core. Their work over their span is
+// the most that any number of cores could gain. Give it -benchtime 200x -cpu 1.
+func BenchmarkSpan(b *testing.B) {
+	const workers = 32
+	var t *stepper
+	crew.Measure(func() { t = warmStepper(b, architecture.ZoNet, cifar.CIFAR10, nil, workers) })
+	work, span := crew.Measure(func() {
+		for b.Loop() {
+			require.NoError(b, t.Advance(b.Context(), t))
+		}
+	})
+	b.ReportMetric(span.Seconds()*1000/float64(b.N), "span-ms/op")
+	b.ReportMetric(float64(work)/float64(span), "work/span")
 }

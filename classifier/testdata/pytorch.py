@@ -73,6 +73,27 @@ class ConvNet(nn.Module):
         return self.linear(self.linear_norm(functional.adaptive_avg_pool2d(x, self.grid).flatten(1)))
 
 
+class ZoNet(nn.Module):
+    """Four layers, and a head on each channel's root mean square."""
+
+    def __init__(self, classes: int, width: float = 1) -> None:
+        super().__init__()
+        a, b, c, d = (int(channels * width) for channels in (32, 64, 128, 256))
+        self.conv1, self.bn1 = nn.Conv2d(3, a, 3, 1, 1, bias=False), nn.BatchNorm2d(a)
+        self.conv2, self.bn2 = nn.Conv2d(a, b, 3, 1, 1, bias=False), nn.BatchNorm2d(b)
+        self.conv3, self.bn3 = nn.Conv2d(b, c, 3, 1, 1, bias=False), nn.BatchNorm2d(c)
+        self.conv4, self.bn4 = nn.Conv2d(c, d, 3, 1, 1, bias=False), nn.BatchNorm2d(d)
+        self.linear_norm = nn.BatchNorm1d(d, affine=False)
+        self.linear = nn.Linear(d, classes)
+
+    def forward(self, x: Tensor) -> Tensor:
+        x = functional.max_pool2d(self.bn1(self.conv1(x)).relu(), 2)
+        x = functional.max_pool2d(self.bn2(self.conv2(x)).relu(), 2)
+        x = functional.max_pool2d(self.bn3(self.conv3(x)).relu(), 2)
+        x = self.bn4(self.conv4(x)).relu()
+        return self.linear(self.linear_norm((x.square().mean([2, 3]) + 1e-5).sqrt()))
+
+
 def read_safetensors(path: Path) -> dict[str, Tensor]:
     """Read a file by the format's specification, without the package."""
     content = path.read_bytes()
@@ -119,7 +140,8 @@ def main(folder: Path) -> None:
     torch.set_num_threads(1)
     images = torch.tensor(np.fromfile(folder / "images.bin", "<f4")).reshape(-1, 3, 32, 32)
     models: dict[str, nn.Module] = {
-        "resnet14": ResNet(14, 3), "resnet8-x2": ResNet(8, 3, 2), "convnet": ConvNet(3), "convnet-x0.5": ConvNet(3, 0.5)
+        "resnet14": ResNet(14, 3), "resnet8-x2": ResNet(8, 3, 2), "convnet": ConvNet(3), "convnet-x0.5": ConvNet(3, 0.5),
+        "zonet": ZoNet(3),
     }
     for name, model in models.items():
         state = read_safetensors(folder / f"{name}.safetensors")

@@ -69,6 +69,7 @@ func exportModels(t *testing.T) (models []exported) {
 	for _, d := range []nn.Description{
 		described(t, "resnet14", 32), described(t, "resnet8-x2", 16), described(t, "convnet", 32), described(t, "convnet-x0.5", 32),
 		described(t, "convnet-x4", 32), described(t, "32,p64,p128,p256", 32), described(t, "16,p32,s32,p64", 64), unnamed,
+		described(t, "zonet", 32), described(t, "zonet-x0.5", 64),
 	} {
 		dir, model := savedRun(t, d)
 		out := filepath.Join(dir, "model.onnx")

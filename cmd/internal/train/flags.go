@@ -64,10 +64,10 @@ func newCommandLine(f *pflag.FlagSet) *commandLine {
 	c := &commandLine{flags: f, settings: map[string]func() any{}}
 	c.data.AddTo(f)
 	f.StringVar(&c.model, "model", "resnet8",
-		"`name` of the network: convnet, a ResNet of depth 6n+2 such as resnet20, or a chain such as 32,p64,p128,p256 "+
+		"`name` of the network: zonet, convnet, a ResNet of depth 6n+2 such as resnet20, or a chain such as 32,p64,p128,p256 "+
 			"(each layer's channels; p pools first, s has stride 2)")
 	f.IntVar(&c.data.ImageSize, "image-size", 0, "scale the images to `N` pixels a side (default 32, or that of --init)")
-	f.Float64Var(&c.width, "width", 1, "`factor` on the channels of every layer: whole for a ResNet, in halves for convnet")
+	f.Float64Var(&c.width, "width", 1, "`factor` on the channels of every layer: whole for a ResNet, in halves for zonet and convnet")
 	setting(c, f.String, "method", "`name`: zosah (the default) or deepzero")
 	f.StringVar(&c.preset, "preset", "", "`name` of the defaults: deep (every layer; the default for a chain), quick (the last block; the default for a ResNet) or paper")
 

@@ -10,7 +10,7 @@ const usage = `Usage: zosah train [flags]
 
 Trains a network with forward passes only. Without flags it trains ResNet8 on a synthetic set, in under a minute.
 
-  zosah train --dataset cifar10 --model convnet --time 10m
+  zosah train --dataset cifar10 --model zonet --time 10m
   zosah train --dataset cifar10 --preset paper --method deepzero
   zosah train --resume --out runs/mine
 
@@ -30,7 +30,7 @@ var groups = []cli.Group{
 
 // offerChoices gives shell completion the flags' usual values.
 func offerChoices(f *pflag.FlagSet) {
-	cli.Choices(f, "model", "convnet", "32,p64,p128,p256", "resnet8", "resnet20", "resnet32", "resnet56")
+	cli.Choices(f, "model", "zonet", "convnet", "32,p64,p128,p256", "resnet8", "resnet20", "resnet32", "resnet56")
 	cli.Choices(f, "preset", "deep", "quick", "paper")
 	cli.Choices(f, "loss", "global", "local")
 	cli.Choices(f, "basis", "weights", "principal")

@@ -113,7 +113,7 @@ func (c *commandLine) print(s *trainer.Summary, stdout, stderr io.Writer) error 
 	_, err = fmt.Fprintf(stdout, "weights, metrics and curve are in %s\n", c.out)
 	if record.Dataset == cifar.Demo {
 		fmt.Fprint(stderr, "\nThose images were synthetic. To train on CIFAR-10, which is downloaded once (or give --data PATH):\n\n",
-			"  zosah train --dataset cifar10 --time 10m\n")
+			"  zosah train --dataset cifar10 --model zonet --time 10m\n")
 	}
 	return err
 }

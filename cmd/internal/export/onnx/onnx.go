@@ -143,7 +143,14 @@ func (g *graph) shortcut(x, y images) string {
 
 func (g *graph) head(h nn.Head, x images) {
 	grid := max(h.Grid, 1)
-	features := g.add("Flatten", []string{g.pool("AveragePool", x.name, x.size/grid)})
+	if h.RMS {
+		x.name = g.add("Pow", []string{x.name, g.floats(2)})
+	}
+	features := g.pool("AveragePool", x.name, x.size/grid)
+	if h.RMS {
+		features = g.add("Pow", []string{g.add("Add", []string{features, g.floats(normEpsilon)}), g.floats(0.5)})
+	}
+	features = g.add("Flatten", []string{features})
 	if count := x.channels * grid * grid; h.Grid > 0 {
 		features = g.norm("linear_norm", features, g.filled(count, 1), g.filled(count, 0))
 	}
