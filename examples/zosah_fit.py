@@ -158,7 +158,7 @@ def _trained(module: torch.nn.Module) -> list[torch.nn.Parameter]:
 
 
 class _Vector:
-    """Makes a module's parameters views of one tensor, each in its own layout, so that a move writes only its entries."""
+    """Makes the parameters views of one tensor, each in its own layout, so that a move writes only its entries."""
 
     def __init__(self, module: torch.nn.Module) -> None:
         import torch
@@ -250,7 +250,7 @@ class _Batches:
         if self._overwrites is None:
             self._overwrites = versions != [clone._version for clone in clones]
             if self._overwrites:
-                warnings.warn("the loss overwrites its batch, as dropout with inplace=True does: each query gets a copy")
+                warnings.warn("the loss overwrites its batch, as dropout in place does: each query gets a copy")
         return value
 
 

@@ -60,7 +60,8 @@ def perceptron(widths: list[int]) -> tuple[torch.nn.Module, Loss]:
     layers = [layer for pair in zip(widths, widths[1:]) for layer in (torch.nn.Linear(*pair), torch.nn.ReLU())]
     module = torch.nn.Sequential(*layers[:-1])
     inputs, labels = torch.rand(64, 16, widths[0]), torch.randint(widths[-1], (64, 16))
-    return module, lambda batch: torch.nn.functional.cross_entropy(module(inputs[batch % 64]), labels[batch % 64]).item()
+    criterion = torch.nn.CrossEntropyLoss()
+    return module, lambda batch: criterion(module(inputs[batch % 64]), labels[batch % 64]).item()
 
 
 def cpu_seconds() -> float:
@@ -94,7 +95,7 @@ def measure_memory(method: str, width: int) -> str:
     module, loss = perceptron([width] * 26)
     loss(0)
     before = peak_megabytes(resource.RUSAGE_SELF)
-    METHODS[method](loss, module, 60 if method.startswith("zosah") else 2)
+    METHODS[method](loss, module, 200 if method.startswith("zosah") else 2)
     return (
         f"{peak_megabytes(resource.RUSAGE_SELF) - before:.0f} MB more at the peak, at {count(module):,} parameters: "
         f"the model has {4e-6 * count(module):.0f} MB, and a tensor {4e-6 * width**2:.0f} MB"

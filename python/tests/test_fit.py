@@ -12,7 +12,7 @@ from unittest import mock
 import numpy as np
 
 import zosah
-from zosah import _parameters, _signs
+from zosah import _centring, _parameters, _signs
 
 
 def fit(*args, **options):
@@ -98,6 +98,32 @@ class FitTest(unittest.TestCase):
         self.assertTrue(280 < bowls[0].calls <= 300)
         self.assertEqual(bowls[0].bytes(), bowls[1].bytes())
         self.assertNotEqual(bowls[0].bytes(), bowls[2].bytes())
+
+    def test_matrices_are_centred_on_the_side_of_their_inputs_if_those_are_not(self):
+        random = np.random.default_rng(0)
+        start, target, inputs = random.normal(size=(10, 20)), random.normal(size=(10, 20)), random.normal(size=(50, 20))
+
+        def trained(offset, transposed, queries=1500, fail_at=None, **options):
+            w, calls = start.T.copy() if transposed else start.copy(), []
+
+            def loss(batch):
+                calls.append(batch)
+                if len(calls) == fail_at:
+                    divide_by_zero()
+                return np.square((inputs + offset) @ ((w.T if transposed else w) - target).T).mean()
+
+            result = fit(loss, [w], queries, **options)
+            if not options.get("resume"):
+                self.assertTrue(result.queries == len(calls) <= queries)
+            return result.loss
+
+        for transposed in False, True:
+            self.assertLess(trained(2, transposed), 0.8 * trained(2, transposed, shaping=False))
+        self.assertEqual(trained(0, False), trained(0, False, 1500 - _centring.QUERIES, shaping=False))
+        with tempfile.TemporaryDirectory() as out:
+            for fail_at in 9, 500:
+                self.assertRaises(ZeroDivisionError, trained, 2, True, fail_at=fail_at, out=out, resume=True)
+            self.assertEqual(trained(2, True, out=out, resume=True), trained(2, True))
 
     def test_a_point_in_a_file_gives_the_same_run(self):
         def trained():

@@ -11,7 +11,7 @@ from torch import nn
 from torch.nn import functional
 
 import zosah
-from zosah import _shaping
+from zosah import _checks, _parameters, _shaping, _tensors
 
 
 def fit(*args, **options):
@@ -111,10 +111,29 @@ class TorchTest(unittest.TestCase):
         self.assertLess(losses[0], 0.8 * losses[1])
 
     def test_shaping_leaves_no_axis_of_a_wide_input_out(self):
-        net, target = nn.Linear(200, 1, bias=False), 0.04 * torch.randn(200)
-        inputs = torch.randn(40, 128, 200) * torch.linspace(1, 2, 200) + 1
-        fit(lambda batch: (net(inputs[batch % 40])[:, 0] - inputs[batch % 40] @ target).square().mean(), net, 6000)
-        self.assertLess((net.weight - target).norm(), 0.3 * target.norm())
+        start, target, errors = nn.Linear(100, 1, bias=False), 0.06 * torch.randn(100), []
+        inputs = torch.randn(40, 64, 100) * torch.linspace(1, 2, 100) + 1
+        outputs = (inputs @ target)[..., None]
+        for shaping in True, False:
+            net = copy.deepcopy(start)
+            fit(lambda n: functional.mse_loss(net(inputs[n % 40]), outputs[n % 40]), net, 3000, shaping=shaping)
+            errors.append((net.weight - target).norm() / (start.weight - target).norm())
+        self.assertLess(errors[0], min(errors[1], 0.4))  # the leading 64 axes alone would leave 0.6
+
+    def test_a_product_of_thin_matrices_is_the_same_in_a_probe_and_an_update(self):
+        net = nn.Linear(300, 300, bias=False)  # two stretches
+        (parameter,) = parameters = _parameters.Parameters(_tensors.collect(net)[0])
+        shaping, start, parameter.scale = _shaping.Shaping([net], parameters), net.weight.detach().clone(), 0.5
+        with _checks.watching(shaping.hooks(0)):
+            net(torch.randn(256, 300) + 1)
+        shaping.absorb(0, True)
+        moves, changes = parameters.moves([1, 2], [0.1, -0.2]), []
+        for move in moves:
+            parameter.probe(move)
+            changes.append(net.weight.detach() - start)
+        parameter.update(moves)
+        torch.testing.assert_close(net.weight.detach() - start, sum(changes))
+        self.assertLess(changes[0].sum(1).square().mean(), 0.3 * changes[0].square().sum(1).mean())
 
     def test_a_convolutions_rows_are_what_it_multiplies(self):
         for layer, shape in [

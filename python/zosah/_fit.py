@@ -69,7 +69,7 @@ def fit(
         resume: Continue the run in out, if there is one. If it has finished, the model gets its result.
         seed: The seed of the directions.
         progress: Show the progress on standard error.
-        shaping: Shape the directions of linear and convolution layers by their inputs.
+        shaping: Shape the directions of weight matrices by their layers' inputs.
         fixed_rate: Step at this rate, and not by the measured curvature: a control for experiments.
     """
     if not callable(loss) or not (validate is None or callable(validate)):
@@ -90,11 +90,12 @@ def fit(
         arguments.append(f"--fixed-rate={_positive('fixed_rate', fixed_rate)!r}")
     if resume:
         arguments.append("--resume")
-    _whole("queries", queries, 1)
+    _whole("queries", queries, 1)  # checked before the model is read
     _binary.find()
 
     interrupts, shown = Interrupts(), Progress(progress)
-    served = Model(loss, model, validate, shaping, queries is None or queries >= _centring.LEAST_BUDGET, interrupts)
+    centring = queries is None or queries >= _centring.LEAST_BUDGET
+    served = Model(loss, model, validate, shaping, centring, interrupts)
     arguments += _whole("queries", queries, 1, offset=-_centring.QUERIES * served.centring.planned)
     with interrupts, served.training(), contextlib.ExitStack() as stack:
         stack.callback(shown.end_line)
@@ -156,8 +157,9 @@ class _Session:
                 summary = message
             else:
                 self.asked = True
+                answer = offer if "hello" in message else self._answer(message)
                 with contextlib.suppress(OSError):  # if the command has ended, its last lines say why
-                    process.stdin.write(json.dumps(offer if "hello" in message else self._answer(message)).encode() + b"\n")
+                    process.stdin.write(json.dumps(answer).encode() + b"\n")
                     process.stdin.flush()
         if self._failure is not None:
             raise self._failure
@@ -206,7 +208,7 @@ class _Session:
         elif "load" in request:
             model.load(request["load"])
         else:
-            raise RuntimeError(f"the zosah command is of another version than this package: it asks for {list(request)}")
+            raise RuntimeError(f"the zosah command is newer than this package: it asks for {list(request)}")
         return []
 
 

@@ -140,8 +140,8 @@ def _input_rows(module: Any, inputs: tuple[Any, ...], random: np.random.Generato
     x = inputs[0].detach()
     if x.is_nested or x.layout != torch.strided or x.numel() == 0 or not x.is_floating_point():
         return None
-    if isinstance(module, torch.nn.MultiheadAttention) and not (len(inputs) > 2 and inputs[0] is inputs[1] is inputs[2]):
-        return None
+    if isinstance(module, torch.nn.MultiheadAttention) and not (len(inputs) > 2 and inputs[0] is inputs[1]):
+        return None  # it is not self-attention
     if not hasattr(module, "kernel_size"):
         x = x.reshape(-1, x.shape[-1])
         return x if len(x) <= _ROWS else x[torch.from_numpy(random.integers(len(x), size=_ROWS))]
@@ -216,6 +216,6 @@ class Shaping:
     def load(self, state: dict[str, np.ndarray]) -> None:
         self._batch, self._renewed, layers = map(int, state["shaping"])
         if layers != len(self._layers):
-            raise ValueError(f"the run shaped {layers} layers, not {len(self._layers)}: resume it with the same shaping")
+            raise ValueError(f"the run shaped {layers} layers, not {len(self._layers)}: give the same shaping")
         for layer in self._layers:
             layer.load(state)

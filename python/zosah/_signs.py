@@ -7,7 +7,7 @@ from typing import Any, Sequence
 import numpy as np
 
 SLACK = 16  # for the signs that share a byte with the first and the last of a stretch
-_WINDOW = 1 << 20  # signs whose bits are made at once, so that small tensors share the cost
+_WINDOW = 1 << 18  # signs whose bits are made at once, so that small tensors share the cost
 _BYTE_SIGNS = 1 - 2 * (np.arange(256)[:, None] >> np.arange(8) & 1)  # [byte, bit]
 _TABLES = {np.dtype(kind): _BYTE_SIGNS.astype(kind) for kind in (np.float32, np.float64)}
 
@@ -36,7 +36,7 @@ class Move:
         self._bits = np.empty(0, np.uint8)
 
     def stretch(self, first: int, count: int, amount: float, room: np.ndarray) -> np.ndarray:
-        """Returns amount * sign for count parameters from first on, as a part of room, which needs SLACK more values."""
+        """Returns amount * sign for count parameters from first on, within room, which needs SLACK more values."""
         if first < self._first or first + count > self._end:
             word, end = first // 32, max(first + count, min(first + _WINDOW, self._size))
             self._bits = words(self.seed, word, (end + 31) // 32 - word).astype("<u4", copy=False).view(np.uint8)
@@ -55,10 +55,9 @@ class Scratch:
 
     def room(self, purpose: str, count: int, dtype: np.dtype[Any]) -> np.ndarray:
         """Returns at least count + SLACK values, which the next call for that purpose overwrites."""
-        array = self._arrays.get((purpose, dtype))
-        if array is None or len(array) < count + SLACK:
-            array = self._arrays[purpose, dtype] = np.empty(count + SLACK, dtype)
-        return array
+        if len(self._arrays.get((purpose, dtype), ())) < count + SLACK:
+            self._arrays[purpose, dtype] = np.empty(count + SLACK, dtype)
+        return self._arrays[purpose, dtype]
 
     def sum(self, moves: Sequence[Move], first: int, count: int, scale: float, dtype: np.dtype[Any]) -> np.ndarray:
         """Returns the sum of step * scale * sign over the moves, for count parameters from first on."""
