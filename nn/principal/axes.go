@@ -34,46 +34,57 @@ type axes struct {
 	unit float32
 }
 
-// patches returns a sample of the centred 3x3 patches of an input, (N, C, H, W), as rows in a filter's order.
-func patches(input *tensor.Dense, stride int, random *rand.Rand) matrix {
+// patches returns a sample of the centred 3x3 patches of an input, (N, C, H, W), as columns in a filter's order.
+func patches(c *crew.Crew, input *tensor.Dense, stride int, random *rand.Rand) matrix {
 	images, channels, size := input.Shape()[0], input.Shape()[1], input.Shape()[2]
 	side := size / stride
 	places := random.Perm(images * side * side)
-	m, values := newMatrix(min(len(places), samplePatches), 9*channels), input.Float32s()
-	mean := make([]float32, m.columns)
-	for i := range m.rows {
-		row, image := m.row(i), values[places[i]/(side*side)*channels*size*size:]
-		for tap := range 9 {
-			y, x := places[i]/side%side*stride+tap/3-1, places[i]%side*stride+tap%3-1
-			for c := 0; min(y, x) >= 0 && max(y, x) < size && c < channels; c++ {
-				row[9*c+tap] = image[(c*size+y)*size+x]
+	m, values := newMatrix(9*channels, min(len(places), samplePatches)), input.Float32s()
+	var offsets [9][]int // of each patch's tap in channel 0, or -1 in the padding
+	for _, place := range places[:m.columns] {
+		for tap := range offsets {
+			y, x := place/side%side*stride+tap/3-1, place%side*stride+tap%3-1
+			offset := (place/(side*side)*channels*size+y)*size + x
+			if min(y, x) < 0 || max(y, x) >= size {
+				offset = -1
+			}
+			offsets[tap] = append(offsets[tap], offset)
+		}
+	}
+	run(c, channels, func(channel int) {
+		for tap := range offsets {
+			row, sum := m.row(9*channel+tap), 0.0
+			for i, offset := range offsets[tap] {
+				if offset >= 0 {
+					row[i] = values[offset+channel*size*size]
+					sum += float64(row[i])
+				}
+			}
+			for i, mean := 0, float32(sum/float64(len(row))); i < len(row); i++ {
+				row[i] -= mean
 			}
 		}
-		blas32.Axpy(1/float32(m.rows), vector(row), vector(mean))
-	}
-	for i := range m.rows {
-		blas32.Axpy(-1, vector(mean), vector(m.row(i)))
-	}
+	})
 	return m
 }
 
 // refreshed returns the leading axes after a new sample of patches, for a layer with the given filters. Before the
 // first, old is nil.
 func refreshed(ctx context.Context, c *crew.Crew, old *axes, sample, filters matrix, count int, random *rand.Rand) (*axes, error) {
-	covariance, err := product(ctx, c, sample.transposed(), sample, true)
+	covariance, err := product(ctx, c, sample, sample.transposed(c), true)
 	if err != nil {
 		return nil, err
 	}
 	a, fresh, rounds := &axes{covariance: covariance}, float32(1-covarianceMemory), laterRounds
 	if old == nil {
-		a.vectors, fresh, rounds = newMatrix(count, sample.columns), 1, firstRounds
+		a.vectors, fresh, rounds = newMatrix(count, sample.rows), 1, firstRounds
 		a.vectors.orthonormalize(c, random)
 	} else {
 		a.vectors = old.vectors
 	}
 	var mean float32
 	for i := range covariance.rows {
-		blas32.Scal(fresh/float32(sample.rows), vector(covariance.row(i)))
+		blas32.Scal(fresh/float32(sample.columns), vector(covariance.row(i)))
 		if old != nil {
 			blas32.Axpy(covarianceMemory, vector(old.covariance.row(i)), vector(covariance.row(i)))
 		}

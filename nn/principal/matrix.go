@@ -39,16 +39,10 @@ func (m matrix) strip(i int) []kernel.Pixel {
 	return m.pixels[i*stripRows*m.stride():][:stripRows*m.stride()]
 }
 
-func (m matrix) transposed() matrix {
+func (m matrix) transposed(c *crew.Crew) matrix {
 	t := newMatrix(m.columns, m.rows)
-	m.transposeInto(t)
+	run(c, m.strips(), func(strip int) { m.transposeStrip(t, strip) })
 	return t
-}
-
-func (m matrix) transposeInto(t matrix) {
-	for strip := range m.strips() {
-		m.transposeStrip(t, strip)
-	}
 }
 
 // transposeStrip sets the columns of t that are one strip of m's rows.
@@ -105,19 +99,24 @@ func product(ctx context.Context, c *crew.Crew, a, b matrix, symmetric bool) (ma
 		left.MultiplyFirst(p.strip(strip), b.pixels, b.stride(), blocks)
 	})
 	if symmetric {
-		p.mirror()
+		p.mirror(c)
 	}
 	return p, err
 }
 
 // mirror copies the lower triangle to the upper.
-func (m matrix) mirror() {
-	values, stride := kernel.Values(m.pixels), kernel.Lanes*m.stride()
-	for i := range m.rows {
-		for j, value := range m.row(i)[:i] {
-			values[j*stride+i] = value
+func (m matrix) mirror(c *crew.Crew) {
+	run(c, m.blocks(), func(block int) {
+		first := block * kernel.Lanes
+		if block > 0 {
+			kernel.Transpose(m.pixels[block:], m.stride(), kernel.Values(m.pixels[first*m.stride():]), kernel.Lanes*m.stride(), first)
 		}
-	}
+		for i := first; i < min(first+kernel.Lanes, m.rows); i++ {
+			for j := first; j < i; j++ {
+				m.row(j)[i] = m.row(i)[j]
+			}
+		}
+	})
 }
 
 func vector(values []float32) blas32.Vector {

@@ -22,7 +22,7 @@ func (m matrix) orthonormalize(c *crew.Crew, random *rand.Rand) {
 		for i := range done.rows {
 			m.finishRow(strip*stripRows+i, strip*stripRows, lengths[strip*stripRows+i], random)
 		}
-		done.transposeInto(columns)
+		done.transposeStrip(columns, 0)
 		run(c, m.strips()-1-strip, func(job int) {
 			if projectors[job] == nil {
 				projectors[job] = newProjector(m)

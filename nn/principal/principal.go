@@ -7,6 +7,7 @@ import (
 	"errors"
 	"math/rand/v2"
 
+	"gonum.org/v1/gonum/blas/blas32"
 	"gorgonia.org/tensor"
 
 	"github.com/zo-sah/zosah/internal/crew"
@@ -27,8 +28,7 @@ type Tracker struct {
 	layers  []layer
 	strips  []strip
 	basis   *nn.Basis
-	engine  *nn.Engine // of the network without its extra heads; nil until a refresh
-	dim     int        // of that network
+	engine  *nn.Engine // of a twin of the network, which has no basis; nil until a refresh
 }
 
 type layer struct {
@@ -103,7 +103,7 @@ func (t *Tracker) Refresh(ctx context.Context, x []float64, images *tensor.Dense
 		}
 		filters := newMatrix(l.channels, l.patch)
 		filters.narrowRows(x[l.filters.Offset:], l.patch)
-		sample := patches(t.engine.Input(i), t.network.Layers()[i].Stride, random)
+		sample := patches(t.crew, t.engine.Input(i), t.network.Layers()[i].Stride, random)
 		var err error
 		if next[i], err = refreshed(ctx, t.crew, l.axes, sample, filters, l.count, random); err != nil {
 			return err
@@ -114,13 +114,11 @@ func (t *Tracker) Refresh(ctx context.Context, x []float64, images *tensor.Dense
 
 func (t *Tracker) runForward(ctx context.Context, x []float64, images *tensor.Dense) error {
 	if t.engine == nil {
-		d := t.network.Description()
-		d.Local = false
-		plain, err := nn.Build(d)
+		twin, err := nn.Build(t.network.Description())
 		if err != nil {
 			return err
 		}
-		t.engine, t.dim = nn.NewEngine(plain, nn.EngineSettings{Workers: t.crew.Size(), Float32: true}), len(plain.Weights())
+		t.engine = nn.NewEngine(twin, nn.EngineSettings{Workers: t.crew.Size(), Float32: true})
 	}
 	shape := images.Shape().Clone()
 	shape[0] = min(shape[0], sampleImages)
@@ -128,7 +126,7 @@ func (t *Tracker) runForward(ctx context.Context, x []float64, images *tensor.De
 	if err := t.engine.SetBatch(sample, make([]int, shape[0])); err != nil {
 		return err
 	}
-	_, err := t.engine.At(ctx, x[:t.dim])
+	_, err := t.engine.At(ctx, x)
 	return err
 }
 
@@ -144,10 +142,10 @@ func (t *Tracker) Install() error {
 func (t *Tracker) adopt(next []*axes) error {
 	basis := &nn.Basis{Axes: make([][]float32, len(t.layers))}
 	for i, a := range next {
-		for k := range t.layers[i].count {
-			for _, value := range a.vectors.row(k) {
-				basis.Axes[i] = append(basis.Axes[i], value*a.lengths[k])
-			}
+		l := &t.layers[i]
+		basis.Axes[i] = make([]float32, l.count*l.patch)
+		for k := range l.count {
+			blas32.Axpy(a.lengths[k], vector(a.vectors.row(k)), vector(basis.Axes[i][k*l.patch:][:l.patch]))
 		}
 	}
 	if err := t.network.SetBasis(basis); err != nil {
@@ -158,7 +156,7 @@ func (t *Tracker) adopt(next []*axes) error {
 		if l := &t.layers[i]; l.count > 0 {
 			// A direction along the axes carries unit once, and the axes again. Neither is to scale the step.
 			l.axes, l.toWeights = a, a.scaled(func(length float32) float32 { return length / (a.unit * a.unit) })
-			l.toAxes = a.scaled(func(length float32) float32 { return 1 / length }).transposed()
+			l.toAxes = a.scaled(func(length float32) float32 { return 1 / length }).transposed(t.crew)
 		}
 	}
 	return nil
@@ -168,10 +166,7 @@ func (t *Tracker) adopt(next []*axes) error {
 func (a *axes) scaled(factor func(length float32) float32) matrix {
 	m := newMatrix(a.vectors.rows, a.vectors.columns)
 	for k, length := range a.lengths {
-		row, by := m.row(k), factor(length)
-		for j, value := range a.vectors.row(k) {
-			row[j] = by * value
-		}
+		blas32.Axpy(factor(length), vector(a.vectors.row(k)), vector(m.row(k)))
 	}
 	return m
 }

@@ -45,10 +45,10 @@ func requireOrthonormal(t *testing.T, m matrix) {
 
 func TestAxesAreTheLeadingEigenvectors(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
-	sample, filters := patches(smoothImages(4, random), 2, random), newMatrix(1, 27)
+	sample, filters := patches(crew.New(2), smoothImages(4, random), 2, random), newMatrix(1, 27)
 	filters.row(0)[4] = 1
 	var covariance mat.SymDense
-	stat.CovarianceMatrix(&covariance, widened(sample), nil)
+	stat.CovarianceMatrix(&covariance, widened(sample).T(), nil)
 	var eigen mat.EigenSym
 	require.True(t, eigen.Factorize(&covariance, false))
 	values := eigen.Values(nil)
@@ -73,7 +73,7 @@ func TestAxesAreTheLeadingEigenvectors(t *testing.T) {
 func TestPatchesAreInAFiltersOrder(t *testing.T) {
 	input := tensor.New(tensor.WithShape(1, 2, 8, 8), tensor.Of(tensor.Float32))
 	require.NoError(t, input.SetAt(float32(16), 0, 1, 3, 4)) // at stride 2, above one output and below another
-	sample := patches(input, 2, rand.New(rand.NewPCG(2, 2)))
+	sample := patches(crew.New(2), input, 2, rand.New(rand.NewPCG(2, 2))).transposed(crew.New(2))
 	var hit []int
 	for i := range sample.rows {
 		if j := slices.Index(sample.row(i), 15); j >= 0 { // less the mean

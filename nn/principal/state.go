@@ -80,7 +80,7 @@ func (t *Tracker) UnmarshalBinary(data []byte) error {
 		if !(a.unit > 0) || !(slices.Min(a.lengths) > 0) {
 			return errors.New("its basis has an axis without length")
 		}
-		a.covariance.mirror()
+		a.covariance.mirror(t.crew)
 		next[i] = a
 	}
 	return t.adopt(next)

@@ -65,7 +65,7 @@ func TestInverseRootOfAnIllConditionedMatrix(t *testing.T) {
 	vectors := newMatrix(n, n)
 	vectors.orthonormalize(c, random)
 	withValues := func(power float64) matrix {
-		scaled := vectors.transposed()
+		scaled := vectors.transposed(c)
 		for i := range n * n {
 			scaled.row(i / n)[i%n] *= float32(math.Pow(least+500*math.Pow(0.8, float64(i%n)), power))
 		}
