@@ -30,7 +30,7 @@ type basePass struct {
 	firstBank []int   // by layer
 	stale     []*bank // scratch
 
-	tiles [][]kernel.Pixel // scratch, by worker
+	rooms [][]kernel.Pixel // scratch, by worker
 	sums  [][]kernel.Sums  // scratch, (block, channel)
 
 	workers []*worker
@@ -68,7 +68,7 @@ func newBasePass(n *Network, blocks int, settings EngineSettings) *basePass {
 	}
 	b.head, b.groups = newHeadPass(&n.heads[0], n.classes, blocks), b.newGroups()
 	for range b.crew.Size() {
-		b.tiles, b.workers = append(b.tiles, b.newScratch()), append(b.workers, newWorker(b))
+		b.rooms, b.workers = append(b.rooms, b.newScratch()), append(b.workers, newWorker(b))
 	}
 	for range blocks {
 		b.sums = append(b.sums, make([]kernel.Sums, n.mostChannels()))
@@ -78,10 +78,10 @@ func newBasePass(n *Network, blocks int, settings EngineSettings) *basePass {
 
 // newScratch returns the memory that one goroutine needs for any of the layers' convolutions.
 func (b *basePass) newScratch() []kernel.Pixel {
-	pixels := tilePixels(b.filters)
+	pixels := scratchPixels(b.filters)
 	for _, f := range b.integers {
 		if f != nil {
-			pixels = max(pixels, f.TilePixels())
+			pixels = max(pixels, f.ScratchPixels())
 		}
 	}
 	return kernel.NewPixels(pixels)
@@ -154,7 +154,7 @@ func (b *basePass) run(ctx context.Context, x []float64) (float64, error) {
 				b.normalize(i-1, block)
 			}
 			if i < len(b.layers) {
-				b.convolve(i, block, b.tiles[worker])
+				b.convolve(i, block, b.rooms[worker])
 			}
 		})
 		if i < len(b.layers) {
@@ -167,8 +167,8 @@ func (b *basePass) run(ctx context.Context, x []float64) (float64, error) {
 	return b.head.loss, err
 }
 
-func (b *basePass) convolve(i, block int, tiles []kernel.Pixel) {
-	b.filters[i].Convolve(b.outputs[i], b.inputOf(i), block, tiles, nil)
+func (b *basePass) convolve(i, block int, scratch []kernel.Pixel) {
+	b.filters[i].Convolve(b.outputs[i], b.inputOf(i), block, scratch, nil)
 	for c := range b.layers[i].Channels {
 		plane := b.outputs[i].Planes[c].Block(block)
 		b.sums[block][c] = kernel.Moments(&plane, &plane)

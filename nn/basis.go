@@ -101,14 +101,14 @@ func (b *basePass) newBank(i, size int) *bank {
 		layer: i, filters: kernel.NewFilters(l.inChannels, size, l.Stride),
 		responses: kernel.NewStack(l.responseShape(size, b.blocks)),
 	}
-	pixels := k.filters.TilePixels()
+	pixels := k.filters.ScratchPixels()
 	if l.rounds() && b.rounding {
 		k.integers = kernel.NewIntegerFilters(k.filters)
-		pixels = k.integers.TilePixels()
+		pixels = k.integers.ScratchPixels()
 	}
-	for worker, tiles := range b.tiles {
-		if len(tiles) < pixels {
-			b.tiles[worker] = kernel.NewPixels(pixels)
+	for worker, room := range b.rooms {
+		if len(room) < pixels {
+			b.rooms[worker] = kernel.NewPixels(pixels)
 		}
 	}
 	return k
@@ -127,9 +127,9 @@ func (b *basePass) respond(ctx context.Context, wanted func(bank int) bool) erro
 	}
 	err := b.crew.Run(ctx, len(b.stale)*b.blocks, func(worker, job int) {
 		if k, block := b.stale[job/b.blocks], job%b.blocks; k.integers != nil {
-			k.integers.Convolve(k.responses, b.inputOf(k.layer), block, b.tiles[worker], nil)
+			k.integers.Convolve(k.responses, b.inputOf(k.layer), block, b.rooms[worker], nil)
 		} else {
-			k.filters.Convolve(k.responses, b.inputOf(k.layer), block, b.tiles[worker], nil)
+			k.filters.Convolve(k.responses, b.inputOf(k.layer), block, b.rooms[worker], nil)
 		}
 	})
 	for _, k := range b.stale {

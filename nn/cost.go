@@ -10,7 +10,7 @@ import (
 const (
 	stride1Products = 36.0 / 16 // Winograd products an output and input channel
 	stride2Products = 81.0 / 16
-	transformWork   = 16.0 // an element that enters or leaves a Winograd tile
+	transformWork   = 16.0 // an element that enters or leaves a Winograd square
 	activationWork  = 8.0  // an element through moments, BatchNorm, shortcut and ReLU
 	lossWork        = 10.0 // a class
 	tilePixelWork   = 3.0  // a pixel of a local query, with its share of the response

@@ -60,9 +60,9 @@ func (p *panel) convolve(input *kernel.Stack, square int, scratch *room) {
 	groups := p.filters.Groups()
 	sheets, powers := p.sheets[p.first:][:groups], p.powers[square*len(p.sheets)+p.first:][:groups]
 	if p.integers != nil {
-		p.integers.ConvolveSquare(sheets, powers, p.layout, input, square, scratch.pixels(p.integers.TilePixels()))
+		p.integers.ConvolveSquare(sheets, powers, p.layout, input, square, scratch.pixels(p.integers.ScratchPixels()))
 	} else {
-		p.filters.ConvolveSquare(sheets, powers, p.layout, input, square, scratch.pixels(p.filters.TilePixels()))
+		p.filters.ConvolveSquare(sheets, powers, p.layout, input, square, scratch.pixels(p.filters.ScratchPixels()))
 	}
 }
 

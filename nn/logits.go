@@ -63,13 +63,13 @@ type evaluator struct {
 	pooled, outputs []*kernel.Stack
 	passes          []*headPass
 	zeros           map[int]*kernel.Plane // by size
-	tiles           []kernel.Pixel
+	scratch         []kernel.Pixel
 }
 
 func (n *Network) newEvaluator(filters []*kernel.Filters) *evaluator {
 	e := &evaluator{
 		Network: n, filters: filters, input: kernel.NewStack(n.layers[0].inputShape(1)), pooled: n.pooledStacks(1), outputs: n.passingStacks(1),
-		zeros: map[int]*kernel.Plane{}, tiles: kernel.NewPixels(tilePixels(filters)),
+		zeros: map[int]*kernel.Plane{}, scratch: kernel.NewPixels(scratchPixels(filters)),
 	}
 	for _, l := range n.layers {
 		if e.zeros[l.size] == nil {
@@ -98,7 +98,7 @@ func (e *evaluator) run(images []float32) {
 			}
 			input = e.pooled[i]
 		}
-		e.filters[i].Convolve(e.outputs[i], input, 0, e.tiles, nil)
+		e.filters[i].Convolve(e.outputs[i], input, 0, e.scratch, nil)
 		input = e.outputs[i]
 		for c := range l.Channels {
 			e.activate(i, c)

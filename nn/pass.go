@@ -136,9 +136,9 @@ func (n *Network) newFilters() []*kernel.Filters {
 	return filters
 }
 
-func tilePixels(filters []*kernel.Filters) (pixels int) {
+func scratchPixels(filters []*kernel.Filters) (pixels int) {
 	for _, f := range filters {
-		pixels = max(pixels, f.TilePixels())
+		pixels = max(pixels, f.ScratchPixels())
 	}
 	return pixels
 }

@@ -59,12 +59,12 @@ func BenchmarkKernel(b *testing.B) {
 		}
 		f.Pack(weights)
 		src, dst := filled(Shape{c.inputs, c.stride * c.size, 1, true}), filled(Shape{c.outputs, c.size, 1, true})
-		tiles, products := NewPixels(f.TilePixels()), c.size*c.size/16*len(f.slot)*len(f.slot)*c.inputs*c.outputs*Lanes
+		tiles, products := NewPixels(f.ScratchPixels()), c.size*c.size/16*len(f.slot)*len(f.slot)*c.inputs*c.outputs*Lanes
 		run(fmt.Sprintf("convolve-%dto%d", c.inputs, c.outputs), products, func() { f.Convolve(dst, src, 0, tiles, nil) })
 		if HasIntegerProducts() {
 			rounded := NewIntegerFilters(f)
 			roundAll(rounded)
-			tiles = NewPixels(rounded.TilePixels())
+			tiles = NewPixels(rounded.ScratchPixels())
 			run(fmt.Sprintf("convolve-%dto%d-int16", c.inputs, c.outputs), products, func() { rounded.Convolve(dst, src, 0, tiles, nil) })
 		}
 	}

@@ -118,37 +118,37 @@ func combineTaps(dst []Pixel, dstStep int, src []Pixel, tapStep, srcStep int, fa
 	}
 }
 
-// TilePixels returns the length of the scratch memory that Convolve needs.
-func (f *Filters) TilePixels() int { return max(padded(f.inputs)*f.inStride, f.outputs*f.outStride) }
+// ScratchPixels returns the length of the scratch memory that Convolve needs.
+func (f *Filters) ScratchPixels() int { return max(padded(f.inputs)*f.inStride, f.outputs*f.outStride) }
 
 // Convolve sets one block of dst to the convolution of that block of src, which has a border.
-func (f *Filters) Convolve(dst, src *Stack, block int, tiles []Pixel, ahead *Lookahead) {
-	f.convolve(dst, src, block, tiles, ahead, nil)
+func (f *Filters) Convolve(dst, src *Stack, block int, scratch []Pixel, ahead *Lookahead) {
+	f.convolve(dst, src, block, scratch, ahead, nil)
 }
 
 // convolve multiplies by the rounded weights, unless they are nil.
-func (f *Filters) convolve(dst, src *Stack, block int, tiles []Pixel, ahead *Lookahead, rounded *IntegerFilters) {
+func (f *Filters) convolve(dst, src *Stack, block int, scratch []Pixel, ahead *Lookahead, rounded *IntegerFilters) {
 	if src.Channels != f.inputs || dst.Channels != f.outputs || src.Size != f.stride*dst.Size || !src.Border {
 		panic("kernel: the stacks do not fit the filters")
 	}
-	prefetches := dst.Size * dst.Size / (tileSize * tileSize) * len(f.weights) / roundSteps * aheadEachRound
+	prefetches := dst.Size * dst.Size / (squareSize * squareSize) * len(f.weights) / roundSteps * aheadEachRound
 	if rounded != nil {
 		prefetches /= pair
 	}
 	ahead.plan(prefetches)
-	for row := 0; row < dst.Size; row += tileSize {
-		for column := 0; column < dst.Size; column += tileSize {
-			f.enter(tiles, src, src.Planes[0].At(block, f.stride*row-1, f.stride*column-1))
-			f.multiply(tiles, ahead, rounded, false)
-			f.leave(tiles, dst, dst.Planes[0].At(block, row, column))
+	for row := 0; row < dst.Size; row += squareSize {
+		for column := 0; column < dst.Size; column += squareSize {
+			f.enter(scratch, src, src.Planes[0].At(block, f.stride*row-1, f.stride*column-1))
+			f.multiply(scratch, ahead, rounded, false)
+			f.leave(scratch, dst, dst.Planes[0].At(block, row, column))
 		}
 	}
 }
 
-// multiply takes a tile's positions a few at a time, since a product can prefetch only one stretch of memory.
-func (f *Filters) multiply(tiles []Pixel, ahead *Lookahead, rounded *IntegerFilters, transposed bool) {
+// multiply takes a square's positions a few at a time, since a product can prefetch only one stretch of memory.
+func (f *Filters) multiply(scratch []Pixel, ahead *Lookahead, rounded *IntegerFilters, transposed bool) {
 	const pixelsEachCall = 1024
-	clear(tiles[f.inputs*f.inStride : padded(f.inputs)*f.inStride])
+	clear(scratch[f.inputs*f.inStride : padded(f.inputs)*f.inStride])
 	position, used := 0, 0
 	for _, r := range f.runs {
 		shape := f.productShape(r)
@@ -156,12 +156,12 @@ func (f *Filters) multiply(tiles []Pixel, ahead *Lookahead, rounded *IntegerFilt
 		most := max(1, pixelsEachCall/(shape.groups*shape.depth))
 		for left := r.positions; left > 0; left -= most {
 			shape.positions = min(left, most)
-			dst, src := tiles[position:], tiles[position+1:]
+			dst, src := scratch[position:], scratch[position+1:]
 			if rounded == nil {
 				product(dst, src, f.weights[used:], shape, ahead)
 				used += shape.weightPixels()
 			} else {
-				integerProduct(dst, src, rounded.weights[used:], tiles[f.TilePixels():], shape, ahead)
+				integerProduct(dst, src, rounded.weights[used:], scratch[f.ScratchPixels():], shape, ahead)
 				used += shape.roundedPixels()
 			}
 			position += shape.positions

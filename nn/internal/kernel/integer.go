@@ -7,7 +7,7 @@ import (
 )
 
 // On x86 the products of a convolution are faster on pairs of 16-bit integers. Each row of weights, and each image's
-// column of inputs at each position of each tile, is scaled to the Euclidean length integerLength and rounded. So
+// column of inputs at each position of each square, is scaled to the Euclidean length integerLength and rounded. So
 // every value fits in an int16 and, by Cauchy and Schwarz, every sum in an int32. The result is good to three or four
 // digits, which suits differences but not the base pass.
 
@@ -74,14 +74,14 @@ func roundRows(dst, weights []Pixel) {
 	}
 }
 
-// TilePixels returns the length of the scratch memory that Convolve needs.
-func (f *IntegerFilters) TilePixels() int {
-	return f.exact.TilePixels() + f.exact.productShape(f.exact.runs[0]).depth/pair + 1
+// ScratchPixels returns the length of the scratch memory that Convolve needs.
+func (f *IntegerFilters) ScratchPixels() int {
+	return f.exact.ScratchPixels() + f.exact.productShape(f.exact.runs[0]).depth/pair + 1
 }
 
 // Convolve is [Filters.Convolve] with rounded products.
-func (f *IntegerFilters) Convolve(dst, src *Stack, block int, tiles []Pixel, ahead *Lookahead) {
-	f.exact.convolve(dst, src, block, tiles, ahead, f)
+func (f *IntegerFilters) Convolve(dst, src *Stack, block int, scratch []Pixel, ahead *Lookahead) {
+	f.exact.convolve(dst, src, block, scratch, ahead, f)
 }
 
 // integerProduct is product with rounded weights. It rounds the columns itself, into scratch.

@@ -1,7 +1,7 @@
 // Package kernel holds the vector kernels of the query engine, each beside its plain Go twin.
 //
-// Most of them work on blocks of [Lanes] images side by side: a pixel is one value of each image, and one cache line.
-// So no kernel shuffles lanes, a shifted image is a shifted pointer, and every path uses the same layout.
+// All work on pixels of [Lanes] values, each one cache line, and every path uses the same layout. In a [Stack] the
+// lanes are images, so a shifted image is a shifted pointer. In the sheets of a [Layout] they are channels.
 package kernel
 
 //go:generate go -C generate run .

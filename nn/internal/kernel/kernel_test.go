@@ -180,7 +180,7 @@ func TestSpread(t *testing.T) {
 type convolution struct{ inputs, outputs, stride, size, blocks int }
 
 type convolver interface {
-	TilePixels() int
+	ScratchPixels() int
 	Convolve(dst, src *Stack, block int, tiles []Pixel, ahead *Lookahead)
 }
 
@@ -190,7 +190,7 @@ func (f fixture) convolves(filters convolver, weights []float32, src *Stack, c c
 		var ahead Lookahead
 		ahead.Add(src, block+1)
 		ahead.Add(dst, block)
-		filters.Convolve(dst, src, block, f.pixels(filters.TilePixels()), &ahead)
+		filters.Convolve(dst, src, block, f.pixels(filters.ScratchPixels()), &ahead)
 	}
 	for output, plane := range dst.Planes {
 		var want []float64

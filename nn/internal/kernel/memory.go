@@ -2,10 +2,10 @@ package kernel
 
 import "unsafe"
 
-// Lanes is the number of images in a block.
+// Lanes is the number of images in a block, and of channels in a sheet.
 const Lanes = 16
 
-// A Pixel holds one value for each image of a block.
+// A Pixel holds one value for each lane.
 type Pixel = [Lanes]float32
 
 // PixelBytes is the size of a Pixel.

@@ -45,7 +45,7 @@ func (l Layout) NewSheets(count int) [][]Pixel {
 }
 
 // Squares returns the number of parts in which sheets are convolved. Each is 4x4 pixels of up to 16 images.
-func (l Layout) Squares() int { return Blocks(l.Images) * l.Size * l.Size / (tileSize * tileSize) }
+func (l Layout) Squares() int { return Blocks(l.Images) * l.Size * l.Size / (squareSize * squareSize) }
 
 // Powers are the sums of some pixels, and of their squares.
 type Powers struct{ Sum, Squares Pixel }
@@ -60,49 +60,49 @@ func (p *Powers) Add(pixel *Pixel) {
 
 // ConvolveSquare sets one of the [Layout.Squares] of a sheet for every 16 outputs to the convolution of src, which has
 // a border. It sets each sheet's powers to those of the square.
-func (f *Filters) ConvolveSquare(sheets [][]Pixel, powers []Powers, l Layout, src *Stack, square int, tiles []Pixel) {
-	f.convolveSquare(sheets, powers, l, src, square, tiles, nil)
+func (f *Filters) ConvolveSquare(sheets [][]Pixel, powers []Powers, l Layout, src *Stack, square int, scratch []Pixel) {
+	f.convolveSquare(sheets, powers, l, src, square, scratch, nil)
 }
 
 // ConvolveSquare is [Filters.ConvolveSquare] with rounded products.
-func (f *IntegerFilters) ConvolveSquare(sheets [][]Pixel, powers []Powers, l Layout, src *Stack, square int, tiles []Pixel) {
-	f.exact.convolveSquare(sheets, powers, l, src, square, tiles, f)
+func (f *IntegerFilters) ConvolveSquare(sheets [][]Pixel, powers []Powers, l Layout, src *Stack, square int, scratch []Pixel) {
+	f.exact.convolveSquare(sheets, powers, l, src, square, scratch, f)
 }
 
-func (f *Filters) convolveSquare(sheets [][]Pixel, powers []Powers, l Layout, src *Stack, square int, tiles []Pixel, rounded *IntegerFilters) {
+func (f *Filters) convolveSquare(sheets [][]Pixel, powers []Powers, l Layout, src *Stack, square int, scratch []Pixel, rounded *IntegerFilters) {
 	if src.Channels != f.inputs || len(sheets) != f.Groups() || src.Size != f.stride*l.Size || !src.Border {
 		panic("kernel: the sheets do not fit the filters")
 	}
-	across := l.Size / tileSize
-	block, row, column := square/(across*across), square/across%across*tileSize, square%across*tileSize
-	f.enter(tiles, src, src.Planes[0].At(block, f.stride*row-1, f.stride*column-1))
-	f.multiply(tiles, nil, rounded, true)
+	across := l.Size / squareSize
+	block, row, column := square/(across*across), square/across%across*squareSize, square%across*squareSize
+	f.enter(scratch, src, src.Planes[0].At(block, f.stride*row-1, f.stride*column-1))
+	f.multiply(scratch, nil, rounded, true)
 	var windows [4]int
 	for i := range windows {
 		windows[i] = l.Place(row+i/2*2, column+i%2*2) + block*Lanes*l.Area()
 	}
 	for group, sheet := range sheets {
 		powers[group] = Powers{}
-		f.leaveWindows(sheet, &powers[group], tiles[group*Lanes*f.outStride:], &windows, l.Area(), min(Lanes, l.Images-block*Lanes))
+		f.leaveWindows(sheet, &powers[group], scratch[group*Lanes*f.outStride:], &windows, l.Area(), min(Lanes, l.Images-block*Lanes))
 	}
 }
 
 // leaveWindows turns one group's transposed products, which it spoils, into four windows of each image.
-func (f *Filters) leaveWindows(sheet []Pixel, powers *Powers, tiles []Pixel, windows *[4]int, area, images int) {
+func (f *Filters) leaveWindows(sheet []Pixel, powers *Powers, scratch []Pixel, windows *[4]int, area, images int) {
 	if simd.Current() != simd.Go {
 		leave := leaveWindows1Vector
 		if f.stride == 2 {
 			leave = leaveWindows2Vector
 		}
 		at := func(i int) *float32 { return first(sheet[windows[i]:], (images-1)*area+windowPixels) }
-		leave(first(tiles, images*f.outStride), &powers.Sum[0], at(0), at(1), at(2), at(3), area*PixelBytes, images)
+		leave(first(scratch, images*f.outStride), &powers.Sum[0], at(0), at(1), at(2), at(3), area*PixelBytes, images)
 		return
 	}
 	for image := range images {
 		output := func(i, j int) *Pixel { return &sheet[windows[i/2*2+j/2]+image*area+i%2*2+j%2] }
-		sandwich(f.back, func(i, j int) *Pixel { return &tiles[image*f.outStride+f.productAt[i][j]] }, output)
-		for i := range tileSize * tileSize {
-			powers.Add(output(i/tileSize, i%tileSize))
+		sandwich(f.back, func(i, j int) *Pixel { return &scratch[image*f.outStride+f.productAt[i][j]] }, output)
+		for i := range squareSize * squareSize {
+			powers.Add(output(i/squareSize, i%squareSize))
 		}
 	}
 }

@@ -72,11 +72,11 @@ func TestSheetsHoldTheConvolutionOfAStack(t *testing.T) {
 			filters, sheets, powers := NewFilters(inputs, outputs, stride), l.NewSheets(2), make([]Powers, 2)
 			filters.Pack(f.values(9 * inputs * outputs))
 			for block := range blocks {
-				filters.Convolve(want, src, block, NewPixels(filters.TilePixels()), nil)
+				filters.Convolve(want, src, block, NewPixels(filters.ScratchPixels()), nil)
 			}
 			var total, wantTotal Powers
 			for square := range l.Squares() {
-				filters.ConvolveSquare(sheets, powers, l, src, square, NewPixels(filters.TilePixels()))
+				filters.ConvolveSquare(sheets, powers, l, src, square, NewPixels(filters.ScratchPixels()))
 				AddScaled(&total.Sum, &powers[1].Sum, 1)
 				AddScaled(&total.Squares, &powers[1].Squares, 1)
 			}

@@ -184,89 +184,89 @@ func normalizeShortcutAVX512(shortcut *Plane, a *Plane, z *Plane, gap *Plane, ga
 //go:noescape
 func normalizeShortcutAVX2(shortcut *Plane, a *Plane, z *Plane, gap *Plane, gapShift *float32, zScale float32, zShift float32, gapScale float32)
 
-func enterTiles1Vector(tiles *float32, image *float32, row int, channel int, channels int) {
+func enterSquares1Vector(scratch *float32, image *float32, row int, channel int, channels int) {
 	if simd.Current() == simd.AVX512 {
-		enterTiles1AVX512(tiles, image, row, channel, channels)
+		enterSquares1AVX512(scratch, image, row, channel, channels)
 		return
 	}
-	enterTiles1AVX2(tiles, image, row, channel, channels)
+	enterSquares1AVX2(scratch, image, row, channel, channels)
 }
 
 //go:noescape
-func enterTiles1AVX512(tiles *float32, image *float32, row int, channel int, channels int)
+func enterSquares1AVX512(scratch *float32, image *float32, row int, channel int, channels int)
 
 //go:noescape
-func enterTiles1AVX2(tiles *float32, image *float32, row int, channel int, channels int)
+func enterSquares1AVX2(scratch *float32, image *float32, row int, channel int, channels int)
 
-func leaveTiles1Vector(tiles *float32, image *float32, row int, channel int, channels int) {
+func leaveSquares1Vector(scratch *float32, image *float32, row int, channel int, channels int) {
 	if simd.Current() == simd.AVX512 {
-		leaveTiles1AVX512(tiles, image, row, channel, channels)
+		leaveSquares1AVX512(scratch, image, row, channel, channels)
 		return
 	}
-	leaveTiles1AVX2(tiles, image, row, channel, channels)
+	leaveSquares1AVX2(scratch, image, row, channel, channels)
 }
 
 //go:noescape
-func leaveTiles1AVX512(tiles *float32, image *float32, row int, channel int, channels int)
+func leaveSquares1AVX512(scratch *float32, image *float32, row int, channel int, channels int)
 
 //go:noescape
-func leaveTiles1AVX2(tiles *float32, image *float32, row int, channel int, channels int)
+func leaveSquares1AVX2(scratch *float32, image *float32, row int, channel int, channels int)
 
-func enterTiles2Vector(tiles *float32, image *float32, row int, channel int, channels int) {
+func enterSquares2Vector(scratch *float32, image *float32, row int, channel int, channels int) {
 	if simd.Current() == simd.AVX512 {
-		enterTiles2AVX512(tiles, image, row, channel, channels)
+		enterSquares2AVX512(scratch, image, row, channel, channels)
 		return
 	}
-	enterTiles2AVX2(tiles, image, row, channel, channels)
+	enterSquares2AVX2(scratch, image, row, channel, channels)
 }
 
 //go:noescape
-func enterTiles2AVX512(tiles *float32, image *float32, row int, channel int, channels int)
+func enterSquares2AVX512(scratch *float32, image *float32, row int, channel int, channels int)
 
 //go:noescape
-func enterTiles2AVX2(tiles *float32, image *float32, row int, channel int, channels int)
+func enterSquares2AVX2(scratch *float32, image *float32, row int, channel int, channels int)
 
-func leaveTiles2Vector(tiles *float32, image *float32, row int, channel int, channels int) {
+func leaveSquares2Vector(scratch *float32, image *float32, row int, channel int, channels int) {
 	if simd.Current() == simd.AVX512 {
-		leaveTiles2AVX512(tiles, image, row, channel, channels)
+		leaveSquares2AVX512(scratch, image, row, channel, channels)
 		return
 	}
-	leaveTiles2AVX2(tiles, image, row, channel, channels)
+	leaveSquares2AVX2(scratch, image, row, channel, channels)
 }
 
 //go:noescape
-func leaveTiles2AVX512(tiles *float32, image *float32, row int, channel int, channels int)
+func leaveSquares2AVX512(scratch *float32, image *float32, row int, channel int, channels int)
 
 //go:noescape
-func leaveTiles2AVX2(tiles *float32, image *float32, row int, channel int, channels int)
+func leaveSquares2AVX2(scratch *float32, image *float32, row int, channel int, channels int)
 
-func leaveWindows1Vector(tiles *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int) {
+func leaveWindows1Vector(scratch *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int) {
 	if simd.Current() == simd.AVX512 {
-		leaveWindows1AVX512(tiles, powers, window0, window1, window2, window3, imageStride, images)
+		leaveWindows1AVX512(scratch, powers, window0, window1, window2, window3, imageStride, images)
 		return
 	}
-	leaveWindows1AVX2(tiles, powers, window0, window1, window2, window3, imageStride, images)
+	leaveWindows1AVX2(scratch, powers, window0, window1, window2, window3, imageStride, images)
 }
 
 //go:noescape
-func leaveWindows1AVX512(tiles *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int)
+func leaveWindows1AVX512(scratch *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int)
 
 //go:noescape
-func leaveWindows1AVX2(tiles *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int)
+func leaveWindows1AVX2(scratch *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int)
 
-func leaveWindows2Vector(tiles *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int) {
+func leaveWindows2Vector(scratch *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int) {
 	if simd.Current() == simd.AVX512 {
-		leaveWindows2AVX512(tiles, powers, window0, window1, window2, window3, imageStride, images)
+		leaveWindows2AVX512(scratch, powers, window0, window1, window2, window3, imageStride, images)
 		return
 	}
-	leaveWindows2AVX2(tiles, powers, window0, window1, window2, window3, imageStride, images)
+	leaveWindows2AVX2(scratch, powers, window0, window1, window2, window3, imageStride, images)
 }
 
 //go:noescape
-func leaveWindows2AVX512(tiles *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int)
+func leaveWindows2AVX512(scratch *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int)
 
 //go:noescape
-func leaveWindows2AVX2(tiles *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int)
+func leaveWindows2AVX2(scratch *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int)
 
 func combineTapsVector(dst *float32, first *float32, second *float32, third *float32, factors *float32, dstStep int, srcStep int, inputs int) {
 	if simd.Current() == simd.AVX512 {

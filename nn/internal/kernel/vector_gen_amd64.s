@@ -7828,9 +7828,9 @@ label2:
 	VZEROUPPER
 	RET
 
-// func enterTiles1AVX512(tiles *float32, image *float32, row int, channel int, channels int)
+// func enterSquares1AVX512(scratch *float32, image *float32, row int, channel int, channels int)
 // Requires: AVX, AVX512F, MMX+
-TEXT ·enterTiles1AVX512(SB), NOSPLIT, $0-40
+TEXT ·enterSquares1AVX512(SB), NOSPLIT, $0-40
 	MOVL         $0x40000000, AX
 	VMOVD        AX, X0
 	VBROADCASTSS X0, Z0
@@ -7843,7 +7843,7 @@ TEXT ·enterTiles1AVX512(SB), NOSPLIT, $0-40
 	MOVL         $0x3fb504f3, AX
 	VMOVD        AX, X3
 	VBROADCASTSS X3, Z3
-	MOVQ         tiles+0(FP), AX
+	MOVQ         scratch+0(FP), AX
 	MOVQ         image+8(FP), CX
 	MOVQ         row+16(FP), DX
 	MOVQ         channel+24(FP), BX
@@ -8308,9 +8308,9 @@ label1:
 	VZEROUPPER
 	RET
 
-// func enterTiles1AVX2(tiles *float32, image *float32, row int, channel int, channels int)
+// func enterSquares1AVX2(scratch *float32, image *float32, row int, channel int, channels int)
 // Requires: AVX, AVX2, FMA3, MMX+
-TEXT ·enterTiles1AVX2(SB), NOSPLIT, $0-40
+TEXT ·enterSquares1AVX2(SB), NOSPLIT, $0-40
 	MOVL         $0x40000000, AX
 	VMOVD        AX, X0
 	VBROADCASTSS X0, Y0
@@ -8323,7 +8323,7 @@ TEXT ·enterTiles1AVX2(SB), NOSPLIT, $0-40
 	MOVL         $0x3fb504f3, AX
 	VMOVD        AX, X3
 	VBROADCASTSS X3, Y3
-	MOVQ         tiles+0(FP), AX
+	MOVQ         scratch+0(FP), AX
 	MOVQ         image+8(FP), CX
 	MOVQ         row+16(FP), DX
 	MOVQ         channel+24(FP), BX
@@ -9157,9 +9157,9 @@ label1:
 	VZEROUPPER
 	RET
 
-// func leaveTiles1AVX512(tiles *float32, image *float32, row int, channel int, channels int)
+// func leaveSquares1AVX512(scratch *float32, image *float32, row int, channel int, channels int)
 // Requires: AVX, AVX512F, MMX+
-TEXT ·leaveTiles1AVX512(SB), NOSPLIT, $0-40
+TEXT ·leaveSquares1AVX512(SB), NOSPLIT, $0-40
 	MOVL         $0x40800000, AX
 	VMOVD        AX, X0
 	VBROADCASTSS X0, Z0
@@ -9178,7 +9178,7 @@ TEXT ·leaveTiles1AVX512(SB), NOSPLIT, $0-40
 	MOVL         $0x3eb504f3, AX
 	VMOVD        AX, X5
 	VBROADCASTSS X5, Z5
-	MOVQ         tiles+0(FP), AX
+	MOVQ         scratch+0(FP), AX
 	MOVQ         image+8(FP), CX
 	MOVQ         row+16(FP), DX
 	MOVQ         channel+24(FP), BX
@@ -9489,9 +9489,9 @@ label1:
 	VZEROUPPER
 	RET
 
-// func leaveTiles1AVX2(tiles *float32, image *float32, row int, channel int, channels int)
+// func leaveSquares1AVX2(scratch *float32, image *float32, row int, channel int, channels int)
 // Requires: AVX, AVX2, FMA3, MMX+
-TEXT ·leaveTiles1AVX2(SB), NOSPLIT, $0-40
+TEXT ·leaveSquares1AVX2(SB), NOSPLIT, $0-40
 	MOVL         $0x40800000, AX
 	VMOVD        AX, X0
 	VBROADCASTSS X0, Y0
@@ -9510,7 +9510,7 @@ TEXT ·leaveTiles1AVX2(SB), NOSPLIT, $0-40
 	MOVL         $0x3eb504f3, AX
 	VMOVD        AX, X5
 	VBROADCASTSS X5, Y5
-	MOVQ         tiles+0(FP), AX
+	MOVQ         scratch+0(FP), AX
 	MOVQ         image+8(FP), CX
 	MOVQ         row+16(FP), DX
 	MOVQ         channel+24(FP), BX
@@ -10058,16 +10058,16 @@ label1:
 	VZEROUPPER
 	RET
 
-// func enterTiles2AVX512(tiles *float32, image *float32, row int, channel int, channels int)
+// func enterSquares2AVX512(scratch *float32, image *float32, row int, channel int, channels int)
 // Requires: AVX, AVX512F, MMX+
-TEXT ·enterTiles2AVX512(SB), NOSPLIT, $0-40
+TEXT ·enterSquares2AVX512(SB), NOSPLIT, $0-40
 	MOVL         $0x40000000, AX
 	VMOVD        AX, X0
 	VBROADCASTSS X0, Z0
 	MOVL         $0x40400000, AX
 	VMOVD        AX, X1
 	VBROADCASTSS X1, Z1
-	MOVQ         tiles+0(FP), AX
+	MOVQ         scratch+0(FP), AX
 	MOVQ         image+8(FP), CX
 	MOVQ         row+16(FP), DX
 	MOVQ         channel+24(FP), BX
@@ -10862,16 +10862,16 @@ label1:
 	VZEROUPPER
 	RET
 
-// func enterTiles2AVX2(tiles *float32, image *float32, row int, channel int, channels int)
+// func enterSquares2AVX2(scratch *float32, image *float32, row int, channel int, channels int)
 // Requires: AVX, AVX2, FMA3, MMX+
-TEXT ·enterTiles2AVX2(SB), NOSPLIT, $0-40
+TEXT ·enterSquares2AVX2(SB), NOSPLIT, $0-40
 	MOVL         $0x40000000, AX
 	VMOVD        AX, X0
 	VBROADCASTSS X0, Y0
 	MOVL         $0x40400000, AX
 	VMOVD        AX, X1
 	VBROADCASTSS X1, Y1
-	MOVQ         tiles+0(FP), AX
+	MOVQ         scratch+0(FP), AX
 	MOVQ         image+8(FP), CX
 	MOVQ         row+16(FP), DX
 	MOVQ         channel+24(FP), BX
@@ -12272,9 +12272,9 @@ label1:
 	VZEROUPPER
 	RET
 
-// func leaveTiles2AVX512(tiles *float32, image *float32, row int, channel int, channels int)
+// func leaveSquares2AVX512(scratch *float32, image *float32, row int, channel int, channels int)
 // Requires: AVX, AVX512F, MMX+
-TEXT ·leaveTiles2AVX512(SB), NOSPLIT, $0-40
+TEXT ·leaveSquares2AVX512(SB), NOSPLIT, $0-40
 	MOVL         $0x40800000, AX
 	VMOVD        AX, X0
 	VBROADCASTSS X0, Z0
@@ -12284,7 +12284,7 @@ TEXT ·leaveTiles2AVX512(SB), NOSPLIT, $0-40
 	MOVL         $0x41000000, AX
 	VMOVD        AX, X2
 	VBROADCASTSS X2, Z2
-	MOVQ         tiles+0(FP), AX
+	MOVQ         scratch+0(FP), AX
 	MOVQ         image+8(FP), CX
 	MOVQ         row+16(FP), DX
 	MOVQ         channel+24(FP), BX
@@ -12507,9 +12507,9 @@ label1:
 	VZEROUPPER
 	RET
 
-// func leaveTiles2AVX2(tiles *float32, image *float32, row int, channel int, channels int)
+// func leaveSquares2AVX2(scratch *float32, image *float32, row int, channel int, channels int)
 // Requires: AVX, AVX2, FMA3, MMX+
-TEXT ·leaveTiles2AVX2(SB), NOSPLIT, $0-40
+TEXT ·leaveSquares2AVX2(SB), NOSPLIT, $0-40
 	MOVL         $0x40800000, AX
 	VMOVD        AX, X0
 	VBROADCASTSS X0, Y0
@@ -12519,7 +12519,7 @@ TEXT ·leaveTiles2AVX2(SB), NOSPLIT, $0-40
 	MOVL         $0x41000000, AX
 	VMOVD        AX, X2
 	VBROADCASTSS X2, Y2
-	MOVQ         tiles+0(FP), AX
+	MOVQ         scratch+0(FP), AX
 	MOVQ         image+8(FP), CX
 	MOVQ         row+16(FP), DX
 	MOVQ         channel+24(FP), BX
@@ -12902,7 +12902,7 @@ label1:
 	VZEROUPPER
 	RET
 
-// func leaveWindows1AVX512(tiles *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int)
+// func leaveWindows1AVX512(scratch *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int)
 // Requires: AVX, AVX512F, AVX512VL, MMX+
 TEXT ·leaveWindows1AVX512(SB), NOSPLIT, $0-64
 	MOVL         $0x40800000, AX
@@ -12923,7 +12923,7 @@ TEXT ·leaveWindows1AVX512(SB), NOSPLIT, $0-64
 	MOVL         $0x3eb504f3, AX
 	VMOVD        AX, X5
 	VBROADCASTSS X5, Z5
-	MOVQ         tiles+0(FP), AX
+	MOVQ         scratch+0(FP), AX
 	MOVQ         powers+8(FP), CX
 	MOVQ         imageStride+48(FP), DX
 	MOVQ         window0+16(FP), BX
@@ -13260,7 +13260,7 @@ label1:
 	VZEROUPPER
 	RET
 
-// func leaveWindows1AVX2(tiles *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int)
+// func leaveWindows1AVX2(scratch *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int)
 // Requires: AVX, AVX2, FMA3, MMX+
 TEXT ·leaveWindows1AVX2(SB), NOSPLIT, $0-64
 	MOVL         $0x40800000, AX
@@ -13281,7 +13281,7 @@ TEXT ·leaveWindows1AVX2(SB), NOSPLIT, $0-64
 	MOVL         $0x3eb504f3, AX
 	VMOVD        AX, X5
 	VBROADCASTSS X5, Y5
-	MOVQ         tiles+0(FP), AX
+	MOVQ         scratch+0(FP), AX
 	MOVQ         powers+8(FP), CX
 	MOVQ         imageStride+48(FP), DX
 	MOVQ         window0+16(FP), BX
@@ -13635,7 +13635,7 @@ label2:
 	VZEROUPPER
 	RET
 
-// func leaveWindows2AVX512(tiles *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int)
+// func leaveWindows2AVX512(scratch *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int)
 // Requires: AVX, AVX512F, AVX512VL, MMX+
 TEXT ·leaveWindows2AVX512(SB), NOSPLIT, $0-64
 	MOVL         $0x40800000, AX
@@ -13647,7 +13647,7 @@ TEXT ·leaveWindows2AVX512(SB), NOSPLIT, $0-64
 	MOVL         $0x41000000, AX
 	VMOVD        AX, X2
 	VBROADCASTSS X2, Z2
-	MOVQ         tiles+0(FP), AX
+	MOVQ         scratch+0(FP), AX
 	MOVQ         powers+8(FP), CX
 	MOVQ         imageStride+48(FP), DX
 	MOVQ         window0+16(FP), BX
@@ -13907,7 +13907,7 @@ label1:
 	VZEROUPPER
 	RET
 
-// func leaveWindows2AVX2(tiles *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int)
+// func leaveWindows2AVX2(scratch *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int)
 // Requires: AVX, AVX2, FMA3, MMX+
 TEXT ·leaveWindows2AVX2(SB), NOSPLIT, $0-64
 	MOVL         $0x40800000, AX
@@ -13919,7 +13919,7 @@ TEXT ·leaveWindows2AVX2(SB), NOSPLIT, $0-64
 	MOVL         $0x41000000, AX
 	VMOVD        AX, X2
 	VBROADCASTSS X2, Y2
-	MOVQ         tiles+0(FP), AX
+	MOVQ         scratch+0(FP), AX
 	MOVQ         powers+8(FP), CX
 	MOVQ         imageStride+48(FP), DX
 	MOVQ         window0+16(FP), BX

@@ -95,47 +95,47 @@ func normalizeShortcutVector(shortcut *Plane, a *Plane, z *Plane, gap *Plane, ga
 //go:noescape
 func normalizeShortcutNEON(shortcut *Plane, a *Plane, z *Plane, gap *Plane, gapShift *float32, zScale float32, zShift float32, gapScale float32)
 
-func enterTiles1Vector(tiles *float32, image *float32, row int, channel int, channels int) {
-	enterTiles1NEON(tiles, image, row, channel, channels)
+func enterSquares1Vector(scratch *float32, image *float32, row int, channel int, channels int) {
+	enterSquares1NEON(scratch, image, row, channel, channels)
 }
 
 //go:noescape
-func enterTiles1NEON(tiles *float32, image *float32, row int, channel int, channels int)
+func enterSquares1NEON(scratch *float32, image *float32, row int, channel int, channels int)
 
-func leaveTiles1Vector(tiles *float32, image *float32, row int, channel int, channels int) {
-	leaveTiles1NEON(tiles, image, row, channel, channels)
+func leaveSquares1Vector(scratch *float32, image *float32, row int, channel int, channels int) {
+	leaveSquares1NEON(scratch, image, row, channel, channels)
 }
 
 //go:noescape
-func leaveTiles1NEON(tiles *float32, image *float32, row int, channel int, channels int)
+func leaveSquares1NEON(scratch *float32, image *float32, row int, channel int, channels int)
 
-func enterTiles2Vector(tiles *float32, image *float32, row int, channel int, channels int) {
-	enterTiles2NEON(tiles, image, row, channel, channels)
+func enterSquares2Vector(scratch *float32, image *float32, row int, channel int, channels int) {
+	enterSquares2NEON(scratch, image, row, channel, channels)
 }
 
 //go:noescape
-func enterTiles2NEON(tiles *float32, image *float32, row int, channel int, channels int)
+func enterSquares2NEON(scratch *float32, image *float32, row int, channel int, channels int)
 
-func leaveTiles2Vector(tiles *float32, image *float32, row int, channel int, channels int) {
-	leaveTiles2NEON(tiles, image, row, channel, channels)
+func leaveSquares2Vector(scratch *float32, image *float32, row int, channel int, channels int) {
+	leaveSquares2NEON(scratch, image, row, channel, channels)
 }
 
 //go:noescape
-func leaveTiles2NEON(tiles *float32, image *float32, row int, channel int, channels int)
+func leaveSquares2NEON(scratch *float32, image *float32, row int, channel int, channels int)
 
-func leaveWindows1Vector(tiles *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int) {
-	leaveWindows1NEON(tiles, powers, window0, window1, window2, window3, imageStride, images)
+func leaveWindows1Vector(scratch *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int) {
+	leaveWindows1NEON(scratch, powers, window0, window1, window2, window3, imageStride, images)
 }
 
 //go:noescape
-func leaveWindows1NEON(tiles *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int)
+func leaveWindows1NEON(scratch *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int)
 
-func leaveWindows2Vector(tiles *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int) {
-	leaveWindows2NEON(tiles, powers, window0, window1, window2, window3, imageStride, images)
+func leaveWindows2Vector(scratch *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int) {
+	leaveWindows2NEON(scratch, powers, window0, window1, window2, window3, imageStride, images)
 }
 
 //go:noescape
-func leaveWindows2NEON(tiles *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int)
+func leaveWindows2NEON(scratch *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int)
 
 func combineTapsVector(dst *float32, first *float32, second *float32, third *float32, factors *float32, dstStep int, srcStep int, inputs int) {
 	combineTapsNEON(dst, first, second, third, factors, dstStep, srcStep, inputs)

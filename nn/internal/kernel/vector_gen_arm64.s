@@ -10454,8 +10454,8 @@ label8:
 label2:
 	RET
 
-// func enterTiles1NEON(tiles *float32, image *float32, row int, channel int, channels int)
-TEXT ·enterTiles1NEON(SB), NOSPLIT, $0-40
+// func enterSquares1NEON(scratch *float32, image *float32, row int, channel int, channels int)
+TEXT ·enterSquares1NEON(SB), NOSPLIT, $0-40
 	MOVD $0x40000000, R26
 	VDUP R26, V0.S4
 	MOVD $0x3f3504f3, R26
@@ -10464,7 +10464,7 @@ TEXT ·enterTiles1NEON(SB), NOSPLIT, $0-40
 	VDUP R26, V2.S4
 	MOVD $0x3fb504f3, R26
 	VDUP R26, V3.S4
-	MOVD tiles+0(FP), R0
+	MOVD scratch+0(FP), R0
 	MOVD image+8(FP), R1
 	MOVD row+16(FP), R2
 	MOVD channel+24(FP), R3
@@ -12035,8 +12035,8 @@ label1:
 	BNE label1
 	RET
 
-// func leaveTiles1NEON(tiles *float32, image *float32, row int, channel int, channels int)
-TEXT ·leaveTiles1NEON(SB), NOSPLIT, $0-40
+// func leaveSquares1NEON(scratch *float32, image *float32, row int, channel int, channels int)
+TEXT ·leaveSquares1NEON(SB), NOSPLIT, $0-40
 	MOVD $0x40800000, R26
 	VDUP R26, V0.S4
 	MOVD $0x3f000000, R26
@@ -12049,7 +12049,7 @@ TEXT ·leaveTiles1NEON(SB), NOSPLIT, $0-40
 	VDUP R26, V4.S4
 	MOVD $0x3eb504f3, R26
 	VDUP R26, V5.S4
-	MOVD tiles+0(FP), R0
+	MOVD scratch+0(FP), R0
 	MOVD image+8(FP), R1
 	MOVD row+16(FP), R2
 	MOVD channel+24(FP), R3
@@ -13070,13 +13070,13 @@ label1:
 	BNE label1
 	RET
 
-// func enterTiles2NEON(tiles *float32, image *float32, row int, channel int, channels int)
-TEXT ·enterTiles2NEON(SB), NOSPLIT, $0-40
+// func enterSquares2NEON(scratch *float32, image *float32, row int, channel int, channels int)
+TEXT ·enterSquares2NEON(SB), NOSPLIT, $0-40
 	MOVD $0x40000000, R26
 	VDUP R26, V0.S4
 	MOVD $0x40400000, R26
 	VDUP R26, V1.S4
-	MOVD tiles+0(FP), R0
+	MOVD scratch+0(FP), R0
 	MOVD image+8(FP), R1
 	MOVD row+16(FP), R2
 	MOVD channel+24(FP), R3
@@ -15688,15 +15688,15 @@ label1:
 	BNE label1
 	RET
 
-// func leaveTiles2NEON(tiles *float32, image *float32, row int, channel int, channels int)
-TEXT ·leaveTiles2NEON(SB), NOSPLIT, $0-40
+// func leaveSquares2NEON(scratch *float32, image *float32, row int, channel int, channels int)
+TEXT ·leaveSquares2NEON(SB), NOSPLIT, $0-40
 	MOVD $0x40800000, R26
 	VDUP R26, V0.S4
 	MOVD $0x40000000, R26
 	VDUP R26, V1.S4
 	MOVD $0x41000000, R26
 	VDUP R26, V2.S4
-	MOVD tiles+0(FP), R0
+	MOVD scratch+0(FP), R0
 	MOVD image+8(FP), R1
 	MOVD row+16(FP), R2
 	MOVD channel+24(FP), R3
@@ -16398,7 +16398,7 @@ label1:
 	BNE label1
 	RET
 
-// func leaveWindows1NEON(tiles *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int)
+// func leaveWindows1NEON(scratch *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int)
 TEXT ·leaveWindows1NEON(SB), NOSPLIT, $0-64
 	MOVD $0x40800000, R26
 	VDUP R26, V0.S4
@@ -16412,7 +16412,7 @@ TEXT ·leaveWindows1NEON(SB), NOSPLIT, $0-64
 	VDUP R26, V4.S4
 	MOVD $0x3eb504f3, R26
 	VDUP R26, V5.S4
-	MOVD tiles+0(FP), R0
+	MOVD scratch+0(FP), R0
 	MOVD powers+8(FP), R1
 	MOVD imageStride+48(FP), R2
 	MOVD window0+16(FP), R3
@@ -16767,7 +16767,7 @@ label2:
 	BNE label1
 	RET
 
-// func leaveWindows2NEON(tiles *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int)
+// func leaveWindows2NEON(scratch *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int)
 TEXT ·leaveWindows2NEON(SB), NOSPLIT, $0-64
 	MOVD $0x40800000, R26
 	VDUP R26, V0.S4
@@ -16775,7 +16775,7 @@ TEXT ·leaveWindows2NEON(SB), NOSPLIT, $0-64
 	VDUP R26, V1.S4
 	MOVD $0x41000000, R26
 	VDUP R26, V2.S4
-	MOVD tiles+0(FP), R0
+	MOVD scratch+0(FP), R0
 	MOVD powers+8(FP), R1
 	MOVD imageStride+48(FP), R2
 	MOVD window0+16(FP), R3

@@ -56,27 +56,27 @@ func normalizeShortcutVector(shortcut *Plane, a *Plane, z *Plane, gap *Plane, ga
 	panic("kernel: this build has no such vector kernel")
 }
 
-func enterTiles1Vector(tiles *float32, image *float32, row int, channel int, channels int) {
+func enterSquares1Vector(scratch *float32, image *float32, row int, channel int, channels int) {
 	panic("kernel: this build has no such vector kernel")
 }
 
-func leaveTiles1Vector(tiles *float32, image *float32, row int, channel int, channels int) {
+func leaveSquares1Vector(scratch *float32, image *float32, row int, channel int, channels int) {
 	panic("kernel: this build has no such vector kernel")
 }
 
-func enterTiles2Vector(tiles *float32, image *float32, row int, channel int, channels int) {
+func enterSquares2Vector(scratch *float32, image *float32, row int, channel int, channels int) {
 	panic("kernel: this build has no such vector kernel")
 }
 
-func leaveTiles2Vector(tiles *float32, image *float32, row int, channel int, channels int) {
+func leaveSquares2Vector(scratch *float32, image *float32, row int, channel int, channels int) {
 	panic("kernel: this build has no such vector kernel")
 }
 
-func leaveWindows1Vector(tiles *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int) {
+func leaveWindows1Vector(scratch *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int) {
 	panic("kernel: this build has no such vector kernel")
 }
 
-func leaveWindows2Vector(tiles *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int) {
+func leaveWindows2Vector(scratch *float32, powers *float32, window0 *float32, window1 *float32, window2 *float32, window3 *float32, imageStride int, images int) {
 	panic("kernel: this build has no such vector kernel")
 }
 

@@ -13,19 +13,19 @@ const windowPixels = 4
 // leaveWindowsKernel is leaveKernel for transposed products. It writes each image's square as four windows, and then
 // adds up their values and squares.
 func (s scheme) leaveWindowsKernel() kernel {
-	params := slices.Concat(typed("*float32", "tiles", "powers", "window0", "window1", "window2", "window3"), typed("int", "imageStride", "images"))
+	params := slices.Concat(typed("*float32", "scratch", "powers", "window0", "window1", "window2", "window3"), typed("int", "imageStride", "images"))
 	return kernel{fmt.Sprint("leaveWindows", s.stride), params, nil, func(m machine) {
 		t := newTransformer(m, s.back)
-		tiles, powers, imageStride := m.argument("tiles"), m.argument("powers"), m.argument("imageStride")
-		windows := make([]integer, tileSize*tileSize/windowPixels)
+		scratch, powers, imageStride := m.argument("scratch"), m.argument("powers"), m.argument("imageStride")
+		windows := make([]integer, squareSize*squareSize/windowPixels)
 		for i := range windows {
 			windows[i] = m.argument(fmt.Sprint("window", i))
 		}
-		ahead := m.copyOf(tiles)
-		product := func(row, column int) address { return tiles.at(s.productAt(row, column) * pixelBytes) }
+		ahead := m.copyOf(scratch)
+		product := func(row, column int) address { return scratch.at(s.productAt(row, column) * pixelBytes) }
 		output := func(row, column int) address { return windows[row/2*2+column/2].at((row%2*2 + column%2) * pixelBytes) }
 		m.repeat(m.argument("images"), func() {
-			eachPart(m, append([]integer{tiles, powers}, windows...), func() {
+			eachPart(m, append([]integer{scratch, powers}, windows...), func() {
 				for column := range s.points {
 					if column < len(windows) { // two images on, as the sheet may be in memory
 						m.assign(ahead, windows[column])
@@ -38,12 +38,12 @@ func (s scheme) leaveWindowsKernel() kernel {
 					inColumn := func(i int) address { return product(i, column) }
 					t.run(s.points, inColumn, inColumn)
 				}
-				for row := range tileSize {
+				for row := range squareSize {
 					t.run(s.points, func(i int) address { return product(row, i) }, func(i int) address { return output(row, i) })
 				}
-				addPowers(m, t.vectors, powers, func(i int) address { return output(i/tileSize, i%tileSize) })
+				addPowers(m, t.vectors, powers, func(i int) address { return output(i/squareSize, i%squareSize) })
 			})
-			m.addConstant(tiles, s.outStride*pixelBytes)
+			m.addConstant(scratch, s.outStride*pixelBytes)
 			for _, window := range windows {
 				m.addInteger(window, imageStride)
 			}
@@ -56,7 +56,7 @@ func addPowers(m machine, v *vectors, powers integer, pixel func(i int) address)
 	taken := v.takeMany(5)
 	x, sums, squares := taken[0], taken[1:3], taken[3:]
 	zeroAll(m, taken[1:])
-	for i := range tileSize * tileSize {
+	for i := range squareSize * squareSize {
 		m.load(x, pixel(i))
 		m.add(sums[i%2], sums[i%2], x)
 		m.mulAdd(squares[i%2], x, x)

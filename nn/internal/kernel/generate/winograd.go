@@ -7,10 +7,10 @@ import (
 )
 
 // The transforms into and out of Winograd's domain, as straight-line programs. kernel/winograd.go has the same
-// transforms as matrices, and explains the layout of a tile.
+// transforms as matrices, and explains the layout of a square.
 
 const (
-	tileSize = 4
+	squareSize = 4
 
 	// Stride 1 interpolates at 0, ±near, ±far and infinity.
 	far, near = math.Sqrt2, 1 / math.Sqrt2
@@ -25,7 +25,7 @@ type step struct {
 
 type scheme struct {
 	stride          int
-	inputs, points  int // along one side of a tile
+	inputs, points  int // along one side of a square
 	forward, back   []step
 	inStride        int // pixels from one channel's transformed input to the next
 	outStride       int // and from one channel's products to the next
@@ -148,22 +148,22 @@ func (t transformer) combine(result, a vector, factor float32, b vector) {
 	}
 }
 
-var tileParams = slices.Concat(typed("*float32", "tiles", "image"), typed("int", "row", "channel", "channels"))
+var squareParams = slices.Concat(typed("*float32", "scratch", "image"), typed("int", "row", "channel", "channels"))
 
-// A tileWalk is the shape of a tile kernel's work on one channel.
-type tileWalk struct {
-	stride     int // pixels from one channel's tile to the next
-	side       int // of what it touches of the tile
+// A squareWalk is the shape of a square kernel's work on one channel.
+type squareWalk struct {
+	stride     int // pixels from one channel's square to the next
+	side       int // of what it touches of the square
 	at         func(row, column int) int
 	square     int // the side of what it touches of the image
 	transforms int
 }
 
-// eachChannelPart emits the loops of a tile kernel. The body gets the tile and a cursor at the image's corner, which it
+// eachChannelPart emits the loops of a square kernel. The body gets the square and a cursor at the image's corner, which it
 // may move. Before each transform it calls prefetch, which fetches a share of what later channels need: one burst for
 // the whole channel would stall on the cache's few places for misses.
-func (w tileWalk) eachChannelPart(m machine, body func(tiles, cursor, row integer, prefetch func())) {
-	tiles, image, row, channel := m.argument("tiles"), m.argument("image"), m.argument("row"), m.argument("channel")
+func (w squareWalk) eachChannelPart(m machine, body func(scratch, cursor, row integer, prefetch func())) {
+	scratch, image, row, channel := m.argument("scratch"), m.argument("image"), m.argument("row"), m.argument("channel")
 	m.repeat(m.argument("channels"), func() {
 		ahead := m.copyOf(image) // two channels on, as the image may come from memory
 		m.addInteger(ahead, channel)
@@ -177,27 +177,27 @@ func (w tileWalk) eachChannelPart(m machine, body func(tiles, cursor, row intege
 				}
 			}
 			for i := share * w.side * w.side / shares; i < (share+1)*w.side*w.side/shares; i++ {
-				m.prefetch(tiles.at((w.stride + w.at(i/w.side, i%w.side)) * pixelBytes))
+				m.prefetch(scratch.at((w.stride + w.at(i/w.side, i%w.side)) * pixelBytes))
 			}
 			share++
 		}
 		for range m.parts() {
-			body(tiles, m.copyOf(image), row, prefetch)
-			m.addConstant(tiles, partBytes(m))
+			body(scratch, m.copyOf(image), row, prefetch)
+			m.addConstant(scratch, partBytes(m))
 			m.addConstant(image, partBytes(m))
 		}
-		m.addConstant(tiles, (w.stride-1)*pixelBytes)
+		m.addConstant(scratch, (w.stride-1)*pixelBytes)
 		m.addConstant(image, -pixelBytes)
 		m.addInteger(image, channel)
 	})
 }
 
 func (s scheme) enterKernel() kernel {
-	return kernel{fmt.Sprint("enterTiles", s.stride), tileParams, nil, func(m machine) {
+	return kernel{fmt.Sprint("enterSquares", s.stride), squareParams, nil, func(m machine) {
 		t := newTransformer(m, s.forward)
-		w := tileWalk{stride: s.inStride, side: s.inputs, at: s.slot, square: s.inputs, transforms: 2 * s.inputs}
-		w.eachChannelPart(m, func(tiles, cursor, rowStride integer, prefetch func()) {
-			slot := func(row, column int) address { return tiles.at(s.slot(row, column) * pixelBytes) }
+		w := squareWalk{stride: s.inStride, side: s.inputs, at: s.slot, square: s.inputs, transforms: 2 * s.inputs}
+		w.eachChannelPart(m, func(scratch, cursor, rowStride integer, prefetch func()) {
+			slot := func(row, column int) address { return scratch.at(s.slot(row, column) * pixelBytes) }
 			for row := range s.inputs {
 				prefetch()
 				t.run(s.inputs, func(i int) address { return cursor.at(i * pixelBytes) },
@@ -214,17 +214,17 @@ func (s scheme) enterKernel() kernel {
 }
 
 func (s scheme) leaveKernel() kernel {
-	return kernel{fmt.Sprint("leaveTiles", s.stride), tileParams, nil, func(m machine) {
+	return kernel{fmt.Sprint("leaveSquares", s.stride), squareParams, nil, func(m machine) {
 		t := newTransformer(m, s.back)
-		w := tileWalk{stride: s.outStride, side: s.points, at: s.productAt, square: tileSize, transforms: s.points + tileSize}
-		w.eachChannelPart(m, func(tiles, cursor, rowStride integer, prefetch func()) {
-			product := func(row, column int) address { return tiles.at(s.productAt(row, column) * pixelBytes) }
+		w := squareWalk{stride: s.outStride, side: s.points, at: s.productAt, square: squareSize, transforms: s.points + squareSize}
+		w.eachChannelPart(m, func(scratch, cursor, rowStride integer, prefetch func()) {
+			product := func(row, column int) address { return scratch.at(s.productAt(row, column) * pixelBytes) }
 			for column := range s.points {
 				prefetch()
 				inColumn := func(i int) address { return product(i, column) }
 				t.run(s.points, inColumn, inColumn)
 			}
-			for row := range tileSize {
+			for row := range squareSize {
 				prefetch()
 				t.run(s.points, func(i int) address { return product(row, i) },
 					func(i int) address { return cursor.at(i * pixelBytes) })
@@ -234,7 +234,7 @@ func (s scheme) leaveKernel() kernel {
 	}}
 }
 
-// layout is the scheme's place for everything in a tile, as Go source for package kernel.
+// layout is the scheme's place for everything in a square, as Go source for package kernel.
 func (s scheme) layout() string {
 	table := func(side int, at func(row, column int) int) [][]int {
 		rows := make([][]int, side)
@@ -243,6 +243,6 @@ func (s scheme) layout() string {
 		}
 		return rows
 	}
-	return fmt.Sprintf("var stride%dLayout = tileLayout{\ninStride: %d,\noutStride: %d,\nslot: %#v,\nproductAt: %#v,\n}\n",
+	return fmt.Sprintf("var stride%dLayout = squareLayout{\ninStride: %d,\noutStride: %d,\nslot: %#v,\nproductAt: %#v,\n}\n",
 		s.stride, s.inStride, s.outStride, table(s.inputs, s.slot), table(s.points, s.productAt))
 }
