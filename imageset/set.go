@@ -94,6 +94,15 @@ func (s *Set) Slice(from, to int) *Set {
 	return &Set{s.images[from:to:to], s.labels[from:to:to], s.classes, s.size}
 }
 
+// Select returns the images of those indices, in that order. It copies no pixels.
+func (s *Set) Select(indices []int) *Set {
+	selected := &Set{classes: s.classes, size: s.size}
+	for _, i := range indices {
+		selected.add(s.images[i], s.labels[i])
+	}
+	return selected
+}
+
 // WithClasses returns the same images and labels under other class names, of which there must be as many.
 func (s *Set) WithClasses(classes []string) *Set { return &Set{s.images, s.labels, classes, s.size} }
 

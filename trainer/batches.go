@@ -3,43 +3,11 @@ package trainer
 import (
 	"cmp"
 	"encoding/binary"
-	"fmt"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/zo-sah/zosah/imageset"
-	"github.com/zo-sah/zosah/internal/loop"
 )
-
-// A split is the images that a run trains on, and those that it is judged by.
-type split struct {
-	train, heldOut *imageset.Set
-	validation     bool // heldOut is part of the training set, not the test set
-}
-
-func splitData(data *imageset.Dataset, s Settings) (split, error) {
-	images := data.Train.Len()
-	if s.Holdout < 0 || s.Holdout >= images {
-		return split{}, loop.Demand(false, "holdout", fmt.Sprintf("from 0 to %d, to leave images to train on", images-1), s.Holdout)
-	}
-	result := split{heldOut: data.Test, validation: s.Holdout > 0}
-	if result.validation {
-		result.heldOut = data.Train.Slice(images-s.Holdout, images)
-		images -= s.Holdout
-	}
-	if s.TrainLimit > 0 {
-		images = min(images, s.TrainLimit)
-	}
-	result.train = data.Train.Slice(0, images)
-	return result, nil
-}
-
-// batchSize returns the size of every batch.
-func (d split) batchSize(s Settings) int { return min(s.BatchSize, d.train.Len()) }
-
-// epochs returns how many passes over the training images that many steps make.
-func (d split) epochs(s Settings, steps int) float64 {
-	return float64(steps) * float64(d.batchSize(s)) / float64(d.train.Len())
-}
 
 // keyedRand returns a generator that depends on its arguments alone, and so has no state to save.
 func keyedRand(seed uint64, purpose string, number int64) *rand.Rand {
@@ -57,6 +25,7 @@ type feeder struct {
 	normalization imageset.Normalization
 	seed          uint64
 	augmentation  imageset.Augmentation
+	balance       bool
 
 	epoch   int64
 	order   []int // of epoch
@@ -64,13 +33,17 @@ type feeder struct {
 	batch   imageset.Batch
 }
 
-func newFeeder(data split, normalization imageset.Normalization, s Settings) *feeder {
-	augmentation := imageset.Augmentation{Flip: s.Augment}
+func (s Settings) augmentation() imageset.Augmentation {
+	augmentation := imageset.Augmentation{Flip: s.Augment && !s.NoFlip}
 	if s.Augment && !s.FlipOnly {
 		augmentation.Crop = cmp.Or(s.Crop, imageset.StandardCrop)
 	}
+	return augmentation
+}
+
+func newFeeder(data split, normalization imageset.Normalization, s Settings) *feeder {
 	return &feeder{
-		set: data.train, normalization: normalization, seed: s.Seed, augmentation: augmentation,
+		set: data.train, normalization: normalization, seed: s.Seed, augmentation: s.augmentation(), balance: s.Balance,
 		epoch: -1, indices: make([]int, data.batchSize(s)),
 	}
 }
@@ -82,7 +55,7 @@ func (f *feeder) feed(objective Objective, step int) error {
 		place := int64(step)*int64(len(f.indices)) + int64(i)
 		if place/images != f.epoch {
 			f.epoch = place / images
-			f.order = keyedRand(f.seed, "order", f.epoch).Perm(f.set.Len())
+			f.order = f.drawOrder()
 		}
 		f.indices[i] = f.order[place%images]
 	}
@@ -91,12 +64,34 @@ func (f *feeder) feed(objective Objective, step int) error {
 	return objective.SetBatch(f.batch.Images, f.batch.Labels)
 }
 
-// balancedSample returns count random images, or all if there are fewer, taking the classes in turn.
-func balancedSample(set *imageset.Set, count int, seed uint64) []int {
+// drawOrder returns the images of the epoch. A balanced one is as long as any, but has equally many of each class: a
+// small class's images come several times, and a large one's not all.
+func (f *feeder) drawOrder() []int {
+	random := keyedRand(f.seed, "order", f.epoch)
+	order := random.Perm(f.set.Len())
+	if !f.balance {
+		return order
+	}
+	classes := slices.DeleteFunc(groupByClass(f.set, order), func(images []int) bool { return len(images) == 0 })
+	turns := random.Perm(len(classes))
+	for i, place := range random.Perm(len(order)) {
+		images := classes[turns[i%len(classes)]]
+		order[place] = images[i/len(classes)%len(images)]
+	}
+	return order
+}
+
+func groupByClass(set *imageset.Set, images []int) [][]int {
 	byClass := make([][]int, len(set.Classes()))
-	for _, image := range keyedRand(seed, "grasp", 0).Perm(set.Len()) {
+	for _, image := range images {
 		byClass[set.Label(image)] = append(byClass[set.Label(image)], image)
 	}
+	return byClass
+}
+
+// balancedSample returns count random images, or all if there are fewer, taking the classes in turn.
+func balancedSample(set *imageset.Set, count int, seed uint64) []int {
+	byClass := groupByClass(set, keyedRand(seed, "grasp", 0).Perm(set.Len()))
 	count = min(count, set.Len())
 	var sample []int
 	for turn := 0; len(sample) < count; turn++ {

@@ -34,7 +34,8 @@ type checkpointHeader struct {
 	Counts []int          `json:"counts"`
 	Worth  subspace.Worth `json:"worth"`
 	// Refreshes is the number of refreshes of the basis so far.
-	Refreshes int `json:"refreshes,omitempty"`
+	Refreshes int  `json:"refreshes,omitempty"`
+	Best      best `json:"best,omitzero"`
 }
 
 // A checkpoint is a run between two steps.
@@ -57,13 +58,18 @@ func (t *stepper) checkpoint(record Record) ([]byte, error) {
 	}
 	header := checkpointHeader{
 		Record: record, Tally: tally{t.Tally, t.scored}, Counts: t.chooser.counts, Worth: t.chooser.worth, Refreshes: t.basis.refreshes,
+		Best: t.best,
 	}
 	basis, err := t.basis.encode()
 	if err != nil {
 		return nil, err
 	}
+	best, err := t.best.encode()
+	if err != nil {
+		return nil, err
+	}
 	sections := [][]byte{
-		model, loop.EncodeFloats(t.X), loop.EncodeFloats(t.Velocity), estimator, loop.EncodeFloats(widen(t.network.Running())), basis, nil,
+		model, loop.EncodeFloats(t.X), loop.EncodeFloats(t.Velocity), estimator, loop.EncodeFloats(widen(t.network.Running())), basis, best,
 	}
 	version := record.formatVersion()
 	return checkpointFormat.Seal(version, header, sections[:checkpointFormat.Sections[version-1]]...)
@@ -75,7 +81,7 @@ func (c *checkpoint) stepper(data split, workers int) (*stepper, error) {
 	if err != nil {
 		return nil, err
 	}
-	t.Workers = workers
+	t.Workers, t.best = workers, c.Best
 	t.Tally, t.scored, t.chooser.counts, t.chooser.worth = c.Tally.Tally, c.Tally.Scored, c.Counts, c.Worth
 	t.StartAt(loop.DecodeFloats(c.sections[weightsSection]), loop.DecodeFloats(c.sections[velocitySection]))
 	if len(c.sections) > basisSection {
@@ -104,7 +110,11 @@ func decodeCheckpoint(file []byte) (c *checkpoint, err error) {
 	if c.trainee, err = newTrainee(model, c.Record.Settings); err != nil {
 		return nil, err
 	}
-	return c, c.check()
+	if err := c.check(); err != nil || len(c.sections) <= bestSection {
+		c.Best = best{}
+		return c, err
+	}
+	return c, c.Best.decode(c.sections[bestSection], c.network)
 }
 
 // check makes sure that the header and the sections suit the network.

@@ -13,13 +13,14 @@ import (
 	"github.com/zo-sah/zosah/zo"
 )
 
-// trainSample is the most training images whose accuracy is measured before the last step.
+// trainSample is the most training images whose accuracy is measured before the last step, or at all under a time budget.
 const trainSample = 5000
 
 // An evaluator measures a run's accuracy, after the steps that are due.
 type evaluator struct {
 	machine *machine
 	stepper *stepper
+	timed   bool // the run has a time budget
 	bar     *progress.Bar
 	last    runfolder.Accuracies
 }
@@ -28,16 +29,22 @@ type evaluator struct {
 func (e *evaluator) complete(ctx context.Context, row *runfolder.Row) (err error) {
 	t := e.stepper
 	row.Epoch = t.data.epochs(t.settings, row.Step)
-	if !t.settings.evaluatesAfter(row.Step) {
+	whole := t.settings.evaluatesAfter(row.Step)
+	if !whole && !t.settings.looksAfter(row.Step) {
 		return nil
 	}
-	if e.last, err = e.measure(ctx); err != nil {
+	if e.last, err = e.measure(ctx, whole); err != nil {
 		return err
 	}
 	row.Accuracies = e.last
-	if !t.Done() {
-		e.bar.Printf("step %d: train accuracy %.2f%%, %s accuracy %.2f%%", row.Step, *row.Train, t.data.heldOutName(),
-			*cmp.Or(row.Validation, row.Test))
+	heldOut := *cmp.Or(row.Validation, row.Test)
+	if t.settings.KeepBest {
+		t.best.consider(t, heldOut)
+	}
+	if !whole {
+		e.bar.Printf("step %d: %s accuracy %.2f%%", row.Step, t.data.heldOutName(), heldOut)
+	} else if !t.Done() {
+		e.bar.Printf("step %d: train accuracy %.2f%%, %s accuracy %.2f%%", row.Step, *row.Train, t.data.heldOutName(), heldOut)
 	}
 	return nil
 }
@@ -48,13 +55,16 @@ func (s Settings) evaluatesAfter(steps int) bool {
 	return passed(steps) > passed(steps-1)
 }
 
-// measure returns the accuracy of the current weights.
-func (e *evaluator) measure(ctx context.Context) (a runfolder.Accuracies, err error) {
+// measure returns the accuracy of the current weights on the held-out images, and perhaps on the training images.
+func (e *evaluator) measure(ctx context.Context, withTrain bool) (a runfolder.Accuracies, err error) {
 	t := e.stepper
 	t.publish(t.X)
 	sets, log := []*imageset.Set{t.data.train, t.data.heldOut}, e.machine.Log
 	if !t.Done() {
-		sets[0], log = sets[0].Slice(0, min(sets[0].Len(), trainSample)), nil
+		log = nil
+	}
+	if (e.timed || !t.Done()) && sets[0].Len() > trainSample {
+		sets[0], _ = divideByClass(sets[0], trainSample)
 	}
 	bar := progress.New(log, "measuring accuracy", 0, int64(sets[0].Len()+sets[1].Len()))
 	defer bar.Close()
@@ -63,6 +73,9 @@ func (e *evaluator) measure(ctx context.Context) (a runfolder.Accuracies, err er
 	everyHead.Network = t.network
 	var results [2]accuracy.Result
 	for i, model := range []*classifier.Model{t.model, &everyHead} {
+		if i == 0 && !withTrain {
+			continue
+		}
 		if results[i], err = accuracy.Measure(ctx, model, sets[i], settings); err != nil {
 			return a, err
 		}
@@ -70,7 +83,9 @@ func (e *evaluator) measure(ctx context.Context) (a runfolder.Accuracies, err er
 			return a, zo.ErrNotFinite
 		}
 	}
-	a.Train, a.Test = new(results[0].Percent()), new(results[1].Percent())
+	if a.Test = new(results[1].Percent()); withTrain {
+		a.Train = new(results[0].Percent())
+	}
 	if t.data.validation {
 		a.Validation, a.Test = a.Test, nil
 	}

@@ -25,6 +25,15 @@ func (job *Job) MakeModel(log io.Writer) (err error) {
 	if err := job.Check(); err != nil {
 		return err
 	}
+	if spec := job.Architecture; job.Origin.Init == "" && spec.Name != "" {
+		d, err := spec.DescribeAt(len(job.Data.Train.Classes()), job.Data.Train.Size())
+		if err == nil {
+			err = measureRoom().checkWeights(spec.String(), d, job.Settings())
+		}
+		if err != nil {
+			return err
+		}
+	}
 	job.Model, err = job.Origin.model(job.Architecture, job.Data, job.Settings().Seed, cmp.Or(log, io.Discard))
 	job.fresh = nil
 	if job.Origin.Init == "" {

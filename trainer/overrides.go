@@ -34,6 +34,9 @@ func (o Overrides) Apply(s *Settings) error {
 	if o.isZero("crop") {
 		return loop.Refuse("crop", "must be at least 1: --flip-only leaves the crops out")
 	}
+	if o["flip-only"] == true && o["no-flip"] == true {
+		return loop.Refuse("no-flip", "and --flip-only leave no augmentation: give --augment=false")
+	}
 	if o.has("augment") || o.has("crop") { // to ask for either is to ask for crops
 		s.Augment, s.FlipOnly = true, false
 	}

@@ -49,7 +49,7 @@ func (p planner) fill(o outline) Settings {
 
 // settings returns the recipe of a run of that many steps. A first pass finds the method and the batch size.
 func (p planner) settings(steps int) Settings {
-	o := outline{params: p.params, network: p.network, steps: steps, epochSteps: 1}
+	o := outline{params: p.params, network: p.network, steps: steps, epochSteps: 1, validation: p.data.choosable}
 	first := p.fill(o)
 	o.method, o.epochSteps = first.Method, 1/p.data.epochs(first, 1)
 	return p.fill(o)

@@ -17,6 +17,8 @@ type recipe struct {
 	settings func(outline) Settings
 	// budget is the length of a run that was given none, and demoBudget that on the demo set.
 	budget, demoBudget Budget
+	// On a small data set the budget's epochs grow until they make leastSteps steps, but not beyond mostEpochs.
+	leastSteps, mostEpochs float64
 	// stem is the first filters of a new network, and frozenStem those in a run that freezes its first layer.
 	stem, frozenStem string
 }
@@ -43,6 +45,8 @@ var recipes = []recipe{
 		settings:   deep,
 		budget:     Budget{Epochs: 3},
 		demoBudget: Budget{Steps: 200},
+		leastSteps: 3000, // what a network needs to learn its filters, however few the images
+		mostEpochs: 60,   // by then it knows them by heart
 		stem:       StemRandom,
 		frozenStem: StemRandom,
 	},
@@ -75,6 +79,7 @@ type outline struct {
 	steps      int
 	method     string
 	epochSteps float64
+	validation bool      // there are validation images
 	chosen     Overrides // they are applied afterwards
 }
 
@@ -226,8 +231,9 @@ func deep(o outline) Settings {
 	case len(o.network.Layers) > 0: // [Job.Settings] has no network
 		s.Whiten = !o.chosen.has("basis") || o.chosen["basis"] == BasisPrincipal
 		s.MostAxes = chainAxes(o)
+		s.KeepBest = o.validation
 	}
-	return o.withCommon(s)
+	return o.withSteadyWarmup(o.withCommon(s))
 }
 
 // chainAxes returns the most axes that a filter of a chain gets: 1/8 of its last layer's 9 taps a channel, or 1/6.

@@ -52,9 +52,9 @@ func TestDeepCropsMoreInLongerRuns(t *testing.T) {
 
 func TestThePlanNamesWhatTheLengthChose(t *testing.T) {
 	p := cifarPlanner(t, PresetDeep, 8, 10)
-	assert.Equal(t, "--flip-only=true --weight-decay=5e-05", p.chosenByLength(p.settings(100)))
-	assert.Equal(t, "--crop=1 --flip-only=false --weight-decay=5e-05", p.chosenByLength(p.settings(7000)))
-	p.overrides = Overrides{"crop": 3, "weight-decay": 0}
+	assert.Equal(t, "--flip-only=true --warmup-limit=10 --weight-decay=5e-05", p.chosenByLength(p.settings(100)))
+	assert.Equal(t, "--crop=1 --flip-only=false --warmup-limit=50 --weight-decay=5e-05", p.chosenByLength(p.settings(7000)))
+	p.overrides = Overrides{"crop": 3, "weight-decay": 0, "warmup": 0.1}
 	assert.Empty(t, p.chosenByLength(p.settings(7000)))
 }
 

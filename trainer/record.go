@@ -61,6 +61,8 @@ type Inputs struct {
 	HeldOutImages int    `json:"held_out_images"`
 	HeldOutDigest string `json:"held_out_digest"`
 	WeightsDigest string `json:"weights_digest"`
+	// ByClass says that the holdout and the limit took their share of each class, as the images were not well mixed.
+	ByClass bool `json:"by_class,omitempty"`
 }
 
 // ReadRecord returns the record of the training run in dir, and its summary if it has finished.
@@ -171,7 +173,7 @@ func (r Record) fields() (fields map[string]json.RawMessage, err error) {
 func (d split) inputs() Inputs {
 	return Inputs{
 		TrainImages: d.train.Len(), TrainDigest: d.train.Fingerprint(),
-		HeldOutImages: d.heldOut.Len(), HeldOutDigest: d.heldOut.Fingerprint(),
+		HeldOutImages: d.heldOut.Len(), HeldOutDigest: d.heldOut.Fingerprint(), ByClass: d.byClass,
 	}
 }
 
@@ -189,7 +191,7 @@ func (r Record) matchData(data *imageset.Dataset) (split, error) {
 	if was, now := cmp.Or(r.ImageSize, nn.ImageSize), data.Train.Size(); was != now {
 		return split{}, fmt.Errorf("the run trained on images of %d pixels a side, but the data's have %d", was, now)
 	}
-	images, err := splitData(data, r.Settings)
+	images, err := splitData(data, r.Settings, r.Inputs.ByClass)
 	if err != nil {
 		return split{}, fmt.Errorf("the data differ from the run's: %s", err.Error())
 	}

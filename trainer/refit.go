@@ -10,23 +10,35 @@ import (
 )
 
 // refitTolerance is the share of its length by which a run may miss its time before it is refitted.
-const refitTolerance = 0.03
+const refitTolerance = 0.005
 
-// A refitter corrects the length of a run with a time budget, on a machine whose speed has changed. It allows only a
-// length whose own run would have made the same steps so far, so that the last number of steps repeats the run.
+// A refitter corrects the length of a run with a time budget, once its own steps have shown their speed. It allows only
+// a length whose own run would have made the same steps so far, so that the last number of steps repeats the run.
 type refitter struct {
 	planner    planner
 	begin, end float64 // of the steps, on the run's clock
+	// The speed is that since the older mark, which leaves out the first quarter to half of the steps: they are slower.
+	older, newer mark
+}
+
+// A mark is the time by which some steps were made.
+type mark struct {
+	steps   int
+	seconds float64
 }
 
 // steps returns the length that a run should have, once it has made some steps by that time. It waits until the rate
 // is about to fall, when the most is known of the machine.
-func (f refitter) steps(s Settings, made int, seconds float64) int {
-	if made > s.schedule().SharedSteps() || seconds <= f.begin {
+func (f *refitter) steps(s Settings, made int, seconds float64) int {
+	if made >= 2*f.newer.steps {
+		f.older, f.newer = f.newer, mark{made, seconds}
+	}
+	elapsed := seconds - max(f.older.seconds, f.begin)
+	if made > s.schedule().SharedSteps() || elapsed <= 0 {
 		return s.Steps
 	}
 	onTime := s
-	onTime.Steps = int(min(max(float64(made)*(f.end-f.begin)/(seconds-f.begin), 1), maxSteps))
+	onTime.Steps = int(min(max(math.Round(float64(made)+float64(made-f.older.steps)*(f.end-seconds)/elapsed), 1), maxSteps))
 	if made < min(s.schedule().SharedSteps(), onTime.schedule().SharedSteps()) {
 		return s.Steps
 	}
@@ -36,24 +48,24 @@ func (f refitter) steps(s Settings, made int, seconds float64) int {
 	}
 	allowed := sort.Search(distance, func(i int) bool {
 		other := f.planner.settings(s.Steps + direction*(i+1))
-		sameRates := made <= other.schedule().SharedSteps() && other.schedule().WarmupSteps() == s.schedule().WarmupSteps()
+		sameRates := made <= other.schedule().SharedSteps() && max(other.schedule().WarmupSteps(), 1) == max(s.schedule().WarmupSteps(), 1)
 		other.Steps = s.Steps
 		return !sameRates || other != s
 	})
-	if float64(allowed) <= math.Ceil(refitTolerance*float64(s.Steps)) {
+	if float64(allowed) <= refitTolerance*float64(s.Steps) {
 		return s.Steps
 	}
 	return s.Steps + direction*allowed
 }
 
 // refit gives a run the length that ends on time, and reports whether that is a new one. A checkpoint must follow.
-func (f refitter) refit(t *stepper, record *Record, folder *runfolder.Folder, bar *progress.Bar) (changed bool, err error) {
+func (f *refitter) refit(t *stepper, record *Record, folder *runfolder.Folder, bar *progress.Bar) (changed bool, err error) {
 	steps := f.steps(t.settings, t.Step, t.Seconds)
 	if steps == t.settings.Steps {
 		return false, nil
 	}
 	t.settings.Steps, t.Schedule.Steps, record.Settings.Steps = steps, steps, steps
 	bar.SetTotal(t.load().queries())
-	bar.Printf("The machine's speed has changed, so the run now has %s. "+repeatHint, progress.Plural(steps, "step"), steps)
+	bar.Printf("To end on time, the run now has %s. "+repeatHint, progress.Plural(steps, "step"), steps)
 	return true, loop.NotSaved(t.Step, record.write(folder))
 }

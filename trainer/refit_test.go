@@ -65,7 +65,7 @@ func TestARefitKeepsToTheRecipe(t *testing.T) {
 		return steps
 	}
 	p := cifarPlanner(t, PresetQuick, 8, 10)
-	assert.Equal(t, 10_000, length(p, 10_000, 0.061), "nearly on time")
+	assert.Equal(t, 10_000, length(p, 10_000, 0.0602), "nearly on time")
 	assert.Equal(t, shortRun, length(p, 2000, 1), "a shorter run would not flip")
 	assert.Equal(t, longRun, length(p, 80_000, 0.001), "a longer run would do more work a step")
 	assert.Equal(t, 10_000, length(cifarPlanner(t, PresetPaper, 8, 10), 10_000, 0.02), "the rate falls from the start")
@@ -103,7 +103,7 @@ func TestARefittedRunIsRepeatedAndResumed(t *testing.T) {
 		})
 		return job, log, err
 	}
-	const refitted = "The machine's speed has changed"
+	const refitted = "To end on time"
 
 	job, log, err := timed(func(string) error { return nil })
 	require.NoError(t, err)

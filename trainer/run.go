@@ -38,7 +38,7 @@ func (r *run) train(ctx context.Context) (*Summary, error) {
 	t, first := r.stepper, r.stepper.Step
 	t.Workers = r.workers
 	steps := &loop.Loop{Stepper: &t.Stepper, Problem: t, Clock: r.clock, Checkpoints: r.checkpoints}
-	judge := &evaluator{machine: r.machine, stepper: t}
+	judge := &evaluator{machine: r.machine, stepper: t, timed: r.record.Time > 0}
 	r.announce()
 	err := r.prepare(ctx)
 	if err == nil {
@@ -52,7 +52,7 @@ func (r *run) train(ctx context.Context) (*Summary, error) {
 		display.Close()
 	}
 	if err == nil {
-		return r.finish(judge.last)
+		return r.finish(context.WithoutCancel(ctx), judge)
 	}
 	saved, err := steps.Abort(ctx, err)
 	if saved {
@@ -73,7 +73,7 @@ func (r *run) prepare(ctx context.Context) error {
 		return explainStart(err)
 	}
 	if r.pace == nil {
-		measured, err := r.measure(ctx, t, t.settings, glance)
+		measured, err := r.measure(ctx, t, t.settings, glance, leastPatience)
 		if errors.Is(err, zo.ErrNotFinite) && t.Step > 0 {
 			return nil // the next step finds the same, and reports it
 		}
@@ -108,17 +108,25 @@ func (r *run) saveModel(x []float64) error {
 	return r.stepper.model.Save(r.folder.Path(runfolder.ModelFile))
 }
 
-func (r *run) finish(last runfolder.Accuracies) (*Summary, error) {
-	t := r.stepper
+func (r *run) finish(ctx context.Context, judge *evaluator) (_ *Summary, err error) {
+	t, last := r.stepper, judge.last
+	if t.settings.KeepBest && t.best.Step < t.Step {
+		r.Printf("Keeping the weights of step %d, which scored %.2f%% where the last scored %.2f%%.", t.best.Step, t.best.Accuracy,
+			*cmp.Or(last.Validation, last.Test))
+		t.best.restore(t)
+		if last, err = judge.measure(ctx, true); err != nil {
+			return nil, err
+		}
+	}
 	summary := &Summary{
 		Steps: t.Step, Queries: t.Queries, Seconds: t.Seconds, QuerySeconds: t.QuerySeconds, FinalLoss: t.FinalLoss(),
 		TrainAccuracy: *last.Train, ValidationAccuracy: last.Validation, TestAccuracy: last.Test,
-		Kernel: r.kernel, Subspace: map[string]int{}, HeadAccuracies: last.Heads,
+		Kernel: r.kernel, Subspace: map[string]int{}, HeadAccuracies: last.Heads, KeptStep: t.best.Step,
 	}
 	for i, p := range t.chooser.params {
 		summary.Subspace[p.Name] = t.chooser.counts[i]
 	}
-	err := r.saveModel(t.X)
+	err = r.saveModel(t.X)
 	if err == nil {
 		err = r.folder.Finish(summary)
 	}

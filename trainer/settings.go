@@ -50,7 +50,7 @@ type Settings struct {
 	Steps int `json:"steps"`
 
 	// TrainLimit keeps only the first training images, unless it is 0. Holdout sets the last ones aside before that,
-	// to be evaluated in place of the test set.
+	// to be evaluated in place of the test set. Where the images are not well mixed, both take a share of each class.
 	TrainLimit int  `json:"train_limit"`
 	Holdout    int  `json:"holdout"`
 	BatchSize  int  `json:"batch_size"`
@@ -110,6 +110,13 @@ type Settings struct {
 	HeadRate float64 `json:"head_rate,omitempty"`
 	// Crop is the most pixels by which a crop shifts an image. Zero means 4.
 	Crop int `json:"crop,omitempty"`
+
+	// NoFlip leaves the flips out of Augment.
+	NoFlip bool `json:"no_flip,omitempty"`
+	// Balance draws every class equally often, whatever its size.
+	Balance bool `json:"balance,omitempty"`
+	// KeepBest ends a run with the weights that scored best on its validation images, and not the last.
+	KeepBest bool `json:"keep_best,omitempty"`
 
 	custom *Method // of methodCustom
 }

@@ -9,7 +9,9 @@ import (
 	"time"
 
 	"github.com/zo-sah/zosah/classifier"
+	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/internal/runfolder"
+	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/zo"
 	"github.com/zo-sah/zosah/zograsp"
 )
@@ -19,8 +21,11 @@ const guessedStep = 200 * time.Millisecond
 
 // planRun fixes a new run's settings and first weights, and connects it. The run has no folder yet.
 func planRun(ctx context.Context, job Job, m *machine) (*run, error) {
-	data, err := splitData(job.Data, job.Settings())
+	data, err := chooseSplit(job.Data, job.Settings())
 	if err != nil {
+		return nil, err
+	}
+	if err := m.room.checkWeights(job.Model.Name(), job.Model.Network.Description(), job.Settings()); err != nil {
 		return nil, err
 	}
 	subject, err := newTrainee(job.Model, job.Settings())
@@ -29,7 +34,7 @@ func planRun(ctx context.Context, job Job, m *machine) (*run, error) {
 	}
 	p := job.planner(subject.subspaceParams(), data)
 	p.network = subject.network.Description()
-	budget := cmp.Or(job.Budget, p.recipe.defaultBudget(job.Data.Name))
+	budget := cmp.Or(job.Budget, p.defaultBudget(job.Data.Name))
 	steps := int(min(budget.Time/guessedStep+1, maxSteps))
 	if budget.Time == 0 {
 		if steps, err = p.steps(budget); err != nil {
@@ -37,7 +42,14 @@ func planRun(ctx context.Context, job Job, m *machine) (*run, error) {
 		}
 	}
 	r, first := &run{machine: m}, firstWeights{job: job, stem: job.Origin.Stem}
-	if r.stepper, err = newStepper(subject, data, p.settings(steps)); err != nil {
+	s := p.settings(steps)
+	if s.KeepBest && !data.choosable {
+		return nil, loop.Refuse("keep-best", "needs validation images, as the test set must not choose: give --holdout")
+	}
+	if err := m.checkMemory(subject, data, s); err != nil {
+		return nil, err
+	}
+	if r.stepper, err = newStepper(subject, data, s); err != nil {
 		return nil, err
 	}
 	first.suit(r.stepper)
@@ -52,7 +64,7 @@ func planRun(ctx context.Context, job Job, m *machine) (*run, error) {
 		end := budget.Time.Seconds() - r.pace.reserve(data, r.stepper.settings, budget.Time)
 		r.refitter = &refitter{planner: p, begin: m.clock.Seconds(), end: end}
 	}
-	s := r.stepper.settings
+	s = r.stepper.settings
 	r.byLength = p.chosenByLength(s)
 	r.record = Record{
 		Name: cmp.Or(job.Name, s.label()), Dataset: job.Data.Name, Preset: p.recipe.name,
@@ -90,6 +102,9 @@ func (f *firstWeights) suit(t *stepper) {
 
 // restore makes the stepper of a run that has stopped, from its newest sound checkpoint or else from the start.
 func (r *run) restore(data split, firstModel func() (*classifier.Model, error)) error {
+	if err := r.checkRoom(data); err != nil {
+		return err
+	}
 	var c *checkpoint
 	found, err := r.checkpoints.Load(func(file []byte) (step int, err error) {
 		if c, err = decodeCheckpoint(file); err != nil {
@@ -125,6 +140,26 @@ func (r *run) restore(data split, firstModel func() (*classifier.Model, error)) 
 	r.clock.Before, c.Record.custom = c.Tally.Seconds, r.record.custom
 	r.stepper, err = c.stepper(data, r.workers)
 	return err
+}
+
+// checkRoom refuses to resume a run that needs more memory than there is, before its checkpoint is read.
+func (r *run) checkRoom(data split) error {
+	d, err := r.record.Describe(len(data.train.Classes()))
+	if err != nil {
+		return nil // an old record of a caller's own network; restoring it tells what is wrong
+	}
+	if err := r.room.checkWeights(r.record.Model, d, r.record.Settings); err != nil {
+		return err
+	}
+	network, err := nn.Build(d)
+	if err != nil {
+		return err
+	}
+	subject, err := newTrainee(&classifier.Model{Network: network}, r.record.Settings)
+	if err != nil {
+		return err
+	}
+	return r.checkMemory(subject, data, r.record.Settings)
 }
 
 func (r Record) firstStepper(data split, firstModel func() (*classifier.Model, error)) (*stepper, error) {

@@ -22,6 +22,7 @@ type stepper struct {
 	basis     runBasis
 	objective Objective // nil until the run has connected
 	scored    bool      // ZO-GraSP has set the counts
+	best      best
 
 	goodRunning []float32 // the running statistics before their latest move
 }

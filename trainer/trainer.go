@@ -94,6 +94,8 @@ type Summary struct {
 	Subspace map[string]int `json:"subspace"`
 	// HeadAccuracies has, under local losses, each layer's head's accuracy on the held-out images.
 	HeadAccuracies []float64 `json:"head_accuracies,omitempty"`
+	// KeptStep is, under [Settings.KeepBest], the step whose weights were kept. The accuracies are theirs.
+	KeptStep int `json:"kept_step,omitempty"`
 }
 
 // Train carries out a job. When the context ends it saves a checkpoint, and returns [ErrStopped].

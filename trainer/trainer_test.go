@@ -163,8 +163,10 @@ func TestARunThatCannotFitIsRefused(t *testing.T) {
 	job := tinyJob(t)
 	r, err := planRun(t.Context(), job, newMachine(Options{Workers: 2}))
 	require.NoError(t, err)
-	assert.NoError(t, r.checkMemory(r.stepper, 1<<30))
-	assert.ErrorContains(t, r.checkMemory(r.stepper, 10e6), "but 10 MB is available")
+	r.room = room{1 << 30, true}
+	assert.NoError(t, r.checkMemory(r.stepper.trainee, r.stepper.data, r.stepper.settings))
+	r.room.bytes = 10e6
+	assert.ErrorContains(t, r.checkMemory(r.stepper.trainee, r.stepper.data, r.stepper.settings), "but 10 MB is available")
 }
 
 // Every step sees the same few images, so that the loss is one function throughout.

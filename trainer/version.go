@@ -18,7 +18,7 @@ var version2Fields = strings.Fields(`name dataset model preset inputs data mirro
 func (r Record) formatVersion() int {
 	fields, _ := r.fields() // writing the record reports that
 	for name := range fields {
-		if !slices.Contains(version2Fields, name) {
+		if !slices.Contains(version2Fields, name) || r.Inputs.ByClass {
 			return 3
 		}
 	}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/imageset"
+	"github.com/zo-sah/zosah/nn"
 )
 
 // imagesPerWorker sizes the slices in which a set is converted to float32.
@@ -118,4 +119,21 @@ func eachHeadsLogits(ctx context.Context, model *classifier.Model, set *imageset
 		}
 	}
 	return nil
+}
+
+// Memory returns about the most bytes that measuring a set of so many images takes.
+func Memory(network *nn.Network, images, workers int) int64 {
+	const (
+		block     = 16 // images that a worker takes through the layers at a time
+		transform = 4  // Winograd's filters over plain ones
+	)
+	slice := int64(min(images, imagesPerWorker*runtime.GOMAXPROCS(0)))
+	floats := slice * int64(nn.ImageChannels*network.ImageSize()*network.ImageSize()+len(network.Layers())*network.Classes())
+	widest := 0
+	for _, p := range network.Params() {
+		if p.Kind == nn.ConvWeight {
+			floats, widest = floats+transform*int64(p.Size), max(widest, p.Tensor.Shape()[0]*p.Pixels)
+		}
+	}
+	return 4 * (floats + 3*block*int64(widest)*int64(workers)) // a layer's input, output and shortcut
 }

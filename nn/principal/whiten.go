@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/blas/blas32"
 
 	"github.com/zo-sah/zosah/internal/crew"
+	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/nn/internal/kernel"
 )
 
@@ -139,4 +140,16 @@ func inverseRoot(c *crew.Crew, y matrix, least float64) matrix {
 	}
 	z.scaleAndShift(float32(1/math.Sqrt(bound)), 0)
 	return z
+}
+
+// WhiteningMemory returns about the bytes that [Tracker.StartWhitening] adds to [Memory].
+func WhiteningMemory(network *nn.Network, counts []int) (bytes int64) {
+	const (
+		squares    = 4*4 + 8*4 + 4*8 // the whitener's matrices, those of taking a root, and a checkpoint's copies
+		directions = 4 * 4
+	)
+	for i, l := range network.Layers() {
+		bytes += int64(l.Channels) * int64(squares*l.Channels+directions*counts[i])
+	}
+	return bytes
 }

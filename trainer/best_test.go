@@ -1,0 +1,57 @@
+package trainer
+
+import (
+	"cmp"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/zo-sah/zosah/classifier/accuracy"
+	"github.com/zo-sah/zosah/classifier/weights"
+	"github.com/zo-sah/zosah/internal/runfolder"
+)
+
+func TestTheBestWeightsAreKeptAcrossAResume(t *testing.T) {
+	job := func() Job {
+		job := deepJob(t, "16", 30, Overrides{"evaluations": 30, "lr": 0.02, "augment": false})
+		// The validation images have the opposite labels, so training spoils their accuracy.
+		job.Data = stripedData(t, 8)
+		swapped, err := job.Data.Train.Relabel([]string{"b", "a"})
+		require.NoError(t, err)
+		job.Data.Test, job.Data.Validation = swapped.WithClasses(job.Data.Train.Classes()), true
+		return job
+	}
+	stopped := job()
+	got := stoppedAndResumed(t, stopped, 25)
+	require.Equal(t, trained(t, job(), Options{Workers: 1}), got)
+
+	top := slices.MaxFunc(got.rows, func(a, b runfolder.Row) int { return cmp.Compare(*a.Test, *b.Test) })
+	require.Greater(t, *top.Test, *got.rows[29].Test)
+	require.Less(t, got.summary.KeptStep, 25)
+	kept := got.rows[got.summary.KeptStep-1]
+	assert.Equal(t, []float64{*top.Test, *top.Test, *kept.Train}, []float64{*kept.Test, *got.summary.TestAccuracy, got.summary.TrainAccuracy})
+	model, err := weights.Load(stopped.Dir)
+	require.NoError(t, err)
+	result, err := accuracy.Measure(t.Context(), model, stopped.Data.Test, accuracy.Settings{})
+	require.NoError(t, err)
+	assert.Equal(t, *top.Test, result.Percent())
+}
+
+func TestATestSetNeverChoosesTheWeights(t *testing.T) {
+	assert.Zero(t, trained(t, deepJob(t, "16", 2, nil), onBowl(nil)).summary.KeptStep)
+	_, err := Train(t.Context(), deepJob(t, "16", 2, Overrides{"keep-best": true}), onBowl(nil))
+	assert.ErrorContains(t, err, "keep-best needs validation images")
+}
+
+func TestLooksFallAfterTheLastRefit(t *testing.T) {
+	s := Settings{Steps: 1000, Plateau: 0.6, KeepBest: true}
+	var steps []int
+	for step := range s.Steps + 1 {
+		if s.looksAfter(step) {
+			steps = append(steps, step)
+		}
+	}
+	assert.Equal(t, []int{680, 760, 840, 920}, steps)
+}

@@ -1,0 +1,67 @@
+package trainer
+
+import (
+	"context"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/zo-sah/zosah/nn"
+	"github.com/zo-sah/zosah/query"
+)
+
+// steady is an objective that takes a fixed time for each query and each base pass, and answers that nothing changes.
+type steady struct {
+	batchSink
+	base, query time.Duration
+}
+
+func (steady) UpdateRunning() {}
+
+func (s steady) At(context.Context, []float64) (float64, error) {
+	time.Sleep(s.base)
+	return 1, nil
+}
+
+func (s steady) Changes(_ context.Context, moves []query.Move, changes []float64) error {
+	time.Sleep(time.Duration(len(moves)) * s.query)
+	clear(changes)
+	return nil
+}
+
+// onFakeClock returns the time that a job takes on a steady machine.
+func onFakeClock(t *testing.T, job Job, machine steady) (took time.Duration) {
+	synctest.Test(t, func(t *testing.T) {
+		start := time.Now()
+		_, err := Train(t.Context(), job, Options{Workers: 1, Factory: func(context.Context, *nn.Network, nn.EngineSettings) (Objective, error) {
+			return machine, nil
+		}})
+		require.NoError(t, err)
+		took = time.Since(start)
+	})
+	return took
+}
+
+func TestATimeBudgetIsUsedOnASteadyMachine(t *testing.T) {
+	for _, preset := range []string{PresetQuick, PresetDeep} {
+		for _, budget := range []time.Duration{5 * time.Second, 20 * time.Second, 70 * time.Second} {
+			job := deepJob(t, "16,p16", 0, nil)
+			job.Data, job.Preset, job.Budget = stripedData(t, 8), preset, Budget{Time: budget}
+			took := onFakeClock(t, job, steady{base: 20 * time.Millisecond, query: 30 * time.Microsecond})
+			assert.InEpsilon(t, budget, took, 0.03, "%s took %v of %v", preset, took, budget)
+		}
+	}
+}
+
+func TestLongStepsAreNotRehearsedWhole(t *testing.T) {
+	job := deepJob(t, "16", 0, nil)
+	classes := make([]string, 1000)
+	job.Data = stripedData(t, 8)
+	job.Data.Train, job.Data.Test = job.Data.Train.WithClasses(classes), job.Data.Test.WithClasses(classes)
+	job.Budget = Budget{Time: 5 * time.Second}
+	took := onFakeClock(t, job, steady{query: 6 * time.Microsecond}) // the first step takes 3.9 s, and others 1.5 s
+	assert.InDelta(t, 4.5, took.Seconds(), 0.5)
+}
