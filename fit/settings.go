@@ -26,7 +26,7 @@ const (
 
 const (
 	// fewParameters is the most for which single parameters are the default.
-	fewParameters = 64
+	fewParameters = 128
 	// mostDefaultQueries bounds the default budget of random directions.
 	mostDefaultQueries = 1_000_000
 	// leastRandomQueries pays for one round of calibration, the checks and a step.
@@ -63,7 +63,7 @@ type Settings struct {
 	Epsilon float64 `json:"epsilon,omitempty"`
 
 	// Directions is what a step probes: [DirectionsRandom] or [DirectionsCoordinates], which are single parameters. The
-	// latter is the default for a start of up to 64 parameters, for DeepZero, and if a field from Coordinates to Epsilon is
+	// latter is the default for a start of up to 128 parameters, for DeepZero, and if a field from Coordinates to Epsilon is
 	// set. It is also what an empty value means in a [Record].
 	Directions string `json:"directions,omitempty"`
 	// FixedRate, unless 0, takes the place of the curvature in the step along random directions. It is there to measure

@@ -135,6 +135,9 @@ func (w *watchedModel) census(ctx context.Context, o *seeded.Optimizer, limit in
 		}
 	}
 	groups := int(min(int64(len(suspects)), limit/cost))
+	if o.Pool.Counting { // a count often stays the same by chance
+		groups = 0
+	}
 	defer w.SetScales(o.Scales)
 	var names []string
 	for g := range groups {

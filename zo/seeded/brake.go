@@ -7,8 +7,8 @@ const (
 	leastWindow, visible = 10, 2
 	// The loss stalls if it falls by less than the share stall of what was added, and is brisk beyond the share brisk.
 	stall, brisk = 0.15, 0.6
-	// One window's stall counts if the loss is risen standard errors above its lowest, or if the steps added over wild of
-	// them. That of the whole run so far always counts.
+	// A stall counts if the loss is risen standard errors above its lowest, if the steps added over wild of them, or if
+	// the run as a whole has stalled too.
 	risen, wild = 2.5, 4
 	// The steps shrink by tighten at such a stall, down to tightest, and grow back by loosen after a brisk window.
 	tighten, tightest, loosen = 0.7, 0.01, 1.2
@@ -80,7 +80,7 @@ func (b *Brake) judge(w Window) {
 	switch {
 	case fall > brisk*added:
 		b.Factor = min(b.Factor*loosen, 1)
-	case fall < stall*added && (hasRisen || added > wild*noise), b.First-w.Mean < stall*b.Added:
+	case fall < stall*added && (hasRisen || added > wild*noise || b.First-w.Mean < stall*b.Added):
 		b.Factor = max(b.Factor*tighten, tightest)
 	}
 }

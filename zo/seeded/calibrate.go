@@ -34,10 +34,10 @@ var (
 // Calibrate gives the model its scales, and finds the first probe length from opposite pairs of moves, which tell the
 // slope from the curvature. It leaves x as it is, and returns the queries made: at most limit, or else one round's.
 func (o *Optimizer) Calibrate(ctx context.Context, model Model, limit int64) (queries int64, err error) {
-	scales, h, longest := scalesOf(model.Tensors()), firstLength, usualLongest
+	scales, h := scalesOf(model.Tensors()), firstLength
 	model.SetScales(scales)
 	moves, changes := make([]Move, 2*roundPairs), make([]float64, 2*roundPairs)
-	failure, batch, last, cost := ErrFlat, 0, 1.0, int64(1+len(moves))
+	failure, batch, last, lastSpread, cost := ErrFlat, 0, 1.0, 0.0, int64(1+len(moves))
 	for round := 0; round == 0 || round < mostRounds && queries+cost <= limit; round++ {
 		for i := range roundPairs {
 			seed := o.seedOf(-1 - round*roundPairs - i)
@@ -62,8 +62,8 @@ func (o *Optimizer) Calibrate(ctx context.Context, model Model, limit int64) (qu
 			factor, failure = 2, nil
 		case s.mean > 4*balance*s.spread:
 			factor, failure = max(balance*s.spread/s.mean, 1.0/(roundFactor*roundFactor)), nil
-		case math.Abs(s.mean) < straight*s.spread:
-			factor, failure = roundFactor, nil
+		case isStraight(changes, s.spread) && s.spread > 2*lastSpread: // a loss without scale does not grow with h
+			factor, failure, lastSpread = roundFactor, nil, s.spread
 		default:
 			failure = nil
 		}
@@ -75,9 +75,19 @@ func (o *Optimizer) Calibrate(ctx context.Context, model Model, limit int64) (qu
 	if failure != nil {
 		return 0, failure
 	}
-	o.Scales, o.Length, o.Longest = scales, h, max(longest, h*usualLongest/firstLength)
+	o.Scales, o.Length, o.Longest = scales, h, usualLongest*max(h/firstLength, 1)
 	o.Parameters, o.Brake.Factor = CountParameters(model.Tensors()), 1
 	return queries, nil
+}
+
+// isStraight reports whether each pair of opposite changes nearly cancels.
+func isStraight(changes []float64, spread float64) bool {
+	for i, ahead := range changes[:roundPairs] {
+		if math.Abs(ahead+changes[roundPairs+i])/2 >= straight*spread {
+			return false
+		}
+	}
+	return true
 }
 
 // scalesOf returns each tensor's scale. The root mean square tells its unit, but within one unit equal scales train

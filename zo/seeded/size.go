@@ -37,14 +37,16 @@ func (o *Optimizer) stepSize(s sample, horizon Horizon) float64 {
 	if o.FixedRate > 0 {
 		return o.FixedRate * s.spread / (o.Length * count)
 	}
-	parameters, roughness := float64(o.Parameters), p.roughness()
-	share := newtonShare * min(math.Pow(usualQueries/horizon.Queries, lengthPower), mostHaste) *
-		max(math.Pow(manyParameters/parameters, sizePower), 1)
+	h, parameters, roughness := o.Length, float64(o.Parameters), p.roughness()
+	usualShare := newtonShare * min(math.Pow(usualQueries/horizon.Queries, lengthPower), mostHaste)
 	// With more directions than parameters, the steps along them would add up to more than the Newton step.
-	share = o.Brake.Factor * min(share, mostShare, parameters/count/2) / (1 + roughBrake*roughness*(2-min(o.Length/o.Longest, 1)))
-	newton := o.Length * p.Spread / (2 * max(p.Mean, leastCurvature*p.Spread))
-	walk := roughWalk * o.Longest / usualLongest / min(2*roughness, 1)
-	return min(share*newton, walk/math.Sqrt(horizon.Queries*count/(directions+1)))
+	share := min(usualShare*max(math.Pow(manyParameters/parameters, sizePower), 1), mostShare, parameters/count/2)
+	share /= 1 + roughBrake*roughness*(2-min(h/o.Longest, 1))
+	newton := h * p.Spread / (2 * max(p.Mean, leastCurvature*p.Spread))
+	// Where no curvature bounds the step, the larger share of a small model would scramble it.
+	flat := usualShare * max(h, o.Longest) / (2 * leastCurvature)
+	walk := roughWalk * o.Longest / usualLongest / min(2*roughness, 1) / math.Sqrt(horizon.Queries*count/(directions+1))
+	return min(o.Brake.Factor*min(share*newton, flat), walk)
 }
 
 // adaptLength moves the length toward its balance, or back within its bound.

@@ -14,7 +14,7 @@ const (
 	// candidates bounds the places that one pass of the search for a cut tries.
 	candidates = 4096
 	// A stretch is also divided into parts of at most 1/parts of all parameters, which a caller can probe one by one.
-	parts = 16
+	parts, leastPart = 16, 64
 )
 
 // guessTensors divides a flat list of parameters where their magnitude changes, by binary segmentation.
@@ -24,7 +24,7 @@ func guessTensors(x []float64) (tensors []Tensor) {
 	for i, v := range x {
 		sums[i+1] = sums[i] + (v/unit)*(v/unit)
 	}
-	cuts, longest := 0, max((len(x)+parts-1)/parts, leastEntries)
+	cuts, longest := 0, max((len(x)+parts-1)/parts, leastPart)
 	var divide func(from, to int)
 	divide = func(from, to int) {
 		if cut, evidence := sums.bestCut(from, to); evidence > leastEvidence && cuts < mostCuts {

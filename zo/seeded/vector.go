@@ -10,11 +10,11 @@ import (
 )
 
 const (
-	// A move lists all parameters of a model that has up to denseEntries. For a larger one it lists about that many, or
-	// one in mostStride, so that a step's moves cost less to send than its point does.
-	denseEntries, mostStride = 2048, 32
+	// Of n parameters a move lists one in √n / strideDivisor, and at least one in mostStride. From some thousands on, a
+	// step's moves then cost about as much to send as its point. Sparser moves train staircases less well.
+	strideDivisor, mostStride = 8, 32
 	// leastEntries keeps a small tensor from being thinned out as much as a large one.
-	leastEntries = 64
+	leastEntries = 16
 )
 
 // A Vector is the [Model] of an objective that knows no seeds: it holds x, and asks for each direction as an ordinary
@@ -71,7 +71,7 @@ func (v *Vector) Update(_ context.Context, moves []Move) error {
 
 // walk visits the parameters that a move changes, with their offsets, whose size it passes through round.
 func (v *Vector) walk(move Move, round func(float64) float64, visit func(index int, offset float64)) {
-	widest, end := min((len(v.X)+denseEntries-1)/denseEntries, mostStride), 0
+	widest, end := min(int(math.Round(math.Sqrt(float64(len(v.X)))/strideDivisor)), mostStride), 0
 	for t, tensor := range v.tensors {
 		first := end
 		if end += tensor.Size; v.scales[t] == 0 {
