@@ -87,7 +87,7 @@ func Memory(network *nn.Network, counts []int, batch int) int64 {
 		}
 		inputs = l.Channels
 	}
-	return 4*int64(floats) + network.EngineMemory(min(batch, sampleImages), 1)/2
+	return 4*int64(floats) + network.EngineMemory(min(batch, sampleImages), 1) // the twin that a refresh runs
 }
 
 // Refresh takes in the activations of a batch at the weights x, and sets the network's basis. After an error the
