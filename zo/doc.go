@@ -15,6 +15,7 @@
 //	internal/search       what every method shares: the budget, bounds, scales and Armijo's search
 //	internal/descent      ZO-SAH under a line search
 //	internal/trustregion  the default for few coordinates
+//	internal/axes         the first probes, which find each coordinate's size
 //	internal/noise        the tests for noise and rounding
 //	internal/baseline     the paper's seven baselines, DeepZero, L-BFGS and CMA-ES
 package zo

@@ -56,7 +56,7 @@ func newMethod(r *search.Run, s Settings) (search.Method, error) {
 		return construct(r, s.baseline())
 	}
 	if s.adapts() {
-		return newRestarting(r, s)
+		return &restarting{settings: s, radius: firstRadius}, nil
 	}
 	return descent.New(r, s.lineSearch())
 }

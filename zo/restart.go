@@ -26,27 +26,32 @@ var restarts = []restart{{false, 0.1}, {true, 0.5}, {false, 1}}
 
 // restarting runs a descent until it stalls, and then others, until a few in a row have found nothing lower.
 type restarting struct {
-	search.Method
+	descent   search.Method // nil until the next step begins one
+	radius    float64       // of a trust region's first probes
 	settings  Settings
-	start     []float64
 	idle      []int // of the last trust region
 	fruitless int
 	verdict   error // why the descent that found the best point ended; nil before the first has
 	edged     bool  // the trust region has stalled at a kink or at rejected points, where the line search does better
 }
 
-func newRestarting(r *search.Run, s Settings) (*restarting, error) {
-	m := &restarting{settings: s, start: slices.Clone(r.X)}
-	return m, m.renew(r, firstRadius)
+func (m *restarting) Step(ctx context.Context, r *search.Run) (err error) {
+	if m.descent == nil {
+		if m.descent, err = m.begin(ctx, r); err != nil {
+			return err
+		}
+	}
+	return m.descent.Step(ctx, r)
 }
 
-func (m *restarting) renew(r *search.Run, radius float64) (err error) {
+func (m *restarting) begin(ctx context.Context, r *search.Run) (search.Method, error) {
 	if m.settings.usesRegion(r.Dim()) && !m.edged {
-		m.Method = &trustregion.Descent{Radius: radius}
-		return nil
+		return &trustregion.Descent{Radius: m.radius}, nil
 	}
-	m.Method, err = descent.New(r, m.settings.lineSearch())
-	return err
+	if err := r.VerifyScales(ctx); err != nil {
+		return nil, err
+	}
+	return descent.New(r, m.settings.lineSearch())
 }
 
 // after takes what ended a step. It returns nil if the run goes on.
@@ -61,7 +66,7 @@ func (m *restarting) after(ctx context.Context, r *search.Run, err error) error 
 	if m.fruitless++; m.verdict == nil || r.Gained() {
 		m.fruitless, m.verdict = 0, err
 	}
-	last, region := m.Method.(*trustregion.Descent)
+	last, region := m.descent.(*trustregion.Descent)
 	if region {
 		m.idle = last.Idle
 	}
@@ -72,7 +77,7 @@ func (m *restarting) after(ctx context.Context, r *search.Run, err error) error 
 	next := restarts[m.fruitless]
 	from := r.BestX
 	if next.fromStart {
-		from = m.start
+		from = r.StartX
 	}
 	err = r.Restart(ctx, from)
 	if err == nil && m.fruitless == 0 && !r.Noise.Random && r.NoticeableNoise() == 0 {
@@ -83,14 +88,15 @@ func (m *restarting) after(ctx context.Context, r *search.Run, err error) error 
 		return m.after(ctx, r, err)
 	}
 	r.ResetStall()
-	return m.renew(r, next.radius)
+	m.descent, m.radius = nil, next.radius
+	return nil
 }
 
 // restoreIdle gives the coordinates without effect their first values again, unless that makes the result worse.
 func (m *restarting) restoreIdle(ctx context.Context, r *search.Run) error {
 	x := slices.Clone(r.BestX)
 	for _, i := range m.idle {
-		x[i] = m.start[i]
+		x[i] = r.StartX[i]
 	}
 	if slices.Equal(x, r.BestX) || !r.Affords(1) || r.Averages() {
 		return nil

@@ -4,12 +4,14 @@ import (
 	"fmt"
 	"hash/fnv"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"strconv"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/zo-sah/zosah/zo/internal/zotest"
 )
@@ -173,4 +175,63 @@ func TestSenselessBoundsAndScalesAreRefused(t *testing.T) {
 		_, err := Minimize(t.Context(), zotest.Bowl, make([]float64, 2), settings)
 		assert.ErrorContains(t, err, message)
 	}
+}
+
+func TestATinyStartIsNoScaleForTheLineSearch(t *testing.T) {
+	rng := zotest.NewRNG(1)
+	f := sumOver(func(i int, v float64) float64 { return zotest.Square(v - 1 - float64(i)/10) })
+	for name, disturb := range map[string]func(float64) float64{
+		"exact": func(v float64) float64 { return v }, "six digits": printed("%.6g"),
+		"noise": func(v float64) float64 { return v + 1e-3*rng.NormFloat64() },
+	} {
+		for _, start := range [][2]float64{{1, 1e-16}, {1, -1e-300}, {1, 1e-8}, {1, 1e-4}, {1e-16, 1}, {1e-7, 2}, {1e-5, 1e-12}} {
+			for dim, settings := range map[int]Settings{5: {Period: 20}, 25: {}, 26: {Lower: []float64{-1}, Upper: []float64{9}}} {
+				x0 := append(slices.Repeat(start[:1], dim-1), start[1])
+				result := mustMinimize(t, func(x []float64) float64 { return disturb(f(x)) }, x0, settings)
+				assert.Less(t, f(result.X), 0.01, "%s, %d coordinates from %v", name, dim, start)
+			}
+		}
+	}
+	kinks := sumOver(func(i int, v float64) float64 { return math.Abs(v - 1 - float64(i)/10) })
+	assert.Less(t, mustMinimize(t, kinks, []float64{1e-7, 1e-7, 1e-7, 1e-7, 2}, Settings{}).Value, 1e-6, "after the trust region")
+}
+
+// circuit returns a sum of waves whose least value is -1, as a quantum computer measures it in so many shots.
+func circuit(shots float64, rng *rand.Rand) zotest.Function {
+	measured := func(mean float64) float64 { return mean + math.Sqrt((1-mean*mean)/shots)*rng.NormFloat64() }
+	return func(x []float64) (sum float64) {
+		for a := range slices.Chunk(x, 3) {
+			sum += 0.6*measured(math.Cos(a[0]-0.7)) + 0.4*measured(math.Sin(a[1])*math.Cos(a[2]))
+		}
+		return sum / float64(len(x)/3)
+	}
+}
+
+func TestNoiseIsNotFollowedAcrossPeriods(t *testing.T) {
+	const runs = 10
+	for _, dim := range []int{3, 30} {
+		for _, size := range []float64{3, 7, 300} {
+			var mean float64
+			var distances []float64
+			for seed := range uint64(runs) {
+				rng, x0 := zotest.NewRNG(seed), make([]float64, dim)
+				for i := range x0 {
+					x0[i] = size * (2*rng.Float64() - 1)
+				}
+				result := mustMinimize(t, circuit(1024, rng), x0, Settings{Seed: seed})
+				mean += circuit(math.Inf(1), rng)(result.X) / runs
+				distances = append(distances, floats.Distance(result.X, x0, math.Inf(1)))
+			}
+			slices.Sort(distances)
+			assert.Less(t, mean, -0.98, "%d angles of up to %v", dim, size)
+			assert.Less(t, distances[runs*7/10], 2*math.Pi, "%d angles of up to %v", dim, size)
+		}
+	}
+}
+
+func TestAGivenScaleBoundsTheFirstProbes(t *testing.T) {
+	mustMinimize(t, func(x []float64) float64 {
+		assert.InDelta(t, 1000, x[0], 1)
+		return math.Sin(x[0])
+	}, []float64{1000}, Settings{Scale: []float64{1}, Queries: 5})
 }

@@ -163,7 +163,7 @@ func (m *sahDescent) estimate(ctx context.Context, r *search.Run) error {
 		}
 		// Both terms scale with the function. The first bounds the step where the function is flat, and fades with
 		// the gradient; the second keeps a singular block from amplifying rounding errors.
-		m.SetKappa(max(numeric.Extent(m.slopes)/(reach*max(1, numeric.Extent(r.X))), relativeKappa*m.MeanCurvature(), 0x1p-1000))
+		m.SetKappa(max(numeric.Extent(m.slopes)/(reach*m.lengths.size(r.X)), relativeKappa*m.MeanCurvature(), 0x1p-1000))
 	}
 	if !m.fixedKappa || m.held != nil {
 		copy(m.direction, m.slopes)

@@ -3,6 +3,7 @@ package descent
 import (
 	"math"
 
+	"github.com/zo-sah/zosah/zo/internal/axes"
 	"github.com/zo-sah/zosah/zo/internal/numeric"
 )
 
@@ -22,6 +23,8 @@ type probeLengths struct {
 	first    float64
 	fixed    bool
 	noisy    bool    // the noise sets epsilon
+	wavy     bool    // the function turns within the point's size, as one of angles does
+	checked  float64 // the longest radius at which it was found not to
 	settled  float64 // the last epsilon that worked, once a search has failed; 0 before
 	failures int     // in a row
 }
@@ -32,6 +35,14 @@ func newProbeLengths(fixed float64, x []float64) probeLengths {
 	}
 	epsilon := max(paperEpsilon, 1e-6*numeric.Extent(x))
 	return probeLengths{epsilon: epsilon, first: epsilon}
+}
+
+// size returns the length of a large move from x.
+func (l *probeLengths) size(x []float64) float64 {
+	if l.wavy {
+		return axes.WaveSize
+	}
+	return max(1, numeric.Extent(x))
 }
 
 // radius shrinks more slowly than epsilon, since a second difference suffers more from rounding.
@@ -83,7 +94,7 @@ func (l *probeLengths) clearNoise(noise, curvature float64, x []float64) {
 // suit sets the length that the noise calls for.
 func (l *probeLengths) suit(epsilon float64, x []float64) {
 	l.noisy = true
-	l.set(min(epsilon, noisyReach*max(1, numeric.Extent(x))), x)
+	l.set(min(epsilon, noisyReach*l.size(x)), x)
 }
 
 func (l *probeLengths) set(epsilon float64, x []float64) {

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/zo-sah/zosah/query"
+	"github.com/zo-sah/zosah/zo/internal/axes"
 	"github.com/zo-sah/zosah/zo/internal/numeric"
 	"github.com/zo-sah/zosah/zo/internal/search"
 )
@@ -27,7 +28,7 @@ const (
 
 // calibrate finds the noise and the mean curvature from five or six queries, so that the first gradient is of use.
 func (m *sahDescent) calibrate(ctx context.Context, r *search.Run) error {
-	length := calibrationLength * max(1, numeric.Extent(r.X))
+	length := calibrationLength * m.lengths.size(r.X)
 	moves, changes := make([]query.Move, 4), make([]float64, 4)
 	for k := 0; k < len(moves); k += 2 {
 		step := make([]float64, r.Dim())
@@ -51,16 +52,24 @@ func (m *sahDescent) calibrate(ctx context.Context, r *search.Run) error {
 	if !numeric.Finite(curvature) {
 		curvature = r.Noise.At(r.Value) / (length * length)
 	}
-	m.suitNoise(r, curvature)
-	return nil
+	return m.suitNoise(ctx, r, curvature)
 }
 
 // suitNoise sets the probes' length from the noise, if there is any to speak of.
-func (m *sahDescent) suitNoise(r *search.Run, curvature float64) {
+func (m *sahDescent) suitNoise(ctx context.Context, r *search.Run, curvature float64) (err error) {
+	l := &m.lengths
 	if noise := r.Noise.At(r.Value); noise > 1e-12*math.Abs(r.Value) && curvature > 0 {
-		m.lengths.suit(m.clearance*math.Sqrt(noise/curvature), r.X)
+		l.suit(m.clearance*math.Sqrt(noise/curvature), r.X)
 	}
-	m.ChangeLengths(m.lengths.epsilon, m.lengths.radius())
+	// Probes that span a period show no curvature, and so call for still longer ones.
+	if r.Noise.Random && !l.wavy && l.radius() > max(axes.LongProbe, l.checked) {
+		l.checked = 2 * l.radius()
+		if l.wavy, err = axes.Wavy(ctx, r, l.checked); l.wavy {
+			l.suit(l.epsilon, r.X)
+		}
+	}
+	m.ChangeLengths(l.epsilon, l.radius())
+	return err
 }
 
 // afterWideStep measures the noise and adapts to it.
@@ -85,8 +94,7 @@ func (m *sahDescent) afterWideStep(ctx context.Context, r *search.Run, failed bo
 			m.EndPeriod()
 		}
 	}
-	m.suitNoise(r, m.MeanCurvature())
-	return nil
+	return m.suitNoise(ctx, r, m.MeanCurvature())
 }
 
 // steadied is a run whose changes count from its current value, which may be a mean, instead of from the base's last draw.

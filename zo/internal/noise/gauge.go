@@ -10,6 +10,7 @@ type Gauge struct {
 	readings []reading // the latest ones
 	// The readings fit the deviation slope * hypot(value, knee): noise is relative above the knee, and absolute below.
 	slope, knee float64
+	largest     float64 // of the readings' values
 	digits      digitGauge
 }
 
@@ -24,7 +25,11 @@ func (g *Gauge) At(value float64) float64 {
 }
 
 // Measured is At without the rounding.
-func (g *Gauge) Measured(value float64) float64 { return g.slope * math.Hypot(value, g.knee) }
+func (g *Gauge) Measured(value float64) float64 {
+	// A search that falls below zero reaches ever larger values. Nothing says that the noise grows with them, and too high
+	// an estimate would hide the function itself.
+	return g.slope * math.Hypot(max(value, -g.largest), g.knee)
+}
 
 // Repeat takes two values of one point. Their last bits may differ by the mere order of a sum.
 func (g *Gauge) Repeat(first, second float64) {
@@ -37,7 +42,9 @@ func (g *Gauge) Repeat(first, second float64) {
 func (g *Gauge) read(value, size float64) {
 	g.readings = append(g.readings[max(0, len(g.readings)+1-maxReadings):], reading{math.Abs(value), size})
 	least := math.Inf(1)
+	g.largest = 0
 	for _, candidate := range g.readings {
+		g.largest = max(g.largest, candidate.value)
 		knee := max(candidate.value, candidate.size)
 		if knee == 0 {
 			continue
@@ -54,11 +61,12 @@ func (g *Gauge) read(value, size float64) {
 	}
 }
 
-// Stale reports that random noise has not been read twice at a value as small as this.
+// Stale reports that random noise has not been read twice at a value as small as this, or, below zero, as large.
 func (g *Gauge) Stale(value float64) bool {
-	near, size := 0, math.Hypot(value, 3*g.Measured(value))
+	noise := g.Measured(value)
+	near, size := 0, math.Hypot(value, 3*noise)
 	for _, r := range g.readings {
-		if r.value < 5*size {
+		if r.value < 5*size && r.value+10*noise > -value/2 {
 			near++
 		}
 	}

@@ -8,16 +8,16 @@ import (
 	"slices"
 
 	"github.com/zo-sah/zosah/query"
-	"github.com/zo-sah/zosah/zo/internal/numeric"
 )
 
 // A Frame relates the caller's coordinates to those that a method sees: the free ones, each divided by its scale. The
 // scales are powers of two, so no rounding enters, and a point within the method's bounds is within the caller's.
 type Frame struct {
-	free   []int     // the caller's index of each coordinate; nil if all are free
-	scales []float64 // nil if all are 1
-	start  []float64 // the caller's
-	Box    Box
+	free    []int     // the caller's index of each coordinate; nil if all are free
+	scales  []float64 // nil if all are 1
+	start   []float64 // the caller's
+	typical float64   // the size of an ordinary coordinate in the frame
+	Box     Box
 }
 
 // Check returns an error unless the bounds and the scales fit the start.
@@ -85,7 +85,9 @@ func newFrame(x0 []float64, s Options) (Frame, []float64) {
 			f.free = nil
 		}
 	}
-	guess := s.guessScales(start)
+	typical, known := s.typicalSize(start)
+	f.typical = typical
+	guess := s.guessScales(typical, known)
 	for k := range start {
 		scale := entry(s.Scale, f.index(k), 0)
 		if scale == 0 {
@@ -93,7 +95,7 @@ func newFrame(x0 []float64, s Options) (Frame, []float64) {
 				scale = min(scale, f.Box.Upper[k]-f.Box.Lower[k])
 			}
 		}
-		scale = math.Ldexp(1, int(min(max(math.Round(math.Log2(scale)), -500), 500)))
+		scale = powerOfTwo(scale)
 		exact := func(v float64) bool { return v/scale*scale == v }
 		if scale == 1 || !exact(start[k]) || bounded && !(exact(f.Box.Lower[k]) && exact(f.Box.Upper[k])) {
 			continue
@@ -106,30 +108,6 @@ func newFrame(x0 []float64, s Options) (Frame, []float64) {
 		}
 	}
 	return f, start
-}
-
-// guessScales returns the rule for a coordinate's scale, from its start. The trust region soon corrects a wrong guess.
-// The line search does not, so there only a coordinate far from the typical size is taken to have other units.
-func (s Options) guessScales(start []float64) func(v float64) float64 {
-	if !s.Adapts || numeric.Extent(start) == 0 {
-		return func(float64) float64 { return 1 }
-	}
-	typical, spread := 1.0, 1.0
-	if !s.ScalesEach {
-		var sizes []float64
-		for _, v := range start {
-			if v != 0 {
-				sizes = append(sizes, math.Abs(v))
-			}
-		}
-		typical, spread = numeric.Median(sizes), 1000
-	}
-	return func(v float64) float64 {
-		if size := math.Abs(v) / typical; v != 0 && (size > spread || size < 1/spread) {
-			return size
-		}
-		return 1
-	}
 }
 
 func (f Frame) identity() bool { return f.free == nil && f.scales == nil }

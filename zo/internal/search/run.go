@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/zo-sah/zosah/query"
 	"github.com/zo-sah/zosah/zo/internal/draw"
@@ -62,11 +63,14 @@ type Run struct {
 	Frame   Frame
 	Rand    *rand.Rand
 	Noise   noise.Gauge
+	// Sizes holds the size of a large change in each coordinate, for a trust region; 0 where only its value tells.
+	Sizes []float64
 
 	X          []float64 // the current point, which is the base between steps
 	Value      float64
 	Steps      int
 	StepLength float64 // what the current step's line search accepted
+	StartX     []float64
 	StartValue float64
 	Trial      []float64 // room for a line search's point
 
@@ -92,10 +96,15 @@ type Run struct {
 func NewRun(objective query.Objective, x0 []float64, options Options) *Run {
 	frame, start := newFrame(x0, options)
 	pointwise, _ := objective.(pointwise)
+	var sizes []float64
+	if options.ScalesEach { // a scale that the caller gives is the size
+		sizes = slices.Repeat([]float64{float64(min(len(options.Scale), 1))}, len(start))
+	}
 	return &Run{
+		Sizes:   sizes,
 		Options: options, Frame: frame, Rand: new(draw.Generator).Keyed(options.Seed, 0, draw.Method),
 		objective: framed{objective, frame}, pointwise: pointwise, limit: options.Queries,
-		X: start, Best: math.Inf(1), Trial: make([]float64, len(start)),
+		X: start, StartX: slices.Clone(start), Best: math.Inf(1), Trial: make([]float64, len(start)),
 	}
 }
 

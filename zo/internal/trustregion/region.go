@@ -10,6 +10,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/zo-sah/zosah/zo/internal/axes"
 	"github.com/zo-sah/zosah/zo/internal/numeric"
 	"github.com/zo-sah/zosah/zo/internal/search"
 	"github.com/zo-sah/zosah/zo/internal/trustregion/surrogate"
@@ -28,15 +29,18 @@ const (
 	// Once the promised gain is within the noise, the size follows the misses by this factor, and so settles where the
 	// model's own error is a few deviations of the noise.
 	quietGrowth = 1.2
+	// Under coarse noise a miss of so many deviations is too large for that pace: the region may span several valleys.
+	grossMiss = 15
 )
 
 // A Descent is the method, from its first probes until it stalls.
 type Descent struct {
-	Radius float64 // of the first probes, in units of each coordinate's size
-	Idle   []int   // the coordinates in which the first probes changed nothing
-	model  *surrogate.Model
-	misfit float64 // the running size of the model's errors at the region's edge
-	drawn  float64 // the function's own value at the center
+	Radius    float64 // of the first probes, in units of each coordinate's size
+	Idle      []int   // the coordinates in which the first probes changed nothing
+	model     *surrogate.Model
+	firstRise float64 // the largest of the first probes
+	misfit    float64 // the running size of the model's errors at the region's edge
+	drawn     float64 // the function's own value at the center
 
 	doubted bool // the last trial failed, so the next one may go where the model knows least
 	spurned int  // wild values in a row that were kept from the model
@@ -79,23 +83,23 @@ func (m *Descent) Step(ctx context.Context, r *search.Run) error {
 
 // begin fits the first model to two probes on each axis.
 func (m *Descent) begin(ctx context.Context, r *search.Run) error {
-	axes, err := probeAxes(ctx, r, m.Radius)
+	probes, err := m.probe(ctx, r)
 	if err != nil {
 		return err
 	}
 	lengths := make([]float64, r.Dim())
-	for i, axis := range axes {
-		if lengths[i] = axis.length; axis.rise(r.Value) == 0 {
+	for i, axis := range probes {
+		if lengths[i] = axis.Length; axis.Rise(r.Value) == 0 {
 			m.Idle = append(m.Idle, i)
 		}
 	}
 	m.model, m.drawn = surrogate.New(r.X, r.Value, lengths, r.Frame.Box.Lower, r.Frame.Box.Upper), r.Value
 	m.add(r, slices.Clone(r.X), r.Value)
 	best, bestValue := r.X, r.Value
-	for i, axis := range axes {
-		for k, value := range axis.values {
+	for i, axis := range probes {
+		for k, value := range axis.Values {
 			if x := slices.Clone(r.X); numeric.Finite(value) {
-				x[i] += axis.steps[k]
+				x[i] += axis.Steps[k]
 				m.add(r, x, value)
 				if m.misfit = max(m.misfit, math.Abs(value-r.Value)/10); value < bestValue {
 					best, bestValue = x, value
@@ -109,6 +113,25 @@ func (m *Descent) begin(ctx context.Context, r *search.Run) error {
 	}
 	m.moveTo(r, best, bestValue)
 	return nil
+}
+
+// probe makes the first probes, and shortens those that span a wave.
+func (m *Descent) probe(ctx context.Context, r *search.Run) ([]axes.Probe, error) {
+	probes := make([]axes.Probe, r.Dim())
+	if err := axes.First(ctx, r, m.Radius, probes, numeric.Indices(r.Dim())); err != nil {
+		return nil, err
+	}
+	if m.firstRise = axes.LargestRise(r, probes); !axes.IsCoarse(r, m.firstRise) {
+		return probes, nil
+	}
+	wavy, err := axes.FindWaves(ctx, r, probes)
+	if err != nil {
+		return nil, err
+	}
+	for _, i := range wavy {
+		r.Sizes[i] = axes.WaveSize / r.Frame.Scale(i)
+	}
+	return probes, axes.First(ctx, r, m.Radius, probes, wavy)
 }
 
 func (m *Descent) add(r *search.Run, x []float64, value float64) {
@@ -192,17 +215,20 @@ func (m *Descent) try(ctx context.Context, r *search.Run) error {
 	if accepted {
 		m.moveTo(r, t.x, value)
 	}
-	m.adapt(t, change, noise)
+	m.adapt(t, change, noise, axes.IsCoarse(r, m.firstRise))
 	return nil
 }
 
 // adapt resizes the region after a trial. A miss that the noise explains does not shrink it.
-func (m *Descent) adapt(t trial, change, noise float64) {
+func (m *Descent) adapt(t trial, change, noise float64, coarse bool) {
 	ratio, miss, least := change/t.change, math.Abs(change-t.change), 0.5
 	if miss < 3*noise {
 		least = 1
 	}
 	switch {
+	case t.quiet && coarse && miss > grossMiss*noise: // the model's error grows with the cube of the region's size
+		m.doubted = !t.exploring
+		m.resize(max(0.5, math.Cbrt(4*noise/miss)))
 	case t.exploring && t.quiet && miss < 2*noise:
 		m.resize(quietGrowth)
 	case t.exploring && t.quiet && miss > 4*noise:
