@@ -1,28 +1,31 @@
-"""PyTorch training convnet's chain by backpropagation: reads a job a line, as JSON, and answers each with a curve.
+"""PyTorch training a chain of layers by backpropagation: reads a job a line, as JSON, and answers each with its outcome.
 
-It gets channels-last memory, a fused optimiser, in-place operations and images that are already in memory. Accuracy is
-measured off the clock.
+It gets channels-last memory, a fused optimiser and in-place operations. Reading, mirroring and padding the images and
+measuring accuracy are off the clock.
 """
 
+import itertools
 import json
 import sys
 import time
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, Callable, Iterator
+from typing import Any, Iterator
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
 SIZE = 32
-CHAIN = ((32, True), (64, True), (128, False), (128, False))  # channels, and whether a max-pool follows
 
 
 @dataclass
 class Recipe:
-    """The fields of backprop.go's recipe."""
+    """The fields of recipe.go's recipe."""
 
+    layers: list[dict[str, Any]]
+    head: str
+    logit_scale: float
     batch: int
     rate: float
     warmup: float
@@ -30,9 +33,6 @@ class Recipe:
     weight_decay: float
     smoothing: float
     crop: int
-    width: float
-    compile: bool
-    bfloat16: bool
 
 
 @lru_cache(maxsize=None)
@@ -44,50 +44,70 @@ def read_images(path: str) -> tuple[Tensor, Tensor]:
     return records[:, 2:].reshape(-1, 3, SIZE, SIZE).permute(0, 2, 3, 1).contiguous(), labels
 
 
-def convnet(classes: int, width: float) -> nn.Module:
-    layers: list[nn.Module] = []
-    inputs = 3
-    for channels, pool in CHAIN:
-        outputs = round(channels * width)
-        layers += [nn.Conv2d(inputs, outputs, 3, padding=1, bias=False), nn.BatchNorm2d(outputs)]
-        if pool:  # before ReLU, which gives the same for a quarter of the work
-            layers.append(nn.MaxPool2d(2))
-        layers.append(nn.ReLU(inplace=True))
-        inputs = outputs
-    head = [nn.AdaptiveAvgPool2d(1), nn.Flatten(), nn.Linear(inputs, classes)]
-    return nn.Sequential(*layers, *head).to(memory_format=torch.channels_last)
+def reflect(pixels: Tensor, axis: int, margin: int) -> Tensor:
+    before, after = pixels.narrow(axis, 1, margin), pixels.narrow(axis, SIZE - 1 - margin, margin)
+    return torch.cat([before.flip(axis), pixels, after.flip(axis)], axis)
 
 
-def batches(pixels: Tensor, labels: Tensor, recipe: Recipe) -> Iterator[tuple[Tensor, Tensor]]:
-    """Yield shuffled batches without end, flipped and cropped at random."""
-    size, crop = min(recipe.batch, len(labels)), recipe.crop
-    while True:
-        for indices in torch.randperm(len(labels))[:len(labels) // size * size].split(size):
-            images = pixels.index_select(0, indices)
-            images[:size // 2] = images[:size // 2].flip(2)  # a random half, as the order is random
-            if crop:
-                padded = functional.pad(images, (0, 0, crop, crop, crop, crop))
-                corners = torch.randint(2 * crop + 1, (size, 2)).tolist()
-                images = torch.stack([image[y:y + SIZE, x:x + SIZE] for image, (y, x) in zip(padded, corners)])
-            yield images, labels[indices]
+@lru_cache(maxsize=1)
+def variants(path: str, crop: int) -> Tensor:
+    """Return a view of every crop of every image and of its mirror image, by mirror, image, top and left."""
+    padded = reflect(reflect(read_images(path)[0], 1, crop), 2, crop)
+    return torch.stack([padded, padded.flip(2)]).flatten(3).unfold(2, SIZE, 1).unfold(3, 3 * SIZE, 3)
 
 
-def normalizer(mean: list[float], std: list[float]) -> Callable[[Tensor], Tensor]:
-    """Return what turns (N, H, W, C) bytes into the network's (N, C, H, W) input, stored channels last."""
-    scale = (1 / (255 * torch.tensor(std))).repeat(SIZE, SIZE, 1)
-    shift = (torch.tensor(mean) / torch.tensor(std)).repeat(SIZE, SIZE, 1)
-    return lambda pixels: pixels.float().mul_(scale).sub_(shift).permute(0, 3, 1, 2)
+def batches(images: Tensor, labels: Tensor, size: int) -> Iterator[tuple[Tensor, Tensor]]:
+    """Yield shuffled batches of variants without end. Each image is mirrored in every second epoch."""
+    count, shifts = len(labels), images.shape[2]
+    size, mirrored = min(size, count), torch.randint(2, (count,))
+    for epoch in itertools.count():
+        order = torch.randperm(count)
+        choices = torch.stack([(mirrored[order] + epoch) % 2, order, *torch.randint(shifts, (2, count))])
+        for chosen in choices[:, :count // size * size].split(size, 1):
+            yield images[tuple(chosen)].reshape(size, SIZE, SIZE, 3), labels[chosen[1]]
 
 
-def loss_of(net: nn.Module, images: Tensor, labels: Tensor, smoothing: float) -> Tensor:
-    return functional.cross_entropy(net(images), labels, label_smoothing=smoothing)
+def pooled_relu(x: Tensor) -> Tensor:
+    """Pool ahead of ReLU, which gives the same for a quarter of ReLU's work."""
+    if not torch.compiler.is_compiling():
+        return functional.max_pool2d(x, 2).relu_()
+    # The compiler makes a faster backward pass of a plain maximum than of max_pool2d.
+    windows = x.permute(0, 2, 3, 1).unflatten(2, (-1, 2)).unflatten(1, (-1, 2))
+    return windows.amax((2, 4)).relu().permute(0, 3, 1, 2)
 
 
-def accuracy(net: nn.Module, normalize: Callable[[Tensor], Tensor], pixels: Tensor, labels: Tensor) -> float:
+class Chain(nn.Module):
+    """Turns (N, H, W, C) bytes into logits."""
+
+    def __init__(self, recipe: Recipe, classes: int, mean: list[float], std: list[float]) -> None:
+        super().__init__()
+        self.scale = (1 / (255 * torch.tensor(std))).repeat(SIZE, SIZE, 1)
+        self.shift = (torch.tensor(mean) / torch.tensor(std)).repeat(SIZE, SIZE, 1)
+        self.max_head, self.logit_scale = recipe.head == "max", recipe.logit_scale
+        self.pools_after = [layer["pool"] for layer in recipe.layers[1:]] + [False]
+        self.layers, inputs = nn.ModuleList(), 3
+        for layer in recipe.layers:
+            convolution = nn.Conv2d(inputs, layer["channels"], 3, layer["stride"], padding=1, bias=False)
+            inputs = layer["channels"]
+            self.layers.append(nn.Sequential(convolution, nn.BatchNorm2d(inputs)))
+        self.linear = nn.Linear(inputs, classes)
+        self.to(memory_format=torch.channels_last)
+
+    def forward(self, pixels: Tensor) -> Tensor:
+        x = pixels.float().mul_(self.scale).sub_(self.shift).permute(0, 3, 1, 2)
+        for layer, pools in zip(self.layers, self.pools_after):
+            x = pooled_relu(layer(x)) if pools else layer(x).relu_()
+        return self.linear(x.amax((2, 3)) if self.max_head else x.mean((2, 3))) * self.logit_scale
+
+
+def loss_of(net: Chain, pixels: Tensor, labels: Tensor, smoothing: float) -> Tensor:
+    return functional.cross_entropy(net(pixels), labels, label_smoothing=smoothing)
+
+
+def accuracy(net: Chain, pixels: Tensor, labels: Tensor) -> float:
     net.eval()
     with torch.inference_mode():
-        guesses = torch.cat([net(normalize(part)).argmax(1) for part in pixels.split(64)])
-    net.train()
+        guesses = torch.cat([net(part).argmax(1) for part in pixels.split(64)])
     return 100 * int((guesses == labels).sum()) / len(labels)
 
 
@@ -96,41 +116,42 @@ def rate_share(progress: float, warmup: float) -> float:
     return progress / warmup if progress < warmup else (1 - progress) / (1 - warmup)
 
 
-def train(job: dict[str, Any]) -> list[dict[str, float]]:
-    """Train for the job's seconds or else its steps, and return a point for each evaluation, or one without any."""
-    recipe = Recipe(**job["recipe"])
+def train(job: dict[str, Any]) -> dict[str, float]:
+    """Train a new network for the job's seconds or else its steps, and measure it if the job has held-out images."""
+    recipe, mode = Recipe(**job["recipe"]), job["mode"]
     torch.set_num_threads(job["threads"])
     torch.manual_seed(job["seed"])
-    pixels, labels = read_images(job["train"])
-    normalize, source = normalizer(job["mean"], job["std"]), batches(pixels, labels, recipe)
-    net = convnet(job["classes"], recipe.width)
-    loss = torch.compile(loss_of, dynamic=False) if recipe.compile else loss_of
+    labels = read_images(job["train"])[1]
+    source = batches(variants(job["train"], recipe.crop), labels, recipe.batch)
+    net = Chain(recipe, job["classes"], job["mean"], job["std"])
+    loss = torch.compile(loss_of, dynamic=False) if mode["compile"] else loss_of
     optimizer = torch.optim.SGD(
         net.parameters(), recipe.rate, recipe.momentum, weight_decay=recipe.weight_decay, nesterov=True, fused=True)
-    curve, points = [], max(job["evaluations"], 1)
     seconds, steps, images, progress = 0.0, 0, 0, 0.0
-    for point in range(1, points + 1):
-        start = time.perf_counter() - seconds
-        while progress < point / points:
-            optimizer.param_groups[0]["lr"] = recipe.rate * rate_share(progress, recipe.warmup)
-            batch, targets = next(source)
-            with torch.autocast("cpu", torch.bfloat16, enabled=recipe.bfloat16):
-                value = loss(net, normalize(batch), targets, recipe.smoothing)
-            value.backward()
-            optimizer.step()
-            optimizer.zero_grad()
-            seconds, steps, images = time.perf_counter() - start, steps + 1, images + len(targets)
-            progress = seconds / job["seconds"] if job["seconds"] else steps / job["steps"]
-        curve.append({"seconds": seconds, "epochs": images / len(labels)})
-        if job["evaluations"]:
-            curve[-1]["accuracy"] = accuracy(net, normalize, *read_images(job["held_out"]))
-    return curve
+    start, cpu_start = time.perf_counter(), time.process_time()
+    while progress < 1:
+        optimizer.param_groups[0]["lr"] = recipe.rate * rate_share(progress, recipe.warmup)
+        pixels, targets = next(source)
+        with torch.autocast("cpu", torch.bfloat16, enabled=mode["bfloat16"]):
+            value = loss(net, pixels, targets, recipe.smoothing)
+        value.backward()
+        optimizer.step()
+        optimizer.zero_grad()
+        seconds, steps, images = time.perf_counter() - start, steps + 1, images + len(targets)
+        progress = seconds / job["seconds"] if job["seconds"] else steps / job["steps"]
+    outcome = {"seconds": seconds, "cpu_seconds": time.process_time() - cpu_start, "epochs": images / len(labels)}
+    if job["held_out"]:
+        outcome["accuracy"] = accuracy(net, *read_images(job["held_out"]))
+    return outcome
 
 
 def main() -> None:
     torch.set_flush_denormal(True)
     for line in sys.stdin:
-        print(json.dumps(train(json.loads(line))), flush=True)
+        try:
+            print(json.dumps(train(json.loads(line))), flush=True)
+        except RuntimeError as error:  # such as the lack of a C++ compiler
+            print(json.dumps(str(error).strip().partition("\n")[0]), flush=True)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,5 @@
 // Command peer measures zosah against PyTorch, side by side: the time of the same work, or with "race" the accuracy
-// that the same time buys.
+// that the same time buys. With "tune" it compares recipes for that race.
 package main
 
 import (
@@ -12,11 +12,16 @@ import (
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	run, args := runTimings, os.Args[1:]
-	if len(args) > 0 && args[0] == "race" {
-		run, args = runRace, args[1:]
+	command, args := runTimings, os.Args[1:]
+	if len(args) > 0 {
+		switch args[0] {
+		case "race":
+			command, args = runRace, args[1:]
+		case "tune":
+			command, args = runTune, args[1:]
+		}
 	}
-	err := run(ctx, args, os.Stdout)
+	err := command(ctx, args, os.Stdout)
 	if err != nil && ctx.Err() != nil {
 		err = context.Cause(ctx)
 	}

@@ -6,6 +6,7 @@ import (
 	"image/color"
 	"image/png"
 	"math"
+	"slices"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/font"
@@ -17,11 +18,11 @@ import (
 	"github.com/zo-sah/zosah/internal/atomicfile"
 )
 
-// plot draws accuracy against time, with a curve for each side and seed.
-func (r *results) plot(path string) error {
+// plot draws the final accuracy against the budget: a line through each side's means, and a mark for each seed.
+func (r *results) plot(path, otherName string) error {
 	c, p := r.Conditions, plot.New()
-	p.Title.Text, p.Title.Padding = fmt.Sprintf("%s on one core of %s, a curve for each seed", c.Dataset, c.Processor), 8
-	p.X.Label.Text, p.Y.Label.Text = "minutes of training", c.measure()+", %"
+	p.Title.Text, p.Title.Padding = fmt.Sprintf("Whole runs on %s, one core each: the mean and each seed", c.Dataset), 8
+	p.X.Label.Text, p.Y.Label.Text = "time for the run", "final "+c.measure()+", %"
 	for _, style := range []*font.Font{
 		&p.Title.TextStyle.Font, &p.X.Label.TextStyle.Font, &p.Y.Label.TextStyle.Font, &p.X.Tick.Label.Font, &p.Y.Tick.Label.Font,
 		&p.Legend.TextStyle.Font,
@@ -33,38 +34,47 @@ func (r *results) plot(path string) error {
 	grid.Vertical.Color, grid.Horizontal.Color = color.Gray{Y: 228}, color.Gray{Y: 228}
 	p.Add(grid)
 
-	zosah, backprop := r.ends()
 	for _, side := range []struct {
-		label string
-		ends  []point
-		curve func(heat) []point
-		color color.Color
-		shape draw.GlyphDrawer
+		name, label string
+		color       color.Color
+		shape       draw.GlyphDrawer
 	}{
-		{"zosah, no gradients", zosah, func(h heat) []point { return h.Zosah }, color.RGBA{0, 114, 178, 255}, draw.CircleGlyph{}},
-		{"PyTorch " + c.PyTorch + ", backpropagation", backprop, func(h heat) []point { return h.Backprop }, color.RGBA{213, 94, 0, 255}, draw.BoxGlyph{}},
+		{sidePyTorch, "PyTorch, backpropagation with plain SGD", color.RGBA{213, 94, 0, 255}, draw.SquareGlyph{}},
+		{sideZosah, "zosah, no gradients", color.RGBA{0, 114, 178, 255}, draw.RingGlyph{}},
+		{sideOther, otherName, color.Gray{Y: 120}, draw.TriangleGlyph{}},
 	} {
-		for i, h := range r.Heats {
-			var xys plotter.XYs
-			for _, at := range side.curve(h) {
-				xys = append(xys, plotter.XY{X: at.Seconds / 60, Y: at.Accuracy})
-			}
-			line, marks, err := plotter.NewLinePoints(xys)
-			if err != nil {
-				return err
-			}
-			line.Color, line.Width, marks.Color, marks.Shape, marks.Radius = side.color, 1.2, side.color, side.shape, 2
-			p.Add(line, marks)
-			if i == 0 {
-				p.Legend.Add(fmt.Sprintf("%s: %.1f%%", side.label, mean(side.ends).Accuracy), line, marks)
-			}
+		means, seeds := r.points(side.name)
+		if len(means) == 0 {
+			continue
+		}
+		line := &plotter.Line{XYs: means, LineStyle: draw.LineStyle{Color: side.color, Width: 1.5}}
+		marks := &plotter.Scatter{XYs: seeds, GlyphStyle: draw.GlyphStyle{Color: side.color, Shape: side.shape, Radius: 2.5}}
+		p.Add(line, marks)
+		p.Legend.Add(side.label, line, marks)
+	}
+	var budgets plot.ConstantTicks
+	for _, s := range r.allSeries() {
+		budgets = append(budgets, plot.Tick{Value: s[0].Budget.Seconds(), Label: shortDuration(s[0].Budget)})
+	}
+	const margin, tick = 1.15, 2 // a factor on the time, and percent
+	p.X.Min, p.X.Max, p.X.Scale = p.X.Min/margin, p.X.Max*margin, plot.LogScale{}
+	p.Y.Min, p.Y.Max = tick*math.Ceil(p.Y.Min/tick-1), tick*math.Floor(p.Y.Max/tick+1)
+	p.X.Tick.Marker, p.Y.Tick.Marker = slices.Compact(budgets), plot.TickerFunc(roundTicks)
+	return savePNG(p, path)
+}
+
+// points returns a side's accuracies against the budget's seconds.
+func (r *results) points(side string) (means, seeds plotter.XYs) {
+	for _, s := range r.allSeries() {
+		if s[0].Side != side {
+			continue
+		}
+		means = append(means, plotter.XY{X: s[0].Budget.Seconds(), Y: s.mean().Accuracy})
+		for _, one := range s {
+			seeds = append(seeds, plotter.XY{X: one.Budget.Seconds(), Y: one.Accuracy})
 		}
 	}
-	const tick = 5 // percent
-	p.X.Min, p.X.Max = 0, 1.02*p.X.Max
-	p.Y.Min, p.Y.Max = tick*math.Floor(p.Y.Min/tick), tick*math.Floor(p.Y.Max/tick+1)
-	p.X.Tick.Marker, p.Y.Tick.Marker = plot.TickerFunc(roundTicks), plot.TickerFunc(roundTicks)
-	return savePNG(p, path)
+	return means, seeds
 }
 
 // roundTicks returns at most a dozen ticks, at multiples of 1, 2 or 5 times a power of ten.

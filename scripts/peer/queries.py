@@ -115,7 +115,7 @@ def main() -> None:
             if job["coordinates"]:
                 unknown = set(job["coordinates"]) - set(dict(net.named_parameters()))
                 if unknown:
-                    sys.exit(f"peer.py: the network has no tensors {sorted(unknown)}")
+                    sys.exit(f"queries.py: the network has no tensors {sorted(unknown)}")
                 seconds = step_seconds(net, job["batch"], job["coordinates"], job["sample"])
             else:
                 seconds = forward_seconds(net, job["batch"])

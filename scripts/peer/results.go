@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -9,6 +10,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"runtime"
+	"slices"
 	"strings"
 	"time"
 
@@ -17,37 +19,47 @@ import (
 
 const resultsFile = "results.json"
 
-// conditions are what all seeds of a race share.
+// conditions are what all runs of a contest share.
 type conditions struct {
-	Processor   string  `json:"processor"`
-	Kernel      string  `json:"kernel"`
-	PyTorch     string  `json:"pytorch"`
-	Dataset     string  `json:"dataset"`
-	Seconds     float64 `json:"seconds"`
-	Holdout     int     `json:"holdout"`
-	ZosahDigest string  `json:"zosah_sha256"`
-	ZosahFlags  string  `json:"zosah_flags"`
-	Recipe      recipe  `json:"recipe"`
+	Processor string `json:"processor"`
+	Kernel    string `json:"kernel"`
+	Dataset   string `json:"dataset"`
+	Holdout   int    `json:"holdout"`
 }
 
-// A heat is both sides' curves for one seed.
-type heat struct {
-	Seed     int     `json:"seed"`
-	Zosah    []point `json:"zosah"`
-	Backprop []point `json:"backprop"`
+// A run is one side's training for a budget.
+type run struct {
+	Side     string        `json:"side"`
+	Trial    string        `json:"trial,omitempty"`
+	Budget   time.Duration `json:"budget_nanoseconds"`
+	Seed     int           `json:"seed"`
+	Build    string        `json:"build"`
+	Settings string        `json:"settings"`
+	Core     int           `json:"core"`
+	outcome
+}
+
+func (r run) String() string {
+	return fmt.Sprintf("%s, %s, seed %d", strings.TrimSpace(r.Side+" "+r.Trial), shortDuration(r.Budget), r.Seed)
+}
+
+// repeats reports whether two runs are meant to differ by no more than their seeds.
+func (r run) repeats(other run) bool {
+	return r.Side == other.Side && r.Trial == other.Trial && r.Budget == other.Budget
 }
 
 type results struct {
 	Conditions conditions `json:"conditions"`
-	Heats      []heat     `json:"seeds"`
+	Speeds     []speed    `json:"pytorch_modes,omitempty"`
+	Runs       []run      `json:"runs"`
 }
 
-// openResults returns the seeds that dir already holds, which must be of the same race.
+// openResults returns the runs that dir already holds, which must be under the same conditions.
 func openResults(dir string, c conditions) (*results, error) {
-	r, path := &results{Conditions: c}, filepath.Join(dir, resultsFile)
+	r, path := new(results), filepath.Join(dir, resultsFile)
 	text, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		return r, os.MkdirAll(dir, 0o755)
+		return &results{Conditions: c}, os.MkdirAll(dir, 0o755)
 	}
 	if err == nil {
 		err = json.Unmarshal(text, r)
@@ -55,72 +67,61 @@ func openResults(dir string, c conditions) (*results, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
-	if r.Conditions != c {
-		return nil, fmt.Errorf("%s is of a race under other conditions, or of another build of zosah: choose another --out", path)
-	}
-	for _, h := range r.Heats {
-		if len(h.Zosah) == 0 || len(h.Backprop) == 0 {
-			return nil, fmt.Errorf("%s lacks a curve of seed %d", path, h.Seed)
-		}
+	if r.Conditions != c || r.Runs == nil {
+		return nil, fmt.Errorf("%s holds no runs under the conditions %+v: choose another --out", path, c)
 	}
 	return r, nil
 }
 
-func (r *results) save(dir string) error {
+// has reports whether the run was made. It is an error if the run would not compare with those that were.
+func (r *results) has(wanted run) (found bool, err error) {
+	for _, made := range r.Runs {
+		switch {
+		case made.Side == wanted.Side && made.Build != wanted.Build:
+			return false, fmt.Errorf("holds runs of another build of %s (%s, not %s)", made.Side, made.Build, wanted.Build)
+		case made.repeats(wanted) && made.Settings != wanted.Settings:
+			return false, fmt.Errorf("holds runs with other settings (%q, not %q)", made.Settings, wanted.Settings)
+		}
+		found = found || made.repeats(wanted) && made.Seed == wanted.Seed
+	}
+	return found, nil
+}
+
+func (r *results) save(dir, table string) error {
 	text, err := json.MarshalIndent(r, "", "  ")
 	if err != nil {
 		return err
 	}
 	return errors.Join(
 		atomicfile.Write(filepath.Join(dir, resultsFile), append(text, '\n')),
-		atomicfile.Write(filepath.Join(dir, "results.md"), []byte(r.markdown())),
-		r.plot(filepath.Join(dir, "race.png")),
+		atomicfile.Write(filepath.Join(dir, "results.md"), []byte(table)),
 	)
 }
 
-func last(curve []point) point { return curve[len(curve)-1] }
+// A series is the runs that repeat each other, by seed.
+type series []run
 
-// ends returns the last points of each side's curves.
-func (r *results) ends() (zosah, backprop []point) {
-	for _, h := range r.Heats {
-		zosah, backprop = append(zosah, last(h.Zosah)), append(backprop, last(h.Backprop))
+// allSeries returns the series by budget, and then by side.
+func (r *results) allSeries() (all []series) {
+	for _, next := range slices.SortedFunc(slices.Values(r.Runs), func(a, b run) int {
+		return cmp.Or(cmp.Compare(a.Budget, b.Budget), slices.Index(sides, a.Side)-slices.Index(sides, b.Side), cmp.Compare(a.Trial, b.Trial), a.Seed-b.Seed)
+	}) {
+		if len(all) == 0 || !all[len(all)-1][0].repeats(next) {
+			all = append(all, nil)
+		}
+		all[len(all)-1] = append(all[len(all)-1], next)
 	}
-	return zosah, backprop
+	return all
 }
 
-func mean(points []point) (m point) {
-	n := float64(len(points))
-	for _, p := range points {
-		m = point{m.Seconds + p.Seconds/n, m.Epochs + p.Epochs/n, m.Accuracy + p.Accuracy/n}
+func (s series) mean() (m outcome) {
+	n := float64(len(s))
+	for _, r := range s {
+		m.Accuracy += r.Accuracy / n
+		m.Epochs += r.Epochs / n
+		m.Seconds += r.Seconds / n
 	}
 	return m
-}
-
-func (c conditions) measure() string {
-	if c.Holdout > 0 {
-		return "validation accuracy"
-	}
-	return "test accuracy"
-}
-
-func (r *results) markdown() string {
-	var text strings.Builder
-	c := r.Conditions
-	fmt.Fprintf(&text, "%s, %s after %v on one core each. %s, kernel %s, PyTorch %s.\n\n",
-		c.Dataset, c.measure(), time.Duration(c.Seconds*float64(time.Second)), c.Processor, c.Kernel, c.PyTorch)
-	text.WriteString("| seed | zosah, % | epochs | seconds | backpropagation, % | epochs | seconds | difference |\n")
-	text.WriteString("| --- | ---: | ---: | ---: | ---: | ---: | ---: | ---: |\n")
-	row := func(label any, z, b point) {
-		fmt.Fprintf(&text, "| %v | %.2f | %.2f | %.0f | %.2f | %.2f | %.0f | %+.2f |\n",
-			label, z.Accuracy, z.Epochs, z.Seconds, b.Accuracy, b.Epochs, b.Seconds, z.Accuracy-b.Accuracy)
-	}
-	zosah, backprop := r.ends()
-	for i, h := range r.Heats {
-		row(h.Seed, zosah[i], backprop[i])
-	}
-	row("mean", mean(zosah), mean(backprop))
-	fmt.Fprintf(&text, "\nzosah: `zosah train %s`. Backpropagation: %+v.\n", c.ZosahFlags, c.Recipe)
-	return text.String()
 }
 
 // processor returns the processor's name where Linux tells it, and otherwise its architecture.

@@ -3,6 +3,7 @@ package main
 import (
 	"encoding/json"
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -21,59 +22,67 @@ const timedImages = 1024
 func (b *bench) shortRun(command []string, workers int, flags ...string) (*runfolder.Run, error) {
 	dir := filepath.Join(b.scratch, "run")
 	defer os.RemoveAll(dir)
-	return b.train(dir, slices.Concat(command, b.dataFlags(), []string{
+	return train(b.ctx, dir, slices.Concat(command, b.dataFlags(), []string{
 		"--workers", strconv.Itoa(workers), "--steps", strconv.Itoa(b.steps), "--holdout", "1", "--train-limit", strconv.Itoa(timedImages),
-	}, flags)...)
+	}, flags, strings.Fields(b.zosahFlags))...)
 }
 
 func (b *bench) thisTrain() []string { return []string{b.zosah, "train"} }
 
-// pace returns the seconds of a run's steps and of its images. It leaves out the first step, whose time includes the
-// start of the run.
-func (b *bench) pace(command []string, workers int, flags ...string) (step, image float64, err error) {
+// A pace is the seconds of a run's step, image and query.
+type pace struct{ step, image, query float64 }
+
+// measurePace leaves out the first step, whose time includes the start of the run.
+func (b *bench) measurePace(command []string, workers int, flags ...string) (pace, error) {
 	run, err := b.shortRun(command, workers, flags...)
 	if err != nil {
-		return 0, 0, err
+		return pace{}, err
 	}
 	var settings struct {
 		BatchSize int `json:"batch_size"`
 	}
 	if err := json.Unmarshal(run.Config.Settings, &settings); err != nil {
-		return 0, 0, err
+		return pace{}, err
 	}
 	first, last := run.Rows[0], run.Rows[len(run.Rows)-1]
 	if last.Step == first.Step {
-		return 0, 0, errors.New("a run of one step has no pace")
+		return pace{}, errors.New("a run of one step has no pace")
 	}
-	step = (last.Seconds - first.Seconds) / float64(last.Step-first.Step)
-	return step, step / float64(settings.BatchSize), nil
+	elapsed := last.Seconds - first.Seconds
+	step := elapsed / float64(last.Step-first.Step)
+	return pace{step, step / float64(settings.BatchSize), elapsed / float64(last.Queries-first.Queries)}, nil
 }
 
 // deepTimer times as many images as the training set has.
 func (b *bench) deepTimer(workers int, flags ...string) timer {
 	return func() (float64, error) {
-		_, image, err := b.pace(b.thisTrain(), workers, append([]string{"--model", "convnet"}, flags...)...)
-		return image * float64(b.data.Train.Len()), err
+		p, err := b.measurePace(b.thisTrain(), workers, append([]string{"--model", b.model}, flags...)...)
+		return p.image * float64(b.data.Train.Len()), err
 	}
 }
 
+// deepEpoch gives PyTorch its fastest mode.
 func (b *bench) deepEpoch() (slow, fast timer, err error) {
 	const deepBatch = 32
-	if b.python, err = findPython(b.ctx, b.python.path); err != nil {
-		return nil, nil, err
-	}
 	job, err := b.newBackpropJob(0, b.workers)
 	if err != nil {
 		return nil, nil, err
 	}
-	job.Steps = max(b.steps*deepBatch/job.Recipe.Batch, 1)
-	b.torch, err = b.startBackprop(job)
+	speeds, err := b.tryModes(job)
+	if err != nil {
+		return nil, nil, err
+	}
+	best, err := b.choice.fastest(speeds)
+	if err != nil {
+		return nil, nil, err
+	}
+	b.notes = append(b.notes, fmt.Sprintf("Backpropagation is %v, %v. %s", job.Recipe, best.Mode, describeSpeeds(speeds)))
+	job.Mode, job.Steps, job.HeldOut = best.Mode, max(b.steps*deepBatch/job.Recipe.Batch, 1), ""
+	b.torch, err = b.startBackprop(b.ctx, job)
 	return func() (float64, error) {
-		var curve []point
-		if err := b.torch.ask(job, &curve); err != nil {
-			return 0, err
-		}
-		return curve[0].Seconds / curve[0].Epochs, nil
+		var o outcome
+		err := b.torch.ask(job, &o)
+		return o.Seconds / o.Epochs, err
 	}, b.deepTimer(b.workers), err
 }
 
@@ -83,24 +92,28 @@ func (b *bench) deepClasses() (more, fewer timer, err error) {
 	return b.deepTimer(b.workers, "--dataset=", "--data", b.otherData), b.deepTimer(b.workers), nil
 }
 
-// againstOther applies a measure to the other release's command, and to this one's.
-func (b *bench) againstOther(measure func(command []string) (float64, error)) (other, this timer, err error) {
-	return func() (float64, error) { return measure(strings.Fields(b.other)) },
-		func() (float64, error) { return measure(b.thisTrain()) }, nil
+// againstOther times a part of the pace of the other release's command, and of this one's.
+func (b *bench) againstOther(part func(pace) float64, flags string) (other, this timer, err error) {
+	timerOf := func(command []string) timer {
+		return func() (float64, error) {
+			p, err := b.measurePace(command, b.workers, strings.Fields(flags)...)
+			return part(p), err
+		}
+	}
+	return timerOf(strings.Fields(b.other)), timerOf(b.thisTrain()), nil
 }
 
-func (b *bench) otherQuick() (other, this timer, err error) {
-	return b.againstOther(func(command []string) (float64, error) {
-		step, _, err := b.pace(command, b.workers)
-		return step, err
-	})
-}
+func ofStep(p pace) float64 { return p.step }
+
+func (b *bench) otherQuick() (other, this timer, err error) { return b.againstOther(ofStep, "") }
 
 // otherPaper times the second step of a run. One seed gives both binaries the same coordinates. Without curvature the
 // first step, which is not timed, is no longer than the second.
 func (b *bench) otherPaper() (other, this timer, err error) {
-	return b.againstOther(func(command []string) (float64, error) {
-		step, _, err := b.pace(command, b.workers, strings.Fields("--preset paper --subspace random --sparsity 0.99 --curvature none --steps 2")...)
-		return step, err
-	})
+	return b.againstOther(ofStep, "--preset paper --subspace random --sparsity 0.99 --curvature none --steps 2")
+}
+
+// otherDeep shares all of a step's time among its queries.
+func (b *bench) otherDeep() (other, this timer, err error) {
+	return b.againstOther(func(p pace) float64 { return 1e6 * p.query }, "--model convnet --preset deep")
 }

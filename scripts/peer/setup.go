@@ -1,7 +1,9 @@
 package main
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -11,20 +13,24 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/cifar"
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/internal/simd"
 )
 
-// A setup is what the timings and the race share: the images, and both sides' programs.
+// A setup is what the timings, the race and the tuning share: the images, and both sides' programs.
 type setup struct {
 	ctx        context.Context
 	flags      *pflag.FlagSet
 	source     cifar.Options
 	zosah      string
 	zosahFlags string
+	model      string
+	other      string
 	recipe     recipe
+	choice     modeChoice
 	python     python
 
 	data    *imageset.Dataset
@@ -36,7 +42,7 @@ func newSetup(ctx context.Context, usage string) *setup {
 	flags := pflag.NewFlagSet("peer", pflag.ExitOnError)
 	flags.SortFlags = false
 	flags.Usage = func() { fmt.Printf("%s\n\nFlags:\n%s", usage, flags.FlagUsagesWrapped(120)) }
-	return &setup{ctx: ctx, flags: flags, source: cifar.Options{Seed: 1, Log: os.Stderr}}
+	return &setup{ctx: ctx, flags: flags, recipe: defaultRecipe(), source: cifar.Options{Seed: 1, Log: os.Stderr}}
 }
 
 // parse adds the shared flags to the caller's, and reads the command line.
@@ -47,15 +53,29 @@ func (s *setup) parse(args []string) error {
 	f.StringVar(&s.source.Mirror, "mirror", "", "`URL` of a folder to download CIFAR's binary archives from")
 	f.StringVar(&s.python.path, "python", "", "`path` of a Python with PyTorch 2.4 or later (default: $ZOSAH_PYTHON or python3)")
 	f.StringVar(&s.zosah, "zosah", "", "`path` of the zosah binary (default: build it from this checkout)")
-	f.StringVar(&s.zosahFlags, "zosah-flags", "", "more `flags` for every \"zosah train\", separated by spaces")
+	f.StringVar(&s.model, "model", architecture.ZoNet, "the `chain` that both sides train: a name, or layers such as 32,p64,p128")
+	f.StringVar(&s.zosahFlags, "zosah-flags", "", "more `flags` for \"zosah train\", separated by spaces")
+	f.StringVar(&s.other, "other", "", "`command` that trains with another release, such as 'old/zosah train'; in a race, with its --model")
 	s.recipe.addTo(f)
-	if err := f.Parse(args); err != nil {
+	s.choice.addTo(f)
+	if err := parseFlags(f, args); err != nil {
 		return err
 	}
-	if f.NArg() > 0 {
-		return fmt.Errorf("unexpected argument %q (see --help)", f.Arg(0))
+	if s.choice.turn <= 0 {
+		return errors.New("--torch-turn must be positive")
 	}
-	return s.recipe.check()
+	s.recipe.Model = cmp.Or(s.recipe.Model, s.model)
+	return errors.Join(s.recipe.check(), s.recipe.findLayers())
+}
+
+func parseFlags(flags *pflag.FlagSet, args []string) error {
+	if err := flags.Parse(args); err != nil {
+		return err
+	}
+	if flags.NArg() > 0 {
+		return fmt.Errorf("unexpected argument %q (see --help)", flags.Arg(0))
+	}
+	return nil
 }
 
 // open reads the images, and builds zosah unless it was given. The caller must close the setup, even after an error.
@@ -74,14 +94,14 @@ func (s *setup) open() (err error) {
 		return err
 	}
 	s.zosah = filepath.Join(s.scratch, "zosah")
-	return s.run("go", "build", "-buildvcs=false", "-o", s.scratch, "github.com/zo-sah/zosah/cmd/zosah")
+	return execute(s.ctx, "go", "build", "-buildvcs=false", "-o", s.scratch, "github.com/zo-sah/zosah/cmd/zosah")
 }
 
 func (s *setup) close() { os.RemoveAll(s.scratch) }
 
-// run runs a command line, and shows its output only if it fails.
-func (s *setup) run(line ...string) error {
-	if output, err := exec.CommandContext(s.ctx, line[0], line[1:]...).CombinedOutput(); err != nil {
+// execute runs a command line, and shows its output only if it fails.
+func execute(ctx context.Context, line ...string) error {
+	if output, err := exec.CommandContext(ctx, line[0], line[1:]...).CombinedOutput(); err != nil {
 		return fmt.Errorf("%s: %w\n%s", strings.Join(line, " "), err, output)
 	}
 	return nil
@@ -92,9 +112,9 @@ func (s *setup) dataFlags() []string {
 	return []string{"--dataset=" + s.source.Name, "--data=" + s.source.Path, "--mirror=" + s.source.Mirror}
 }
 
-// train runs a command line that trains, with --zosah-flags, and returns the run that it leaves in dir.
-func (s *setup) train(dir string, line ...string) (*runfolder.Run, error) {
-	if err := s.run(slices.Concat(line, strings.Fields(s.zosahFlags), []string{"--out", dir})...); err != nil {
+// train runs a command line that trains, and returns the run that it leaves in dir.
+func train(ctx context.Context, dir string, line ...string) (*runfolder.Run, error) {
+	if err := execute(ctx, slices.Concat(line, []string{"--out", dir})...); err != nil {
 		return nil, err
 	}
 	run, err := runfolder.Read(dir)

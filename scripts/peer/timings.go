@@ -12,6 +12,7 @@ import (
 
 const timingsUsage = `Usage: go run ./scripts/peer [flags]
        go run ./scripts/peer race --help
+       go run ./scripts/peer tune --help
 
 Times zosah and a peer in turn, in several rounds, and prints a Markdown table. Run it on an idle machine.
 
@@ -29,7 +30,7 @@ type comparison struct {
 type timer func() (float64, error)
 
 var comparisons = []comparison{
-	{"epoch", "`convnet`, an epoch: backpropagation, and `--preset deep`", (*bench).deepEpoch, ""},
+	{"epoch", "the chain, an epoch: backpropagation at its fastest, and `--preset deep`", (*bench).deepEpoch, ""},
 	{"paper8", "ResNet8, `--preset paper` step", func(b *bench) (timer, timer, error) { return b.paperStep(8, 1) }, ""},
 	{"paper20", "ResNet20, `--preset paper` step", func(b *bench) (timer, timer, error) { return b.paperStep(20, 50) }, ""},
 	{"quick", "ResNet8, `--preset quick` step", (*bench).quickStep, ""},
@@ -37,8 +38,9 @@ var comparisons = []comparison{
 	{"forward20", "ResNet20, forward pass of 1,024 images", func(b *bench) (timer, timer, error) { return b.forward(20) }, ""},
 	{"workers", "ResNet8, `--preset paper` step: one worker, and two", (*bench).paperWorkers, ""},
 	{"workers-quick", "ResNet8, `--preset quick` step: one worker, and two", (*bench).quickWorkers, ""},
-	{"workers-deep", "`convnet`, `--preset deep` epoch: one worker, and two", (*bench).deepWorkers, ""},
-	{"classes", "`convnet`, `--preset deep` epoch: the other images, and these", (*bench).deepClasses, "other-data"},
+	{"workers-deep", "the chain, `--preset deep` epoch: one worker, and two", (*bench).deepWorkers, ""},
+	{"classes", "the chain, `--preset deep` epoch: the other images, and these", (*bench).deepClasses, "other-data"},
+	{"other-deep", "`convnet`, a million queries of `--preset deep`: the other binary, and this one", (*bench).otherDeep, "other"},
 	{"other-quick", "ResNet8, `--preset quick` step: the other binary, and this one", (*bench).otherQuick, "other"},
 	{"other-paper", "ResNet8, `--preset paper` step at sparsity 0.99: the other binary, and this one", (*bench).otherPaper, "other"},
 }
@@ -46,10 +48,11 @@ var comparisons = []comparison{
 type bench struct {
 	*setup
 	rounds, workers, steps int
-	other, otherData       string
+	otherData              string
 
 	torch  *torch        // the current row's, if any
 	counts map[int][]int // ZO-GraSP's, by depth
+	notes  []string      // for under the table
 }
 
 func runTimings(ctx context.Context, args []string, stdout io.Writer) error {
@@ -58,7 +61,6 @@ func runTimings(ctx context.Context, args []string, stdout io.Writer) error {
 	b.flags.IntVar(&b.rounds, "rounds", 8, "how often the two sides take turns")
 	b.flags.IntVar(&b.workers, "workers", runtime.GOMAXPROCS(0), "the cores that each side uses")
 	b.flags.IntVar(&b.steps, "steps", 300, "zosah's steps a round, in the rows of deep and in other-quick")
-	b.flags.StringVar(&b.other, "other", "", "`command` that trains with another release, such as 'old/zosah train' or old/train")
 	b.flags.StringVar(&b.otherData, "other-data", "", "`path` of images with more classes, such as CIFAR-100")
 	if err := b.parse(args); err != nil {
 		return err
@@ -74,7 +76,7 @@ func runTimings(ctx context.Context, args []string, stdout io.Writer) error {
 	if err := b.open(); err != nil {
 		return err
 	}
-	fmt.Fprintf(stdout, "%s, kernel %v, %d workers, %d rounds.\n\n", processor(), b.kernel, b.workers, b.rounds)
+	fmt.Fprintf(stdout, "%s, kernel %v, %d workers, %d rounds. The chain is %s.\n\n", processor(), b.kernel, b.workers, b.rounds, b.model)
 	fmt.Fprintln(stdout, "| task | peer, s | zosah, s | ratio | by round |\n| --- | --- | --- | --- | --- |")
 	for _, c := range rows {
 		if err := b.compare(c, stdout); err != nil {
@@ -83,6 +85,9 @@ func runTimings(ctx context.Context, args []string, stdout io.Writer) error {
 	}
 	if b.python.version != "" {
 		fmt.Fprintf(stdout, "\nPyTorch is version %s.\n", b.python.version)
+	}
+	for _, note := range b.notes {
+		fmt.Fprintln(stdout, note)
 	}
 	return nil
 }

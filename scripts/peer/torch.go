@@ -61,15 +61,23 @@ func (p python) start(ctx context.Context, script string, path simd.Path, wrappe
 	return &torch{process, jobs, json.NewDecoder(answers)}, process.Start()
 }
 
+// errRefused means that the script could not do a job, but takes further ones.
+var errRefused = errors.New("PyTorch could not do the job")
+
+// ask sends a job. An answer that is a string says why the job was refused.
 func (t *torch) ask(job, answer any) error {
+	var line json.RawMessage
 	err := json.NewEncoder(t.jobs).Encode(job)
 	if err == nil {
-		err = t.answers.Decode(answer)
+		err = t.answers.Decode(&line)
 	}
 	if err != nil {
 		return fmt.Errorf("PyTorch gave no answer: %w", err)
 	}
-	return nil
+	if reason := ""; json.Unmarshal(line, &reason) == nil {
+		return fmt.Errorf("%w: %s", errRefused, reason)
+	}
+	return json.Unmarshal(line, answer)
 }
 
 // stop ends the script, even in the middle of a job.
