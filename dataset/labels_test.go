@@ -17,16 +17,23 @@ func TestEveryFormatChoosesTheSameLabels(t *testing.T) {
 		outcome
 		needsColumns bool // which NumPy's arrays are not
 	}{
-		"minus one":      {sheet: "shade,label 101,0 102,-1 103,1 104,2", outcome: outcome{train: "0:101 1:103 2:104", note: "Leaving out 1 image without a label"}},
-		"empty":          {sheet: "shade,label 101,a 103, 102,b", outcome: outcome{train: first, note: "Leaving out 1 image without a label"}},
-		"the opposite":   {sheet: "shade,label 101,-1 102,1", outcome: outcome{train: "-1:101 1:102"}},
-		"named":          {sheet: "shade,label 101,0 102,-1", Options: Options{ClassMap: map[string]string{"-1": "b", "0": "a"}}, outcome: outcome{train: first}},
-		"one-hot":        {sheet: "shade,b,a,y 101,0,1,0 102,1,0,0 103,0,0,1 104,0,0,0", outcome: outcome{train: first + " y:103", note: "Leaving out 1"}, needsColumns: true},
-		"two hot":        {sheet: "shade,a,b 101,1,0 102,0,1 103,1,1", outcome: outcome{err: "row 3 has several classes"}, needsColumns: true},
-		"row numbers":    {sheet: "shade,n,kind 101,0,a 102,1,b 103,2,a 104,3,b", outcome: outcome{train: first + " " + second}, needsColumns: true},
-		"two vague":      {sheet: "shade,species,breed 101,a,x 102,b,y", outcome: outcome{err: "with --label-column"}, needsColumns: true},
-		"settled":        {"shade,species,breed 101,a,x 102,b,y", Options{LabelColumn: "species"}, outcome{train: first}, true},
-		"never the same": {sheet: sheet(captions), outcome: outcome{err: `choose one of "text" with --label-column`}, needsColumns: true},
+		"minus one":    {sheet: "shade,label 101,0 102,-1 103,1 104,2", outcome: outcome{train: "0:101 1:103 2:104", note: "Leaving out 1 image without a label"}},
+		"empty":        {sheet: "shade,label 101,a 103, 102,b", outcome: outcome{train: first, note: "Leaving out 1 image without a label"}},
+		"not a number": {sheet: "shade,label 101,0 102,NaN 103,1 104,#N/A", outcome: outcome{train: "0:101 1:103", note: "Leaving out 2 images"}},
+		"NA as a name": {sheet: "shade,label 101,EU 102,NA", outcome: outcome{train: "EU:101 NA:102"}},
+		"a slip": {
+			sheet:   "shade,label 1,a 2,a 3,a 4,a 5,a 6,a. 7,a 8,a 9,a 10,a",
+			outcome: outcome{train: "a:1 a:2 a:3 a:4 a:5 a.:6 a:7 a:8 a:9 a:10", note: `only one image has the label "a."`},
+		},
+		"one-hot and more": {sheet: "shade,a,b,c,note 101,1,0,0,x 102,0,1,0,y", outcome: outcome{train: first}, needsColumns: true},
+		"the opposite":     {sheet: "shade,label 101,-1 102,1", outcome: outcome{train: "-1:101 1:102"}},
+		"named":            {sheet: "shade,label 101,0 102,-1", Options: Options{ClassMap: map[string]string{"-1": "b", "0": "a"}}, outcome: outcome{train: first}},
+		"one-hot":          {sheet: "shade,b,a,y 101,0,1,0 102,1,0,0 103,0,0,1 104,0,0,0", outcome: outcome{train: first + " y:103", note: "Leaving out 1"}, needsColumns: true},
+		"two hot":          {sheet: "shade,a,b 101,1,0 102,0,1 103,1,1", outcome: outcome{err: "row 3 has several classes"}, needsColumns: true},
+		"row numbers":      {sheet: "shade,n,kind 101,0,a 102,1,b 103,2,a 104,3,b", outcome: outcome{train: first + " " + second}, needsColumns: true},
+		"two vague":        {sheet: "shade,species,breed 101,a,x 102,b,y", outcome: outcome{err: "with --label-column"}, needsColumns: true},
+		"settled":          {"shade,species,breed 101,a,x 102,b,y", Options{LabelColumn: "species"}, outcome{train: first}, true},
+		"never the same":   {sheet: sheet(captions), outcome: outcome{err: `choose one of "text" with --label-column`}, needsColumns: true},
 	} {
 		for format, write := range writers {
 			if format != "npz" || !c.needsColumns {
@@ -95,9 +102,11 @@ func TestLabelsOfArrays(t *testing.T) {
 			"qmnist-train-images-idx3-ubyte": []byte("\x00\x00\x08\x03\x00\x00\x00\x02\x00\x00\x00\x01\x00\x00\x00\x01\x65\x66"),
 			"qmnist-train-labels-idx2-int":   []byte("\x00\x00\x08\x02\x00\x00\x00\x02\x00\x00\x00\x02\x05\x04\x07\x04"),
 		}, outcome: outcome{train: "5:101 7:102"}},
-		"no header":     {tree: tree{"a.csv": []byte("3,0" + row("", 9)[2:] + "4,0" + row("", 8)[2:])}, outcome: outcome{err: "--label-column 1 or --label-column 17"}},
-		"a dark corner": {tree: tree{"a.csv": []byte("3" + row("", 101)[:60] + ",0\n4" + row("", 102)[:60] + ",0\n")}, outcome: outcome{train: "3:101 4:102"}},
-		"a bad pixel":   {tree: tree{"a.csv": []byte(row("a", 1) + strings.Replace(row("b", 2), "2", "x", 1))}, outcome: outcome{err: `line 2 has "x" where a pixel`}},
+		"no header":         {tree: tree{"a.csv": []byte("3,0" + row("", 9)[2:] + "4,0" + row("", 8)[2:])}, outcome: outcome{err: "--label-column 1 or --label-column 17"}},
+		"a dark corner":     {tree: tree{"a.csv": []byte("3" + row("", 101)[:60] + ",0\n4" + row("", 102)[:60] + ",0\n")}, outcome: outcome{train: "3:101 4:102"}},
+		"as savetxt writes": {tree: tree{"a.csv": []byte("3.0e+00" + row("", 101)[:60] + ",0\n1.0e+01" + row("", 102)[:60] + ",0\n")}, outcome: outcome{train: "3:101 10:102"}},
+		"sorted columns":    {tree: tree{"a.csv": []byte("label,p10,p11,p12,p13,p14,p15,p0,p1,p2,p3,p4,p5,p6,p7,p8,p9\na,0,0,0,0,0,0,101,0,0,0,0,0,0,0,0,0\n")}, outcome: outcome{train: "a:101"}},
+		"a bad pixel":       {tree: tree{"a.csv": []byte(row("a", 1) + strings.Replace(row("b", 2), "2", "x", 1))}, outcome: outcome{err: `line 2 has "x" where a pixel`}},
 		"FER2013": {tree: tree{"a.csv": []byte("emotion,pixels,Usage\n0," + strings.Repeat("101 ", 16) + ",Training\n1," + strings.Repeat("102 ", 16) +
 			",Training\n1," + strings.Repeat("103 ", 16) + ",PublicTest\n")}, outcome: outcome{train: "0:101 1:102", test: "1:103"}},
 		"MATLAB": {tree: tree{"test_32x32.mat": []byte("MATLAB 5.0")}, outcome: outcome{err: "MATLAB's format, which is not read: load it with scipy.io.loadmat"}},

@@ -18,7 +18,9 @@ import (
 
 	"github.com/zo-sah/zosah/dataset/internal/delimited"
 	"github.com/zo-sah/zosah/dataset/internal/source"
+	"github.com/zo-sah/zosah/internal/classnames"
 	"github.com/zo-sah/zosah/internal/datafile"
+	"github.com/zo-sah/zosah/internal/shell"
 )
 
 const (
@@ -148,7 +150,19 @@ func (t *pixelTable) findPixels(first delimited.Row, packed int) {
 			}
 		}
 	}
+	place := func(at int) []int { // sorted columns have pixel10 before pixel2
+		return classnames.Numbers(strings.FieldsFunc(t.names[at], func(r rune) bool { return !unicode.IsDigit(r) }))
+	}
+	slices.SortStableFunc(t.pixels, func(a, b int) int { return slices.Compare(place(a), place(b)) })
 	t.count = len(t.pixels)
+}
+
+// labelOf returns a cell as a class's name. numpy.savetxt writes 3 as 3.000000000000000000e+00.
+func labelOf(cell string) string {
+	if number, err := strconv.ParseFloat(cell, 64); err == nil && strings.Contains(cell, "e+") {
+		return strconv.FormatFloat(number, 'f', -1, 64)
+	}
+	return strings.Clone(delimited.WholeNumber(cell))
 }
 
 func (t *pixelTable) rows(text []byte) iter.Seq[delimited.Row] {
@@ -182,7 +196,8 @@ func (t *pixelTable) takeLabelColumn(text []byte, options source.Options) error 
 		}
 		switch {
 		case varies(first) == varies(last):
-			return fmt.Errorf("its labels may be the first column or the last: give --label-column %s or --label-column %s", t.names[first], t.names[last])
+			return fmt.Errorf("its labels may be the first column or the last: give --label-column %s or --label-column %s",
+				shell.Quote(t.names[first]), shell.Quote(t.names[last]))
 		case varies(first):
 			at = 0
 		default:
@@ -225,7 +240,7 @@ func fillFromTable(ctx context.Context, part *source.Part, options source.Option
 		}
 		for at, name := range names {
 			if name != "" {
-				columns[at] = append(columns[at], strings.Clone(delimited.WholeNumber(r.Cell(at))))
+				columns[at] = append(columns[at], labelOf(r.Cell(at)))
 			}
 		}
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/zo-sah/zosah/dataset/internal/source"
 	"github.com/zo-sah/zosah/internal/classnames"
 	"github.com/zo-sah/zosah/internal/datafile"
+	"github.com/zo-sah/zosah/internal/shell"
 )
 
 var errNoImages = fmt.Errorf("%w images as CLASS/* or train/CLASS/*, and none that a table labels", datafile.ErrAbsent)
@@ -114,11 +115,11 @@ func (l *lister) splitFolders(folders []*node) ([]*node, error) {
 	case l.options.Legacy, len(named) > 1, len(tablesIn(train)) > 0, len(others) == 0, len(others) == 1 && !others[0].nested():
 		return named, nil
 	case len(others) > 1 && slices.ContainsFunc(others, (*node).nested):
-		l.notes = append(l.notes, fmt.Sprintf("Taking %s for a class, like its neighbours: --train-split %s makes it a split.", train.path, train.name))
+		l.notes = append(l.notes, fmt.Sprintf("Taking %s for a class, like its neighbours: --train-split %s makes it a split.", train.path, shell.Quote(train.name)))
 		return nil, nil
 	}
 	return nil, fmt.Errorf("%s may be a split, or a class like %q: give --train-split %s if it is a split, and --train-split %s if it is a class",
-		train.path, others[0].name, train.name, source.All)
+		train.path, others[0].name, shell.Quote(train.name), source.All)
 }
 
 // isPlaceholder tells whether a folder's name says something about its images that is no class.

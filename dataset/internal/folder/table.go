@@ -203,7 +203,7 @@ func (t *table) check(r delimited.Row, label string) error {
 		return fmt.Errorf("line %d has more cells than the header: put a label with %q in quotes", r.Line, t.separator)
 	case t.separator == 0 && label != "" && strings.ContainsRune("[{", rune(label[0])) && json.Valid([]byte(label)):
 		return fmt.Errorf("line %d has the label %.40s, but an image can have only one class", r.Line, label)
-	case strings.Contains(label, "\n"):
+	case t.separator != 0 && strings.Contains(label, "\n"):
 		return fmt.Errorf("line %d has a quote that does not close on it", r.Line)
 	}
 	return nil

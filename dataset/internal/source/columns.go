@@ -198,41 +198,42 @@ func (t Table) withoutRowNumbers(columns []int) []int {
 	return slices.Delete(columns, at, at+1)
 }
 
-// oneHot returns the name of the column that has each row's 1. It returns nil unless the columns hold only 0 and 1,
-// and most rows a single 1.
+func isBit(value string) (set, ok bool) {
+	value = strings.ToLower(value)
+	return value == "1" || value == "true", slices.Contains([]string{"0", "1", "false", "true"}, value)
+}
+
+// oneHot returns the name of the column that has each row's 1. It returns nil unless the columns, or all but a few of
+// many, hold only 0 and 1, and most rows a single 1.
 func (t Table) oneHot(columns []int) (labels []string, err error) {
-	if len(columns) < 2 {
-		return nil, nil
-	}
 	var ones []int // by row
-	for i, at := range columns {
+	used := 0
+	for _, at := range columns {
 		values, _ := t.Column(at)
-		if labels == nil {
-			labels, ones = make([]string, len(values)), make([]int, len(values))
+		if values == nil || slices.ContainsFunc(values, func(value string) bool { _, ok := isBit(value); return !ok }) {
+			continue
 		}
-		if len(values) != len(labels) {
-			return nil, nil
+		if used == 0 {
+			labels, ones = make([]string, len(values)), make([]int, len(values))
 		}
 		name := t.Names[at]
 		if t.Headless {
-			name = strconv.Itoa(i)
+			name = strconv.Itoa(used)
 		} else if name == "Unlabeled" { // Roboflow's
 			name = ""
 		}
 		for row, value := range values {
-			switch strings.ToLower(value) {
-			case "0", "false":
-			case "1", "true":
+			if set, _ := isBit(value); set {
 				if ones[row]++; ones[row] > 1 {
 					err = cmp.Or(err, fmt.Errorf("row %d has several classes, %q and %q, but an image can have only one", row+1, labels[row], name))
 				}
 				labels[row] = name
-			default:
-				return nil, nil
 			}
 		}
+		used++
 	}
-	if singles := len(slices.DeleteFunc(ones, func(n int) bool { return n != 1 })); 2*singles <= len(labels) {
+	singles := len(slices.DeleteFunc(ones, func(n int) bool { return n != 1 }))
+	if used < 2 || 4*used < 3*len(columns) || 2*singles <= len(labels) {
 		return nil, nil
 	}
 	return labels, err

@@ -2,6 +2,8 @@ package source
 
 import (
 	"fmt"
+	"maps"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -64,8 +66,46 @@ func (o Options) hasClassMinusOne(pieces []*piece) bool {
 	return o.Rename(minusOne) != minusOne
 }
 
+// missingNumber matches what programs and spreadsheets write where a number is missing.
+var missingNumber = regexp.MustCompile(`^(?i:nan|n/?a|<na>|null|none|\?|#[A-Z/0]+[!?]?)$`)
+
+// blankMissing empties such labels if all the others are integers.
+func blankMissing(p *piece) {
+	labels := distinct(p.Labels)
+	for label := range labels {
+		if _, err := strconv.Atoi(label); err == nil || label == "" {
+			delete(labels, label)
+		} else if !missingNumber.MatchString(label) {
+			return
+		}
+	}
+	for row, label := range p.Labels {
+		if labels[label] && p.Classes == nil {
+			p.Labels[row] = ""
+		}
+	}
+}
+
+// warnOfStrays names the labels that one image has where most have many, as a slip of the keyboard gives.
+func (o Options) warnOfStrays(pieces []*piece) {
+	counts, rows := map[string]int{}, 0
+	for _, p := range pieces {
+		for i := 0; p.Classes == nil && i < len(p.rows); i++ {
+			counts[o.Rename(p.Labels[p.rows[i]])]++
+			rows++
+		}
+	}
+	strays := slices.DeleteFunc(slices.Sorted(maps.Keys(counts)), func(label string) bool { return counts[label] > 1 })
+	if len(strays) > 0 && 10*len(strays) <= rows {
+		o.Notef("Warning: only one image has the label %s. If that is a slip, --class-map renames it.", classnames.List(strays))
+	}
+}
+
 // dropUnlabelled leaves out the rows without a class, and says so.
 func (o Options) dropUnlabelled(splits []*split) {
+	for _, p := range piecesOf(splits) {
+		blankMissing(p)
+	}
 	isClass := o.hasClassMinusOne(piecesOf(splits))
 	for _, s := range splits {
 		before, source, advice := s.len(), s.source(), ""

@@ -53,6 +53,7 @@ func (l *Listing) Read(ctx context.Context, o Options) (*Splits, error) {
 		o.Notef("%s", note)
 	}
 	o.dropUnlabelled(chosen)
+	o.warnOfStrays(piecesOf(chosen))
 
 	ofTrain, ofTest := o.decoders(train, Train), o.decoders(test, Test)
 	wanted, omitted := slices.Concat(ofTrain, ofTest), []*Decoder(nil)
