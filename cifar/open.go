@@ -13,7 +13,7 @@ var ErrAmbiguous = reader.ErrAmbiguous
 
 // Options say which data to open.
 type Options struct {
-	// Name is [Demo], [CIFAR10], [CIFAR100], [Folder], "npz", "parquet" or "idx". If it is empty the files at Path
+	// Name is [Demo], [CIFAR10], [CIFAR100], [Folder], "npz", "parquet", "idx" or "csv". If it is empty the files at Path
 	// decide, and without a Path it is Demo.
 	Name string
 	// Path is a folder of CIFAR's binary or Python batches, an archive of them, a folder above either, a folder of

@@ -42,3 +42,30 @@ func TestARunRemembersHowItsImagesWereRead(t *testing.T) {
 		assert.Contains(t, out.String(), want)
 	}
 }
+
+func TestARunSaysWhatItTookAndWhyOtherDataCannotResumeIt(t *testing.T) {
+	t.Chdir(t.TempDir())
+	write := func(split string) {
+		for i := range 6 {
+			dir := fmt.Sprintf("pets/%s/%d", split, i%2)
+			require.NoError(t, os.MkdirAll(dir, 0o777))
+			require.NoError(t, os.WriteFile(fmt.Sprintf("%s/%d.pgm", dir, i), fmt.Appendf(nil, "P2 1 1 65535 %d", 100*i), 0o666))
+		}
+	}
+	write("train")
+	const short = " --steps 1 --batch-size 2 --work 5e7"
+	status, _, stderr := train(t, strings.Fields("--data pets --out divided"+short)...)
+	require.Zero(t, status, stderr)
+
+	write("dev") // which release 80408f4 passed over, and so divided train as above
+	status, _, stderr = train(t, strings.Fields("--data pets --out flags --train-split dev --test-split train --pixel-range 0,500"+short)...)
+	require.Zero(t, status, stderr)
+	assert.Regexp(t, `(?s)training +6 images from pets.dev\n.*values from 0 to 500, on a scale of 0 to 500\n`, stderr)
+
+	require.NoError(t, os.Rename("pets", "moved"))
+	status, _, stderr = train(t, strings.Fields("--resume --out flags --data moved")...)
+	assert.Zero(t, status, stderr)
+	status, _, stderr = train(t, strings.Fields("--resume --out divided --data moved")...)
+	assert.NotZero(t, status)
+	assert.Contains(t, stderr, "an earlier release misread")
+}

@@ -193,7 +193,7 @@ func decompress(codec format.CompressionCodec, data []byte, size int) ([]byte, e
 		}
 	case format.Lz4Raw:
 		length, err = lz4.UncompressBlock(data, page)
-	case format.Lz4: //nolint:staticcheck // Spark and older Arrow write it
+	case format.Lz4: // as Spark and older Arrow write it
 		length, err = uncompressOlderLZ4(data, page)
 	case format.Zstd:
 		var decoder *zstd.Decoder
