@@ -41,7 +41,8 @@ func (p *Pool) ask(ctx context.Context, child *process, x []float64) (value floa
 		}
 	}
 	began := time.Now()
-	line, err := child.exchange(ctx, formatPoint(x), p.Timeout)
+	child.point = formatPoint(child.point, x)
+	line, err := child.exchange(ctx, child.point, p.Timeout)
 	if err != nil {
 		return 0, err
 	}

@@ -17,7 +17,7 @@ func (p *Pool) evaluateOnce(ctx context.Context, x []float64) (float64, error) {
 	go func(line []byte) {
 		_, _ = child.input.Write(line) // a program that has died shows that in its status
 		child.input.Close()
-	}(formatPoint(x))
+	}(formatPoint(nil, x))
 
 	var late, abandoned <-chan time.Time
 	if p.Timeout > 0 {

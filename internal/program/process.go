@@ -41,6 +41,7 @@ type process struct {
 	answers int
 	busy    bool          // the last request has no answer yet
 	written chan struct{} // closed once the last request is out
+	point   []byte        // the text of the last point
 	lag     lagWatch
 }
 

@@ -5,13 +5,14 @@ import (
 	"fmt"
 	"math"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 )
 
-// formatPoint writes the shortest digits that read back as the same numbers.
-func formatPoint(x []float64) []byte {
-	var line []byte
+// formatPoint writes the shortest digits that read back as the same numbers. It overwrites line.
+func formatPoint(line []byte, x []float64) []byte {
+	line = slices.Grow(line[:0], 25*len(x))
 	for _, v := range x {
 		line = append(strconv.AppendFloat(line, v, 'g', -1, 64), ' ')
 	}

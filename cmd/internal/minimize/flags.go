@@ -50,8 +50,9 @@ type recipe struct {
 	Kappa     float64 `json:"kappa,omitempty"`
 	Curvature string  `json:"curvature"`
 	Memory    bool    `json:"memory"`
-	// Files holds what the flags that name a @FILE found there.
-	Files map[string]string `json:"files,omitempty"`
+	// Files holds what the flags that name a @FILE found there, and the bounds as they were understood.
+	Files  map[string]string `json:"files,omitempty"`
+	Legacy legacy            `json:"legacy,omitzero"`
 }
 
 // options are the flags.

@@ -1,35 +1,35 @@
 package minimize
 
 import (
+	"cmp"
+	"maps"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/cmd/internal/numbers"
-	"github.com/zo-sah/zosah/internal/program"
 )
 
 // lists are the flags that give numbers for the coordinates.
 type lists struct{ start, lower, upper, scale []float64 }
 
-// readLists parses --x0, --bounds and --scale. It keeps what it reads from a file, which may change before a resume.
+// readLists parses --x0, --bounds and --scale. It puts what the run folder must remember of them into o.Files, from where
+// a resumed run takes it.
 func (o *options) readLists() (err error) {
-	texts := map[string]string{"--x0": o.X0, "--bounds": o.Bounds, "--scale": o.Scale}
-	for _, flag := range []string{"--x0", "--bounds", "--scale"} {
-		if !strings.HasPrefix(texts[flag], "@") {
-			continue
-		}
-		if o.Files[flag] == "" {
-			fields, err := numbers.Fields(flag, texts[flag])
+	texts := o.listFlags()
+	for _, flag := range slices.Sorted(maps.Keys(texts)) {
+		if text := texts[flag]; !o.resume && (strings.HasPrefix(text, "@") || flag == "--bounds" && text != "") {
+			entries, err := readEntries(flag, text)
 			if err != nil {
 				return err
 			}
 			if o.Files == nil {
 				o.Files = map[string]string{}
 			}
-			o.Files[flag] = " " + strings.Join(fields, ", ")
+			o.Files[flag] = " " + strings.Join(entries, ", ")
 		}
-		texts[flag] = o.Files[flag]
+		texts[flag] = cmp.Or(o.Files[flag], texts[flag])
 	}
 	if o.start, err = numbers.Parse("--x0", texts["--x0"]); err != nil {
 		return err
@@ -37,47 +37,22 @@ func (o *options) readLists() (err error) {
 	if o.scale, err = numbers.Parse("--scale", texts["--scale"]); err != nil {
 		return err
 	}
-	o.lower, o.upper, err = parseBounds(texts["--bounds"])
+	entries, err := storedBounds(texts["--bounds"])
+	if err == nil {
+		o.lower, o.upper, err = parseBounds(entries)
+	}
 	return err
 }
 
-// parseBounds reads entries LOW:HIGH, in which a side may be empty, or else numbers that it takes two at a time.
-func parseBounds(text string) (lower, upper []float64, err error) {
-	if strings.ContainsAny(text, "[(") { // pairs as Python writes them, whose commas are not decimal ones
-		text = strings.NewReplacer("),", ")", "],", "]", ",", " ").Replace(text)
+func (o *options) listFlags() map[string]string {
+	return map[string]string{"--x0": o.X0, "--bounds": o.Bounds, "--scale": o.Scale}
+}
+
+func readEntries(flag, text string) ([]string, error) {
+	if flag == "--bounds" {
+		return readBounds(text)
 	}
-	fields, err := numbers.Fields("--bounds", text)
-	if err != nil {
-		return nil, nil, err
-	}
-	if strings.Contains(strings.Join(fields, ""), ":") {
-		entries := fields
-		fields = nil
-		for _, entry := range entries {
-			low, high, found := strings.Cut(entry, ":")
-			if !found {
-				return nil, nil, cli.Usagef("--bounds holds %.40q, which is not of the form LOW:HIGH", entry)
-			}
-			fields = append(fields, low, high)
-		}
-	}
-	if len(fields)%2 == 1 {
-		return nil, nil, cli.Usagef("--bounds needs LOW:HIGH for each coordinate, or one for all, not %d numbers", len(fields))
-	}
-	for i, field := range fields {
-		bound := math.Inf(2*(i%2) - 1)
-		if field != "" && field != "None" {
-			if bound, err = program.ParseValue(field); err != nil || math.IsNaN(bound) {
-				return nil, nil, cli.Usagef("--bounds holds %.40q, which is not a number", field)
-			}
-		}
-		if i%2 == 0 {
-			lower = append(lower, bound)
-		} else {
-			upper = append(upper, bound)
-		}
-	}
-	return lower, upper, nil
+	return numbers.Fields(flag, text)
 }
 
 // fitBounds checks the lists against the start. It moves a start that the user did not give into the bounds: to the

@@ -15,6 +15,7 @@ import (
 
 	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/internal/progress"
+	"github.com/zo-sah/zosah/internal/shell"
 	"github.com/zo-sah/zosah/zo"
 )
 
@@ -46,13 +47,18 @@ func (o *options) run(ctx context.Context, stdout, stderr io.Writer) error {
 		return err
 	}
 	result, err := o.minimize(ctx, p, record, stdout, stderr)
-	if err != nil {
-		result.Error = err.Error()
+	if errors.Is(err, errOtherPath) || err == nil && !record.caughtUp() {
+		fmt.Fprintf(stderr, "The search no longer asks for the stored points, as after a change of release, processor or budget. "+
+			"It goes on from the best of the %d answers.\n", record.journal.count)
+		if err = o.takeOver(p, record, record.journal.count); err == nil {
+			err = o.storeConfig(p, record)
+		}
+		if err != nil {
+			return errors.Join(err, record.release())
+		}
+		result, err = o.minimize(ctx, p, record, stdout, stderr)
 	}
-	err = cmp.Or(err, record.close(result))
-	if p.programs != nil {
-		err = cmp.Or(err, p.programs.Close(ctx))
-	}
+	result, err = o.finish(ctx, p, record, result, err, stderr)
 	if result.X == nil {
 		return err
 	}
@@ -62,11 +68,36 @@ func (o *options) run(ctx context.Context, stdout, stderr io.Writer) error {
 	return cmp.Or(err, o.print(result, stdout))
 }
 
+// finish ends the programs and closes the run folder. It withdraws a result that a stray number has put in doubt.
+func (o *options) finish(ctx context.Context, p *problem, record *recorder, result outcome, err error, stderr io.Writer) (outcome, error) {
+	var closeErr error
+	if p.programs != nil {
+		if closeErr = p.programs.Close(ctx); p.programs.Doubtful() > 0 {
+			result = outcome{}
+			if err = cmp.Or(closeErr, err); record.journal != nil {
+				// The workers' last answers may have reached the journal in another order.
+				path := record.folder.Path(doubtfulFile)
+				err = fmt.Errorf("%w. The doubtful answers are moved to %s", err, path)
+				err = errors.Join(err, record.journal.setAside(int(p.programs.Doubtful())+o.workers-1, path))
+			}
+		}
+	}
+	if err != nil {
+		result.Error = err.Error()
+		if record.journal != nil {
+			fmt.Fprintf(stderr, "To go on: zosah minimize --resume --out %s\n", shell.Quote(o.out))
+		}
+	}
+	return result, cmp.Or(err, record.close(result), closeErr)
+}
+
 func (o *options) minimize(ctx context.Context, p *problem, record *recorder, stdout, stderr io.Writer) (outcome, error) {
-	bar := progress.New(stderr, o.Method, 0, o.Queries)
+	bar := progress.New(stderr, o.Method, o.Legacy.offset(), o.Queries)
 	defer bar.Close()
 	settings := o.settings()
+	settings.Queries -= o.Legacy.offset()
 	settings.Callback = func(step zo.Progress) bool {
+		step.Step, step.Queries = step.Step+o.Legacy.Steps, step.Queries+o.Legacy.offset()
 		bar.Note(fmt.Sprintf("value %.6g", step.Best))
 		bar.Set(step.Queries)
 		if record.step(step); o.trace {
@@ -80,7 +111,8 @@ func (o *options) minimize(ctx context.Context, p *problem, record *recorder, st
 		err = errors.New("interrupted")
 	}
 	return outcome{
-		Value: result.Value, X: result.X, Queries: result.Queries, Steps: result.Steps, Status: result.Status, Noise: result.Noise,
+		Value: result.Value, X: result.X, Queries: result.Queries + o.Legacy.offset(), Steps: result.Steps + o.Legacy.Steps,
+		Status: result.Status, Noise: result.Noise,
 	}, err
 }
 

@@ -71,6 +71,25 @@ func TestBounds(t *testing.T) {
 	assert.Equal(t, []float64{3, 5, -1.2}, succeed(t, "--function=rosenbrock", "--bounds=2:4,5:,:", "--queries=1").X)
 }
 
+func TestBoundsAreReadAsTheyWereMeant(t *testing.T) {
+	for text, want := range map[string]string{
+		"([0,0,0],[5,5,5])": "0:5 0:5 0:5", "([0, 1, 2, 3],\n [4, 5, 6, 7])": "0:4 1:5 2:6 3:7", "([0,0],[5,6])": "ambiguous",
+		"0 0 0\n5 5 6\n": "0:5 0:5 0:6", "# low\n0, 0, 1\n# high\n5, 5, 6": "0:5 0:5 1:6", "0 0\n5 5": "0:5 0:5", "1 0\n5 6": "1:5 0:6",
+		"(0, [1, 2, 3])": "0:1 0:2 0:3", "([0, 1], inf)": "0:inf 1:inf", "0 0 0 0; 5 5 5 5": "0:5 0:5 0:5 0:5",
+		"[(0,1),(100,200)]": "0:1 100:200", "((0,1),(2,3))": "0:1 2:3", "0 1\n2 3\n4 5": "0:1 2:3 4:5", "0 2\n1 3": "0:2 1:3",
+		"0 1 0 1 0 1": "0:1 0:1 0:1", "[[0,1],[0,1]]": "0:1 0:1", "0\n5": "0:5", "(0, 5)": "0:5",
+		"0 1\n5 6": "ambiguous", "([0,100],[1,200])": "ambiguous", "0,0,0,5,5,5": "ambiguous", "([0,0,0],[5,5])": "one of 2",
+	} {
+		entries, err := readBounds(text)
+		if err != nil {
+			assert.ErrorContains(t, err, want, text)
+		} else {
+			assert.Equal(t, want, strings.Join(entries, " "), text)
+		}
+	}
+	assert.Equal(t, []float64{4, 4, 5}, succeed(t, "--function=rosenbrock", "--dim=3", "--bounds=([3,3,3],[5,5,7])", "--queries=1").X)
+}
+
 func TestEveryMethodLeavesARunFolder(t *testing.T) {
 	for _, method := range zo.Methods() {
 		dir := filepath.Join(t.TempDir(), "run")

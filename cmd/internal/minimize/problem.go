@@ -17,6 +17,7 @@ import (
 
 	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/internal/blackbox"
+	"github.com/zo-sah/zosah/internal/memory"
 	"github.com/zo-sah/zosah/internal/program"
 	"github.com/zo-sah/zosah/logistic"
 	"github.com/zo-sah/zosah/zo"
@@ -65,6 +66,10 @@ func (o *options) openProblem(ctx context.Context, stderr io.Writer) (*problem, 
 			start = slices.Repeat([]float64{-1.2, 1}, (dim+1)/2)[:dim]
 		}
 		p.name, p.objective = o.Function, blackbox.New(rosenbrock, o.workers)
+	}
+	// Each worker has a point and its text. The search checks its own needs later.
+	if err := memory.Check(int64(dim) * int64(8+33*o.workers)); err != nil {
+		return nil, fmt.Errorf("%d coordinates are too many: %w", dim, err)
 	}
 	switch len(start) {
 	case 0:

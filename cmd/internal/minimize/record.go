@@ -12,7 +12,6 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/internal/atomicfile"
 	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/internal/shell"
@@ -43,8 +42,9 @@ type outcome struct {
 type recorder struct {
 	folder  *runfolder.Folder
 	journal *journal // nil without --exec
+	replay  *replay  // likewise
 	started time.Time
-	kept    int // the rows that a resumed run has already
+	rows    int // in the folder; a replayed step has its row already
 	last    runfolder.Row
 	err     error // the first failure to write
 }
@@ -67,25 +67,31 @@ func (o *options) newRecorder(p *problem, stderr io.Writer) (*recorder, error) {
 	if err != nil {
 		return nil, err
 	}
-	if o.resume {
-		err = r.rewind(p.programs != nil)
+	if o.resume && p.programs != nil {
+		err = r.checkJournal()
 	}
 	if err == nil && p.programs != nil {
-		if r.journal, err = openJournal(r.folder.Path(journalFile)); err == nil {
-			p.objective = r.journal.objective(p.programs.Evaluate, o.workers)
-		}
-	}
-	if err == nil && r.journal != nil && r.journal.count > o.Queries {
-		err = cli.Usagef("the run has made %d queries already, which is more than --queries %d", r.journal.count, o.Queries)
+		err = o.openReplay(p, r)
 	}
 	if err == nil && o.resume {
-		err = r.folder.SetConfig(config)
+		err = r.rewind()
+	}
+	if err == nil && o.resume {
+		err = o.storeConfig(p, r)
 	}
 	if err != nil {
 		return nil, errors.Join(err, r.release())
 	}
 	r.folder.PrintWarnings(stderr)
 	return r, nil
+}
+
+func (o *options) storeConfig(p *problem, r *recorder) error {
+	config, err := o.config(p.name)
+	if err != nil {
+		return err
+	}
+	return r.folder.SetConfig(config)
 }
 
 func checkFree(dir string) error {
@@ -114,38 +120,51 @@ func (o *options) config(problem string) (runfolder.Config, error) {
 	}, err
 }
 
-// rewind keeps the rows that a journal will replay, for their times, but for the last: that step may have been cut short.
-// Without a program the run is simply made again.
-func (r *recorder) rewind(journaled bool) error {
-	step := -1
-	if run, err := runfolder.Read(r.folder.Dir); journaled && err == nil && len(run.Rows) > 0 {
-		if _, err := os.Lstat(r.folder.Path(journalFile)); err != nil {
-			return fmt.Errorf("%s has no %s, so its answers are not known: start a new run with --x0 %s",
-				r.folder.Dir, journalFile, shell.Quote("@"+r.folder.Path(bestFile)))
-		}
-		last := run.Rows[len(run.Rows)-1]
-		step, r.started = last.Step-1, r.started.Add(-time.Duration(last.Seconds*float64(time.Second)))
+// checkJournal refuses a run that has made steps, but has lost its journal.
+func (r *recorder) checkJournal() error {
+	if _, err := os.Lstat(r.folder.Path(journalFile)); err == nil {
+		return nil
 	}
-	var err error
-	r.kept, err = r.folder.Rewind(step)
+	if run, err := runfolder.Read(r.folder.Dir); err != nil || len(run.Rows) == 0 {
+		return nil
+	}
+	return fmt.Errorf("%s has no %s, so its answers are not known: start a new run with --x0 %s",
+		r.folder.Dir, journalFile, shell.Quote("@"+r.folder.Path(bestFile)))
+}
+
+// rewind marks the run as unfinished. It keeps the rows that the journal will replay, for their times, but for the last:
+// that step may have been cut short. Without a program the run is simply made again.
+func (r *recorder) rewind() (err error) {
+	step := -1
+	if run, err := runfolder.Read(r.folder.Dir); r.journal != nil && err == nil {
+		for _, row := range run.Rows {
+			if row.Queries <= r.journal.count {
+				step, r.last = row.Step-1, row
+			}
+		}
+		r.started = r.started.Add(-time.Duration(r.last.Seconds * float64(time.Second)))
+	}
+	if err := os.Remove(r.folder.Path(runfolder.SummaryFile)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	r.last = runfolder.Row{}
+	r.rows, err = r.folder.Rewind(step)
 	return err
 }
 
 // step adds a row, whose loss is the best value so far.
 func (r *recorder) step(p zo.Progress) {
-	if r.folder == nil || r.err != nil || p.Step < r.kept {
+	if r.folder == nil || r.err != nil || p.Step < r.rows {
 		return
 	}
-	if p.Step == r.kept { // a finished run that goes on is no longer finished
-		if err := os.Remove(r.folder.Path(runfolder.SummaryFile)); !errors.Is(err, fs.ErrNotExist) {
-			r.err = err
-		}
-	}
 	r.last = runfolder.Row{
-		Step: p.Step, Queries: p.Queries, Seconds: time.Since(r.started).Seconds(), LR: p.StepLength, Loss: p.Best,
+		Step: r.rows, Queries: p.Queries, Seconds: time.Since(r.started).Seconds(), LR: p.StepLength, Loss: p.Best,
 	}
-	r.err = cmp.Or(r.err, r.folder.Append(r.last))
+	r.rows, r.err = r.rows+1, r.folder.Append(r.last)
 }
+
+// caughtUp reports that the search has asked for every stored point.
+func (r *recorder) caughtUp() bool { return r.replay == nil || r.replay.pending == 0 }
 
 func (r *recorder) release() error {
 	if r.journal == nil {
@@ -159,9 +178,9 @@ func (r *recorder) close(result outcome) error {
 	if r.folder == nil {
 		return r.err
 	}
-	if caughtUp := r.journal == nil || r.journal.pending == 0; result.X != nil && caughtUp {
+	if result.X != nil && r.caughtUp() {
 		if result.Queries > r.last.Queries { // the last step was cut short
-			r.step(zo.Progress{Step: r.last.Step + 1, Queries: result.Queries, Best: result.Value})
+			r.step(zo.Progress{Step: r.rows, Queries: result.Queries, Best: result.Value})
 		}
 		var text []byte
 		for _, v := range result.X {

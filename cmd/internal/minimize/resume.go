@@ -1,16 +1,25 @@
 package minimize
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"maps"
+	"os"
+	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/spf13/pflag"
 
 	"github.com/zo-sah/zosah/cmd/internal/cli"
+	"github.com/zo-sah/zosah/cmd/internal/numbers"
+	"github.com/zo-sah/zosah/internal/program"
 	"github.com/zo-sah/zosah/internal/runfolder"
+	"github.com/zo-sah/zosah/internal/shell"
+	"github.com/zo-sah/zosah/zo"
 )
 
 // changeable are the flags that may differ when a run is resumed. A program may have been mended or moved.
@@ -48,6 +57,10 @@ func (o *options) recall(stderr io.Writer) (*outcome, error) {
 			err = cli.Usagef("the run in %s has --%s %q, which cannot change to %q", o.out, f.Name, now, given[f.Name])
 		}
 	})
+	if err == nil {
+		o.warnOfPairs(stderr)
+		err = o.checkFiles(stderr)
+	}
 	if err != nil || o.Queries > stored.Queries {
 		return nil, err
 	}
@@ -55,6 +68,73 @@ func (o *options) recall(stderr io.Writer) (*outcome, error) {
 	if finished, err := runfolder.ReadSummary(o.out, result); err != nil || !finished {
 		return nil, err
 	}
+	// A step takes fewer queries than this. So the summary is that of a smaller budget, from before a failed extension.
+	if o.Exec != "" && result.Status == zo.BudgetSpent && stored.Queries-result.Queries > int64(4*o.Dim+o.Size+20) {
+		return nil, nil
+	}
 	fmt.Fprintf(stderr, "The run in %s has finished. If its budget is spent, a greater --queries continues it.\n", o.out)
 	return result, nil
+}
+
+// checkFiles refuses to go on if a @FILE of the run has been edited. A file that is gone is no obstacle, as the folder
+// holds its numbers. Nor is a start or a scale that the command line does not name again: the run is past those.
+func (o *options) checkFiles(stderr io.Writer) error {
+	texts := o.listFlags()
+	for _, flag := range slices.Sorted(maps.Keys(texts)) {
+		path, isFile := strings.CutPrefix(texts[flag], "@")
+		if info, err := os.Stat(path); !isFile || err != nil || !info.Mode().IsRegular() {
+			continue
+		}
+		change := changeOf(flag, texts[flag], o.Files[flag])
+		switch {
+		case change == "":
+		case flag == "--bounds" || o.flags.Changed(flag[2:]):
+			return cli.Usagef("%s %s has changed since the run in %s began: %s. Undo that or move the file away to go on, "+
+				"or start a new run with --x0 %s", flag, texts[flag], o.out, change, shell.Quote("@"+filepath.Join(o.out, bestFile)))
+		default:
+			fmt.Fprintf(stderr, "%s %s has changed (%s). The run keeps its own numbers.\n", flag, shell.Printable(texts[flag]), change)
+		}
+	}
+	return nil
+}
+
+// changeOf describes the first difference between a flag's file and the numbers stored from it, or returns "".
+func changeOf(flag, file, stored string) string {
+	was, _ := numbers.Fields(flag, stored) // damage is reported when the run reads them
+	if fields, err := numbers.Fields(flag, file); err == nil && slices.Equal(fields, was) {
+		return ""
+	}
+	now, err := readEntries(flag, file)
+	if err != nil {
+		return fmt.Sprintf("it can no longer be read (%v)", err)
+	}
+	if flag == "--bounds" {
+		was, _ = storedBounds(stored)
+	}
+	if len(now) != len(was) {
+		return fmt.Sprintf("it has %d entries, and had %d", len(now), len(was))
+	}
+	sameNumber := func(a, b string) bool {
+		x, errX := program.ParseValue(a)
+		y, errY := program.ParseValue(b)
+		return a == b || errX == nil && errY == nil && x == y
+	}
+	for i := range now {
+		if !slices.EqualFunc(strings.Split(now[i], ":"), strings.Split(was[i], ":"), sameNumber) {
+			return fmt.Sprintf("entry %d is %.40q, and was %.40q", i+1, now[i], was[i])
+		}
+	}
+	return ""
+}
+
+// warnOfPairs tells of a run whose bounds release 80408f4 read as pairs, where this one would not.
+func (o *options) warnOfPairs(stderr io.Writer) {
+	stored := cmp.Or(o.Files["--bounds"], o.Bounds)
+	if stored == "" || strings.Contains(stored, ":") {
+		return
+	}
+	was, _ := storedBounds(stored)
+	if now, _ := readBounds(o.Bounds); !slices.Equal(was, now) {
+		fmt.Fprintf(stderr, "The run keeps the bounds that it began with: %.200s\n", shell.Printable(strings.Join(was, ",")))
+	}
 }

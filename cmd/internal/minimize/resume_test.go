@@ -72,8 +72,8 @@ func TestAKilledRunNeitherLosesNorRepeatsAQuery(t *testing.T) {
 		assert.Eventually(t, func() bool { return os.Remove(filepath.Join(dir, "hanging")) == nil }, time.Minute, 2*time.Millisecond)
 		require.NoError(t, cmd.Process.Kill())
 		require.Error(t, cmd.Wait())
-		require.NoError(t, os.WriteFile(start, []byte("0 0 0"), 0o600), "the run keeps its own start")
 	}
+	require.NoError(t, os.WriteFile(start, []byte("0 0 0"), 0o600), "the run keeps its own start")
 	journal, err := os.OpenFile(filepath.Join(out, journalFile), os.O_WRONLY|os.O_APPEND, 0)
 	require.NoError(t, err)
 	_, err = journal.WriteString("0.5 1 1") // a line that was cut off
@@ -118,7 +118,7 @@ func TestWhatCannotBeResumedIsLeftAsItIs(t *testing.T) {
 	for _, c := range []struct{ flag, journal, message string }{
 		{"--seed=2", string(text), `has --seed "1", which cannot change`},
 		{"--bounds=-9:9", string(text), "--bounds"},
-		{"--json", strings.Replace(string(text), " 2 3\n", " 2 4\n", 1), "no longer asks for the points"},
+		{"--json", string(text) + "1 2 3\n", "line 32 is damaged"},
 		{"--json", string(text) + "oops\n", "line 32 is damaged"},
 		{"--json", "# zosah queries 2\n", "this release reads"},
 	} {
@@ -131,6 +131,107 @@ func TestWhatCannotBeResumedIsLeftAsItIs(t *testing.T) {
 		require.NoError(t, err)
 		assert.Equal(t, best, now)
 		require.NoError(t, os.RemoveAll(filepath.Join(out, runfolder.SummaryFile)))
+	}
+}
+
+func readLines(t *testing.T, path ...string) []string {
+	text, err := os.ReadFile(filepath.Join(path...))
+	require.NoError(t, err)
+	return strings.Split(strings.TrimSpace(string(text)), "\n")
+}
+
+// Release 80408f4 took this start's 1e-16 for a scale, so no later one asks for the same points.
+func TestAJournalOfAnotherSearchGoesOnFromItsBestPoint(t *testing.T) {
+	dir, out := t.TempDir(), t.TempDir()
+	require.NoError(t, os.CopyFS(out, os.DirFS("testdata/80408f4-tiny-start")))
+	old, rows := readLines(t, out, journalFile), readLines(t, out, runfolder.MetricsFile)
+	resume := []string{"--resume", "--out", out, "--exec", simulator(dir, 0)}
+
+	status, stdout, stderr := minimize(t, append(resume, "--queries=60", "--json")...)
+	require.Zero(t, status, stderr)
+	assert.Contains(t, stderr, fmt.Sprintf("best of the %d answers", len(old)-1))
+	assert.EqualValues(t, len(old)-1+len(answered(dir)), decode(t, stdout).Queries)
+	assert.LessOrEqual(t, decode(t, stdout).Queries, int64(60))
+
+	status, stdout, stderr = minimize(t, append(resume, "--queries=400", "--json")...)
+	require.Zero(t, status, stderr)
+	assert.NotContains(t, stderr, "no longer asks", "the new search is replayed")
+	result := decode(t, stdout)
+	assert.InDelta(t, 1, result.Value, 1e-9)
+	assert.EqualValues(t, len(old)-1+len(answered(dir)), result.Queries)
+	assert.Equal(t, old, readLines(t, out, journalFile)[:len(old)])
+	assert.Equal(t, rows[:len(rows)-1], readLines(t, out, runfolder.MetricsFile)[:len(rows)-1])
+	run, err := runfolder.Read(out)
+	require.NoError(t, err)
+	for step, row := range run.Rows[1:] {
+		require.Equal(t, step+1, row.Step)
+		require.LessOrEqual(t, row.Loss, run.Rows[step].Loss)
+		require.GreaterOrEqual(t, row.Queries, run.Rows[step].Queries)
+	}
+}
+
+func TestAFailedExtensionCanBeMended(t *testing.T) {
+	dir, out := t.TempDir(), filepath.Join(t.TempDir(), "my run")
+	succeed(t, "--x0=-1,2,3", "--exec", simulator(dir, 0), "--queries=22", "--out", out)
+	summary := readLines(t, out, runfolder.SummaryFile)
+	for _, stale := range []bool{false, true} { // release 80408f4 left the old summary
+		status, _, stderr := minimize(t, "--resume", "--out", out, "--queries=150", "--exec=exit 3")
+		require.Equal(t, 1, status)
+		require.Contains(t, stderr, "To go on: zosah minimize --resume --out '"+out+"'\n")
+		if stale {
+			require.NoError(t, os.WriteFile(filepath.Join(out, runfolder.SummaryFile), []byte(strings.Join(summary, "")), 0o600))
+		}
+		assert.InDelta(t, 1, succeed(t, "--resume", "--out", out, "--exec", simulator(dir, 0)).Value, 1e-6)
+		require.NoError(t, os.Remove(filepath.Join(out, runfolder.SummaryFile)))
+		require.NoError(t, os.WriteFile(filepath.Join(out, journalFile), []byte(strings.Join(readLines(t, out, journalFile)[:23], "\n")+"\n"), 0o600))
+	}
+	assert.InDelta(t, 1, succeed(t, "--resume", "--out", out).Value, 1e-6, "the hint runs the last program")
+}
+
+func TestAnEditedFileIsNamed(t *testing.T) {
+	for flag, texts := range map[string][3]string{
+		"--bounds": {"-2:2\n-2:2", "-2.0 2.0 # as before\n-2 2", "-2:2\n-2:0.5"}, "--x0": {"1 1", "1.0,\n1", "1 0.5"}, "--scale": {"1 1", "1;1", "1 0.5"},
+	} {
+		path := writeFile(t, "list", texts[0])
+		args := []string{"--function=rosenbrock", "--queries=20", flag, "@" + path, "--resume", "--out", t.TempDir()}
+		want := succeed(t, args...)
+		require.NoError(t, os.WriteFile(path, []byte(texts[1]), 0o600))
+		assert.Equal(t, want, succeed(t, args...))
+
+		require.NoError(t, os.WriteFile(path, []byte(texts[2]), 0o600))
+		status, _, stderr := minimize(t, args...)
+		assert.Equal(t, 2, status)
+		assert.Regexp(t, flag+` @.* has changed .* entry 2 is ".*0.5"`, stderr)
+		status, _, stderr = minimize(t, args[4:]...)
+		assert.Equal(t, flag == "--bounds", status == 2)
+		assert.Contains(t, stderr, "has changed")
+
+		require.NoError(t, os.Remove(path))
+		assert.Equal(t, want, succeed(t, args...))
+	}
+}
+
+func TestAnswersThatWereNotAskedForAreNotBelieved(t *testing.T) {
+	for program, c := range map[string]struct {
+		message string
+		kept    int
+	}{
+		"echo -42; while read x; do sleep 0.1; echo 5; done": {"answers may belong to other points", 0},
+		"read x; echo 150; read x; printf -- -1; exit 3":     {`unfinished line "-1"`, 1},
+	} {
+		out := t.TempDir()
+		status, stdout, stderr := minimize(t, "--exec", program, "--x0=-1,2,3", "--queries=30", "--out", out)
+		assert.Equal(t, 1, status)
+		assert.Contains(t, stderr, c.message)
+		assert.NotContains(t, stdout, "value    -")
+		assert.Len(t, readLines(t, out, journalFile), 1+c.kept)
+		if c.kept == 0 {
+			assert.Equal(t, "-42 -1 2 3", readLines(t, out, doubtfulFile)[0])
+		}
+		assert.Greater(t, succeed(t, "--resume", "--out", out, "--exec", simulator(t.TempDir(), 0)).Value, 1.0)
+		run, err := runfolder.Read(out)
+		require.NoError(t, err)
+		assert.Positive(t, run.Rows[0].Loss)
 	}
 }
 

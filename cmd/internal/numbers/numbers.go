@@ -2,6 +2,7 @@
 package numbers
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"math"
@@ -14,10 +15,15 @@ import (
 	"golang.org/x/text/transform"
 
 	"github.com/zo-sah/zosah/cmd/internal/cli"
+	"github.com/zo-sah/zosah/internal/memory"
 	"github.com/zo-sah/zosah/internal/program"
 )
 
-const maxFileBytes = 256 << 20
+const (
+	maxFileBytes = 256 << 20
+	// parsingFactor is the memory that parsing takes, over the size of the text.
+	parsingFactor = 8
+)
 
 // Parse returns the finite numbers of the named flag, or nil if its text is empty.
 func Parse(flag, text string) ([]float64, error) {
@@ -45,11 +51,9 @@ func Fields(flag, text string) ([]string, error) {
 	if text == "" {
 		return nil, nil
 	}
-	if path, found := strings.CutPrefix(text, "@"); found {
-		var err error
-		if text, err = readFile(path); err != nil {
-			return nil, fmt.Errorf("%s: %w", flag, err)
-		}
+	text, err := Text(flag, text)
+	if err != nil {
+		return nil, err
 	}
 	lines := splitLines(text)
 	all := strings.Join(lines, "\n")
@@ -71,17 +75,55 @@ func Fields(flag, text string) ([]string, error) {
 	return fields, nil
 }
 
+// Text returns the flag's text, or that of the file that it names.
+func Text(flag, text string) (string, error) {
+	path, isFile := strings.CutPrefix(text, "@")
+	if !isFile {
+		return text, nil
+	}
+	text, err := readFile(path)
+	if err != nil {
+		return "", fmt.Errorf("%s: %w", flag, err)
+	}
+	return text + "\n", nil // an empty file is not an absent flag
+}
+
+// Rows returns the number of entries in each row of a list: in each bracket, or without brackets in each line, or between
+// semicolons.
+func Rows(text string) (counts []int) {
+	text, ends := strings.Join(splitLines(text), "\n"), "\n;"
+	if strings.ContainsAny(text, "[(") {
+		ends = "[]();"
+	}
+	for _, row := range split(text, ends) {
+		if count := len(split(row, separators+",")); count > 0 {
+			counts = append(counts, count)
+		}
+	}
+	return counts
+}
+
 func readFile(path string) (string, error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return "", err
 	}
 	defer file.Close()
-	text, err := io.ReadAll(io.LimitReader(transform.NewReader(file, unicode.BOMOverride(transform.Nop)), maxFileBytes+1))
-	if len(text) > maxFileBytes {
-		return "", fmt.Errorf("%s is larger than the limit of %d MiB", path, maxFileBytes>>20)
+	var text strings.Builder
+	for source := transform.NewReader(file, unicode.BOMOverride(transform.Nop)); ; {
+		_, err := io.CopyN(&text, source, 1<<20)
+		if text.Len() > maxFileBytes {
+			return "", fmt.Errorf("%s is larger than the limit of %d MiB", path, maxFileBytes>>20)
+		}
+		if err := memory.Check(parsingFactor * int64(text.Len())); err != nil {
+			return "", fmt.Errorf("%s is too large: %w", path, err)
+		}
+		if errors.Is(err, io.EOF) {
+			return text.String(), nil
+		} else if err != nil {
+			return "", err
+		}
 	}
-	return string(text), err
 }
 
 // separators leave out the comma, and the no-break spaces that group a number's digits.
