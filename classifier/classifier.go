@@ -5,9 +5,10 @@ package classifier
 import (
 	"crypto/sha256"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"slices"
+
+	"gorgonia.org/tensor"
 
 	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/classifier/internal/stem"
@@ -102,28 +103,44 @@ func (m *Model) MapHead(classes []string, outputs []int, seed uint64) error {
 	return nil
 }
 
-// SetImageSize gives the model a new Network with the same weights, for square images of another side.
-func (m *Model) SetImageSize(size int) error {
-	d := m.Network.Description()
+// SetImageSize gives the model a new Network with the same layers, for square images of another side. It keeps the head
+// too, unless its architecture has another grid at that size: then the head is untrained.
+func (m *Model) SetImageSize(size int) (keptHead bool, err error) {
+	old := m.Network.Description()
+	d := old
 	d.ImageSize = size
-	network, err := rebuild(m.Network, d)
-	if err == nil {
-		m.Network = network
+	if spec, named := architecture.Find(old); named {
+		if d, err = spec.DescribeAt(old.Classes, size); err != nil {
+			return false, err
+		}
+		d.Local = old.Local
 	}
-	return err
+	network, err := rebuild(m.Network, d)
+	if err != nil {
+		return false, err
+	}
+	m.Network = network
+	return d.Head == old.Head, nil
 }
 
-// rebuild returns a copy of a network under a description with the same tensors.
+// rebuild returns a copy of a network under a description with the same layers. A grid head of another shape is untrained.
 func rebuild(old *nn.Network, d nn.Description) (*nn.Network, error) {
 	network, err := nn.Build(d)
 	if err != nil {
 		return nil, err
 	}
-	if !slices.EqualFunc(network.Params(), old.Params(), func(a, b nn.Param) bool { return a.Size == b.Size }) {
-		return nil, errors.New("its heads would need other shapes")
+	copySameShapes := func(to, from *tensor.Dense) {
+		if to.Shape().Eq(from.Shape()) {
+			copy(to.Float32s(), from.Float32s())
+		}
 	}
-	copy(network.Weights(), old.Weights())
-	copy(network.Running(), old.Running())
+	params, statistics := old.Params(), old.Statistics()
+	for i, param := range network.Params() {
+		copySameShapes(param.Tensor, params[i].Tensor)
+	}
+	for i, statistic := range network.Statistics() {
+		copySameShapes(statistic.Tensor, statistics[i].Tensor)
+	}
 	return network, nil
 }
 

@@ -62,3 +62,16 @@ func TestTheBankWorksAtAnyWidth(t *testing.T) {
 	edges.StartFromEdges()
 	assert.Equal(t, edges.Network.Weights(), bank.Network.Weights())
 }
+
+func TestAnotherImageSizeKeepsTheLayersAndAHeadThatFits(t *testing.T) {
+	for size, wantKept := range map[int]bool{64: true, 16: false} { // the grid is 4, 4 and then 2
+		model := testModel(t, "16,p32,p32")
+		old := model.Network
+		kept, err := model.SetImageSize(size)
+		require.NoError(t, err)
+		assert.Equal(t, []any{wantKept, "16,p32,p32", size}, []any{kept, model.Name(), model.Network.ImageSize()})
+		head := old.Params()[9].Offset
+		assert.Equal(t, old.Weights()[:head], model.Network.Weights()[:head])
+		assert.Equal(t, wantKept, slices.Equal(old.Weights(), model.Network.Weights()))
+	}
+}

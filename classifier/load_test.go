@@ -262,7 +262,8 @@ func FuzzMetadata(f *testing.F) {
 func TestADescriptionTravelsWithTheWeights(t *testing.T) {
 	sameShapes := testModel(t, "32,s64,s128,128") // as convnet
 	larger := testModel(t, "resnet8")
-	require.NoError(t, larger.SetImageSize(64))
+	_, err := larger.SetImageSize(64)
+	require.NoError(t, err)
 	for _, model := range []*Model{sameShapes, larger} {
 		loaded, err := contentsOf(t, model).decode(t)
 		require.NoError(t, err)

@@ -33,14 +33,18 @@ func (o Origin) load(spec architecture.Spec, data *imageset.Dataset, seed uint64
 		return nil, err
 	}
 	fmt.Fprintf(log, "Starting from the %s in %s.\nNormalisation: %v (%s).\n", model.Name(), o.Init, model.Normalization, source)
+	classes := data.Train.Classes()
+	outputs, note := matchOutputs(model, classes)
 	if had, size := model.Network.ImageSize(), data.Train.Size(); had != size {
-		if err := model.SetImageSize(size); err != nil {
+		keptHead, err := model.SetImageSize(size)
+		if err != nil {
 			return nil, fmt.Errorf("%s was trained on images of %d pixels a side, and cannot take %d: %w", o.Init, had, size, err)
 		}
 		fmt.Fprintf(log, "The weights were trained on images of %d pixels a side, and now get %d.\n", had, size)
+		if !keptHead {
+			outputs, note = slices.Repeat([]int{-1}, len(classes)), "At that size the head has another grid: starting a new head."
+		}
 	}
-	classes := data.Train.Classes()
-	outputs, note := matchOutputs(model, classes)
 	if note != "" {
 		fmt.Fprintln(log, note)
 	}

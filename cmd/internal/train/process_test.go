@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"strconv"
 	"strings"
 	"syscall"
@@ -123,4 +124,17 @@ func TestProcessesLoseNothing(t *testing.T) {
 		assert.True(t, string(before) == string(after), "the checkpoint changed")
 		finish(t, dir)
 	})
+}
+
+func TestARunBeyondTheAddressSpaceIsRefused(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("only Linux tells its limit")
+	}
+	binary := testenv.Build(t, "./cmd/train")
+	for _, model := range []string{"--model convnet --width 16", "--model resnet1202 --preset deep", "--model zonet --batch-size 5000"} {
+		command := exec.Command("sh", "-c", `ulimit -v 3000000 && exec "$0" --out "$1" `+model, binary, t.TempDir())
+		output, _ := command.CombinedOutput()
+		assert.Equal(t, 1, command.ProcessState.ExitCode(), model)
+		assert.Regexp(t, `needs (over|about) .* of memory.* is available`, string(output), model)
+	}
 }

@@ -102,7 +102,11 @@ func (c *commandLine) print(s *trainer.Summary, stdout, stderr io.Writer) error 
 		encoder.SetIndent("", "  ")
 		return encoder.Encode(s)
 	}
-	fmt.Fprintf(stdout, "%d steps and %d queries in %v, final loss %.4f\ntrain accuracy %.2f%%\n", s.Steps, s.Queries,
+	steps := "steps"
+	if s.Steps == 1 {
+		steps = "step"
+	}
+	fmt.Fprintf(stdout, "%d %s and %d queries in %v, final loss %.4f\ntrain accuracy %.2f%%\n", s.Steps, steps, s.Queries,
 		time.Duration(s.Seconds*float64(time.Second)).Round(100*time.Millisecond), s.FinalLoss, s.TrainAccuracy)
 	if s.ValidationAccuracy != nil {
 		fmt.Fprintf(stdout, "validation accuracy %.2f%%\n", *s.ValidationAccuracy)
