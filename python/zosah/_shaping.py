@@ -24,10 +24,10 @@ _SAMPLED_STEPS = 20  # of a period, at most
 _ROWS = 256  # input vectors that a layer contributes in a step, at most
 _FEWEST_AXES, _MOST_AXES = 8, 64  # whose moments are measured in a layer
 _AXES_VALUES = 1 << 20  # in the axes of all layers: a model with more inputs has fewer axes
-_RIDGE = 0.1  # of the mean moment; it bounds the amplitude of an axis that the inputs hardly have
+_RIDGE = 0.1  # of the mean moment
 # A direction of a larger matrix is a product of two thin matrices of signs. That has the same covariance, and only
 # the thin one needs shaping.
-_RANK, _MOST_FULL_VALUES = 8, 4096
+_RANK, _MOST_FULL_VALUES = 4, 4096
 
 
 class _Layer:
@@ -127,7 +127,8 @@ def _amplitudes(moments: np.ndarray, width: int) -> np.ndarray:
     others = width - len(moments)
     moments = np.append(moments, max(0.0, width - moments.sum()) / others if others else moments[-1])
     counts = np.append(np.ones(len(moments) - 1), others)
-    variances = (moments + _RIDGE) ** -0.5 * (moments + _RIDGE / 10) / (moments + _RIDGE)
+    # The second factor keeps the weights from drifting along axes that the inputs hardly have.
+    variances = (moments + _RIDGE) ** -0.5 * ((moments + _RIDGE / 10) / (moments + _RIDGE))
     # The layer's output changes by as much as under plain signs.
     return np.sqrt(variances * width / (variances * moments * counts).sum())
 
