@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"syscall"
 	"testing"
 
@@ -63,6 +64,18 @@ func TestAFailingProgramLeavesTheBestPoint(t *testing.T) {
 			assert.Contains(t, stderr, message)
 			assertBestIsKept(t, dir, stdout, zo.Failed)
 		})
+	}
+}
+
+func TestTooManyCoordinatesForTheMemoryAreRefused(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("only Linux tells the limit on address space")
+	}
+	binary := testenv.Build(t, "./cmd/minimize")
+	for _, flags := range []string{"--dim=1000000", "--dim=5000000 --queries=30 --workers=8", "--x0=@/dev/zero"} {
+		out, err := exec.Command("/bin/sh", "-c", `ulimit -v 2000000; "$0" --exec=cat `+flags, binary).CombinedOutput()
+		assert.EqualError(t, err, "exit status 1")
+		assert.Regexp(t, `^minimize: .* of memory.*\n$`, string(out))
 	}
 }
 
