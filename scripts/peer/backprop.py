@@ -4,12 +4,15 @@ It gets channels-last memory, a fused optimiser and in-place operations. Reading
 measuring accuracy are off the clock.
 """
 
+import ctypes
 import itertools
 import json
+import os
 import sys
 import time
 from dataclasses import dataclass
 from functools import lru_cache
+from pathlib import Path
 from typing import Any, Iterator
 
 import torch
@@ -145,7 +148,15 @@ def train(job: dict[str, Any]) -> dict[str, float]:
     return outcome
 
 
+def let_compiler_vectorise() -> None:
+    """conda-forge's PyTorch keeps SLEEF apart, where compiled kernels miss it. The compiler then writes scalar code."""
+    for library in Path(sys.base_prefix, "lib").glob("libsleef.so"):
+        ctypes.CDLL(str(library), ctypes.RTLD_GLOBAL)
+        os.environ["TORCHINDUCTOR_VEC_ISA_OK"] = "1"  # its own probe is a new process, which would miss it again
+
+
 def main() -> None:
+    let_compiler_vectorise()
     torch.set_flush_denormal(True)
     for line in sys.stdin:
         try:
