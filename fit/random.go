@@ -46,8 +46,8 @@ type randomState struct {
 	// Tensors and State are the model's, and nil until the run is calibrated.
 	Tensors []seeded.Tensor `json:"tensors"`
 	State   *mark           `json:"state"`
-	// Fall is the fraction of its full size that the latest step had.
-	Fall float64 `json:"fall"`
+	// Row is the latest step's, which a resumed run writes again.
+	Row runfolder.Row `json:"row"`
 	// Seeds says that the model makes the directions itself.
 	Seeds bool `json:"seeds"`
 	// Counted says that the search for ignored tensors is over, and Settled that the last point has been asked for.
@@ -116,7 +116,7 @@ func (t *randomTrainer) calibrate(ctx context.Context) error {
 // steps makes the steps that are left, unless ctx ends. The model is asked under the context work.
 func (t *randomTrainer) steps(ctx, work context.Context) error {
 	if t.Tally.Step > 0 {
-		if err := t.appendRow(t.Tally.Loss); err != nil {
+		if err := t.appendRow(t.Row); err != nil {
 			return err
 		}
 	}
@@ -156,12 +156,13 @@ func (t *randomTrainer) step(ctx context.Context) error {
 		return err
 	}
 	t.Tally.Step, t.Tally.Queries, t.Tally.Seconds = t.Optimizer.Step, t.Tally.Queries+int64(queries), t.clock.Seconds()
-	if t.Fall = 1 - done; finite(loss) { // else the step went back, and repeats the last loss
+	if finite(loss) { // else the step went back, and repeats the last loss
 		t.Tally.Loss = loss
 	}
 	t.notes.count(t.Tally.Loss, t.done(t.Tally.Queries))
 	t.show(done)
-	return t.appendRow(t.Tally.Loss)
+	t.Row = runfolder.Row{Step: t.Tally.Step, Queries: t.Tally.Queries, Seconds: t.Tally.Seconds, LR: (1 - done) * t.Optimizer.Rate, Loss: t.Tally.Loss}
+	return t.appendRow(t.Row)
 }
 
 // expectedQueries returns the queries of the whole run, at this process's pace if the time is limited.
@@ -211,11 +212,7 @@ func (t *randomTrainer) show(done float64) {
 	t.bar.Set(int64(barUnits * done))
 }
 
-func (t *randomTrainer) appendRow(loss float64) error {
-	row := runfolder.Row{Step: t.Tally.Step, Queries: t.Tally.Queries, Seconds: t.Tally.Seconds, LR: t.Optimizer.Rate * t.Fall, Loss: loss}
-	if math.IsNaN(loss) { // the mark of a run that diverged in the next step
-		row.Step++
-	}
+func (t *randomTrainer) appendRow(row runfolder.Row) error {
 	return loop.NotSaved(t.Tally.Step, t.folder.Append(row))
 }
 
@@ -239,7 +236,9 @@ func (t *randomTrainer) abort(stop context.Context, cause error) error {
 	ctx, step := context.WithoutCancel(stop), t.Tally.Step
 	if errors.Is(cause, seeded.ErrRejected) {
 		where, err := t.writePoint(ctx)
-		if err = cmp.Or(err, t.appendRow(math.NaN())); err != nil {
+		row := t.Row
+		row.Step, row.Loss = step+1, math.NaN()
+		if err = cmp.Or(err, t.appendRow(row)); err != nil {
 			return fmt.Errorf("%w at step %d, and could not be saved: %w", ErrDiverged, step+1, err)
 		}
 		return fmt.Errorf("%w at step %d: %w; it was so on %d batches in a row, even at the last good point; the last good parameters are in %s",

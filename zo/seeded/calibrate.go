@@ -19,9 +19,9 @@ const (
 	roundPairs, roundFactor, mostRounds = 4, 4, 16
 	// A tensor's scale is drawn toward that of the typical parameter, by at most these factors.
 	mostRaise, mostCut = 2, 4
-	// Where the curvature's part of the changes is less than this of the slopes', the start is far smaller than the
-	// distance to go, and says nothing of how long a probe may be.
-	straight = 0.01
+	// Where the curvature's part of the changes is less than straight times the slopes', the start is far smaller than
+	// the distance to go, and says nothing of how long a probe may be. The length then grows until the ratio is curved.
+	straight, curved = 0.01, 0.04
 )
 
 var (
@@ -37,10 +37,11 @@ func (o *Optimizer) Calibrate(ctx context.Context, model Model, limit int64) (qu
 	scales, h := scalesOf(model.Tensors()), firstLength
 	model.SetScales(scales)
 	moves, changes := make([]Move, 2*roundPairs), make([]float64, 2*roundPairs)
-	failure, batch, last, lastSpread, cost := ErrFlat, 0, 1.0, 0.0, int64(1+len(moves))
+	failure, batch, cost := ErrFlat, 0, int64(1+len(moves))
+	last, lastSpread, tolerance := 1.0, 0.0, straight
 	for round := 0; round == 0 || round < mostRounds && queries+cost <= limit; round++ {
 		for i := range roundPairs {
-			seed := o.seedOf(-1 - round*roundPairs - i)
+			seed := o.seedOf(-1 - batch*roundPairs - i)
 			moves[i], moves[roundPairs+i] = Move{seed, h}, Move{seed, -h}
 		}
 		loss, err := model.Probe(ctx, batch, moves, changes)
@@ -62,8 +63,8 @@ func (o *Optimizer) Calibrate(ctx context.Context, model Model, limit int64) (qu
 			factor, failure = 2, nil
 		case s.mean > 4*balance*s.spread:
 			factor, failure = max(balance*s.spread/s.mean, 1.0/(roundFactor*roundFactor)), nil
-		case isStraight(changes, s.spread) && s.spread > 2*lastSpread: // a loss without scale does not grow with h
-			factor, failure, lastSpread = roundFactor, nil, s.spread
+		case isStraight(changes, tolerance*s.spread) && s.spread > 2*lastSpread: // a loss without scale does not grow with h
+			factor, failure, lastSpread, tolerance = roundFactor, nil, s.spread, curved
 		default:
 			failure = nil
 		}
@@ -81,9 +82,9 @@ func (o *Optimizer) Calibrate(ctx context.Context, model Model, limit int64) (qu
 }
 
 // isStraight reports whether each pair of opposite changes nearly cancels.
-func isStraight(changes []float64, spread float64) bool {
+func isStraight(changes []float64, tolerance float64) bool {
 	for i, ahead := range changes[:roundPairs] {
-		if math.Abs(ahead+changes[roundPairs+i])/2 >= straight*spread {
+		if math.Abs(ahead+changes[roundPairs+i])/2 >= tolerance {
 			return false
 		}
 	}

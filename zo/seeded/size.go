@@ -9,12 +9,15 @@ const (
 	// Steps add up to a random walk in the directions that no curvature holds. So a longer run takes a smaller share, by
 	// the power lengthPower, and a model of fewer than manyParameters a larger one, by the power sizePower.
 	lengthPower, mostHaste    = 0.22, 1.6
-	manyParameters, sizePower = 1000, 0.3
+	manyParameters, sizePower = 1000, 0.4
 	mostShare                 = 0.8
+	// A length far below its bound marks a trained model, which has more to lose. Its share falls by this power of their
+	// ratio, to at most this factor.
+	trainedPower, trainedShare = 0.35, 0.6
 	// leastCurvature, times the spread, stands in for a smaller mean: the loss may be flat or concave.
 	leastCurvature = 0.7
-	// On a wholly rough loss the share is 1 + roughBrake times smaller. The term doubles as the probes get short, which
-	// marks a trained model. All of a run's steps, before their fall, then add up to at most roughWalk times the scales.
+	// On a wholly rough loss the share is 1 + roughBrake times smaller, and all of a run's steps, before their fall, add
+	// up to a random walk of at most roughWalk times the scales.
 	roughBrake, roughWalk = 1.5, 6
 )
 
@@ -25,7 +28,7 @@ const (
 	balance, roughReach = 0.5, 2
 	// A loss that counts needs probes so long that they change many of its terms, and opposite pairs can afford them.
 	// Its balance falls from countingEase times the usual bound on, because a count has no curvature far out.
-	countingBalance, countingEase, countingReach = 4, 1.7, 7
+	countingBalance, countingEase, countingReach = 8, 1.4, 7
 	// lengthPace is the most by which the length's logarithm changes in a step.
 	lengthPace = 0.05
 )
@@ -39,9 +42,10 @@ func (o *Optimizer) stepSize(s sample, horizon Horizon) float64 {
 	}
 	h, parameters, roughness := o.Length, float64(o.Parameters), p.roughness()
 	usualShare := newtonShare * min(math.Pow(usualQueries/horizon.Queries, lengthPower), mostHaste)
+	share := usualShare * max(math.Pow(manyParameters/parameters, sizePower), 1) *
+		max(math.Pow(min(h/o.Longest, 1), trainedPower), trainedShare)
 	// With more directions than parameters, the steps along them would add up to more than the Newton step.
-	share := min(usualShare*max(math.Pow(manyParameters/parameters, sizePower), 1), mostShare, parameters/count/2)
-	share /= 1 + roughBrake*roughness*(2-min(h/o.Longest, 1))
+	share = min(share, mostShare, parameters/count/2) / (1 + roughBrake*roughness)
 	newton := h * p.Spread / (2 * max(p.Mean, leastCurvature*p.Spread))
 	// Where no curvature bounds the step, the larger share of a small model would scramble it.
 	flat := usualShare * max(h, o.Longest) / (2 * leastCurvature)

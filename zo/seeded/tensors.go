@@ -27,7 +27,7 @@ func guessTensors(x []float64) (tensors []Tensor) {
 	cuts, longest := 0, max((len(x)+parts-1)/parts, leastPart)
 	var divide func(from, to int)
 	divide = func(from, to int) {
-		if cut, evidence := sums.bestCut(from, to); evidence > leastEvidence && cuts < mostCuts {
+		if cut, found := sums.findCut(from, to); found && cuts < mostCuts {
 			cuts++
 			divide(from, cut)
 			divide(cut, to)
@@ -52,6 +52,25 @@ func (s squareSums) misfit(from, to int) float64 {
 	const leastVariance = 1e-12 // of the largest square, for stretches of zeros
 	count := float64(to - from)
 	return count / 2 * math.Log((s[to]-s[from])/count+leastVariance)
+}
+
+// findCut looks for a cut in the stretch as a whole, and then for the edge of a short run inside it, such as
+// floating-point biases between two layers of integers.
+func (s squareSums) findCut(from, to int) (cut int, found bool) {
+	if cut, evidence := s.bestCut(from, to); evidence > leastEvidence {
+		return cut, true
+	}
+	const jump = 20 // in the squares; a smaller one cannot give the evidence, and is cheap to rule out
+	for _, width := range []int{32, 8} {
+		for at := from + width; at+width <= to; at += width / 4 {
+			if before, after := s[at]-s[at-width], s[at+width]-s[at]; max(before, after) > jump*min(before, after) {
+				if cut, evidence := s.bestCut(at-width, at+width); evidence > leastEvidence {
+					return cut, true
+				}
+			}
+		}
+	}
+	return 0, false
 }
 
 // bestCut returns the cut of a stretch that lowers its misfit most, and by how much.

@@ -18,6 +18,7 @@ import (
 	"github.com/zo-sah/zosah/cmd/internal/report"
 	"github.com/zo-sah/zosah/fit"
 	"github.com/zo-sah/zosah/internal/runfolder"
+	"github.com/zo-sah/zosah/internal/shell"
 )
 
 // TestMain makes the test binary a model's program, if its arguments are "model", a fault, and the line at which that occurs.
@@ -148,6 +149,21 @@ func TestAFaultyProgramIsNamedAndItsRunResumes(t *testing.T) {
 	}
 }
 
+func TestAnOldProgramGetsRandomDirections(t *testing.T) {
+	dir, args := t.TempDir(), []string{"--dim", "150", "--queries", "300", "--no-curve"}
+	want := fitted(t, append(args, "--exec", model("none", 0), "--workers", "3", "--out", t.TempDir())...)
+	assert.Less(t, bowl(want.X, 0), bowl(make([]float64, 150), 0)*0.9)
+
+	_, _, stderr := run(t, append(args, "--exec", model("dies", 20), "--out", dir, "--events")...)
+	assert.Contains(t, stderr, `{"event":"note","text":"Fitting 150 parameters by ZO-SAH over random directions`)
+	assert.Contains(t, stderr, `{"event":"progress","step":1,`)
+	_, _, stderr = run(t, "--resume", "--out", dir, "--exec", model("dies", 6))
+	assert.Contains(t, stderr, "to go on: zosah fit --resume --out "+dir+" --exec "+shell.Quote(model("dies", 6))+"\n")
+	_, _, stderr = run(t, "--resume", "--out", dir, "--momentum", "0.5", "--time", "1s")
+	assert.Contains(t, stderr, "it was started without --momentum, and without --time")
+	assert.Equal(t, want, fitted(t, "--resume", "--out", dir, "--exec", model("none", 0), "--no-curve"))
+}
+
 func TestResumeChecksItsFlags(t *testing.T) {
 	dir := t.TempDir()
 	args := []string{"--exec", model("none", 0), "--dim", "2", "--queries", "200", "--out", dir}
@@ -182,6 +198,10 @@ func TestSenselessFlagsGetOneLine(t *testing.T) {
 		"--exec x --dim 2 --period -1":     "--period must be",
 		"--exec x --dim 2 --workers 0":     "--workers must be",
 		"--exec x --dim 2 --timeout -1s":   "--timeout must be",
+		"--exec x --dim 2 --time 0s":       "--time must be positive",
+		"--exec x --dim 2 --time -1s":      "--time must be positive",
+		"--exec x --dim 2 --directions up": "random or coordinates",
+		"--exec x --fixed-rate 1 --lr 1":   "--lr applies to probes of single parameters",
 		"--resume":                         "--resume needs --out",
 	} {
 		status, _, stderr := run(t, strings.Fields(flags)...)
