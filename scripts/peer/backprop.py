@@ -1,4 +1,4 @@
-"""PyTorch training a chain of layers by backpropagation: reads a job a line, as JSON, and answers each with its outcome.
+"""PyTorch training a chain of layers by backpropagation: reads a job a line, as JSON, and answers with its outcome.
 
 It gets channels-last memory, a fused optimiser and in-place operations. Reading, mirroring and padding the images and
 measuring accuracy are off the clock.
@@ -70,15 +70,6 @@ def batches(images: Tensor, labels: Tensor, size: int) -> Iterator[tuple[Tensor,
             yield images[tuple(chosen)].reshape(size, SIZE, SIZE, 3), labels[chosen[1]]
 
 
-def pooled_relu(x: Tensor) -> Tensor:
-    """Pool ahead of ReLU, which gives the same for a quarter of ReLU's work."""
-    if not torch.compiler.is_compiling():
-        return functional.max_pool2d(x, 2).relu_()
-    # The compiler makes a faster backward pass of a plain maximum than of max_pool2d.
-    windows = x.permute(0, 2, 3, 1).unflatten(2, (-1, 2)).unflatten(1, (-1, 2))
-    return windows.amax((2, 4)).relu().permute(0, 3, 1, 2)
-
-
 class Chain(nn.Module):
     """Turns (N, H, W, C) bytes into logits."""
 
@@ -99,7 +90,10 @@ class Chain(nn.Module):
     def forward(self, pixels: Tensor) -> Tensor:
         x = pixels.float().mul_(self.scale).sub_(self.shift).permute(0, 3, 1, 2)
         for layer, pools in zip(self.layers, self.pools_after):
-            x = pooled_relu(layer(x)) if pools else layer(x).relu_()
+            x = layer(x)
+            if pools:  # before ReLU, which gives the same for a quarter of the work
+                x = functional.max_pool2d(x, 2)
+            x = x.relu_()
         return self.linear(x.amax((2, 3)) if self.max_head else x.mean((2, 3))) * self.logit_scale
 
 
