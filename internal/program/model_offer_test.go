@@ -152,7 +152,7 @@ func TestTheDeviceInCTrainsAlongGosDirections(t *testing.T) {
 		_, err = optimizer.Calibrate(ctx, offer.Model, 100)
 		require.NoError(t, err)
 		for step := range losses {
-			losses[step], _, err = optimizer.Advance(ctx, offer.Model, float64(step)/steps)
+			losses[step], _, err = optimizer.Advance(ctx, offer.Model, seeded.Horizon{Done: float64(step) / steps, Queries: 9 * steps})
 			require.NoError(t, err)
 		}
 		assert.Less(t, losses[steps-1], losses[0]/4)
