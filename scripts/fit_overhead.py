@@ -95,7 +95,7 @@ def measure_memory(method: str, width: int) -> str:
     module, loss = perceptron([width] * 26)
     loss(0)
     before = peak_megabytes(resource.RUSAGE_SELF)
-    METHODS[method](loss, module, 200 if method.startswith("zosah") else 2)
+    METHODS[method](loss, module, 50 if method.startswith("zosah") else 2)
     return (
         f"{peak_megabytes(resource.RUSAGE_SELF) - before:.0f} MB more at the peak, at {count(module):,} parameters: "
         f"the model has {4e-6 * count(module):.0f} MB, and a tensor {4e-6 * width**2:.0f} MB"

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import warnings
 from typing import Any, Callable, Iterable, Iterator, Sequence
 
 from ._tensors import Tensor, loaded_torch
+
+Hook = Callable[[Any, "tuple[Any, ...]"], None]
 
 
 class ModelWarning(RuntimeWarning):
@@ -14,13 +17,20 @@ class ModelWarning(RuntimeWarning):
 
 
 @contextlib.contextmanager
-def watching(hooks: Iterable[tuple[Any, Callable[[Any, tuple[Any, ...]], None]]]) -> Iterator[None]:
+def watching(hooks: Iterable[tuple[Any, Hook]]) -> Iterator[None]:
     """Calls hook(layer, inputs) before each of those layers is applied."""
     with contextlib.ExitStack() as stack:
         for layer, hook in hooks:
             if not isinstance(layer, loaded_torch().jit.ScriptModule):  # those take no hooks
-                stack.callback(layer.register_forward_pre_hook(hook).remove)
+                stack.callback(layer.register_forward_pre_hook(functools.partial(_unless_compiling, hook)).remove)
         yield
+
+
+def _unless_compiling(hook: Hook, layer: Any, inputs: tuple[Any, ...]) -> None:
+    """torch.compile would keep a hook in its graph for good."""
+    compiler = getattr(loaded_torch(), "compiler", None)
+    if not (hasattr(compiler, "is_compiling") and loaded_torch().compiler.is_compiling()):
+        hook(layer, inputs)
 
 
 class Checks:
@@ -46,7 +56,7 @@ class Checks:
         self.given.append(text)
         warnings.warn(text, ModelWarning, stacklevel=2)
 
-    def hooks(self) -> list[tuple[Any, Callable[[Any, tuple[Any, ...]], None]]]:
+    def hooks(self) -> list[tuple[Any, Hook]]:
         return [(layer, self._see_input) for layer in self._layers] if self._queries < 2 else []
 
     def _see_input(self, _: Any, inputs: tuple[Any, ...]) -> None:

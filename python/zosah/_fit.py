@@ -103,6 +103,7 @@ def fit(
         offer["validate"] = validate is not None
         if out is None:
             out = stack.enter_context(tempfile.TemporaryDirectory(prefix="zosah-"))
+            shown.omitted = f", into {os.path.abspath(out)}"
             arguments += ["--no-curve", "--checkpoint-every=100000h"]
         folder = os.path.abspath(out)
         session = _Session(served, shown, interrupts)

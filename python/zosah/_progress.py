@@ -14,6 +14,7 @@ class Progress:
         self._rewrites = self._shown and (sys.stderr.isatty() or "ipykernel" in sys.modules)
         self._width = 0  # of the line that is open
         self._due = 0.0
+        self.omitted = ""  # from notes
 
     def step(self, event: dict[str, Any]) -> None:
         if not self._shown:
@@ -32,7 +33,7 @@ class Progress:
     def note(self, text: str) -> None:
         if self._shown:
             self.end_line()
-            print(f"zosah: {text}", file=sys.stderr, flush=True)
+            print("zosah: " + text.replace(self.omitted, ""), file=sys.stderr, flush=True)
 
     def end_line(self) -> None:
         if self._width:

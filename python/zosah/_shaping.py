@@ -11,10 +11,11 @@ from __future__ import annotations
 
 import collections
 import math
-from typing import Any, Callable, Optional, Sequence
+from typing import Any, Optional, Sequence
 
 import numpy as np
 
+from ._checks import Hook
 from ._parameters import Change, Parameter, Parameters
 from ._signs import Move
 from ._tensors import loaded_torch
@@ -186,7 +187,7 @@ class Shaping:
         self._batch = self._renewed = -1  # the last whose inputs were absorbed, and the last that renewed the axes
         self._recording = False
 
-    def hooks(self, batch: int) -> list[tuple[Any, Callable[[Any, tuple[Any, ...]], None]]]:
+    def hooks(self, batch: int) -> list[tuple[Any, Hook]]:
         """Returns the hooks for a batch's passes. They take note of inputs until absorb is called."""
         for layer in self._layers:
             layer.seen = None
@@ -194,7 +195,7 @@ class Shaping:
         self._recording = sampled and batch > self._batch
         return [(layer.module, self._hook(layer, batch)) for layer in self._layers] if sampled else []
 
-    def _hook(self, layer: _Layer, batch: int) -> Callable[[Any, tuple[Any, ...]], None]:
+    def _hook(self, layer: _Layer, batch: int) -> Hook:
         return lambda _, inputs: layer.see(inputs, batch) if self._recording else None
 
     def absorb(self, batch: int, accepted: bool) -> None:
