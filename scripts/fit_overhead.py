@@ -52,6 +52,7 @@ METHODS: dict[str, Callable[[Loss, torch.nn.Module, int], object]] = {
     "SPSA with Adam": functools.partial(spsa, adam=True),
     "zosah.fit": functools.partial(zosah.fit, progress=False),
     "zosah.fit, shaping=False": functools.partial(zosah.fit, progress=False, shaping=False),
+    "zosah.fit, a list of tensors": lambda loss, module, n: zosah.fit(loss, [*module.parameters()], n, progress=False),
 }
 
 
@@ -116,10 +117,10 @@ def main() -> None:
         kind, method = options.row
         with torch.no_grad():
             figure = measure_time(method, options.queries) if kind == "time" else measure_memory(method, options.width)
-        print(f"{method:25} {figure}", flush=True)
+        print(f"{method:29} {figure}", flush=True)
         return
     threads = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "MKL", "OPENBLAS")}
-    for kind, methods in ("time", list(METHODS)), ("memory", [name for name in METHODS if "Adam" not in name]):
+    for kind, methods in ("time", list(METHODS)), ("memory", ["SPSA", "zosah.fit", "zosah.fit, shaping=False"]):
         for method in methods:
             subprocess.run([sys.executable, *sys.argv, "--row", kind, method], env=os.environ | threads, check=True)
 

@@ -127,7 +127,7 @@ class FitTest(unittest.TestCase):
 
     def test_a_point_in_a_file_gives_the_same_run(self):
         def trained():
-            w = [np.ones(3), np.ones((3, 50_000), np.float32)[:, ::2], np.full(70_000, 9, np.int8)]
+            w = [np.ones(3), np.ones((3, 100_000), np.float32)[:, ::2], np.full(140_000, 9, np.int8)]
             fit(lambda _: sum(float(np.square(a[..., ::999] - 2.0).sum()) for a in w), w, 200)
             return b"".join(a.tobytes() for a in w)
 

@@ -121,7 +121,7 @@ class TorchTest(unittest.TestCase):
         self.assertLess(errors[0], min(errors[1], 0.4))  # the leading 64 axes alone would leave 0.6
 
     def test_a_product_of_thin_matrices_is_the_same_in_a_probe_and_an_update(self):
-        net = nn.Linear(300, 300, bias=False)  # two stretches
+        net = nn.Linear(300, 500, bias=False)  # two stretches
         (parameter,) = parameters = _parameters.Parameters(_tensors.collect(net)[0])
         shaping, start, parameter.scale = _shaping.Shaping([net], parameters), net.weight.detach().clone(), 0.5
         with _checks.watching(shaping.hooks(0)):
@@ -129,6 +129,7 @@ class TorchTest(unittest.TestCase):
         shaping.absorb(0, True)
         moves, changes = parameters.moves([1, 2], [0.1, -0.2]), []
         for move in moves:
+            shaping.prepare([move])
             parameter.probe(move)
             changes.append(net.weight.detach() - start)
         parameter.update(moves)

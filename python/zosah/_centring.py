@@ -84,24 +84,22 @@ def _by_output(matrix: Parameter, side: int, values: np.ndarray) -> np.ndarray:
 
 def _means_only(matrix: Parameter, side: int, move: Move) -> Change:
     """Gives all weights of an output the same sign."""
-    signs = matrix.plain_signs([move])
 
-    def change(start: int, end: int) -> np.ndarray:
-        values = signs(start if side == _OUTPUTS_FIRST else 0, end if side == _OUTPUTS_FIRST else end - start)
-        outputs = _by_output(matrix, side, values)
+    def change(start: int, end: int, values: np.ndarray, out: np.ndarray) -> None:
+        first = start if side == _OUTPUTS_FIRST else 0
+        signs = matrix.signs([move], first, first + end - start)
+        outputs = _by_output(matrix, side, signs)
         outputs[...] = outputs[:, :1].copy()
-        return values
+        np.add(values, signs, out=out)
 
-    return change if _inputs(matrix, side) else signs
+    return change if _inputs(matrix, side) else matrix.plain_signs([move])
 
 
 def _centred(matrix: Parameter, side: int, moves: Sequence[Move]) -> Change:
-    signs = matrix.plain_signs(moves)
-
-    def change(start: int, end: int) -> np.ndarray:
-        values = signs(start, end)
-        outputs = _by_output(matrix, side, values)
+    def change(start: int, end: int, values: np.ndarray, out: np.ndarray) -> None:
+        signs = matrix.signs(moves, start, end)
+        outputs = _by_output(matrix, side, signs)
         outputs -= np.einsum("ij->i", outputs)[:, None] * ((1 - _KEPT) / outputs.shape[1])
-        return values
+        np.add(values, signs, out=out)
 
     return change

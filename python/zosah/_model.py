@@ -53,7 +53,9 @@ class Model:
             if math.isfinite(losses[0]):
                 self._buffers.note()
             self.centring.measure(losses[0], lambda: self._query(batch))
-            for move in self._parameters.moves(seeds, steps):
+            moves = self._parameters.moves(seeds, steps)
+            self._shaping.prepare(moves)
+            for move in moves:
                 self._buffers.restore()
                 for parameter in self._parameters:
                     parameter.probe(move)

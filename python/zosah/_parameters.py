@@ -13,8 +13,8 @@ from ._tensors import Tensor
 
 MOST_BYTES_IN_MEMORY = 64 << 20  # a larger point is kept in a temporary file
 
-# Gives the change of a tensor from a start to an end, in an array that the caller may overwrite.
-Change = Callable[[int, int], np.ndarray]
+# add(start, end, values, out) sets out to values plus a tensor's change from start to end. The two may be one array.
+Change = Callable[[int, int, np.ndarray, np.ndarray], object]
 
 
 class _Stretch:
@@ -86,7 +86,13 @@ class Parameter:
 
     def move(self, change: Change) -> None:
         for stretch in self.stretches:
-            self.tensor.write_sum(stretch.view, stretch.get(), change(stretch.start, stretch.end))
+            values = stretch.get()
+            if self.tensor.direct:
+                change(stretch.start, stretch.end, values, stretch.view)
+            else:
+                moved = self.scratch.room("moved", len(values), values.dtype)[:len(values)]
+                change(stretch.start, stretch.end, values, moved)
+                self.tensor.write(stretch.view, moved)
 
     def update(self, moves: Sequence[Move]) -> None:
         if self.scale == 0 or not moves:
@@ -94,14 +100,18 @@ class Parameter:
         change = self.directions(moves)
         for stretch in self.stretches:
             values = stretch.get()
-            values += change(stretch.start, stretch.end)
+            change(stretch.start, stretch.end, values, values)
             if self.tensor.limits is not None:
                 np.clip(values, *self.tensor.limits, out=values)
             stretch.put(values)
             self.tensor.write(stretch.view, values)
 
     def plain_signs(self, moves: Sequence[Move]) -> Change:
-        return lambda start, end: self.scratch.sum(moves, self.first + start, end - start, self.scale, self.tensor.wide)
+        return lambda start, end, values, out: np.add(values, self.signs(moves, start, end), out=out)
+
+    def signs(self, moves: Sequence[Move], start: int, end: int) -> np.ndarray:
+        """Returns the change that the moves make with plain signs, in an array that the caller may overwrite."""
+        return self.scratch.sum(moves, self.first + start, end - start, self.scale, self.tensor.wide)
 
 
 class Parameters:

@@ -10,6 +10,7 @@ directions give those less, and the other axes more: each row of signs is multip
 from __future__ import annotations
 
 import collections
+import functools
 import math
 from typing import Any, Optional, Sequence
 
@@ -38,6 +39,11 @@ class _Layer:
         torch = loaded_torch()
         self.module, self._parameter, self._index = module, parameter, index
         self._height, self._width = parameter.tensor.shape[0], _width(parameter)
+        self._small = parameter.tensor.size <= _MOST_FULL_VALUES
+        # The signs that a direction takes, or 0 for a matrix that is too thin for factors and is shaped by stretches.
+        self.unit_size = parameter.tensor.size if self._small else _RANK * (self._height + self._width)
+        if not self._small and min(self._height, self._width) <= 2 * _RANK:
+            self.unit_size = 0
         self._dtype = getattr(torch, parameter.tensor.wide.name)
         start = np.random.default_rng(index).standard_normal((self._width, min(count, self._width)))
         self._axes = torch.linalg.qr(torch.from_numpy(start))[0].T.to(self._dtype).contiguous()
@@ -48,6 +54,7 @@ class _Layer:
     def _set_amplitudes(self, amplitudes: np.ndarray) -> None:
         """Takes one for each axis and then that of the rest, or none for plain signs."""
         self._amplitudes = amplitudes
+        self._prepared: dict[int, np.ndarray] = {}  # by seed
         self._parameter.directions = self._directions if len(amplitudes) else self._parameter.plain_signs
         if len(amplitudes):
             self._rest = float(amplitudes[-1])
@@ -58,24 +65,43 @@ class _Layer:
         along = loaded_torch().mm(rows, self._axes.T, out=rows.new_empty(0))  # autocast spares an op with out
         return rows.addmm_(along.mul_(self._gains), self._axes, beta=self._rest)
 
+    def _units(self, moves: Sequence[Move]) -> np.ndarray:
+        """Returns a step of 1 for each move: all of a small matrix, or else both factors side by side."""
+        parameter, dtype = self._parameter, self._parameter.tensor.wide
+        units = np.empty((len(moves), self.unit_size), dtype)
+        for unit, move in zip(units, moves):
+            unit[...] = move.stretch(parameter.first, len(unit), 1, parameter.scratch.room("term", len(unit), dtype))
+        if self._small:
+            return self._shaped(units).numpy().reshape(len(moves), -1)
+        units = units.reshape(len(moves), _RANK, -1)
+        right = units[..., self._height:]
+        right[...] = self._shaped(right.copy()).numpy().reshape(right.shape) / math.sqrt(_RANK)
+        return units
+
+    def prepare(self, moves: Sequence[Move]) -> None:
+        """Shapes the moves of a step together, which costs little more than shaping one."""
+        if moves and self.unit_size and len(self._amplitudes):
+            self._prepared = {move.seed: unit for move, unit in zip(moves, self._units(moves))}
+
     def _directions(self, moves: Sequence[Move]) -> Change:
         torch, parameter, height, width = loaded_torch(), self._parameter, self._height, self._width
-        if height * width <= _MOST_FULL_VALUES or min(height, width) <= 2 * _RANK:
-            signs = parameter.plain_signs(moves)
-            return lambda start, end: self._shaped(signs(start, end)).numpy().reshape(-1)
-        count, dtype = _RANK * (height + width), parameter.tensor.wide
-        factors = np.empty((len(moves), _RANK, height + width), dtype)
-        for factor, move in zip(factors, moves):
-            room = parameter.scratch.room("term", count, dtype)
-            factor[...] = move.stretch(parameter.first, count, 1, room).reshape(_RANK, -1)
-            factor[:, :height] *= move.step * parameter.scale / math.sqrt(_RANK)
-        left = torch.from_numpy(factors.reshape(-1, height + width)[:, :height].T.copy())
-        right = self._shaped(factors[..., height:].copy())
+        if not self.unit_size:
+            return lambda start, end, values, out: np.add(
+                values, self._shaped(parameter.signs(moves, start, end)).numpy().reshape(-1), out=out
+            )
+        prepared = all(move.seed in self._prepared for move in moves)
+        units = [self._prepared[move.seed] for move in moves] if prepared else list(self._units(moves))
+        steps = [move.step * parameter.scale for move in moves]
+        if self._small:
+            total = functools.reduce(np.add, (step * unit for step, unit in zip(steps, units)))
+            return lambda start, end, values, out: np.add(values, total[start:end], out=out)
+        left = np.concatenate([step * unit[:, :height] for step, unit in zip(steps, units)]).T
+        right = torch.from_numpy(np.concatenate([unit[:, height:] for unit in units]))
 
-        def change(start: int, end: int) -> np.ndarray:
-            values = parameter.scratch.room("sum", end - start, dtype)[:end - start]
-            torch.mm(left[start // width:end // width], right, out=torch.from_numpy(values.reshape(-1, width)))
-            return values
+        def change(start: int, end: int, values: np.ndarray, out: np.ndarray) -> None:
+            if out is not values:
+                out[...] = values
+            torch.from_numpy(out.reshape(-1, width)).addmm_(torch.from_numpy(left[start // width:end // width]), right)
 
         return change
 
@@ -101,9 +127,9 @@ class _Layer:
             sketch = self._sketch.double() * (self._width / self._trace)
             values, vectors = torch.linalg.eigh(sketch @ self._axes.double().T)
             root = (vectors / (values.clamp(min=0) + 1e-6 * values[-1] + 1e-12).sqrt()).T @ sketch
-            axes, singular, _ = torch.linalg.svd(root.T, full_matrices=False)
+            axes, singular, _ = torch.linalg.svd(root.T.float(), full_matrices=False)
             self._axes.copy_(axes.T)
-            self._set_amplitudes(_amplitudes(singular.square().numpy(), self._width))
+            self._set_amplitudes(_amplitudes(singular.double().square().numpy(), self._width))
         self._sketch.zero_()
         self._trace = 0.0
 
@@ -208,6 +234,12 @@ class Shaping:
                 if due:
                     layer.renew()
         self._recording = False
+
+    def prepare(self, moves: Sequence[Move]) -> None:
+        """Is called before a step's moves are probed. Where it would take much memory, it would gain little."""
+        if len(moves) * sum(layer.unit_size for layer in self._layers) <= _AXES_VALUES:
+            for layer in self._layers:
+                layer.prepare(moves)
 
     def state(self) -> dict[str, np.ndarray]:
         state = {"shaping": np.array([self._batch, self._renewed, len(self._layers)])}

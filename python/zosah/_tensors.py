@@ -9,7 +9,7 @@ from typing import Any, Iterator, Optional
 
 import numpy as np
 
-STRETCH = 1 << 16  # values handled at once: they stay in the cache, and no temporary has a tensor's size
+STRETCH = 1 << 17  # values handled at once: they stay in the cache, and no temporary has a tensor's size
 _EXACT_INTEGERS = 2**53
 
 
@@ -37,7 +37,8 @@ class Tensor:
             raise ValueError(f"{name} is a broadcast view, whose values share memory: pass the tensor that it repeats")
         narrow = self._item_bytes <= (4 if self.limits is None else 2)
         self.wide = np.dtype(np.float32 if narrow else np.float64)
-        self._direct = isinstance(self._live, np.ndarray) and self._live.dtype == self.wide
+        # Whether a stretch's view is itself a flat, wide array, which can take a result without write.
+        self.direct = isinstance(self._live, np.ndarray) and self._live.dtype == self.wide and self._contiguous
 
     def _adopt_array(self, array: np.ndarray) -> None:
         if array.dtype.kind not in "fiu" or array.dtype.itemsize > 8:
@@ -89,13 +90,6 @@ class Tensor:
             view[...] = values.reshape(view.shape)
         else:
             view.copy_(loaded_torch().from_numpy(values).reshape(view.shape))
-
-    def write_sum(self, view: Any, values: np.ndarray, change: np.ndarray) -> None:
-        """Is write(view, values + change), in one pass where it can be. It may overwrite change."""
-        if self._direct and self._contiguous:
-            np.add(values, change, out=view)
-        else:
-            self.write(view, np.add(values, change, out=change))
 
     def reattach(self) -> bool:
         """Gives a PyTorch tensor its memory back if its data has been replaced, and reports whether it had."""
