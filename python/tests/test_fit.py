@@ -202,7 +202,7 @@ class FitTest(unittest.TestCase):
             self.assertEqual(bowl.bytes(), Bowl().bytes())
 
     def test_a_loss_that_ignores_the_parameters_or_wavers(self):
-        w, unused, random = np.ones(3), np.ones(3), np.random.default_rng(0)
+        w, unused, random = np.ones(3), np.ones(8), np.random.default_rng(0)
         self.assertRaisesRegex(RuntimeError, "changes the loss.*copy", fit, lambda _: 1.0, [w], 500)
         np.testing.assert_array_equal(w, 1)
         with self.assertWarnsRegex(zosah.ModelWarning, "ignores moves.*unused"):
