@@ -9,6 +9,7 @@ import (
 
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/query"
+	"github.com/zo-sah/zosah/subspace"
 )
 
 // A rehearsal stands in for the objective while steps are timed. It passes on only as many of a step's moves as the
@@ -106,20 +107,49 @@ func (t *trial) step(ctx context.Context) (float64, error) {
 	return (time.Since(start) - t.stage.spent).Seconds(), err
 }
 
-// firstPace makes the first step, with fewer coordinates in large heads, and scales its time up to the whole load.
-func (t *trial) firstPace(ctx context.Context) (pace, error) {
-	p, counts := pace{load: t.load(), rough: true}, t.chooser.counts
-	t.chooser.counts = slices.Clone(counts)
-	for i, param := range t.chooser.params {
-		if param.Kind != nn.ConvWeight {
-			t.chooser.counts[i] = min(counts[i], firstTrialCoordinates)
+// A partTimer times the queries in some tensors apart from the others.
+type partTimer struct {
+	Objective
+	parts   []nn.Param
+	seconds float64
+}
+
+func (p *partTimer) Changes(ctx context.Context, moves []query.Move, changes []float64) error {
+	var inside, others []query.Move
+	for _, move := range moves {
+		holds := func(part nn.Param) bool { return move.Index[0] >= part.Offset && move.Index[0] < part.Offset+part.Size }
+		if len(move.Index) > 0 && slices.ContainsFunc(p.parts, holds) {
+			inside = append(inside, move)
+		} else {
+			others = append(others, move)
 		}
 	}
-	asked := t.load().perSwitch
+	if err := p.Objective.Changes(ctx, others, changes[:len(others)]); err != nil {
+		return err
+	}
+	defer func(start time.Time) { p.seconds = time.Since(start).Seconds() }(time.Now())
+	return p.Objective.Changes(ctx, inside, changes[len(others):]) // a trial does not mind the order
+}
+
+// firstPace makes the first step. Of a large head it queries only the start, and scales that time up. Scattered
+// queries would be much slower than the neighbouring ones of a whole step.
+func (t *trial) firstPace(ctx context.Context) (pace, error) {
+	p, c := pace{load: t.load(), rough: true}, t.chooser
+	counts, sampler, objective := c.counts, c.sampler, t.stage.Objective
+	defer func() { c.counts, c.sampler, t.stage.Objective = counts, sampler, objective }()
+	timer, params := &partTimer{Objective: objective}, slices.Clone(c.params)
+	c.counts = slices.Clone(counts)
+	for i, param := range params {
+		if t.stage.whole && param.Kind == nn.LinearBias && counts[i] > firstTrialCoordinates { // a grid head's weights count as biases
+			c.counts[i], params[i].Size = firstTrialCoordinates, firstTrialCoordinates
+			timer.parts, t.stage.Objective = append(timer.parts, params[i]), timer
+		}
+	}
+	c.sampler = subspace.NewSampler(params)
 	rest, err := t.step(ctx)
-	t.chooser.counts = counts
-	each := (rest - t.begin.Seconds() + t.stage.last.whole()) / float64(asked)
-	p.switchQueries, p.stepQueries = each*float64(p.load.perSwitch), each*float64(p.load.perStep)
+	leftOut := float64(sum(counts)-c.size()) / float64(max(len(timer.parts), 1)*firstTrialCoordinates)
+	p.base, p.switchQueries = rest-t.begin.Seconds(), t.stage.last.whole()+leftOut*timer.seconds
+	p.stepQueries = p.switchQueries * float64(p.load.perStep) / float64(p.load.perSwitch)
 	if t.settings.principal() {
 		p.refresh = t.begin.Seconds()
 	}
