@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -39,11 +40,17 @@ type Record struct {
 // StartsAt reports whether the run began at that point.
 func (r Record) StartsAt(x []float64) bool { return digest(x) == r.StartDigest }
 
-func digest(x []float64) string { return fmt.Sprintf("%x", sha256.Sum256(loop.EncodeFloats(x))) }
+func digest(x []float64) string {
+	sum := sha256.New()
+	for part := range slices.Chunk(x, 1<<13) {
+		sum.Write(loop.EncodeFloats(part))
+	}
+	return fmt.Sprintf("%x", sum.Sum(nil))
+}
 
 // checkMemory returns an error if the process cannot hold what the run needs for its parameters.
 func (r Record) checkMemory() error {
-	// The bytes a parameter count its copies, its text and a checkpoint, twice for the garbage collector.
+	// A parameter's bytes cover its copies, its text and a checkpoint, and leave room for the garbage collector.
 	bytes := int64(400)
 	if r.StartDigest == "" {
 		bytes = 0
@@ -81,8 +88,12 @@ func ReadRecord(dir string) (Record, *Result, error) {
 
 func (r Record) config(name string) (runfolder.Config, error) {
 	settings, err := json.Marshal(r)
+	version := 1
+	if r.Directions == DirectionsRandom || r.Time > 0 { // release 80408f4 would misread these
+		version = 3
+	}
 	return runfolder.Config{
-		Command: "fit", Name: cmp.Or(name, r.label()), Problem: fmt.Sprintf("%s, %d parameters", cmp.Or(r.Source, "a model"), r.Dim),
+		Version: version, Command: "fit", Name: cmp.Or(name, r.label()), Problem: fmt.Sprintf("%s, %d parameters", cmp.Or(r.Source, "a model"), r.Dim),
 		Method: r.Method, Seed: r.Seed, Settings: settings,
 	}, err
 }

@@ -10,6 +10,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"runtime/debug"
 	"sync"
 	"time"
 
@@ -18,6 +19,7 @@ import (
 	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/cmd/internal/rundir"
 	"github.com/zo-sah/zosah/fit"
+	"github.com/zo-sah/zosah/internal/memory"
 	"github.com/zo-sah/zosah/internal/program"
 	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/internal/shell"
@@ -26,6 +28,9 @@ import (
 
 // mostShown is the most parameters that are printed as text.
 const mostShown = 10
+
+// leastMemoryLimit keeps the garbage collector from running all the time where little memory is free.
+const leastMemoryLimit = 64 << 20
 
 // ownStreams, as --exec, says that the program is at the other end of standard input and output.
 const ownStreams = "-"
@@ -43,6 +48,9 @@ func (c *commandLine) run(ctx context.Context, stdout, stderr io.Writer) error {
 	start, err := c.start()
 	if err != nil {
 		return err
+	}
+	if free, known := memory.Available(); known && os.Getenv("GOMEMLIMIT") == "" {
+		debug.SetMemoryLimit(max(free*3/4, leastMemoryLimit) + 8*int64(len(start))) // the text of x is garbage after each step
 	}
 	if _, isFile := stderr.(*os.File); !isFile {
 		stderr = &sharedWriter{writer: stderr}
