@@ -24,5 +24,5 @@ FIT_ARRAYS = Method("fit-arrays", fit_arrays)
 CONTROL = Method("fixed-rate", fit, ("fixed_rate",))
 SPSA = Method("SPSA", peer_methods.spsa, ("rate", "length"))
 SPSA_ADAM = Method("SPSA-Adam", peer_methods.spsa_adam, ("rate", "length"))
-CMA = Method("CMA-ES", peer_methods.diagonal_cma, ("sigma", "population"), largest=1500)
+CMA = Method("CMA-ES", peer_methods.diagonal_cma, ("sigma", "population"), largest=1000)
 PEERS = [SPSA, SPSA_ADAM, CMA]

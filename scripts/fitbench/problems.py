@@ -144,8 +144,8 @@ def onnx(path: Path, seed: int) -> Task:
 
 PROBLEMS = [
     Problem("spirals", spirals, data=None),
-    Problem("waves", waves, data=None, held_out=True),
-    Problem("zeros", zeros, held_out=True),
+    Problem("waves", waves, data=None, queries=10_000, held_out=True),
+    Problem("zeros", zeros, queries=10_000, held_out=True),
     Problem("mlp-1k", from_scratch(7, 16)),
     Problem("low-rank", low_rank, queries=10_000),
     Problem("friedman", friedman, data=None),
