@@ -30,7 +30,7 @@ func TestAnswers(t *testing.T) {
 		"completion bash":                 `__start_zosah`,
 		"completion zsh":                  `#compdef zosah`,
 		"__complete tr":                   `^train\t`,
-		"__complete train --steps 1 --ho": `^--holdout\tkeep the last N training`,
+		"__complete train --steps 1 --ho": `^--holdout\tkeep N training images out`,
 		"__complete train --preset q":     `(?m)^quick$`,
 	} {
 		status, stdout, _ := zosah(t, strings.Fields(line)...)
