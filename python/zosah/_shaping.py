@@ -27,6 +27,7 @@ _ROWS = 256  # input vectors that a layer contributes in a step, at most
 _FEWEST_AXES, _MOST_AXES = 8, 64  # whose moments are measured in a layer
 _AXES_VALUES = 1 << 20  # in the axes of all layers: a model with more inputs has fewer axes
 _RIDGE = 0.1  # of the mean moment
+_FAINT = 0.003  # an axis with less than this share of all moments is probed less
 # A direction of a larger matrix is a product of two thin matrices of signs. That has the same covariance, and only
 # the thin one needs shaping.
 _RANK, _MOST_FULL_VALUES = 4, 4096
@@ -154,8 +155,9 @@ def _amplitudes(moments: np.ndarray, width: int) -> np.ndarray:
     others = width - len(moments)
     moments = np.append(moments, max(0.0, width - moments.sum()) / others if others else moments[-1])
     counts = np.append(np.ones(len(moments) - 1), others)
-    # The second factor keeps the weights from drifting along axes that the inputs hardly have.
-    variances = (moments + _RIDGE) ** -0.5 * ((moments + _RIDGE / 10) / (moments + _RIDGE))
+    # The second factor spends little on the axes that the inputs hardly have, of which a wide layer has many.
+    faint = max(_RIDGE, _FAINT * width)
+    variances = (moments + _RIDGE) ** -0.5 * ((moments + _RIDGE / 10) / (moments + faint))
     # The layer's output changes by as much as under plain signs.
     return np.sqrt(variances * width / (variances * moments * counts).sum())
 

@@ -49,6 +49,16 @@ def cifar_convnet() -> nn.Sequential:
                          nn.Flatten(), nn.Linear(16 * 3 * 3, 10))
 
 
+class Recurrent(nn.Module):
+    def __init__(self, width: int = 24) -> None:
+        super().__init__()
+        self.words, self.head = nn.Embedding(WORDS, width), nn.Linear(width, TOPICS)
+        self.layer = nn.GRU(width, width, batch_first=True)
+
+    def forward(self, words: Tensor) -> Tensor:
+        return self.head(self.layer(self.words(words))[0][:, -1])
+
+
 class Transformer(nn.Module):
     def __init__(self, width: int = 32) -> None:
         super().__init__()

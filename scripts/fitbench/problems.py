@@ -40,6 +40,8 @@ def trained(name: str, path: Path) -> nn.Module:
         torch.manual_seed(0)
         if name == "transformer":
             return pretrain(networks.Transformer(), sources.sentences(10_000, changed_words=0), 200, 0.005)
+        if name == "recurrent":
+            return pretrain(networks.Recurrent(), sources.sentences(10_000, changed_words=0), 400, 0.01)
         if name == "convnet":
             return pretrain(networks.digit_convnet(), digit_images(path, 14)["train"], 500, 0.01)
         if name == "million":
@@ -97,6 +99,21 @@ def transformer(path: Path, seed: int) -> Task:
     return module_task(copy.deepcopy(trained("transformer", path)), splits, seed, batch_size=16)
 
 
+def recurrent(path: Path, seed: int) -> Task:
+    splits = synthetic(lambda count: sources.sentences(count, changed_words=12))
+    return module_task(copy.deepcopy(trained("recurrent", path)), splits, seed, batch_size=32)
+
+
+def shifted(path: Path, seed: int) -> Task:
+    splits = sources.mapped(digit_images(path, 14), lambda images: images.roll((2, 1), (2, 3)))
+    return module_task(copy.deepcopy(trained("convnet", path)), splits, seed, batch_size=16)
+
+
+def autoencoder(path: Path, seed: int) -> Task:
+    splits = {name: Examples(part.inputs, part.inputs) for name, part in digits(path, 7).items()}
+    return module_task(perceptron(49, 16, 49, activation=nn.Tanh), splits, seed, criterion=functional.mse_loss)
+
+
 def million(path: Path, seed: int) -> Task:
     return module_task(copy.deepcopy(trained("million", path)), hazy(digits(path, 28)), seed, batch_size=32)
 
@@ -149,15 +166,18 @@ PROBLEMS = [
     Problem("mlp-1k", from_scratch(7, 16)),
     Problem("low-rank", low_rank, queries=10_000),
     Problem("friedman", friedman, data=None),
+    Problem("autoencoder", autoencoder, queries=10_000, held_out=True),
     Problem("cifar", cifar, data="cifar", queries=10_000, held_out=True),
     Problem("convnet", convnet, queries=10_000),
     Problem("onnx", onnx, queries=10_000, held_out=True),
+    Problem("shifted", shifted, queries=5_000, held_out=True),
+    Problem("recurrent", recurrent, data=None, queries=5_000, held_out=True),
     Problem("tanh", from_scratch(14, 32, 32, 32, activation=nn.Tanh)),
     Problem("mlp-10k", from_scratch(14, 48)),
     Problem("two-bits", from_scratch(14, 48, activation=networks.TwoBits)),
     Problem("errors", errors),
     Problem("int8", int8),
-    Problem("transformer", transformer, data=None, queries=5_000, held_out=True),
+    Problem("transformer", transformer, data=None, queries=5_000),
     Problem("mlp-100k", from_scratch(28, 126), queries=10_000),
-    Problem("million", million, queries=2_000, held_out=True),
+    Problem("million", million, queries=2_000),
 ]

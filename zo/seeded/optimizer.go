@@ -138,8 +138,11 @@ func (o *Optimizer) weigh(loss float64, moves []Move, changes []float64, horizon
 	if len(short) > 0 && rejected == 0 {
 		o.Pool.addShort(s, short[0])
 	}
+	if o.Pool.Weight > 0 {
+		o.Pool.addJump(loss - o.Brake.Loss)
+	}
 	o.Pool.add(s)
-	size := o.stepSize(s, horizon)
+	size := o.stepSize(loss, s, horizon)
 	var update []Move
 	if s.spread > 0 && finite(size) {
 		o.Rate = size * o.Length * float64(len(s.slopes)) / s.spread

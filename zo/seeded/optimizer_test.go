@@ -144,6 +144,21 @@ func TestStairsAndCountsAreRecognised(t *testing.T) {
 	assert.Less(t, wrongSigns(counting.X, 0), wrongSigns(normals(2, 100, 1), 0)/4)
 }
 
+func TestAStepIsGentleWhereProbesChangeTheLossAsMuchAsBatchesDo(t *testing.T) {
+	sizeAt := func(scatter, loss float64, parameters int) float64 {
+		o := Optimizer{Parameters: parameters, Length: 0.3, Longest: 0.3, Brake: Brake{Factor: 1}, Pool: Pool{Mean: 0.1, Spread: 0.2}}
+		o.Pool.addJump(-scatter * 2 / math.SqrtPi)
+		return o.stepSize(loss, sample{slopes: make([]float64, directions)}, Horizon{Queries: usualQueries})
+	}
+	const newton, large = newtonShare * 0.3 / (2 * leastCurvature), 1 << 40
+	gentle := 0.3 * 2 / 0.2 / math.Sqrt(usualQueries/3.)
+	assert.InEpsilon(t, newton, sizeAt(20, 0, large), 1e-6, "the batches differ widely")
+	assert.InEpsilon(t, gentle, sizeAt(2, 0, large), 1e-6)
+	assert.InEpsilon(t, gentle, sizeAt(0, -20, large), 1e-6, "the loss stands in for its scatter")
+	assert.InEpsilon(t, newton/mostCutBack, sizeAt(0, 0, large), 1e-6)
+	assert.InEpsilon(t, newton, sizeAt(2, 0, manyParameters), 1e-6, "the descent takes the walk back")
+}
+
 func TestTheBrakeHoldsABatchThatIsTooSmall(t *testing.T) {
 	const dim, batchSize, steps = 40, 1, 2500
 	teacher, inputs := normals(1, dim, 1), normals(2, dim*batchSize*steps, 1)

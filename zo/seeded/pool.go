@@ -15,6 +15,8 @@ const (
 	roughnessPeriod, shortFactor = 4, 16
 	roughnessMemory              = 0.97
 
+	jumpMemory = 0.9
+
 	// A loss is taken to count once over manyTies of the recent steps had two equal changes, and until under fewTies had.
 	manyTies, fewTies, tieMemory = 0.3, 0.01, 0.9
 	// countingRoughness stands in for the roughness of such a loss, whose short probes would mostly change nothing.
@@ -103,6 +105,9 @@ type Pool struct {
 	// errors does, or a 16-bit number.
 	Ties     float64 `json:"ties"`
 	Counting bool    `json:"counting"`
+	// Jump is the mean distance between the losses of successive batches, and JumpWeight its weight.
+	Jump       float64 `json:"jump"`
+	JumpWeight float64 `json:"jump_weight"`
 }
 
 // add takes in a step. One batch with far larger changes than the others must not stall the steps after it.
@@ -128,6 +133,16 @@ func (p *Pool) addShort(s sample, short float64) {
 		p.Miss += (min(miss*miss, shortFactor*shortFactor) - p.Miss) / p.MissWeight
 	}
 }
+
+func (p *Pool) addJump(jump float64) {
+	if finite(jump) {
+		p.JumpWeight = jumpMemory*p.JumpWeight + 1
+		p.Jump += (math.Abs(jump) - p.Jump) / p.JumpWeight
+	}
+}
+
+// scatter returns the standard deviation of the loss over the batches, were it normal.
+func (p *Pool) scatter() float64 { return p.Jump * math.SqrtPi / 2 }
 
 func (p *Pool) addTie(tied bool) {
 	if p.Ties *= tieMemory; tied {

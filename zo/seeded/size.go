@@ -19,6 +19,9 @@ const (
 	// On a wholly rough loss the share is 1 + roughBrake times smaller, and all of a run's steps, before their fall, add
 	// up to a random walk of at most roughWalk times the scales.
 	roughBrake, roughWalk = 1.5, 6
+	// In [Optimizer.gentleSize], leastScatter times the loss stands in for a smaller scatter, as that of an untrained model
+	// or of a loss without batches. That size cuts a step by at most mostCutBack.
+	leastScatter, mostCutBack = 0.1, 4
 )
 
 // The probe length.
@@ -35,7 +38,7 @@ const (
 
 // stepSize returns the root mean square of the steps along a sample's directions, before their fall. It depends on the
 // pool, and not on the sample's own spread, so that every batch counts the same.
-func (o *Optimizer) stepSize(s sample, horizon Horizon) float64 {
+func (o *Optimizer) stepSize(loss float64, s sample, horizon Horizon) float64 {
 	p, count := &o.Pool, float64(len(s.slopes))
 	if o.FixedRate > 0 {
 		return o.FixedRate * s.spread / (o.Length * count)
@@ -50,7 +53,23 @@ func (o *Optimizer) stepSize(s sample, horizon Horizon) float64 {
 	// Where no curvature bounds the step, the larger share of a small model would scramble it.
 	flat := usualShare * max(h, o.Longest) / (2 * leastCurvature)
 	walk := roughWalk * o.Longest / usualLongest / min(2*roughness, 1) / math.Sqrt(horizon.Queries*count/(directions+1))
-	return min(o.Brake.Factor*min(share*newton, flat), walk)
+	size := min(o.Brake.Factor*min(share*newton, flat), walk)
+	if p.Counting { // the spread of a count does not grow in proportion to the length
+		return size
+	}
+	return min(size, max(o.gentleSize(loss, horizon), size/mostCutBack))
+}
+
+// gentleSize returns the step size at which a whole run's random walk does not scramble what the model knows. A small
+// batch widens the spread, and with it the Newton step. It widens the loss's scatter over the batches alike, so
+//
+//	reach = h scatter / spread
+//
+// does not depend on it: that far, a random move changes the examples' losses by as much as they differ. The falling
+// steps add up to size √(queries / 3). The more queries a parameter has, the more of that walk the descent takes back.
+func (o *Optimizer) gentleSize(loss float64, horizon Horizon) float64 {
+	reach := o.Length * (max(o.Pool.scatter(), leastScatter*math.Abs(loss)) / o.Pool.Spread)
+	return reach * (1 + horizon.Queries/float64(o.Parameters)) / math.Sqrt(horizon.Queries/3)
 }
 
 // adaptLength moves the length toward its balance, or back within its bound.
