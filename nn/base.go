@@ -201,7 +201,9 @@ func (b *basePass) normalize(i, block int) {
 		shortcut := blockOf(b.shortcut(&view, b.outputs, i, c), block)
 		kernel.Normalize(&output, shortcut, kept.Block(&room, block), norm, len(b.labels)-block*kernel.Lanes)
 		if i == b.head.layer {
-			b.head.sumCells(c, block, &output)
+			b.head.sumCells(&b.head.fields[0], c, block, &output)
+		} else if f := b.head.earlierField(i); f != nil {
+			b.head.sumCells(f, c, block, &output)
 		}
 		if i+1 < len(b.layers) && b.layers[i+1].Pool {
 			pooled := b.pooled[i+1].Planes[c].Block(block)

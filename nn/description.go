@@ -50,6 +50,9 @@ type Head struct {
 	Grid int `json:"grid"`
 	// RMS takes each cell's root mean square, sqrt(mean(x*x) + 1e-5), in place of its mean. It needs a grid.
 	RMS bool `json:"rms,omitempty"`
+	// Earlier, unless it is 0, is a grid over the output of the layer before. Its features follow the head's own, and under
+	// local losses they are held fixed like the layer's input. It needs RMS.
+	Earlier int `json:"earlier,omitempty"`
 }
 
 // GridHead returns the head with the coarsest grid that gives a layer's output 512 features.
@@ -114,15 +117,35 @@ func (l *layer) patch() int { return taps * l.inChannels }
 
 type head struct {
 	Head
-	name            string
-	layer           int
-	cells, features int // cells of a channel, and of all channels
-	area            int // pixels of a cell
-	weights, bias   int // offsets in weights
-	mean, variance  int // offsets in running, if it standardises
+	name           string
+	layer          int
+	cells, area    int     // of its own layer: the cells of a channel, and the pixels of a cell
+	fields         []field // its own layer's, and perhaps that of the layer before
+	features       int     // of all fields
+	weights, bias  int     // offsets in weights
+	mean, variance int     // offsets in running, if it standardises
 }
 
+// A field is the features that a head takes from one layer: count of them from first on, (channel, cell).
+type field struct{ layer, grid, cells, area, first, count int }
+
 func (h *head) standardizes() bool { return h.Grid > 0 }
+
+// earlierField returns the head's field in layer i, if that is the layer before its own, or else nil.
+func (h *head) earlierField(i int) *field {
+	if i != h.layer-1 || h.Earlier == 0 {
+		return nil
+	}
+	return &h.fields[1]
+}
+
+// fieldOf returns the field that a feature is in.
+func (h *head) fieldOf(feature int) *field {
+	if feature < h.fields[0].count {
+		return &h.fields[0]
+	}
+	return &h.fields[1]
+}
 
 func (d Description) place() (plan, error) {
 	if len(d.Layers) == 0 {
@@ -181,6 +204,9 @@ func (p *plan) localHead(i int) Head {
 	last := len(p.layers) - 1
 	head := GridHead(p.layers[i].Channels, p.layers[i].size)
 	head.RMS = p.heads[0].RMS
+	if f := p.heads[0].earlierField(i); f != nil { // so that both heads read the same features
+		head.Grid = f.grid
+	}
 	first := slices.IndexFunc(p.layers, func(l layer) bool { return l.size == p.layers[last].size })
 	if !p.heads[0].standardizes() && i > first {
 		grids, heads := gridsOf(p.layers[i].size), last-first
@@ -247,8 +273,18 @@ func (p *plan) addHead(spec Head, name string, i int) error {
 	if spec.RMS && spec.Grid == 0 {
 		return errors.New("a head that takes root mean squares needs a grid")
 	}
-	h := head{Head: spec, name: name, layer: i, cells: max(spec.Grid*spec.Grid, 1), weights: p.dim}
-	h.features, h.area = l.Channels*h.cells, l.size*l.size/h.cells
+	own := p.newField(i, spec.Grid, 0)
+	h := head{Head: spec, name: name, layer: i, cells: own.cells, area: own.area, fields: []field{own}, features: own.count, weights: p.dim}
+	if spec.Earlier != 0 {
+		if !spec.RMS || i == 0 {
+			return errors.New("a head that reads the layer before needs such a layer, and root mean squares")
+		}
+		if size := p.layers[i-1].size; !slices.Contains(gridsOf(size), spec.Earlier) {
+			return fmt.Errorf("the head's earlier grid is %d, but a side of %d pixels takes 0 or one of %v", spec.Earlier, size, gridsOf(size))
+		}
+		h.fields = append(h.fields, p.newField(i-1, spec.Earlier, own.count))
+		h.features += h.fields[1].count
+	}
 	if err := p.reserve(p.classes, h.features+1); err != nil {
 		return err
 	}
@@ -258,6 +294,11 @@ func (p *plan) addHead(spec Head, name string, i int) error {
 	}
 	l.head, p.heads = len(p.heads), append(p.heads, h)
 	return nil
+}
+
+func (p *plan) newField(i, grid, first int) field {
+	l, cells := &p.layers[i], max(grid*grid, 1)
+	return field{layer: i, grid: grid, cells: cells, area: l.size * l.size / cells, first: first, count: l.Channels * cells}
 }
 
 func (p *plan) mostChannels() int {

@@ -171,7 +171,7 @@ func (h *localHead) finish(sums []float64) []float64 {
 
 // editHead adds step times a column of the head's inputs, as the move has left it, to a class's logits.
 func (e *exactPass) editHead(h *localHead, class, column int, step float64) {
-	touched := column < h.features && e.touched[column/h.cells]
+	touched := column < h.fields[0].count && e.touched[column/h.cells]
 	for image := range h.images {
 		input := float64(h.inputs[image*h.stride+column])
 		if touched {

@@ -17,15 +17,21 @@ func (w *worker) pool(c int, d, shortcut *kernel.Plane, f kernel.Affine) {
 	}
 	output := w.scratchPlane(w.last, c)
 	kernel.Activate(output, d, shortcut, w.kept(w.last, c), f)
+	w.poolField(&h.fields[0], c, output)
+}
+
+// poolField takes the change of a channel's output to that of its standardised features.
+func (w *worker) poolField(in *field, c int, output *kernel.Plane) {
+	h, first := w.head, in.first+c*in.cells
 	for block := range w.blocks {
-		if sums := w.inputChange[c*h.cells*w.blocks+block:]; h.RMS {
-			w.poolRoots(sums, c, block, output)
+		if sums := w.inputChange[first*w.blocks+block:]; h.RMS {
+			w.poolRoots(sums, in, c, block, output)
 		} else {
-			kernel.SumCells(sums, w.blocks, output, block, h.Grid)
+			kernel.SumCells(sums, w.blocks, output, block, in.grid)
 		}
 	}
-	perPixel := 1 / float32(h.area)
-	for feature := c * h.cells; feature < (c+1)*h.cells; feature++ {
+	perPixel := 1 / float32(in.area)
+	for feature := first; feature < first+in.cells; feature++ {
 		var sums kernel.Sums
 		ds, zs := h.row(w.inputChange, feature), h.row(h.inputs, feature)
 		for image := range ds {
@@ -45,13 +51,13 @@ func (w *worker) pool(c int, d, shortcut *kernel.Plane, f kernel.Affine) {
 //
 //	growth = area * sum of d*(2*y + d)
 //	change of r = growth / (r + sqrt(r*r + growth))
-func (w *worker) poolRoots(dst []kernel.Pixel, c, block int, d *kernel.Plane) {
-	h, area := w.head, float64(w.head.area)
-	kernel.SumCellProducts(dst, w.blocks, d, &w.outputs[w.last].Planes[c], block, h.Grid)
-	kernel.SumCellProducts(w.squares, 1, d, d, block, h.Grid)
-	for cell := range h.cells {
+func (w *worker) poolRoots(dst []kernel.Pixel, in *field, c, block int, d *kernel.Plane) {
+	h, area := w.head, float64(in.area)
+	kernel.SumCellProducts(dst, w.blocks, d, &w.outputs[in.layer].Planes[c], block, in.grid)
+	kernel.SumCellProducts(w.squares, 1, d, d, block, in.grid)
+	for cell := range in.cells {
 		change := &dst[cell*w.blocks]
-		for lane, root := range &h.sums[(c*h.cells+cell)*w.blocks+block] {
+		for lane, root := range &h.sums[(in.first+c*in.cells+cell)*w.blocks+block] {
 			r, growth := float64(root), area*(2*float64(change[lane])+float64(w.squares[cell][lane]))
 			change[lane] = float32(growth / (r + math.Sqrt(max(r*r+growth, normEpsilon*area*area))))
 		}
@@ -96,7 +102,7 @@ func (w *worker) editHead(e edit) {
 	}
 	weight := float32(e.step) * w.head.factor
 	w.addToLogit(e.channel, w.head.inputs[e.column*w.blocks:], weight)
-	if w.changed(w.last, e.column/w.head.cells) {
+	if in := w.head.fieldOf(e.column); w.changed(in.layer, (e.column-in.first)/in.cells) {
 		w.addToLogit(e.channel, w.inputChange[e.column*w.blocks:], weight)
 	}
 }

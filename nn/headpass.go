@@ -54,17 +54,17 @@ func (h *headPass) row(pixels []kernel.Pixel, feature int) []float32 {
 }
 
 // sumCells fills in one block of a channel's sums.
-func (h *headPass) sumCells(c, block int, output *kernel.Plane) {
-	switch sums := h.sums[c*h.cells*h.blocks+block:]; {
+func (h *headPass) sumCells(f *field, c, block int, output *kernel.Plane) {
+	switch sums := h.sums[(f.first+c*f.cells)*h.blocks+block:]; {
 	case h.RMS:
-		kernel.SumCellProducts(sums, h.blocks, output, output, 0, h.Grid)
-		for cell, area := 0, float64(h.area); cell < h.cells; cell++ {
+		kernel.SumCellProducts(sums, h.blocks, output, output, 0, f.grid)
+		for cell, area := 0, float64(f.area); cell < f.cells; cell++ {
 			for lane, squares := range &sums[cell*h.blocks] {
 				sums[cell*h.blocks][lane] = float32(area * math.Sqrt(float64(squares)/area+normEpsilon))
 			}
 		}
 	case h.standardizes():
-		kernel.SumCells(sums, h.blocks, output, 0, h.Grid)
+		kernel.SumCells(sums, h.blocks, output, 0, f.grid)
 	default:
 		sums[0] = kernel.SumPixels(output)
 	}
@@ -83,8 +83,8 @@ func (h *headPass) pack(point []float32) {
 
 // standardize brings each feature to mean 0 and variance 1 over the batch.
 func (h *headPass) standardize() {
-	perImage, perPixel := 1/float64(h.images), 1/float64(h.area)
 	for feature := range h.moments {
+		perImage, perPixel := 1/float64(h.images), 1/float64(h.fieldOf(feature).area)
 		var sums kernel.Sums
 		for _, value := range h.row(h.sums, feature) {
 			sums.Sum += float64(value)

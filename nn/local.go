@@ -87,6 +87,9 @@ func (p *localPass) newStage(i, images int) *stage {
 	l := &p.layers[i]
 	s := &stage{layer: l, index: i, layout: p.layoutOf(i, images), input: kernel.NewStack(l.inputShape(kernel.Blocks(images)))}
 	s.outputs, s.head = newConvolution(l, s.layout, l.Channels, p.crew.Size(), false), newLocalHead(&p.heads[l.head], p.classes, images)
+	if s.head.Earlier > 0 {
+		s.head.earlier = p.stages[i-1].head
+	}
 	if l.Shortcut {
 		s.added = s.layout.NewSheets(len(s.outputs.sheets))
 	}

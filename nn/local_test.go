@@ -33,6 +33,9 @@ var shapes = map[string]nn.Description{
 		{Channels: 16, Stride: 1}, {Channels: 16, Stride: 1, Pool: true}, {Channels: 32, Stride: 1, Pool: true},
 		{Channels: 32, Stride: 1, Pool: true},
 	}},
+	"two fields": {ImageSize: 16, Head: nn.Head{Grid: 1, RMS: true, Earlier: 4}, Layers: []nn.Layer{
+		{Channels: 16, Stride: 1}, {Channels: 16, Stride: 2}, {Channels: 32, Stride: 1}, {Channels: 16, Stride: 1, Pool: true},
+	}},
 	"24 and 12": {ImageSize: 24, Head: nn.Head{Grid: 3}, Layers: []nn.Layer{
 		{Channels: 16, Stride: 1}, {Channels: 32, Stride: 1, Pool: true}, {Channels: 16, Stride: 1},
 	}},
@@ -286,6 +289,19 @@ func TestLocalHeadsFollowThePlainNetwork(t *testing.T) {
 	got, err := local.net.Logits(t.Context(), local.images, 1)
 	require.NoError(t, err)
 	require.Equal(t, want.Float32s(), got.Float32s())
+}
+
+func TestAnEarlierGridMustSuitTheLayerBefore(t *testing.T) {
+	layers := []nn.Layer{{Channels: 16, Stride: 2}, {Channels: 16, Stride: 2}}
+	for want, d := range map[string]nn.Description{
+		"earlier grid is 3, but a side of 16 pixels takes 0 or one of [1 2 4 8]": {Layers: layers, Head: nn.Head{Grid: 1, RMS: true, Earlier: 3}},
+		"and root mean squares": {Layers: layers, Head: nn.Head{Grid: 1, Earlier: 2}},
+		"needs such a layer":    {Layers: layers[:1], Head: nn.Head{Grid: 1, RMS: true, Earlier: 2}},
+	} {
+		d.Classes = 2
+		_, err := nn.Build(d)
+		require.ErrorContains(t, err, want)
+	}
 }
 
 func TestBadDescriptionsAndBasesAreRefused(t *testing.T) {

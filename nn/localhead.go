@@ -11,6 +11,7 @@ type localHead struct {
 	*head
 	classes, images int
 	pooling         kernel.Pooling
+	earlier         *localHead // that of the layer before, if this one reads its features too
 
 	// inputs are what the linear layer reads, (image, stride). After the features comes the 1 that a bias multiplies.
 	inputs  []float32
@@ -105,8 +106,24 @@ func (g *channelGroup) fillHead(x []float64, labels []int) {
 	}
 }
 
+// takeEarlier gives the head the features of the layer before, and its weights for them.
+func (h *localHead) takeEarlier(x []float64) {
+	e, f := h.earlier, h.fields[1]
+	for image := range h.images {
+		copy(h.inputs[image*h.stride+f.first:], e.inputs[image*e.stride:][:f.count])
+	}
+	copy(h.largest[f.first:], e.largest[:f.count])
+	copy(h.moments[f.first:], e.moments)
+	for class := range h.classes {
+		kernel.Narrow(h.matrix[class*h.features+f.first:][:f.count], x[h.weights+class*h.features+f.first:], 1)
+	}
+}
+
 // classify takes the inputs to the logits and the loss.
 func (h *localHead) classify(x []float64, labels []int) {
+	if h.earlier != nil {
+		h.takeEarlier(x)
+	}
 	vector := func(values []float32) blas32.Vector { return blas32.Vector{N: h.features, Inc: 1, Data: values} }
 	for class, bias := range x[h.bias:][:h.classes] {
 		for image := range h.images {

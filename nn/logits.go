@@ -108,7 +108,7 @@ func (e *evaluator) run(images []float32) {
 		for feature := range h.moments {
 			deviation := e.runningDeviation(h.variance + feature)
 			h.inputs[feature] = kernel.Filled(-e.running[h.mean+feature] / deviation)
-			kernel.AddScaled(&h.inputs[feature], &h.sums[feature], 1/(float32(h.area)*deviation))
+			kernel.AddScaled(&h.inputs[feature], &h.sums[feature], 1/(float32(h.fieldOf(feature).area)*deviation))
 		}
 		h.computeLogits(e.weights)
 	}
@@ -132,6 +132,9 @@ func (e *evaluator) activate(i, c int) {
 	}
 	kernel.Activate(plane, plane, shortcut, base, norm)
 	if l.head >= 0 {
-		e.passes[l.head].sumCells(c, 0, plane)
+		e.passes[l.head].sumCells(&e.heads[l.head].fields[0], c, 0, plane)
+	}
+	if f := e.heads[0].earlierField(i); f != nil {
+		e.passes[0].sumCells(f, c, 0, plane)
 	}
 }

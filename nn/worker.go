@@ -43,7 +43,7 @@ func newWorker(b *basePass) *worker {
 		pending: make([]kernel.Affine, 0, b.mostChannels()), sums: make([]kernel.Sums, b.mostChannels()),
 		scratch:     b.newScratch(),
 		inputChange: kernel.NewPixels(b.head.features * b.blocks), logitChange: kernel.NewPixels(b.head.matrix.PaddedRows() * b.blocks),
-		squares: kernel.NewPixels(b.head.cells), ones: slices.Repeat([]float32{1}, b.classes),
+		squares: kernel.NewPixels(max(b.head.cells, b.head.Earlier*b.head.Earlier)), ones: slices.Repeat([]float32{1}, b.classes),
 	}
 }
 
@@ -60,6 +60,9 @@ func (w *worker) answer(m query.Move) float64 {
 
 func (w *worker) begin(first int) {
 	w.first, w.started, w.pending = first, w.started[:0], w.pending[:0]
+	if in := w.head.earlierField(first); in != nil { // only its started channels will change
+		clear(w.inputChange[in.first*w.blocks:])
+	}
 }
 
 // sweep takes sorted edits through the layers, and returns those of the head.
@@ -154,7 +157,7 @@ func (w *worker) convolve(i int, edits []edit) {
 		if withTaps, moved := w.addTaps(i, c, edits, d, kernel.Add); moved {
 			sums[c] = withTaps
 		}
-		if f := w.editedNormChange(i, c, sums[c], edits); i < w.last {
+		if f := w.editedNormChange(i, c, sums[c], edits); i < w.last && w.head.earlierField(i) == nil {
 			w.pending = append(w.pending, f)
 		} else {
 			w.activate(i, c, d, f)
@@ -291,9 +294,12 @@ func (w *worker) shortcutChange(view *kernel.Plane, i, c int) *kernel.Plane {
 func (w *worker) activate(i, c int, d *kernel.Plane, f kernel.Affine) {
 	var view kernel.Plane
 	shortcut := w.shortcutChange(&view, i, c)
-	if i < w.last {
-		kernel.Activate(&w.changes[i].Planes[c], d, shortcut, w.kept(i, c), f)
-	} else {
+	if i == w.last {
 		w.pool(c, d, shortcut, f)
+		return
+	}
+	kernel.Activate(&w.changes[i].Planes[c], d, shortcut, w.kept(i, c), f)
+	if in := w.head.earlierField(i); in != nil {
+		w.poolField(in, c, &w.changes[i].Planes[c])
 	}
 }

@@ -74,24 +74,25 @@ class ConvNet(nn.Module):
 
 
 class ZoNet(nn.Module):
-    """Four layers, and a head on each channel's root mean square."""
+    """Four layers, and a head on root mean squares in the last two."""
 
     def __init__(self, classes: int, width: float = 1) -> None:
         super().__init__()
-        a, b, c, d = (int(channels * width) for channels in (32, 64, 128, 256))
+        a, b, c, d = (int(channels * width) for channels in (64, 96, 192, 384))
         self.conv1, self.bn1 = nn.Conv2d(3, a, 3, 1, 1, bias=False), nn.BatchNorm2d(a)
         self.conv2, self.bn2 = nn.Conv2d(a, b, 3, 1, 1, bias=False), nn.BatchNorm2d(b)
         self.conv3, self.bn3 = nn.Conv2d(b, c, 3, 1, 1, bias=False), nn.BatchNorm2d(c)
         self.conv4, self.bn4 = nn.Conv2d(c, d, 3, 1, 1, bias=False), nn.BatchNorm2d(d)
-        self.linear_norm = nn.BatchNorm1d(d, affine=False)
-        self.linear = nn.Linear(d, classes)
+        self.linear_norm = nn.BatchNorm1d(d + 4 * c, affine=False)
+        self.linear = nn.Linear(d + 4 * c, classes)
 
     def forward(self, x: Tensor) -> Tensor:
         x = functional.max_pool2d(self.bn1(self.conv1(x)).relu(), 2)
         x = functional.max_pool2d(self.bn2(self.conv2(x)).relu(), 2)
-        x = functional.max_pool2d(self.bn3(self.conv3(x)).relu(), 2)
-        x = self.bn4(self.conv4(x)).relu()
-        return self.linear(self.linear_norm((x.square().mean([2, 3]) + 1e-5).sqrt()))
+        third = self.bn3(self.conv3(x)).relu()
+        last = self.bn4(self.conv4(functional.max_pool2d(third, 2))).relu()
+        squares = [functional.adaptive_avg_pool2d(y.square(), grid).flatten(1) for y, grid in ((last, 1), (third, 2))]
+        return self.linear(self.linear_norm((torch.cat(squares, 1) + 1e-5).sqrt()))
 
 
 def read_safetensors(path: Path) -> dict[str, Tensor]:

@@ -89,21 +89,25 @@ func (p pass) outputs(images []float32) []maps {
 	return outputs
 }
 
-// head returns the logits, (N, classes), that layer i's head gives for its output.
-func (p pass) head(i int, x maps) [][]float64 {
+// head returns the logits, (N, classes), that layer i's head gives for its output x, and that of the layer before.
+func (p pass) head(i int, x, earlier maps) [][]float64 {
 	d := p.net.Description()
 	head, statistics := d.Head, len(d.Layers)
 	if i < len(d.Layers)-1 {
 		cells := len(p.tensor(i, nn.LinearWeight)) / d.Classes / x.channels
 		head, statistics = nn.Head{Grid: int(math.Sqrt(float64(cells))), RMS: head.RMS}, statistics+min(d.Head.Grid, 1)+i
 	}
-	x = pool(x, max(head.Grid, 1), func(cell []float64) float64 {
+	reduce := func(cell []float64) float64 {
 		if head.RMS {
 			return math.Sqrt(floats.Dot(cell, cell)/float64(len(cell)) + 1e-5)
 		}
 		return stat.Mean(cell, nil)
-	})
-	x.channels, x.size = x.channels*x.size*x.size, 1
+	}
+	if own := pool(x, max(head.Grid, 1), reduce); head.Earlier > 0 {
+		x = flatten(own, pool(earlier, head.Earlier, reduce))
+	} else {
+		x = flatten(own)
+	}
 	if head.Grid > 0 {
 		p.standardize(x, statistics)
 	}
@@ -120,9 +124,10 @@ func (p pass) head(i int, x maps) [][]float64 {
 // place of its own. BatchNorm uses the running statistics, or else the batch's.
 func HeadLogits(n *nn.Network, weights []float64, images []float32, running bool) (logits [][][]float64) {
 	p := pass{n, weights, running}
-	for i, output := range p.outputs(images)[1:] {
+	outputs := p.outputs(images)
+	for i, output := range outputs[1:] {
 		if p.tensor(i, nn.LinearBias) != nil {
-			logits = append(logits, p.head(i, output))
+			logits = append(logits, p.head(i, output, outputs[i]))
 		}
 	}
 	return logits
@@ -150,7 +155,8 @@ func LocalChange(n *nn.Network, base []float64, images []float32, labels []int) 
 			if slices.ContainsFunc(n.Params(), func(p nn.Param) bool {
 				return p.Layer == i && !slices.Equal(base[p.Offset:][:p.Size], weights[p.Offset:][:p.Size])
 			}) {
-				change += crossEntropy(after.head(i, after.layer(i, held)), labels) - crossEntropy(before.head(i, held[i+1]), labels)
+				change += crossEntropy(after.head(i, after.layer(i, held), held[i]), labels) -
+					crossEntropy(before.head(i, held[i+1], held[i]), labels)
 			}
 		}
 		return change
@@ -162,6 +168,19 @@ func crossEntropy(logits [][]float64, labels []int) (mean float64) {
 		mean += (floats.LogSumExp(logits[image]) - logits[image][label]) / float64(len(labels))
 	}
 	return mean
+}
+
+// flatten lays each image's values in all the parts end to end, as channels of one pixel.
+func flatten(parts ...maps) maps {
+	y := maps{images: parts[0].images, size: 1}
+	for image := range y.images {
+		for _, part := range parts {
+			each := len(part.values) / y.images
+			y.values = append(y.values, part.values[image*each:][:each]...)
+		}
+	}
+	y.channels = len(y.values) / y.images
+	return y
 }
 
 // pool reduces each plane to size x size cells.

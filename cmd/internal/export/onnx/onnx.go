@@ -47,7 +47,7 @@ func Encode(model *classifier.Model) ([]byte, error) {
 	for _, layer := range d.Layers {
 		before, x = x, g.layer(layer, x, before)
 	}
-	g.head(d.Head, x)
+	g.head(d.Head, x, before)
 
 	input := batchValue(Input, "RGB images, with values in [0, 1]", nn.ImageChannels, size, size)
 	output := batchValue(Output, "a score for each class, before softmax", d.Classes)
@@ -141,17 +141,25 @@ func (g *graph) shortcut(x, y images) string {
 	return x.name
 }
 
-func (g *graph) head(h nn.Head, x images) {
-	grid := max(h.Grid, 1)
-	if h.RMS {
+// features pools x to a grid, by its means or its root mean squares.
+func (g *graph) features(x images, grid int, rms bool) (name string, count int) {
+	if rms {
 		x.name = g.add("Pow", []string{x.name, g.floats(2)})
 	}
 	features := g.pool("AveragePool", x.name, x.size/grid)
-	if h.RMS {
+	if rms {
 		features = g.add("Pow", []string{g.add("Add", []string{features, g.floats(normEpsilon)}), g.floats(0.5)})
 	}
-	features = g.add("Flatten", []string{features})
-	if count := x.channels * grid * grid; h.Grid > 0 {
+	return g.add("Flatten", []string{features}), x.channels * grid * grid
+}
+
+func (g *graph) head(h nn.Head, x, before images) {
+	features, count := g.features(x, max(h.Grid, 1), h.RMS)
+	if h.Earlier > 0 {
+		earlier, more := g.features(before, h.Earlier, h.RMS)
+		features, count = g.add("Concat", []string{features, earlier}, intAttribute("axis", 1)), count+more
+	}
+	if h.Grid > 0 {
 		features = g.norm("linear_norm", features, g.filled(count, 1), g.filled(count, 0))
 	}
 	inputs := []string{features, g.weights("linear.weight"), g.weights("linear.bias")}
