@@ -201,8 +201,10 @@ func TestToAskForACropIsToAskForAugmentation(t *testing.T) {
 	require.False(t, Job{Overrides: Overrides{"crop": 3, "augment": false}}.Settings().Augment)
 }
 
-func TestOnlyRunsWithNewStateGetVersion2(t *testing.T) {
-	for want, job := range map[int]Job{1: tinyJob(t), 2: deepJob(t, smallConvNet, 1, nil)} {
+func TestOnlyRunsWithNewStateGetANewVersion(t *testing.T) {
+	for want, job := range map[int]Job{
+		1: tinyJob(t), 2: deepJob(t, smallConvNet, 1, Overrides{"rate-power": 0, "norm-rate": 0}), 3: deepJob(t, smallConvNet, 1, nil),
+	} {
 		trained(t, job, onBowl(nil))
 		config, err := runfolder.ReadConfig(job.Dir)
 		require.NoError(t, err)

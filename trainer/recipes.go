@@ -110,7 +110,7 @@ func (o outline) withCommon(s Settings) Settings {
 	if s.Subspace == SubspaceShare || o.chosen["subspace"] == SubspaceShare {
 		s.Share = 0.5
 	}
-	if hasGridHead(o.network) {
+	if hasGridHead(o.network) && s.HeadRate == 0 {
 		s.HeadRate = headRate(o.network.Classes)
 	}
 	return s
@@ -183,74 +183,6 @@ func quick(o outline) Settings {
 		s.Subspace = SubspaceShare
 	}
 	return o.withCommon(s)
-}
-
-// The lengths at which deep changes.
-const (
-	// From wideRun steps on, a chain gains more from further axes than from further steps.
-	wideRun = 6000
-	// Overfitting sets in with the epochs: from cropEpochs on a run gets crops of one pixel, and from longEpochs on
-	// crops of two and more weight decay.
-	cropEpochs, longEpochs = 4, 12
-)
-
-// deep trains every layer from random weights.
-func deep(o outline) Settings {
-	s := Settings{
-		Loss:        LossLocal,      // a query then ends at its own layer's head
-		Basis:       BasisPrincipal, // a filter's leading axes hold most of its slope
-		Subspace:    SubspaceShare,
-		BatchSize:   32, // a query's time grows with the batch
-		Augment:     true,
-		FlipOnly:    true, // crops only slow a short run down
-		Crop:        2,
-		LR:          0.14,
-		WeightDecay: 5e-5,
-		WarmupLimit: 50,  // a warm-up that grew with the length could not be refitted
-		Plateau:     0.6, // the length can be refitted until the rate falls
-		LinearDecay: true,
-		Period:      50,
-		Epsilon:     5e-3,
-		Curvature:   string(zo.CurvaturePooled), // one pair's Hessian on one batch is mostly noise
-		Pairing:     PairingFilter,              // the joint query of such a pair changes one channel only
-		Radius:      0.1,
-		Kappa:       1,
-		Work:        everyLayerWork(outline{params: o.params}), // for --subspace cost; the same at any length
-	}
-	switch {
-	case o.epochs() >= longEpochs:
-		s.FlipOnly = false
-		s.WeightDecay = 1e-4
-	case o.epochs() >= cropEpochs:
-		s.FlipOnly = false
-		s.Crop = 1
-	}
-	switch {
-	case o.isResNet():
-		s.LR = 0.15
-	case len(o.network.Layers) > 0: // [Job.Settings] has no network
-		s.Whiten = !o.chosen.has("basis") || o.chosen["basis"] == BasisPrincipal
-		s.MostAxes = chainAxes(o)
-		s.KeepBest = o.validation
-	}
-	return o.withSteadyWarmup(o.withCommon(s))
-}
-
-// chainAxes returns the most axes that a filter of a chain gets: 1/8 of its last layer's 9 taps a channel, or 1/6.
-func chainAxes(o outline) int {
-	channels := o.network.Layers[len(o.network.Layers)-1].Channels
-	if o.steps >= wideRun {
-		return channels * 9 / 6
-	}
-	return channels * 9 / 8
-}
-
-// headRate is higher with many classes, where each class is seen in few batches.
-func headRate(classes int) float64 {
-	if classes > 10 {
-		return 0.5
-	}
-	return 0.15
 }
 
 // everyLayerWork is one query in each tensor, and then the cost of some queries in the first one: more in a longer run.

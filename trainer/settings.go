@@ -117,6 +117,10 @@ type Settings struct {
 	Balance bool `json:"balance,omitempty"`
 	// KeepBest ends a run with the weights that scored best on its validation images, and not the last.
 	KeepBest bool `json:"keep_best,omitempty"`
+	// RatePower divides the rate of each layer's filters by that power of their pooled curvature, relative to the other layers'.
+	RatePower float64 `json:"rate_power,omitempty"`
+	// NormRate, unless it is 0, is the factor on the rate of BatchNorm's scales and shifts, which then do not decay.
+	NormRate float64 `json:"norm_rate,omitempty"`
 
 	custom *Method // of methodCustom
 }
@@ -181,6 +185,8 @@ func (s Settings) check() error {
 		loop.Demand(s.Share <= 1 && (s.Share > 0 || s.Share == 0 && s.Subspace != SubspaceShare), "share", "above 0 and at most 1", s.Share),
 		loop.AtLeast("most-axes", s.MostAxes, 0),
 		loop.NotNegative("head-rate", s.HeadRate),
+		loop.Within("rate-power", s.RatePower, 0, 2),
+		loop.NotNegative("norm-rate", s.NormRate),
 		loop.AtLeast("crop", s.Crop, 0),
 		loop.Fraction("sparsity", s.Sparsity),
 		loop.Within("grasp-images", s.GraSPImages, 1, 1_000_000),

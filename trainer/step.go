@@ -23,6 +23,7 @@ type stepper struct {
 	objective Objective // nil until the run has connected
 	scored    bool      // ZO-GraSP has set the counts
 	best      best
+	gauge     curvatureGauge // the estimator, or nil
 
 	goodRunning []float32 // the running statistics before their latest move
 }
@@ -43,16 +44,14 @@ func newStepper(subject trainee, data split, s Settings) (*stepper, error) {
 	}
 	t.Schedule = s.schedule()
 	t.SGD = loop.SGD{Momentum: s.Momentum, WeightDecay: s.WeightDecay, Limit: math.MaxFloat32}
-	factors := pick(subject.rateFactors(s.HeadRate), chooser.trained)
-	for i, p := range chooser.trainedParams() {
-		t.Groups = append(t.Groups, loop.Group{Offset: p.Offset, Size: p.Size, RateFactor: factors[i]})
-	}
+	t.Groups = pick(subject.updateGroups(s), chooser.trained)
 	t.StartAt(widen(subject.network.Weights()), nil)
 	return t, t.resetEstimator()
 }
 
 func (t *stepper) resetEstimator() (err error) {
-	if t.Estimator, err = t.chooser.newEstimator(t.settings); err != nil || !t.settings.principal() {
+	t.Estimator, err = t.chooser.newEstimator(t.settings)
+	if t.gauge, _ = t.Estimator.(curvatureGauge); err != nil || !t.settings.principal() {
 		return err
 	}
 	wrapped := &inBasis{Estimator: t.Estimator, basis: &t.basis, workers: &t.Workers}
@@ -105,8 +104,9 @@ func (t *stepper) Answered(moves []query.Move, changes []float64) error {
 	return nil
 }
 
-// Accept moves the running statistics, unless they would overflow.
+// Accept sets the layers' rates, and moves the running statistics unless they would overflow.
 func (t *stepper) Accept([]float64) error {
+	t.followCurvature()
 	running := t.network.Running()
 	t.goodRunning = append(t.goodRunning[:0], running...)
 	t.objective.UpdateRunning()

@@ -59,23 +59,6 @@ func (t trainee) checkHeads(headRate float64, batchSize int) error {
 		loop.Demand(batchSize >= 2, "batch-size", "at least 2 where a head standardises its features over the batch", batchSize))
 }
 
-// rateFactors returns the factor on each tensor's rate. A grid head's falls with its features, as they are correlated.
-func (t trainee) rateFactors(headRate float64) []float64 {
-	const referenceFeatures = 64
-	var factors []float64
-	d, features := t.network.Description(), 0
-	for _, p := range t.network.Params() {
-		if p.Kind == nn.LinearWeight {
-			features = p.Tensor.Shape()[1]
-		}
-		factors = append(factors, 1)
-		if inGridHead(d, p) {
-			factors[len(factors)-1] = headRate * referenceFeatures / float64(features)
-		}
-	}
-	return factors
-}
-
 // subspaceParams returns the tensors as the subspace rules are to see them. A grid head is cheap to query, so its
 // weights count as biases do: in full.
 func (t trainee) subspaceParams() []nn.Param {

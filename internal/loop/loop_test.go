@@ -14,7 +14,7 @@ import (
 )
 
 func TestUpdateIsMomentumSGD(t *testing.T) {
-	o := SGD{Momentum: 0.5, WeightDecay: 0.25, Limit: 10, Groups: []Group{{0, 2, 1}, {3, 1, 0.5}}}
+	o := SGD{Momentum: 0.5, WeightDecay: 0.25, Limit: 10, Groups: []Group{{Size: 2, RateFactor: 1}, {Offset: 3, Size: 1, RateFactor: 0.5}}}
 	o.StartAt([]float64{4, 8, 5, 4}, []float64{2, 0, 0, 2})
 	require.True(t, o.Update([]float64{1, 0, 1, 1}, 0.5))
 	assert.Equal(t, []float64{3, 2, 0, 3}, o.Velocity)
@@ -31,7 +31,7 @@ func TestWorkersDoNotChangeAnUpdate(t *testing.T) {
 	}
 	updated := func(workers int) []float64 {
 		o := SGD{Momentum: 0.9, WeightDecay: 0.1, Limit: math.MaxFloat32, Workers: workers}
-		o.Groups = []Group{{0, 2, 1}, {2, len(x) - 2, 0.3}}
+		o.Groups = []Group{{Size: 2, RateFactor: 1}, {Offset: 2, Size: len(x) - 2, RateFactor: 0.3}}
 		o.StartAt(slices.Clone(x), nil)
 		require.True(t, o.Update(x, 0.1) && o.Update(x, 0.2))
 		return o.X

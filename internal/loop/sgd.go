@@ -16,6 +16,8 @@ type Group struct {
 	Offset, Size int
 	// RateFactor multiplies the schedule's rate.
 	RateFactor float64
+	// NoDecay spares the group the weight decay.
+	NoDecay bool
 }
 
 // SGD is gradient descent with momentum and weight decay, as PyTorch has it:
@@ -57,7 +59,11 @@ func (o *SGD) Update(direction []float64, rate float64) bool {
 	updateShare := func(_, share int) {
 		for _, g := range o.Groups {
 			from, to := g.Offset+g.Size*share/shares, g.Offset+g.Size*(share+1)/shares
-			if !o.updateStretch(from, to, direction, rate*g.RateFactor) {
+			decay := o.WeightDecay
+			if g.NoDecay {
+				decay = 0
+			}
+			if !o.updateStretch(from, to, direction, rate*g.RateFactor, decay) {
 				escaped.Store(true)
 			}
 		}
@@ -71,8 +77,8 @@ func (o *SGD) Update(direction []float64, rate float64) bool {
 }
 
 // updateStretch writes the next values of X[from:to] into Previous.
-func (o *SGD) updateStretch(from, to int, direction []float64, rate float64) (fits bool) {
-	momentum, decay, limit := o.Momentum, o.WeightDecay, o.Limit
+func (o *SGD) updateStretch(from, to int, direction []float64, rate, decay float64) (fits bool) {
+	momentum, limit := o.Momentum, o.Limit
 	next, velocity, direction := o.Previous[from:to], o.Velocity[from:to], direction[from:to]
 	fits = true
 	for i, w := range o.X[from:to] {

@@ -27,6 +27,8 @@ type pool struct {
 	groups []pooledGroup
 	means  []fadingMean // the memory of all of them
 	last   int          // the group of the coordinate before
+
+	columnsOnly bool
 }
 
 type pooledGroup struct {
@@ -35,7 +37,7 @@ type pooledGroup struct {
 	rows, columns []fadingMean
 }
 
-func newPool(dim int, groups []Group) (*pool, error) {
+func newPool(dim int, groups []Group, columnsOnly bool) (*pool, error) {
 	if len(groups) == 0 {
 		groups = []Group{{1, dim}}
 	}
@@ -49,7 +51,7 @@ func newPool(dim int, groups []Group) (*pool, error) {
 	if left > 0 {
 		return nil, fmt.Errorf("the groups leave out %d of the %d coordinates", left, dim)
 	}
-	p := &pool{means: make([]fadingMean, count)}
+	p := &pool{means: make([]fadingMean, count), columnsOnly: columnsOnly}
 	start, free := 0, p.means
 	for _, g := range groups {
 		end := start + g.Rows*g.Columns
@@ -69,6 +71,14 @@ func (p *pool) groupOf(index int) *pooledGroup {
 func (p *pool) meansOf(index int) (whole, row, column *fadingMean) {
 	g := p.groupOf(index)
 	return g.whole, &g.rows[(index-g.start)/len(g.columns)], &g.columns[(index-g.start)%len(g.columns)]
+}
+
+// MeanCurvature returns the mean absolute curvature that [CurvaturePooled] has seen in a group, or else 0.
+func (s *estimator) MeanCurvature(group int) float64 {
+	if s.pool == nil || !(s.pool.groups[group].whole.sum > 0) {
+		return 0
+	}
+	return s.pool.groups[group].whole.value()
 }
 
 // shrink takes in a period's fresh Hessians, and then pulls each toward the product of its factors.
@@ -91,6 +101,9 @@ func (p *pool) shrink(indices []int, hessians []sym) {
 	}
 	for i, index := range indices {
 		if whole, row, column := p.meansOf(index); whole.sum > 0 {
+			if p.columnsOnly {
+				row = whole
+			}
 			*diagonal(i) = ownShare**diagonal(i) + (1-ownShare)*row.value()*column.value()/whole.value()
 		}
 	}

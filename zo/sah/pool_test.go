@@ -33,6 +33,18 @@ func TestPooledCurvatureIsRelativeWithinEachGroup(t *testing.T) {
 	}
 }
 
+func TestColumnsOnlyLeavesTheRowsAlike(t *testing.T) {
+	curvatures := []float64{1, 3, 3, 9} // rows 1 and 3 times columns 1 and 3
+	s := mustSAH(t, 4, Settings{Curvature: CurvaturePooled, Paired: true, Groups: []Group{{2, 2}}, ColumnsOnly: true})
+	require.Zero(t, s.MeanCurvature(0))
+	directionAt(t, s, zotest.ObjectiveOf(separable(curvatures)), make([]float64, 4))
+	require.InDelta(t, 4, s.MeanCurvature(0), 1e-9)
+	for row, h := range s.hessians {
+		require.InDelta(t, ownShare*curvatures[2*row]+(1-ownShare)*2, h.xx, 1e-9)
+		require.InDelta(t, ownShare*curvatures[2*row+1]+(1-ownShare)*6, h.yy, 1e-9)
+	}
+}
+
 func TestPoolingAveragesOutTheNoiseOfSinglePairs(t *testing.T) {
 	const rows, columns = 30, 20
 	rng, exact, noisy := zotest.NewRNG(2), make([]float64, rows*columns), make([]float64, rows*columns)

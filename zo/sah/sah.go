@@ -26,6 +26,8 @@ type Settings struct {
 	Seed   uint64
 	// Groups cut all coordinates into those whose curvature CurvaturePooled pools; default: one row of all.
 	Groups []Group
+	// ColumnsOnly leaves the factors of the groups' rows out of CurvaturePooled.
+	ColumnsOnly bool
 }
 
 // New returns the estimator of ZO-SAH for points of dim coordinates. It
@@ -53,7 +55,7 @@ func newEstimator(dim int, settings Settings) (*estimator, error) {
 	}
 	s.setLengths(cmp.Or(settings.Epsilon, 1e-3), cmp.Or(settings.Radius, 0.03))
 	if mode == CurvaturePooled {
-		s.pool, err = newPool(dim, settings.Groups)
+		s.pool, err = newPool(dim, settings.Groups, settings.ColumnsOnly)
 	}
 	return s, err
 }

@@ -100,6 +100,8 @@ func newCommandLine(f *pflag.FlagSet) *commandLine {
 	setting(c, f.Int, "crop", "most `pixels` by which a crop shifts an image")
 	setting(c, f.Float64, "lr", "peak learning `rate`")
 	setting(c, f.Float64, "head-rate", "`factor` on the rate of a grid head of 64 features; one with more gets that much less")
+	setting(c, f.Float64, "rate-power", "pooled: `power` of a layer's curvature that divides its rate; 0 gives all layers one rate")
+	setting(c, f.Float64, "norm-rate", "`factor` on the rate of BatchNorm, which then has no weight decay; 0 treats it like the filters")
 	setting(c, f.Float64, "momentum", "`factor` of momentum, below 1")
 	setting(c, f.Float64, "weight-decay", "`factor` of weight decay")
 	setting(c, f.Float64, "warmup", "`fraction` of the steps in which the rate rises")
