@@ -141,8 +141,8 @@ def main(folder: Path) -> None:
     torch.set_num_threads(1)
     images = torch.tensor(np.fromfile(folder / "images.bin", "<f4")).reshape(-1, 3, 32, 32)
     models: dict[str, nn.Module] = {
-        "resnet14": ResNet(14, 3), "resnet8-x2": ResNet(8, 3, 2), "convnet": ConvNet(3), "convnet-x0.5": ConvNet(3, 0.5),
-        "zonet": ZoNet(3),
+        "resnet14": ResNet(14, 3), "resnet8-x2": ResNet(8, 3, 2), "convnet": ConvNet(3),
+        "convnet-x0.5": ConvNet(3, 0.5), "zonet": ZoNet(3),
     }
     for name, model in models.items():
         state = read_safetensors(folder / f"{name}.safetensors")
