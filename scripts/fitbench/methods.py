@@ -9,9 +9,9 @@ from study import Method
 from tasks import Task
 
 
-def fit(task: Task, queries: int, seed: int, **settings: float) -> None:
+def fit(task: Task, queries: int, seed: int, fixed_rate: float | None = None) -> None:
     """Gives zosah.fit the PyTorch module, where there is one."""
-    zosah.fit(task.loss, task.module or task.arrays, queries=queries, seed=seed, progress=False, **settings)
+    zosah.fit(task.loss, task.module or task.arrays, queries=queries, seed=seed, progress=False, fixed_rate=fixed_rate)
 
 
 def fit_arrays(task: Task, queries: int, seed: int) -> None:
