@@ -53,13 +53,10 @@ func (o outline) forChain(s Settings) Settings {
 	s.LR = 0.36
 	s.RatePower = 0.75 // the later layers are flatter, and gain from longer steps
 	s.NormRate = 0.15  // a grid head ignores a channel's scale, so nothing holds that against decay and noise
-	s.HeadRate = 0.1
+	s.HeadRate = o.headRate(0.1, 0.25)
 	s.WeightDecay = 1e-4
 	s.Plateau = 0.4
 	s.KeepBest = o.validation
-	if o.network.Classes > 10 {
-		s.HeadRate = 0.25 // as in [headRate]
-	}
 	if channels > wideChannels { // the update of so many weights costs much beside a small batch's queries
 		s.BatchSize = 64
 		s.LR = 0.5
@@ -67,10 +64,10 @@ func (o outline) forChain(s Settings) Settings {
 	return s
 }
 
-// headRate is higher with many classes, where each class is seen in few batches.
-func headRate(classes int) float64 {
-	if classes > 10 {
-		return 0.5
+// headRate chooses a grid head's rate. It is higher with many classes, where each class is seen in few batches.
+func (o outline) headRate(fewClasses, manyClasses float64) float64 {
+	if o.network.Classes > 10 {
+		return manyClasses
 	}
-	return 0.15
+	return fewClasses
 }

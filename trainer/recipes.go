@@ -111,7 +111,7 @@ func (o outline) withCommon(s Settings) Settings {
 		s.Share = 0.5
 	}
 	if hasGridHead(o.network) && s.HeadRate == 0 {
-		s.HeadRate = headRate(o.network.Classes)
+		s.HeadRate = o.headRate(0.15, 0.5)
 	}
 	return s
 }
