@@ -38,8 +38,12 @@ func tinyContest(t *testing.T) (flags []string, runs func() []run) {
 }
 
 func TestARaceIsRunInParts(t *testing.T) {
+	python := testenv.Torch(t)
+	if _, err := findPython(t.Context(), python); err != nil && os.Getenv("ZOSAH_PYTHON") == "" { // as Debian's is too old
+		t.Skip("needs PyTorch 2.4 or later: name a Python with it in ZOSAH_PYTHON")
+	}
 	flags, runs := tinyContest(t)
-	flags = append(flags, "--python", testenv.Torch(t), "--torch-modes", "float32-eager", "--torch-turn", "10ms", "--budgets", "200ms", "--seeds", "1")
+	flags = append(flags, "--python", python, "--torch-modes", "float32-eager", "--torch-turn", "10ms", "--budgets", "200ms", "--seeds", "1")
 	var table strings.Builder
 	require.NoError(t, runRace(t.Context(), slices.Concat(flags, []string{"--sides", "zosah"}), &table))
 	first := runs()
