@@ -11,6 +11,7 @@ import (
 type basePass struct {
 	coordinates
 	crew     *crew.Crew
+	from     int // its first layer: 0, except in a tail. What it keeps by layer is nil before that.
 	blocks   int
 	rounding bool // changes may pass convolutions as 16-bit integers
 	labels   []int
@@ -50,14 +51,16 @@ func (l *layer) rounds() bool {
 // on from its move.
 func (p *plan) roundsChanges(i int) bool { return i >= 2 && p.layers[i].rounds() }
 
-func newBasePass(n *Network, blocks int, settings EngineSettings) *basePass {
+func newBasePass(n *Network, from, blocks int, settings EngineSettings) *basePass {
 	b := &basePass{
-		coordinates: coordinates{Network: n}, crew: crew.New(settings.Workers), blocks: blocks, rounding: !settings.Float32 && kernel.HasIntegerProducts(),
-		point:   make([]float32, n.dim),
-		filters: n.newFilters(), integers: make([]*kernel.IntegerFilters, len(n.layers)),
-		images: kernel.NewStack(n.layers[0].inputShape(blocks)), pooled: n.pooledStacks(blocks), firstBank: make([]int, len(n.layers)),
+		coordinates: coordinates{Network: n}, crew: crew.New(settings.Workers), from: from, blocks: blocks,
+		rounding: !settings.Float32 && kernel.HasIntegerProducts(), point: make([]float32, n.dim),
+		filters: n.newFilters(from), integers: make([]*kernel.IntegerFilters, len(n.layers)),
+		images: kernel.NewStack(n.layers[0].inputShape(blocks)), pooled: n.pooledStacks(from, blocks), firstBank: make([]int, len(n.layers)),
+		outputs: make([]*kernel.Stack, from), zs: make([]*kernel.Stack, from), gaps: make([]*kernel.Stack, from), moments: make([][]moments, from),
 	}
-	for i, l := range n.layers {
+	for i := from; i < len(n.layers); i++ {
+		l := &n.layers[i]
 		if b.rounding && n.roundsChanges(i) {
 			b.integers[i] = kernel.NewIntegerFilters(b.filters[i])
 		}
@@ -78,7 +81,7 @@ func newBasePass(n *Network, blocks int, settings EngineSettings) *basePass {
 
 // newScratch returns the memory that one goroutine needs for any of the layers' convolutions.
 func (b *basePass) newScratch() []kernel.Pixel {
-	pixels := scratchPixels(b.filters)
+	pixels := scratchPixels(b.filters[b.from:])
 	for _, f := range b.integers {
 		if f != nil {
 			pixels = max(pixels, f.ScratchPixels())
@@ -88,9 +91,13 @@ func (b *basePass) newScratch() []kernel.Pixel {
 }
 
 func (b *basePass) setBatch(images []float32, labels []int) {
+	b.setLabels(labels)
+	loadImages(b.crew, b.images, images)
+}
+
+func (b *basePass) setLabels(labels []int) {
 	b.labels = append(b.labels[:0], labels...)
 	b.head.setImages(len(labels))
-	loadImages(b.crew, b.images, images)
 }
 
 func (b *basePass) fits(images int) bool { return b.blocks == kernel.Blocks(images) }
@@ -148,9 +155,9 @@ func (b *basePass) run(ctx context.Context, x []float64) (float64, error) {
 	}
 	err := b.setPoint(ctx, x)
 	// A worker takes a block from one BatchNorm's statistics to the next, so that it stays in that core's cache.
-	for i := 0; i <= len(b.layers) && err == nil; i++ {
+	for i := b.from; i <= len(b.layers) && err == nil; i++ {
 		err = b.crew.Run(ctx, b.blocks, func(worker, block int) {
-			if i > 0 {
+			if i > b.from {
 				b.normalize(i-1, block)
 			}
 			if i < len(b.layers) {

@@ -72,7 +72,7 @@ func (b *basePass) adoptBasis(ctx context.Context) error {
 	}
 	old := b.banks
 	b.adopted, b.banks = b.basis, nil
-	for i := 0; b.adopted != nil && i < len(b.layers); i++ {
+	for i := b.from; b.adopted != nil && i < len(b.layers); i++ {
 		b.firstBank[i] = len(b.banks)
 		for first := 0; first < b.axes(i); first += bankAxes {
 			size := bankSize(b.axes(i), first)

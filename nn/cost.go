@@ -20,7 +20,7 @@ const (
 
 // queryCost counts the work an image of a query of one coordinate of a layer, or of its head.
 func (p *plan) queryCost(first int, kind Kind) float64 {
-	if p.local {
+	if p.local && (kind.inHead() || first < p.firstOwn() || first == len(p.layers)-1) {
 		return p.localCost(first, kind)
 	}
 	cost := queryOverhead + lossWork*float64(p.classes)

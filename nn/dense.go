@@ -11,9 +11,9 @@ type denseMove struct {
 }
 
 func newDenseMove(b *basePass) *denseMove {
-	d := &denseMove{weights: make([]float32, len(b.point)), packed: b.newFilters()}
+	d := &denseMove{weights: make([]float32, len(b.point)), packed: b.newFilters(b.from), second: make([]*kernel.Stack, b.from)}
 	byShape := map[kernel.Shape]*kernel.Stack{}
-	for i := range b.layers {
+	for i := b.from; i < len(b.layers); i++ {
 		shape := b.keptShape(i, b.blocks)
 		if byShape[shape] == nil {
 			byShape[shape] = kernel.NewStack(shape)
@@ -27,13 +27,13 @@ func (w *worker) answerDense(steps []float64) float64 {
 	if w.dense == nil {
 		w.dense = newDenseMove(w.basePass)
 	}
-	w.begin(-1) // as every channel of the first layer changes, it is like one after the start
-	for i := range w.layers {
+	w.begin(w.from - 1) // as every channel of the first layer changes, it is like one after the start
+	for i := w.from; i <= w.last; i++ {
 		l := &w.layers[i]
 		weights := w.dense.weights[l.filters:l.scale]
 		w.filterSteps(weights, i, steps)
 		w.convolveWith(i, weights, w.changes[i], w.inputOf(i))
-		if i > 0 {
+		if i > w.from {
 			for j := range weights {
 				weights[j] += w.point[l.filters+j]
 			}
@@ -44,7 +44,7 @@ func (w *worker) answerDense(steps []float64) float64 {
 		}
 		for c := range l.Channels {
 			d := &w.changes[i].Planes[c]
-			if i > 0 {
+			if i > w.from {
 				kernel.Scale(d, &w.dense.second[i].Planes[c], 1, kernel.Add)
 			}
 			sums := kernel.Moments(d, w.kept(i, c).Z)

@@ -87,6 +87,9 @@ type Description struct {
 	// objective the sum of all heads' losses. Their weights and statistics follow those of the network without them.
 	// They pool as Head does. Where that averages whole channels, the grids of the layers of the last one's size coarsen toward it.
 	Local bool `json:"local,omitempty"`
+	// OwnLoss is the number of last layers that follow the network's own loss in spite of Local: a move in them passes
+	// through the rest of the network, and their other heads read held features. The last layer always does.
+	OwnLoss int `json:"own_loss,omitempty"`
 }
 
 // Size returns the number of weights, or why there can be no such network. It allocates none of them.
@@ -101,6 +104,7 @@ type plan struct {
 	heads              []head // in the order of their weights: the last layer's comes first
 	imageSize, classes int
 	local              bool
+	ownLoss            int
 	dim, statistics    int // the number of weights, and of running statistics
 }
 
@@ -168,11 +172,25 @@ func (d Description) place() (plan, error) {
 	for i := 0; d.Local && i < last && err == nil; i++ {
 		err = p.addHead(p.localHead(i), fmt.Sprint("heads.", i), i)
 	}
-	if err != nil {
+	if err = cmp.Or(err, p.setOwnLoss(d.OwnLoss)); err != nil {
 		return plan{}, err
 	}
 	return p, nil
 }
+
+func (p *plan) setOwnLoss(layers int) error {
+	switch {
+	case layers != 0 && !p.local:
+		return errors.New("without local losses, every layer follows the network's own loss already")
+	case layers < 0 || layers > len(p.layers):
+		return fmt.Errorf("%d layers cannot follow the network's own loss: it has %d", layers, len(p.layers))
+	}
+	p.ownLoss = layers
+	return nil
+}
+
+// firstOwn returns the first layer that follows the network's own loss under local losses.
+func (p *plan) firstOwn() int { return len(p.layers) - max(p.ownLoss, 1) }
 
 // checkImageSize refuses a size that would leave a layer a side that is no multiple of 4.
 func checkImageSize(size int, layers []Layer) error {

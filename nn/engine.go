@@ -28,7 +28,7 @@ type EngineSettings struct {
 // first weight that it moves. Each answer is the true change of the loss, and depends on that one move alone.
 //
 // Under local losses (see [Description]) an answer is the change of the sum of all heads' losses, with each layer's
-// input and shortcut held at the base pass's. [Engine.At] returns the last head's loss alone.
+// input and shortcut held at the base pass's, but for [Description.OwnLoss]. [Engine.At] returns the last head's loss alone.
 type Engine struct {
 	net      *Network
 	settings EngineSettings
@@ -84,7 +84,7 @@ func (e *Engine) allocate(images int) {
 	if e.net.local {
 		e.pass = newLocalPass(e.net, images, e.settings)
 	} else {
-		e.pass = newBasePass(e.net, kernel.Blocks(images), e.settings)
+		e.pass = newBasePass(e.net, 0, kernel.Blocks(images), e.settings)
 	}
 }
 

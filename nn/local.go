@@ -19,6 +19,7 @@ const (
 // each convolution once, in sheets (see [kernel.Layout]). Whatever reads a sheet applies BatchNorm and ReLU itself.
 type localPass struct {
 	coordinates
+	settings EngineSettings
 	crew     *crew.Crew
 	rounding bool // responses may be convolved as 16-bit integers
 	labels   []int
@@ -26,6 +27,7 @@ type localPass struct {
 	groups   []*channelGroup // of all layers, the last first
 	workers  []*localWorker
 	queue    localQueue
+	tail     *tail // nil unless several layers follow the network's own loss
 }
 
 // A stage is one layer of a localPass.
@@ -64,7 +66,7 @@ type localWorker struct {
 
 func newLocalPass(n *Network, images int, settings EngineSettings) *localPass {
 	p := &localPass{
-		coordinates: coordinates{Network: n}, crew: crew.New(settings.Workers), labels: make([]int, images),
+		coordinates: coordinates{Network: n}, settings: settings, crew: crew.New(settings.Workers), labels: make([]int, images),
 		rounding: !settings.Float32 && kernel.HasIntegerProducts(), queue: newLocalQueue(&n.plan),
 	}
 	for i := range n.layers {
@@ -108,6 +110,7 @@ func (p *localPass) fits(images int) bool { return images == len(p.labels) }
 func (p *localPass) setBatch(images []float32, labels []int) {
 	copy(p.labels, labels)
 	loadImages(p.crew, p.stages[0].input, images)
+	p.fitTail()
 }
 
 func (p *localPass) input(layer int) (stack *kernel.Stack, images int) {
@@ -126,6 +129,9 @@ func (p *localPass) run(ctx context.Context, x []float64) (float64, error) {
 	}
 	if err == nil {
 		err = p.crew.Run(ctx, len(p.stages), func(_, job int) { p.stages[job].head.classify(x, p.labels) })
+	}
+	if err == nil && p.tail != nil {
+		err = p.runTail(ctx, x)
 	}
 	return p.stages[len(p.stages)-1].head.loss, err
 }

@@ -42,6 +42,7 @@ type localSlab struct {
 	buckets [][]localQuery
 	filled  []int          // the buckets that are not empty
 	inHead  [][]localQuery // by layer
+	inTail  []int32        // the moves that need the tail
 	exact   []int32        // all other moves
 	wanted  []bool         // by row of the buckets: whether its responses are needed
 	err     error
@@ -69,10 +70,18 @@ func newLocalQueue(p *plan) localQueue {
 }
 
 func (p *localPass) answer(ctx context.Context, moves []query.Move, changes []float64, progress func(answered int)) error {
+	if err := p.answerLocally(ctx, moves, changes, p.tail, progress); err != nil || p.tail == nil {
+		return err
+	}
+	return p.answerInTail(ctx, moves, changes, progress)
+}
+
+// answerLocally answers the moves but for those that a tail, which may be nil, takes.
+func (p *localPass) answerLocally(ctx context.Context, moves []query.Move, changes []float64, t *tail, progress func(answered int)) error {
 	q := &p.queue
 	q.slabs = scratch.Resize(q.slabs, min(max(len(moves)/leastSlab, 1), p.crew.Size()))
 	err := p.crew.Run(ctx, len(q.slabs), func(_, i int) {
-		q.slabs[i].err = p.sort(&q.slabs[i], moves, i*len(moves)/len(q.slabs), (i+1)*len(moves)/len(q.slabs))
+		q.slabs[i].err = p.sort(&q.slabs[i], t, moves, i*len(moves)/len(q.slabs), (i+1)*len(moves)/len(q.slabs))
 	})
 	for i := range q.slabs {
 		err = cmp.Or(err, q.slabs[i].err)
@@ -100,22 +109,30 @@ func (s *localSlab) empty(q *localQueue) {
 	for i := range s.inHead {
 		s.inHead[i] = s.inHead[i][:0]
 	}
-	s.filled, s.exact = s.filled[:0], s.exact[:0]
+	s.filled, s.inTail, s.exact = s.filled[:0], s.inTail[:0], s.exact[:0]
 	clear(s.wanted)
 }
 
 // sort checks the moves from start to end, and puts them into a slab.
-func (p *localPass) sort(s *localSlab, moves []query.Move, start, end int) error {
+func (p *localPass) sort(s *localSlab, t *tail, moves []query.Move, start, end int) error {
 	s.empty(&p.queue)
 	for i := start; i < end; i++ {
 		m := &moves[i]
-		if !isShort(m, p.dim) {
+		short := isShort(m, p.dim)
+		if !short {
 			if err := m.Check(p.dim); err != nil {
 				return fmt.Errorf("query %d: %w", i, err)
 			}
-		} else if count := p.enter(s, moves[i:end], int32(i)); count > 0 {
-			i += count - 1
+		}
+		if t != nil && t.takes(m) {
+			s.inTail = append(s.inTail, int32(i))
 			continue
+		}
+		if short {
+			if count := p.enter(s, moves[i:end], int32(i)); count > 0 {
+				i += count - 1
+				continue
+			}
 		}
 		s.exact = append(s.exact, int32(i))
 		for _, index := range m.Index {

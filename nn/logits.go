@@ -26,7 +26,7 @@ func (n *Network) HeadLogits(ctx context.Context, images *tensor.Dense, workers 
 	if err != nil {
 		return nil, err
 	}
-	count, filters := len(values)/n.imageValues(), n.newFilters()
+	count, filters := len(values)/n.imageValues(), n.newFilters(0)
 	crew := crew.New(workers)
 	if err := crew.Run(ctx, len(filters), func(_, i int) {
 		filters[i].Pack(n.weights[n.layers[i].filters:])
@@ -68,7 +68,7 @@ type evaluator struct {
 
 func (n *Network) newEvaluator(filters []*kernel.Filters) *evaluator {
 	e := &evaluator{
-		Network: n, filters: filters, input: kernel.NewStack(n.layers[0].inputShape(1)), pooled: n.pooledStacks(1), outputs: n.passingStacks(1),
+		Network: n, filters: filters, input: kernel.NewStack(n.layers[0].inputShape(1)), pooled: n.pooledStacks(0, 1), outputs: n.passingStacks(0, 1),
 		zeros: map[int]*kernel.Plane{}, scratch: kernel.NewPixels(scratchPixels(filters)),
 	}
 	for _, l := range n.layers {

@@ -11,6 +11,8 @@ import (
 const (
 	normEpsilon  = 1e-5
 	normMomentum = 0.1
+
+	tensorsOfLayer, tensorsOfHead = 3, 2
 )
 
 // A Kind is the role of a parameter tensor.
@@ -112,7 +114,7 @@ func fillOnes(values []float32) {
 
 // Description returns what the network was built from. Its ImageSize is zero for the default size.
 func (n *Network) Description() Description {
-	d := Description{Layers: n.Layers(), Classes: n.classes, Head: n.heads[0].Head, Local: n.local}
+	d := Description{Layers: n.Layers(), Classes: n.classes, Head: n.heads[0].Head, Local: n.local, OwnLoss: n.ownLoss}
 	if n.imageSize != ImageSize {
 		d.ImageSize = n.imageSize
 	}

@@ -17,7 +17,8 @@ type filterGroup struct {
 
 // newGroups returns the groups of all layers, the largest first.
 func (b *basePass) newGroups() (groups []filterGroup) {
-	for i, l := range slices.Backward(b.layers) {
+	for i := len(b.layers) - 1; i >= b.from; i-- {
+		l := &b.layers[i]
 		size := (l.scale - l.filters) / b.filters[i].Groups()
 		for group := range b.filters[i].Groups() {
 			groups = append(groups, filterGroup{layer: i, group: group, start: l.filters + group*size, packed: make([]float32, size)})
@@ -29,12 +30,13 @@ func (b *basePass) newGroups() (groups []filterGroup) {
 // setPoint rounds x to float32, and brings the filters up to date.
 func (b *basePass) setPoint(ctx context.Context, x []float64) error {
 	round := func(start, end int) { kernel.Narrow(b.point[start:end], x[start:], 1) }
-	return b.crew.Run(ctx, len(b.groups)+len(b.params), func(_, job int) {
+	params := b.params[tensorsOfLayer*b.from : tensorsOfLayer*len(b.layers)+tensorsOfHead]
+	return b.crew.Run(ctx, len(b.groups)+len(params), func(_, job int) {
 		if job < len(b.groups) {
 			g := &b.groups[job]
 			round(g.start, g.start+len(g.packed))
 			b.pack(g)
-		} else if p := &b.params[job-len(b.groups)]; p.Kind != ConvWeight {
+		} else if p := &params[job-len(b.groups)]; p.Kind != ConvWeight {
 			round(p.Offset, p.Offset+p.Size)
 		}
 	})

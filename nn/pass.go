@@ -75,10 +75,10 @@ func (l *layer) outputShape(blocks int) kernel.Shape {
 	return kernel.Shape{Channels: l.Channels, Size: l.size, Blocks: blocks, Border: true}
 }
 
-// pooledStacks returns a stack for the input of each layer that pools, and nil for the others.
-func (n *Network) pooledStacks(blocks int) []*kernel.Stack {
+// pooledStacks returns a stack for the input of each layer that pools, and nil for the others and those before from.
+func (n *Network) pooledStacks(from, blocks int) []*kernel.Stack {
 	stacks := make([]*kernel.Stack, len(n.layers))
-	for i := range n.layers {
+	for i := from; i < len(n.layers); i++ {
 		if l := &n.layers[i]; l.Pool {
 			stacks[i] = kernel.NewStack(l.inputShape(blocks))
 		}
@@ -96,11 +96,11 @@ func (n *Network) reusedStack(i int) int {
 	return -1
 }
 
-// passingStacks returns an output stack for each layer, for a pass that keeps nothing.
-func (n *Network) passingStacks(blocks int) []*kernel.Stack {
+// passingStacks returns an output stack for the layers that start at from, for a pass that keeps nothing.
+func (n *Network) passingStacks(from, blocks int) []*kernel.Stack {
 	stacks := make([]*kernel.Stack, len(n.layers))
-	for i := range n.layers {
-		if earlier := n.reusedStack(i); earlier >= 0 {
+	for i := from; i < len(n.layers); i++ {
+		if earlier := n.reusedStack(i); earlier >= from {
 			stacks[i] = stacks[earlier]
 		} else {
 			stacks[i] = kernel.NewStack(n.layers[i].outputShape(blocks))
@@ -128,10 +128,10 @@ func blockOf(view *kernel.Plane, block int) *kernel.Plane {
 	return view
 }
 
-func (n *Network) newFilters() []*kernel.Filters {
+func (n *Network) newFilters(from int) []*kernel.Filters {
 	filters := make([]*kernel.Filters, len(n.layers))
-	for i, l := range n.layers {
-		filters[i] = kernel.NewFilters(l.inChannels, l.Channels, l.Stride)
+	for i, l := range n.layers[from:] {
+		filters[from+i] = kernel.NewFilters(l.inChannels, l.Channels, l.Stride)
 	}
 	return filters
 }

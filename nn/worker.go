@@ -38,7 +38,7 @@ type worker struct {
 func newWorker(b *basePass) *worker {
 	const line = 8 // elements that fill a cache line of their own
 	return &worker{
-		basePass: b, last: len(b.layers) - 1, changes: b.passingStacks(b.blocks), poolChange: b.pooledStacks(b.blocks),
+		basePass: b, last: len(b.layers) - 1, changes: b.passingStacks(b.from, b.blocks), poolChange: b.pooledStacks(b.from, b.blocks),
 		started: make([]int, 0, line), edits: make([]edit, 0, line),
 		pending: make([]kernel.Affine, 0, b.mostChannels()), sums: make([]kernel.Sums, b.mostChannels()),
 		scratch:     b.newScratch(),

@@ -121,6 +121,11 @@ type Settings struct {
 	RatePower float64 `json:"rate_power,omitempty"`
 	// NormRate, unless it is 0, is the factor on the rate of BatchNorm's scales and shifts, which then do not decay.
 	NormRate float64 `json:"norm_rate,omitempty"`
+	// Closing is the fraction of the steps, at the end, in which the last ClosingLayers follow the network's own loss in place
+	// of local ones. ClosingAxes, unless it is 0, is then the most coordinates queried in their filters, but for the last layer's.
+	Closing       float64 `json:"closing,omitempty"`
+	ClosingLayers int     `json:"closing_layers,omitempty"`
+	ClosingAxes   int     `json:"closing_axes,omitempty"`
 
 	custom *Method // of methodCustom
 }
@@ -187,6 +192,7 @@ func (s Settings) check() error {
 		loop.NotNegative("head-rate", s.HeadRate),
 		loop.Within("rate-power", s.RatePower, 0, 2),
 		loop.NotNegative("norm-rate", s.NormRate),
+		s.checkClosing(),
 		loop.AtLeast("crop", s.Crop, 0),
 		loop.Fraction("sparsity", s.Sparsity),
 		loop.Within("grasp-images", s.GraSPImages, 1, 1_000_000),

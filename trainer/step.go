@@ -86,6 +86,9 @@ func (t *stepper) withSettings(s Settings) (*stepper, error) {
 
 // Begin gives the objective the step's batch, and the network its basis.
 func (t *stepper) Begin(ctx context.Context, step int) (query.Objective, error) {
+	if err := t.network.SetOwnLoss(t.settings.ownLossAt(step)); err != nil {
+		return nil, err
+	}
 	err := t.feeder.feed(t.objective, step)
 	if err == nil && t.settings.principal() {
 		err = t.followBasis(ctx, step)

@@ -17,6 +17,7 @@ import (
 // A chooser draws the subspaces of a run by its rule.
 type chooser struct {
 	params    []nn.Param
+	settings  Settings
 	paired    bool
 	principal bool
 	sampler   *subspace.Sampler
@@ -30,7 +31,7 @@ type chooser struct {
 // replaced by [scoreCounts].
 func newChooser(params []nn.Param, s Settings) (*chooser, error) {
 	c := &chooser{
-		params: params, paired: s.Method == MethodZOSAH && s.Pairing == PairingFilter, principal: s.principal(),
+		params: params, settings: s, paired: s.Method == MethodZOSAH && s.Pairing == PairingFilter, principal: s.principal(),
 		sampler: subspace.NewSampler(params),
 	}
 	cheapest := math.Inf(1)
@@ -84,17 +85,21 @@ func pick[T any](values []T, indices []int) []T {
 	return picked
 }
 
-func (c *chooser) draw(_ int, rng *rand.Rand) []int {
+func (c *chooser) draw(step int, rng *rand.Rand) []int {
 	if c.rule != nil {
 		c.recount()
 	}
+	counts := c.counts
+	if c.settings.ownLossAt(step) > 0 {
+		counts = closingCounts(c.params, counts, c.settings)
+	}
 	if c.principal {
-		return c.sampler.DrawAxes(c.counts, rng)
+		return c.sampler.DrawAxes(counts, rng)
 	}
 	if c.paired {
-		return c.sampler.DrawFilterPairs(c.counts, rng)
+		return c.sampler.DrawFilterPairs(counts, rng)
 	}
-	return c.sampler.Draw(c.counts, rng)
+	return c.sampler.Draw(counts, rng)
 }
 
 // size returns the number of coordinates a step.

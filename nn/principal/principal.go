@@ -114,7 +114,9 @@ func (t *Tracker) Refresh(ctx context.Context, x []float64, images *tensor.Dense
 
 func (t *Tracker) runForward(ctx context.Context, x []float64, images *tensor.Dense) error {
 	if t.engine == nil {
-		twin, err := nn.Build(t.network.Description())
+		d := t.network.Description()
+		d.OwnLoss = 0 // it answers no query
+		twin, err := nn.Build(d)
 		if err != nil {
 			return err
 		}

@@ -24,6 +24,7 @@ var groups = []cli.Group{
 	{Title: "Network", Flags: []string{"width", "init", "stem"}},
 	{Title: "Update", Flags: []string{"batch-size", "lr", "rate-power", "norm-rate", "momentum", "weight-decay", "warmup", "warmup-limit", "plateau", "linear-decay"}},
 	{Title: "Estimate of the direction", Flags: []string{"method", "loss", "basis", "whiten", "curvature", "period", "pairing", "epsilon", "radius", "kappa", "float32"}},
+	{Title: "Closing stretch, under --loss local", Flags: []string{"closing", "closing-layers", "closing-axes"}},
 	{Title: "Subspace: the weights that a step queries", Flags: []string{"subspace"}},
 	{Title: "Several machines", Flags: []string{"listen", "cluster"}},
 }
