@@ -66,6 +66,28 @@ func TestADeepRunHasTheBitsOfALocalOne(t *testing.T) {
 	}
 }
 
+func TestAClosingStretchHasTheBitsOfALocalOne(t *testing.T) {
+	t.Parallel()
+	data, address := imageset.DrawDemo(), serve(t, ":0").Addr().String()
+	hire(t, WorkerSettings{URL: address}, compute.NewEngine)
+	train := func(factory trainer.Factory) string {
+		job := trainer.Job{Dir: t.TempDir(), Data: data, Preset: trainer.PresetDeep, Budget: trainer.Budget{Steps: 4}, Overrides: trainer.Overrides{
+			"train-limit": 64, "holdout": 8, "period": 2, "closing": 0.5, "closing-layers": 2, "closing-axes": 8,
+		}}
+		_, err := trainer.Train(t.Context(), job, trainer.Options{Workers: 2, Factory: factory})
+		require.NoError(t, err)
+		return job.Dir
+	}
+	o, log := &tallied{byBasis: map[*nn.Basis]int64{}}, new(lines)
+	requireSameRun(t, train(nil), train(func(_ context.Context, network *nn.Network, engine nn.EngineSettings) (trainer.Objective, error) {
+		o.Objective = joinIdle(t, network, Settings{URL: address, Engine: engine, Log: log}, 1)
+		return o, nil
+	}))
+	assert.NotContains(t, log.String(), "may differ")
+	assert.Equal(t, 2, o.step.Network.OwnLoss)
+	assert.Positive(t, o.counted)
+}
+
 func TestAChainAt64PixelsHasTheBitsOfALocalRun(t *testing.T) {
 	t.Parallel()
 	data, address := imageset.DrawDemoAt(64), serve(t, ":0").Addr().String()

@@ -18,6 +18,7 @@ func (o *Objective) SetBatch(images *tensor.Dense, labels []int) error {
 	if err := o.engine.SetBatch(images, labels); err != nil {
 		return err
 	}
+	o.step.Network = o.network.Description() // the engine has just read its OwnLoss
 	o.step.Images, o.step.Labels = images.Materialize().Data().([]float32), labels
 	return nil
 }

@@ -8,18 +8,24 @@ import (
 // EngineMemory returns about the most bytes that an engine takes for a batch size and a number of workers, with the
 // network's present basis.
 func (n *Network) EngineMemory(batch, workers int) int64 {
-	pixels := n.globalPixels
-	if n.local {
-		pixels = n.localPixels
+	var shared, own int
+	switch {
+	case !n.local:
+		shared, own = n.globalPixels(0, batch)
+	case n.ownLoss > 1:
+		shared, own = n.globalPixels(n.firstOwn(), batch)
 	}
-	shared, own := pixels(batch)
+	if n.local {
+		localShared, localOwn := n.localPixels(batch)
+		shared, own = shared+localShared, own+localOwn
+	}
 	return (int64(shared) + int64(own)*int64(crew.Workers(workers))) * kernel.PixelBytes
 }
 
-// globalPixels returns what a basePass takes, once and for each worker.
-func (n *Network) globalPixels(batch int) (shared, own int) {
+// globalPixels returns what a basePass that starts at a layer takes, once and for each worker.
+func (n *Network) globalPixels(from, batch int) (shared, own int) {
 	blocks, widest, h := kernel.Blocks(batch), 0, &n.heads[0]
-	for i := range n.layers {
+	for i := from; i < len(n.layers); i++ {
 		l := &n.layers[i]
 		output, filters := l.outputShape(blocks).Pixels(), kernel.FilterPixels(l.inChannels, l.Channels, l.Stride)
 		shared += output + 2*n.keptShape(i, blocks).Pixels() + filters + l.Channels*l.patch()/kernel.Lanes
@@ -29,7 +35,7 @@ func (n *Network) globalPixels(batch int) (shared, own int) {
 		if n.roundsChanges(i) {
 			shared += withRounded(filters) - filters
 		}
-		if n.reusedStack(i) < 0 {
+		if n.reusedStack(i) < from {
 			own += output
 		}
 		if l.Pool {

@@ -11,6 +11,9 @@ import (
 
 // SetOwnLoss changes [Description.OwnLoss]. An engine follows from its next [Engine.SetBatch] on.
 func (n *Network) SetOwnLoss(layers int) error {
+	if layers == n.ownLoss {
+		return nil
+	}
 	if err := n.setOwnLoss(layers); err != nil {
 		return err
 	}

@@ -25,6 +25,10 @@ func (r *run) announce() {
 	m.Printf("%s of %s (%.3g epochs), each querying %s of %s weights (subspace %s): %s queries in all.",
 		progress.Plural(l.steps, "step"), progress.Plural(l.batchSize, "image"), t.data.epochs(s, s.Steps),
 		progress.Grouped(l.coordinates), progress.Grouped(len(t.X)), s.Subspace, progress.Grouped(l.queries()))
+	if l.closing.steps > 0 {
+		m.Printf("The last %s are the closing stretch, in which the last %d layers follow the network's own loss.",
+			progress.Plural(l.closing.steps, "step"), s.ClosingLayers)
+	}
 	r.announceImages()
 	if r.byLength != "" {
 		m.Printf("For this length the preset %s chooses %s.", record.Preset, r.byLength)
@@ -77,7 +81,7 @@ func (r *run) announceImages() {
 // announceTime says how long the rest of a run will take. Its budget is 0 unless that is a time.
 func (m *machine) announceTime(t *stepper, p pace, budget time.Duration) {
 	s := t.settings
-	training := p.training(t.load()) * float64(s.Steps-t.Step) / float64(s.Steps)
+	training := p.rest(t.load(), t.Step)
 	m.Printf("That takes about %s on %s with the %s kernels, and %s more to measure accuracy.",
 		progress.Roughly(training), progress.Plural(m.workers, "thread"), m.kernel, progress.Roughly(p.evaluation(t.data, s, budget)))
 	if budget > 0 && s.Steps == 1 && m.clock.Seconds()+training > budget.Seconds() {

@@ -2,6 +2,7 @@ package trainer
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 	"slices"
 
@@ -16,8 +17,16 @@ func (s Settings) closingStart() int {
 	if s.Closing == 0 {
 		return s.Steps
 	}
-	periods := math.Round((1 - s.Closing) * float64(s.Steps) / float64(s.Period))
+	periods := math.Ceil((1 - s.Closing) * float64(s.Steps) / float64(s.Period))
 	return min(int(periods)*s.Period, s.Steps)
+}
+
+// sharedSteps returns how many first steps a run has in common with any longer one.
+func (s Settings) sharedSteps() int {
+	if s.Closing == 1 {
+		return s.schedule().SharedSteps()
+	}
+	return min(s.schedule().SharedSteps(), s.closingStart())
 }
 
 // ownLossAt returns [nn.Description.OwnLoss] for a step.
@@ -35,6 +44,12 @@ func (s Settings) checkClosing() error {
 		loop.Demand(s.ClosingLayers >= 2 || s.ClosingLayers == 0 && s.Closing == 0, "closing-layers", "at least 2", s.ClosingLayers),
 		loop.AtLeast("closing-axes", s.ClosingAxes, 0),
 	)
+}
+
+// checkClosingLayers refuses a closing stretch of more layers than the network has.
+func (t trainee) checkClosingLayers(s Settings) error {
+	layers := len(t.network.Layers())
+	return loop.Demand(s.Closing == 0 || s.ClosingLayers <= layers, "closing-layers", fmt.Sprintf("at most the network's %d", layers), s.ClosingLayers)
 }
 
 // closingCounts returns the counts of the closing stretch. A query that passes through later layers costs a hundred

@@ -66,6 +66,10 @@ func runMemory(t trainee, data split, s Settings, workers int) (int64, error) {
 	}
 	l, n := loadOf(c, estimator, data, s), t.network
 	need := fixedBytes + perWeight*int64(len(n.Weights())) + perCoordinate*int64(l.coordinates) + perQuery*max(l.perStep, l.perSwitch)
+	if s.Closing > 0 && s.ClosingLayers <= len(n.Layers()) {
+		_ = n.SetOwnLoss(s.ClosingLayers) // the settings were checked
+		defer func() { _ = n.SetOwnLoss(0) }()
+	}
 	need += n.EngineMemory(l.batchSize, workers) + accuracy.Memory(n, max(data.train.Len(), data.heldOut.Len()), workers)
 	need += 2 * 4 * nn.ImageChannels * int64(n.ImageSize()*n.ImageSize()) * int64(l.batchSize) // the batch, and that of the trial steps
 	if s.principal() {

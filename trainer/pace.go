@@ -29,6 +29,7 @@ type pace struct {
 	base                       float64 // of any step: its batch, unperturbed pass and update
 	stepQueries, switchQueries float64
 	refresh                    float64 // of the basis
+	closing                    float64 // how much longer a closing step takes, as a share of another; 0 if it was not timed
 	image                      float64 // to classify one image
 	rough                      bool    // it rests on the first trial step alone
 }
@@ -37,7 +38,14 @@ type pace struct {
 func (p pace) training(l load) float64 {
 	queries := float64(l.switches)*p.switchQueries + float64(l.steps-l.switches)*p.stepQueries
 	refreshes := float64(refreshesBy(int(l.steps)-1)) * p.refresh
-	return float64(l.steps)*p.base*float64(l.batchSize)/float64(p.load.batchSize) + queries*l.work/p.load.work + refreshes
+	steps := float64(l.steps)*p.base*float64(l.batchSize)/float64(p.load.batchSize) + queries*l.work/p.load.work
+	return steps*(1+p.closing*float64(l.closing.steps)/float64(l.steps)) + refreshes
+}
+
+// rest returns the seconds of a load's steps after so many.
+func (p pace) rest(l load, made int) float64 {
+	weight := func(steps int64) float64 { return float64(steps) + p.closing*float64(min(steps, l.closing.steps)) }
+	return p.training(l) * weight(l.steps-int64(made)) / weight(l.steps)
 }
 
 // evaluation returns the seconds of all measurements of accuracy in a run. Its budget is 0 unless that is a time.

@@ -85,10 +85,25 @@ func (p planner) steps(budget Budget) (int, error) {
 	return budget.Steps, nil
 }
 
+// A stretch is steps that start with a period.
+type stretch struct {
+	steps, switches    int64 // all steps, and those of them that draw a subspace
+	perStep, perSwitch int64 // queries, with the base
+}
+
+func newStretch(estimator zo.Estimator, steps, period, coordinates int) stretch {
+	return stretch{
+		steps: int64(steps), switches: int64((steps + period - 1) / period),
+		perStep: int64(1 + estimator.Queries(1, coordinates)), perSwitch: int64(1 + estimator.Queries(0, coordinates)),
+	}
+}
+
+func (s stretch) queries() int64 { return s.switches*s.perSwitch + (s.steps-s.switches)*s.perStep }
+
 // A load is what a run will ask of its objective.
 type load struct {
-	steps, switches        int64 // all steps, and those of them that draw a subspace
-	perStep, perSwitch     int64 // queries, with the base
+	stretch                        // all steps, as if none were closing
+	closing                stretch // the last of them
 	scoring                int64
 	coordinates, batchSize int
 	work                   float64 // counted multiply-adds of one query of each coordinate, on a batch
@@ -107,9 +122,9 @@ func (p planner) load(s Settings) (load, error) {
 }
 
 func loadOf(c *chooser, estimator zo.Estimator, data split, s Settings) load {
-	l := load{
-		steps: int64(s.Steps), switches: int64((s.Steps-1)/s.Period + 1), coordinates: c.size(), batchSize: data.batchSize(s),
-		perStep: int64(1 + estimator.Queries(1, c.size())), perSwitch: int64(1 + estimator.Queries(0, c.size())),
+	l := load{stretch: newStretch(estimator, s.Steps, s.Period, c.size()), coordinates: c.size(), batchSize: data.batchSize(s)}
+	if steps := s.Steps - s.closingStart(); steps > 0 {
+		l.closing = newStretch(estimator, steps, s.Period, sum(closingCounts(c.params, c.counts, s)))
 	}
 	l.work = subspace.Work(c.params, c.counts) * float64(l.batchSize)
 	if s.Subspace == SubspaceGraSP {
@@ -119,7 +134,9 @@ func loadOf(c *chooser, estimator zo.Estimator, data split, s Settings) load {
 }
 
 func (l load) queries() int64 {
-	return l.scoring + l.switches*l.perSwitch + (l.steps-l.switches)*l.perStep
+	before := l.stretch
+	before.steps, before.switches = l.steps-l.closing.steps, l.switches-l.closing.switches
+	return l.scoring + before.queries() + l.closing.queries()
 }
 
 // Settings returns the job's settings as far as they depend on neither the data, the network nor the budget: the seed

@@ -17,6 +17,7 @@ const refitTolerance = 0.005
 type refitter struct {
 	planner    planner
 	begin, end float64 // of the steps, on the run's clock
+	closing    float64 // that of the run's pace
 	// The speed is that since the older mark, which leaves out the first quarter to half of the steps: they are slower.
 	older, newer mark
 }
@@ -34,12 +35,15 @@ func (f *refitter) steps(s Settings, made int, seconds float64) int {
 		f.older, f.newer = f.newer, mark{made, seconds}
 	}
 	elapsed := seconds - max(f.older.seconds, f.begin)
-	if made > s.schedule().SharedSteps() || elapsed <= 0 {
+	if made > s.sharedSteps() || elapsed <= 0 {
 		return s.Steps
 	}
-	onTime := s
-	onTime.Steps = int(min(max(math.Round(float64(made)+float64(made-f.older.steps)*(f.end-seconds)/elapsed), 1), maxSteps))
-	if made < min(s.schedule().SharedSteps(), onTime.schedule().SharedSteps()) {
+	onTime, steps := s, float64(made)+float64(made-f.older.steps)*(f.end-seconds)/elapsed
+	if s.Closing < 1 { // those steps are still to come
+		steps /= 1 + f.closing*s.Closing
+	}
+	onTime.Steps = int(min(max(math.Round(steps), 1), maxSteps))
+	if made < min(s.sharedSteps(), onTime.sharedSteps()) {
 		return s.Steps
 	}
 	direction, distance := 1, onTime.Steps-s.Steps
@@ -48,7 +52,7 @@ func (f *refitter) steps(s Settings, made int, seconds float64) int {
 	}
 	allowed := sort.Search(distance, func(i int) bool {
 		other := f.planner.settings(s.Steps + direction*(i+1))
-		sameRates := made <= other.schedule().SharedSteps() && max(other.schedule().WarmupSteps(), 1) == max(s.schedule().WarmupSteps(), 1)
+		sameRates := made <= other.sharedSteps() && max(other.schedule().WarmupSteps(), 1) == max(s.schedule().WarmupSteps(), 1)
 		other.Steps = s.Steps
 		return !sameRates || other != s
 	})
@@ -64,7 +68,9 @@ func (f *refitter) refit(t *stepper, record *Record, folder *runfolder.Folder, b
 	if steps == t.settings.Steps {
 		return false, nil
 	}
-	t.settings.Steps, t.Schedule.Steps, record.Settings.Steps = steps, steps, steps
+	s := t.settings
+	s.Steps, record.Settings.Steps = steps, steps
+	t.setSettings(s)
 	bar.SetTotal(t.load().queries())
 	bar.Printf("To end on time, the run now has %s. "+repeatHint, progress.Plural(steps, "step"), steps)
 	return true, loop.NotSaved(t.Step, record.write(folder))

@@ -1,6 +1,7 @@
 package trainer
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"runtime"
@@ -82,6 +83,7 @@ type trial struct {
 
 func (m *machine) newTrial(t *stepper, s Settings, allowance time.Duration) (*trial, error) {
 	model := *t.model
+	s.Closing = 0 // timeClosing sets it
 	own, err := newStepper(trainee{&model, t.network}, t.data, s)
 	if err != nil {
 		return nil, err
@@ -197,5 +199,30 @@ func (m *machine) measure(ctx context.Context, t *stepper, s Settings, allowance
 		p.base = stepRest / steps.calls
 	}
 	p.switchQueries, p.stepQueries, p.rough = switches.whole(), steps.whole(), false
-	return p, nil
+	if s.Closing > 0 {
+		p.closing, err = trial.timeClosing(ctx, p, min(allowance/2, time.Since(start)))
+	}
+	return p, err
+}
+
+// timeClosing returns [pace.closing]. It passes over the first step, which allocates.
+func (t *trial) timeClosing(ctx context.Context, p pace, allowance time.Duration) (float64, error) {
+	s := t.settings
+	s.Closing = 1
+	t.setSettings(s)
+	defer func() { _ = t.network.SetOwnLoss(0) }() // plans count the work of local queries
+	if err := t.resetEstimator(); err != nil {
+		return 0, err
+	}
+	var seconds, steps float64
+	for i, start := 0, time.Now(); i < 2 || time.Since(start) < allowance && i < s.Period; i++ {
+		rest, err := t.step(ctx)
+		if err != nil {
+			return 0, err
+		}
+		if i > 0 {
+			seconds, steps = seconds+rest+t.stage.last.whole(), steps+1
+		}
+	}
+	return max(seconds/steps/(p.base+cmp.Or(p.stepQueries, p.switchQueries))-1, 0), nil
 }

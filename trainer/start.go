@@ -62,7 +62,7 @@ func planRun(ctx context.Context, job Job, m *machine) (*run, error) {
 		}
 		first.suit(r.stepper)
 		end := budget.Time.Seconds() - r.pace.reserve(data, r.stepper.settings, budget.Time)
-		r.refitter = &refitter{planner: p, begin: m.clock.Seconds(), end: end}
+		r.refitter = &refitter{planner: p, begin: m.clock.Seconds(), end: end, closing: r.pace.closing}
 	}
 	s = r.stepper.settings
 	r.byLength = p.chosenByLength(s)

@@ -32,7 +32,7 @@ func newStepper(subject trainee, data split, s Settings) (*stepper, error) {
 	if err := cmp.Or(s.check(), loop.Within("crop", s.Crop, 0, subject.network.ImageSize()/2)); err != nil {
 		return nil, err
 	}
-	if err := subject.checkHeads(s.HeadRate, data.batchSize(s)); err != nil {
+	if err := cmp.Or(subject.checkHeads(s.HeadRate, data.batchSize(s)), subject.checkClosingLayers(s)); err != nil {
 		return nil, err
 	}
 	chooser, err := newChooser(subject.subspaceParams(), s)
@@ -68,6 +68,11 @@ func widen(values []float32) []float64 {
 		wide[i] = float64(value)
 	}
 	return wide
+}
+
+// setSettings changes the length or the closing stretch of a run that has begun.
+func (t *stepper) setSettings(s Settings) {
+	t.settings, t.chooser.settings, t.Schedule.Steps = s, s, s.Steps
 }
 
 // withSettings returns a stepper that starts anew on the same objective. It keeps the result of ZO-GraSP, if that

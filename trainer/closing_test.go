@@ -1,0 +1,103 @@
+package trainer
+
+import (
+	"bytes"
+	"context"
+	"maps"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/zo-sah/zosah/nn"
+	"github.com/zo-sah/zosah/query"
+)
+
+// closingJob closes its last half, from the start of a period of 4 on.
+func closingJob(t testing.TB, steps int, changes Overrides) Job {
+	overrides := Overrides{"closing": 0.5, "closing-layers": 2, "closing-axes": 4, "batch-size": 3}
+	maps.Copy(overrides, changes)
+	return deepJob(t, "resnet8", steps, overrides)
+}
+
+func TestAClosingStretchChangesTheLastBlockAloneAndGoesOnAfterStops(t *testing.T) {
+	log, job := new(bytes.Buffer), closingJob(t, 14, nil)
+	want := trained(t, job, Options{Workers: 1, Log: log})
+	require.Contains(t, log.String(), "The last 6 steps are the closing stretch, in which the last 2 layers follow the network's own loss.")
+
+	local := trained(t, closingJob(t, 14, Overrides{"closing": 0}), Options{})
+	require.Equal(t, local.summary.HeadAccuracies[:5], want.summary.HeadAccuracies[:5])
+	for step, row := range want.rows {
+		require.Equal(t, step <= 8, row.Loss == local.rows[step].Loss, "step %d", step)
+	}
+
+	job = closingJob(t, 14, nil) // the stops fall before the stretch, at its start, and in it
+	ctx, options := engineStoppingAfter(t, 6, 2)
+	_, err := Train(ctx, job, options)
+	for _, steps := range []int{2, 3} {
+		require.ErrorIs(t, err, ErrStopped)
+		ctx, options = engineStoppingAfter(t, steps, steps)
+		_, err = Resume(ctx, job.Dir, job.Data, nil, options)
+	}
+	require.ErrorIs(t, err, ErrStopped)
+	_, err = Resume(t.Context(), job.Dir, job.Data, nil, Options{})
+	require.NoError(t, err)
+	require.Equal(t, want, outcomeOf(t, job.Dir))
+}
+
+func TestABudgetOfQueriesCountsTheClosingStretchExactly(t *testing.T) {
+	queries := trained(t, closingJob(t, 14, nil), onBowl(nil)).summary.Queries
+	require.Less(t, queries, trained(t, closingJob(t, 14, Overrides{"closing": 0}), onBowl(nil)).summary.Queries)
+	for budget, steps := range map[int64]int{queries: 14, queries - 1: 13} {
+		job := closingJob(t, 0, nil)
+		job.Budget = Budget{Queries: budget}
+		require.Equal(t, steps, trained(t, job, onBowl(nil)).summary.Steps)
+	}
+}
+
+// slowToClose takes three times as long in a closing step, and everything twice as long in its first seconds.
+type slowToClose struct {
+	*bowl
+	start time.Time
+}
+
+func (s *slowToClose) Changes(ctx context.Context, moves []query.Move, changes []float64) error {
+	duration := 100 * time.Millisecond
+	if s.network.Description().OwnLoss > 0 {
+		duration *= 3
+	}
+	if time.Since(s.start) < 5*time.Second {
+		duration *= 2
+	}
+	time.Sleep(duration)
+	return s.bowl.Changes(ctx, moves, changes)
+}
+
+func TestARunWithAClosingStretchEndsOnTimeAndIsTheRunOfItsLength(t *testing.T) {
+	changes := Overrides{"closing": 0.3, "plateau": 0.8, "warmup": 0, "crop": 1, "weight-decay": 0, "basis": BasisWeights}
+	job := closingJob(t, 0, changes)
+	job.Budget = Budget{Time: 30 * time.Second}
+	var summary *Summary
+	synctest.Test(t, func(t *testing.T) {
+		var err error
+		summary, err = Train(t.Context(), job, Options{Factory: func(_ context.Context, network *nn.Network, _ nn.EngineSettings) (Objective, error) {
+			return &slowToClose{&bowl{network: network}, time.Now()}, nil
+		}})
+		require.NoError(t, err)
+	})
+	require.InEpsilon(t, 30, summary.Seconds, 0.03)
+	require.Equal(t, trained(t, closingJob(t, summary.Steps, changes), onBowl(nil)), outcomeOf(t, job.Dir))
+}
+
+func TestClosingSettingsAreChecked(t *testing.T) {
+	for message, changes := range map[string]Overrides{
+		"closing must be from 0 to 1":                    {"closing": 1.5},
+		"closing must be 0 without --loss local":         {"loss": LossGlobal, "head-rate": 0},
+		"closing-layers must be at least 2":              {"closing-layers": 1},
+		"closing-layers must be at most the network's 7": {"closing-layers": 8},
+	} {
+		_, err := Train(t.Context(), closingJob(t, 4, changes), Options{})
+		require.ErrorContains(t, err, message)
+	}
+}
