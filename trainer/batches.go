@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/zo-sah/zosah/imageset"
-	"github.com/zo-sah/zosah/nn"
 )
 
 // keyedRand returns a generator that depends on its arguments alone, and so has no state to save.
@@ -26,7 +25,6 @@ type feeder struct {
 	normalization imageset.Normalization
 	seed          uint64
 	augmentation  imageset.Augmentation
-	cutout        int
 	balance       bool
 
 	epoch   int64
@@ -43,17 +41,9 @@ func (s Settings) augmentation() imageset.Augmentation {
 	return augmentation
 }
 
-// cutout returns the side of the square that is blanked in each image, or 0.
-func (s Settings) cutout() int {
-	if !s.Augment || s.FlipOnly {
-		return 0
-	}
-	return s.Cutout
-}
-
 func newFeeder(data split, normalization imageset.Normalization, s Settings) *feeder {
 	return &feeder{
-		set: data.train, normalization: normalization, seed: s.Seed, augmentation: s.augmentation(), cutout: s.cutout(), balance: s.Balance,
+		set: data.train, normalization: normalization, seed: s.Seed, augmentation: s.augmentation(), balance: s.Balance,
 		epoch: -1, indices: make([]int, data.batchSize(s)),
 	}
 }
@@ -71,23 +61,7 @@ func (f *feeder) feed(objective Objective, step int) error {
 	}
 	random := keyedRand(f.seed, "augment", int64(step))
 	f.batch.FillAugmented(f.set, f.indices, f.normalization, f.augmentation, random)
-	if f.cutout > 0 {
-		blankSquares(f.batch.Images.Float32s(), f.set.Size(), f.cutout, random)
-	}
 	return objective.SetBatch(f.batch.Images, f.batch.Labels)
-}
-
-// blankSquares is cutout (DeVries and Taylor, 2017). It gives a square of each normalised image the mean colour. The square's
-// centre is any pixel, so it may reach over the edge.
-func blankSquares(images []float32, size, side int, random *rand.Rand) {
-	for image := range slices.Chunk(images, nn.ImageChannels*size*size) {
-		top, left := random.IntN(size)-side/2, random.IntN(size)-side/2
-		for plane := range slices.Chunk(image, size*size) {
-			for y := max(top, 0); y < min(top+side, size); y++ {
-				clear(plane[y*size:][max(left, 0):min(left+side, size)])
-			}
-		}
-	}
 }
 
 // drawOrder returns the images of the epoch. A balanced one is as long as any, but has equally many of each class: a

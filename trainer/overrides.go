@@ -37,7 +37,7 @@ func (o Overrides) Apply(s *Settings) error {
 	if o["flip-only"] == true && o["no-flip"] == true {
 		return loop.Refuse("no-flip", "and --flip-only leave no augmentation: give --augment=false")
 	}
-	if o.has("augment") || o.has("crop") || o.has("cutout") && !o.isZero("cutout") { // to ask for any is to ask for crops
+	if o.has("augment") || o.has("crop") { // to ask for either is to ask for crops
 		s.Augment, s.FlipOnly = true, false
 	}
 	for _, name := range slices.Sorted(maps.Keys(o)) {

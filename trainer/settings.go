@@ -121,8 +121,6 @@ type Settings struct {
 	RatePower float64 `json:"rate_power,omitempty"`
 	// NormRate, unless it is 0, is the factor on the rate of BatchNorm's scales and shifts, which then do not decay.
 	NormRate float64 `json:"norm_rate,omitempty"`
-	// Cutout is the side, in pixels, of a square that is blanked in each image that is cropped.
-	Cutout int `json:"cutout,omitempty"`
 	// Closing is the fraction of the steps, at the end, in which the last ClosingLayers follow the network's own loss in place
 	// of local ones. ClosingAxes, unless it is 0, is then the most coordinates queried in their filters, but for the last layer's.
 	Closing       float64 `json:"closing,omitempty"`
@@ -195,7 +193,6 @@ func (s Settings) check() error {
 		loop.Within("rate-power", s.RatePower, 0, 2),
 		loop.NotNegative("norm-rate", s.NormRate),
 		s.checkClosing(),
-		loop.AtLeast("cutout", s.Cutout, 0),
 		loop.AtLeast("crop", s.Crop, 0),
 		loop.Fraction("sparsity", s.Sparsity),
 		loop.Within("grasp-images", s.GraSPImages, 1, 1_000_000),

@@ -29,8 +29,7 @@ type stepper struct {
 }
 
 func newStepper(subject trainee, data split, s Settings) (*stepper, error) {
-	if err := cmp.Or(s.check(), loop.Within("crop", s.Crop, 0, subject.network.ImageSize()/2),
-		loop.Within("cutout", s.Cutout, 0, subject.network.ImageSize())); err != nil {
+	if err := cmp.Or(s.check(), loop.Within("crop", s.Crop, 0, subject.network.ImageSize()/2)); err != nil {
 		return nil, err
 	}
 	if err := cmp.Or(subject.checkHeads(s.HeadRate, data.batchSize(s)), subject.checkClosingLayers(s)); err != nil {

@@ -20,7 +20,7 @@ var groups = []cli.Group{
 	{Title: "Start here", Flags: []string{"dataset", "data", "model", "preset", "time", "out", "resume"}},
 	{Title: "Length of the run, in place of --time", Flags: []string{"epochs", "steps", "queries"}},
 	{Title: "Run", Flags: []string{"seed", "workers", "evaluations", "keep-best", "checkpoint-every", "name", "json"}},
-	{Title: "Images", Flags: []string{"image-size", "holdout", "train-limit", "augment", "flip-only", "no-flip", "balance", "crop", "cutout", "mean", "std", "train-split", "test-split", "pixel-range", "label-column", "class-map", "skip-unreadable", "mirror"}},
+	{Title: "Images", Flags: []string{"image-size", "holdout", "train-limit", "augment", "flip-only", "no-flip", "balance", "crop", "mean", "std", "train-split", "test-split", "pixel-range", "label-column", "class-map", "skip-unreadable", "mirror"}},
 	{Title: "Network", Flags: []string{"width", "init", "stem"}},
 	{Title: "Update", Flags: []string{"batch-size", "lr", "rate-power", "norm-rate", "momentum", "weight-decay", "warmup", "warmup-limit", "plateau", "linear-decay"}},
 	{Title: "Estimate of the direction", Flags: []string{"method", "loss", "basis", "whiten", "curvature", "period", "pairing", "epsilon", "radius", "kappa", "float32"}},
