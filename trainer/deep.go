@@ -2,26 +2,29 @@ package trainer
 
 import "github.com/zo-sah/zosah/zo"
 
-// Overfitting sets in with the epochs. From cropEpochs on a run gets crops of one pixel. From longEpochs on it gets crops of
-// two, and a ResNet more weight decay. A chain overfits sooner.
-const cropEpochs, longEpochs, longChainEpochs = 4, 12, 6
+// Overfitting sets in with the epochs. From the first number on a run gets crops of one pixel, and from the second on
+// crops of two. A ResNet's thin layers overfit later.
+var chainCropEpochs, resNetCropEpochs = [2]float64{4, 6}, [2]float64{6, 24}
 
 // deep trains every layer from random weights.
 func deep(o outline) Settings {
 	s := Settings{
 		Loss:        LossLocal,      // a query then ends at its own layer's head
 		Basis:       BasisPrincipal, // a filter's leading axes hold most of its slope
+		Whiten:      !o.chosen.has("basis") || o.chosen["basis"] == BasisPrincipal,
 		Subspace:    SubspaceShare,
 		BatchSize:   32, // a query's time grows with the batch
 		Augment:     true,
 		FlipOnly:    true, // crops only slow a short run down
 		Crop:        2,
-		LR:          0.15,
-		WeightDecay: 5e-5,
+		LR:          0.36,
+		RatePower:   0.75, // the later layers are flatter, and gain from longer steps
+		NormRate:    0.15, // a grid head ignores a channel's scale, so nothing holds that against decay and noise
+		WeightDecay: 1e-4,
 		WarmupLimit: 50,  // a warm-up that grew with the length could not be refitted
-		Plateau:     0.6, // the length can be refitted until the rate falls
+		Plateau:     0.4, // the length can be refitted until the rate falls
 		LinearDecay: true,
-		Period:      50,
+		Period:      100,
 		Epsilon:     5e-3,
 		Curvature:   string(zo.CurvaturePooled), // one pair's Hessian on one batch is mostly noise
 		Pairing:     PairingFilter,              // the joint query of such a pair changes one channel only
@@ -29,19 +32,41 @@ func deep(o outline) Settings {
 		Kappa:       1,
 		Work:        everyLayerWork(outline{params: o.params}), // for --subspace cost; the same at any length
 	}
-	long := longEpochs
-	if !o.isResNet() && len(o.network.Layers) > 0 { // [Job.Settings] has no network
-		s, long = o.forChain(s), longChainEpochs
+	cropEpochs := resNetCropEpochs
+	if o.isResNet() {
+		s = o.forResNet(s)
+	} else if len(o.network.Layers) > 0 { // [Job.Settings] has no network
+		s, cropEpochs = o.forChain(s), chainCropEpochs
 	}
-	switch {
-	case o.epochs() >= float64(long):
-		s.FlipOnly = false
-		s.WeightDecay = 1e-4
-	case o.epochs() >= cropEpochs:
-		s.FlipOnly = false
+	if s.FlipOnly = o.epochs() < cropEpochs[0]; !s.FlipOnly && o.epochs() < cropEpochs[1] {
 		s.Crop = 1
 	}
 	return o.withSteadyWarmup(o.withCommon(s))
+}
+
+// forResNet changes deep's values for a network with shortcuts.
+func (o outline) forResNet(s Settings) Settings {
+	if hasGridHead(o.network) {
+		s.HeadRate = o.headRate(0.08, 0.2)
+	}
+	if o.network.Local {
+		s.Closing = 0.3
+	}
+	s.LeastScale = 0.15
+	s.ClosingLayers = 2 // with a third, its queries would take fifteen times as long
+	s.ClosingAxes = 48
+	if o.hasManyClasses() {
+		s.LR = 0.45
+	} else { // twice the steps gain more than their noise costs
+		s.BatchSize = 16
+		s.LR = 0.3
+	}
+	for _, epochs := range resNetCropEpochs {
+		if o.epochs() >= epochs { // the decay adds up over the steps, and thin layers have little capacity to spare
+			s.WeightDecay /= 2
+		}
+	}
+	return s
 }
 
 // forChain changes deep's values for a network without shortcuts.
@@ -49,13 +74,7 @@ func (o outline) forChain(s Settings) Settings {
 	const wideChannels, mostAxes = 256, 320
 	channels := o.network.Layers[len(o.network.Layers)-1].Channels
 	s.MostAxes = min(channels*9/8, mostAxes) // further axes cost more time than they gain
-	s.Whiten = !o.chosen.has("basis") || o.chosen["basis"] == BasisPrincipal
-	s.LR = 0.36
-	s.RatePower = 0.75 // the later layers are flatter, and gain from longer steps
-	s.NormRate = 0.15  // a grid head ignores a channel's scale, so nothing holds that against decay and noise
 	s.HeadRate = o.headRate(0.1, 0.25)
-	s.WeightDecay = 1e-4
-	s.Plateau = 0.4
 	s.KeepBest = o.validation
 	if channels > wideChannels { // the update of so many weights costs much beside a small batch's queries
 		s.BatchSize = 64
@@ -64,9 +83,11 @@ func (o outline) forChain(s Settings) Settings {
 	return s
 }
 
+func (o outline) hasManyClasses() bool { return o.network.Classes > 10 }
+
 // headRate chooses a grid head's rate. It is higher with many classes, where each class is seen in few batches.
 func (o outline) headRate(fewClasses, manyClasses float64) float64 {
-	if o.network.Classes > 10 {
+	if o.hasManyClasses() {
 		return manyClasses
 	}
 	return fewClasses

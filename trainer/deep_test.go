@@ -162,7 +162,7 @@ func TestConvNetTakesDeepByDefault(t *testing.T) {
 	require.Equal(t, Job{}.Settings(), Job{Overrides: Overrides{"loss": LossGlobal, "basis": BasisWeights}}.Settings())
 }
 
-func TestOnlyConvNetInThePrincipalBasisWhitensByDefault(t *testing.T) {
+func TestOnlyThePrincipalBasisWhitensByDefault(t *testing.T) {
 	whitens := func(job Job) bool {
 		require.NoError(t, job.MakeModel(nil))
 		r, err := planRun(t.Context(), job, newMachine(onBowl(nil)))
@@ -170,7 +170,7 @@ func TestOnlyConvNetInThePrincipalBasisWhitensByDefault(t *testing.T) {
 		return r.record.Whiten
 	}
 	require.True(t, whitens(deepJob(t, smallConvNet, 1, nil)))
-	require.False(t, whitens(deepJob(t, "resnet8", 1, nil)))
+	require.True(t, whitens(deepJob(t, "resnet8", 1, nil)))
 	require.False(t, whitens(deepJob(t, smallConvNet, 1, Overrides{"basis": BasisWeights})))
 	adjusted := deepJob(t, smallConvNet, 1, nil)
 	adjusted.Adjust = func(s *Settings) { s.Basis = BasisWeights }

@@ -62,6 +62,6 @@ func TestLongStepsAreNotRehearsedWhole(t *testing.T) {
 	job.Data = stripedData(t, 8)
 	job.Data.Train, job.Data.Test = job.Data.Train.WithClasses(classes), job.Data.Test.WithClasses(classes)
 	job.Budget = Budget{Time: 5 * time.Second}
-	took := onFakeClock(t, job, steady{query: 6 * time.Microsecond}) // the first step takes 3.9 s, and others 1.5 s
+	took := onFakeClock(t, job, steady{query: 7500 * time.Nanosecond}) // the first step takes 3.9 s, and others 1.9 s
 	assert.InDelta(t, 4.5, took.Seconds(), 0.5)
 }

@@ -26,11 +26,27 @@ func (t trainee) updateGroups(s Settings) (groups []loop.Group) {
 		case inGridHead(d, p):
 			g.RateFactor = s.HeadRate * referenceFeatures / float64(features)
 		case s.NormRate > 0 && (p.Kind == nn.NormScale || p.Kind == nn.NormShift):
-			g.RateFactor, g.NoDecay = s.NormRate, true
+			if g.NoDecay = true; d.Head.Grid > 0 || p.Layer < len(d.Layers)-1 { // the last scales of a ResNet set the size of its logits
+				g.RateFactor = s.NormRate
+			}
 		}
 		groups = append(groups, g)
 	}
 	return groups
+}
+
+// holdScales keeps the scales beside the shortcuts away from zero. There a filter would stop learning, and its queries
+// would change too little for the engine's fast way.
+func (t *stepper) holdScales() {
+	if t.settings.LeastScale == 0 {
+		return
+	}
+	layers := t.network.Layers()
+	for _, p := range t.chooser.trainedParams() {
+		for i := p.Offset; p.Kind == nn.NormScale && layers[p.Layer].Shortcut && i < p.Offset+p.Size; i++ {
+			t.X[i] = math.Copysign(max(math.Abs(t.X[i]), t.settings.LeastScale), t.X[i])
+		}
+	}
 }
 
 // A curvatureGauge is an estimator that knows each tensor's mean curvature, which is 0 until it has seen some.

@@ -56,3 +56,31 @@ func TestANormRateSparesBatchNormTheDecay(t *testing.T) {
 		}
 	}
 }
+
+func TestAResNetsLastNormKeepsTheWholeRate(t *testing.T) {
+	job := deepJob(t, "resnet8", 1, Overrides{"norm-rate": 0.25})
+	require.NoError(t, job.MakeModel(nil))
+	r, err := planRun(t.Context(), job, newMachine(onBowl(nil)))
+	require.NoError(t, err)
+	var factors []float64
+	for i, p := range r.stepper.network.Params() {
+		if p.Kind == nn.NormScale {
+			factors = append(factors, r.stepper.Groups[i].RateFactor)
+		}
+	}
+	assert.Equal(t, []float64{0.25, 0.25, 0.25, 0.25, 0.25, 0.25, 1}, factors)
+}
+
+func TestOnlyTheScalesBesideAShortcutAreHeldAwayFromZero(t *testing.T) {
+	job := deepJob(t, "resnet8", 1, Overrides{"lr": 0, "least-scale": 0.25})
+	require.NoError(t, job.MakeModel(nil))
+	scales := slices.DeleteFunc(job.Model.Network.Params(), func(p nn.Param) bool { return p.Kind != nn.NormScale })
+	start := []float32{0, 0.1, -0.1, -2}
+	for _, p := range scales {
+		copy(p.Tensor.Float32s(), start)
+	}
+	trained(t, job, onBowl(nil))
+	for i, l := range job.Model.Network.Layers() {
+		assert.Equal(t, map[bool][]float32{false: start, true: {0.25, 0.25, -0.25, -2}}[l.Shortcut], scales[i].Tensor.Float32s()[:4], l.Norm)
+	}
+}

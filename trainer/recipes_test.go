@@ -20,7 +20,9 @@ func cifarPlanner(t *testing.T, preset string, depth, classes int) planner {
 	require.NoError(t, err)
 	network, err := resnet.NewNetwork(depth, classes, 1)
 	require.NoError(t, err)
-	return Job{Preset: preset}.planner(network.Params(), split{train: set})
+	p := Job{Preset: preset}.planner(network.Params(), split{train: set})
+	p.network = network.Description()
+	return p
 }
 
 func TestPaperPreset(t *testing.T) {
@@ -42,8 +44,8 @@ func TestPaperPreset(t *testing.T) {
 
 func TestDeepCropsMoreInLongerRuns(t *testing.T) {
 	p := cifarPlanner(t, PresetDeep, 8, 10)
-	assert.True(t, p.settings(6249).FlipOnly)
-	for steps, crop := range map[int]int{6250: 1, 18_749: 1, 18_750: 2} {
+	assert.True(t, p.settings(18_749).FlipOnly)
+	for steps, crop := range map[int]int{18_750: 1, 74_999: 1, 75_000: 2} {
 		s := p.settings(steps)
 		assert.True(t, s.Augment && !s.FlipOnly, steps)
 		assert.Equal(t, crop, s.Crop, steps)
@@ -52,8 +54,8 @@ func TestDeepCropsMoreInLongerRuns(t *testing.T) {
 
 func TestThePlanNamesWhatTheLengthChose(t *testing.T) {
 	p := cifarPlanner(t, PresetDeep, 8, 10)
-	assert.Equal(t, "--flip-only=true --warmup-limit=10 --weight-decay=5e-05", p.chosenByLength(p.settings(100)))
-	assert.Equal(t, "--crop=1 --flip-only=false --warmup-limit=50 --weight-decay=5e-05", p.chosenByLength(p.settings(7000)))
+	assert.Equal(t, "--flip-only=true --warmup-limit=10 --weight-decay=0.0001", p.chosenByLength(p.settings(100)))
+	assert.Equal(t, "--crop=1 --flip-only=false --warmup-limit=50 --weight-decay=5e-05", p.chosenByLength(p.settings(20_000)))
 	p.overrides = Overrides{"crop": 3, "weight-decay": 0, "warmup": 0.1}
 	assert.Empty(t, p.chosenByLength(p.settings(7000)))
 }

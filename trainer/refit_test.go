@@ -52,6 +52,7 @@ func TestARefittedRunEndsOnTimeAndIsTheRunOfItsLength(t *testing.T) {
 
 func TestADeepRunEndsOnTimeAfterASlowFirstThird(t *testing.T) {
 	p := cifarPlanner(t, PresetDeep, 8, 10)
+	p.overrides = Overrides{"plateau": 0.6} // the speed is judged after the slow steps
 	steps, seconds, rates := playRun(p, 9400, func(at float64) float64 { return map[bool]float64{true: 0.064, false: 0.044}[at < 200] })
 	assert.InEpsilon(t, 600, seconds, 0.1)
 	s := p.settings(steps)

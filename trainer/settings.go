@@ -119,8 +119,10 @@ type Settings struct {
 	KeepBest bool `json:"keep_best,omitempty"`
 	// RatePower divides the rate of each layer's filters by that power of their pooled curvature, relative to the other layers'.
 	RatePower float64 `json:"rate_power,omitempty"`
-	// NormRate, unless it is 0, is the factor on the rate of BatchNorm's scales and shifts, which then do not decay.
+	// NormRate, unless it is 0, is the factor on the rate of BatchNorm's scales and shifts under a grid head. None then decays.
 	NormRate float64 `json:"norm_rate,omitempty"`
+	// LeastScale is the least size of a BatchNorm's scale in a layer that adds a shortcut.
+	LeastScale float64 `json:"least_scale,omitempty"`
 	// Closing is the fraction of the steps, at the end, in which the last ClosingLayers follow the network's own loss in place
 	// of local ones. ClosingAxes, unless it is 0, is then the most coordinates queried in their filters, but for the last layer's.
 	Closing       float64 `json:"closing,omitempty"`
@@ -192,6 +194,7 @@ func (s Settings) check() error {
 		loop.NotNegative("head-rate", s.HeadRate),
 		loop.Within("rate-power", s.RatePower, 0, 2),
 		loop.NotNegative("norm-rate", s.NormRate),
+		loop.NotNegative("least-scale", s.LeastScale),
 		s.checkClosing(),
 		loop.AtLeast("crop", s.Crop, 0),
 		loop.Fraction("sparsity", s.Sparsity),

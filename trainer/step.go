@@ -94,6 +94,7 @@ func (t *stepper) Begin(ctx context.Context, step int) (query.Objective, error) 
 	if err := t.network.SetOwnLoss(t.settings.ownLossAt(step)); err != nil {
 		return nil, err
 	}
+	t.holdScales()
 	err := t.feeder.feed(t.objective, step)
 	if err == nil && t.settings.principal() {
 		err = t.followBasis(ctx, step)

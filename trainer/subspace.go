@@ -125,7 +125,7 @@ func (c *chooser) newEstimator(s Settings) (zo.Estimator, error) {
 	return zo.NewSAH(dim, zo.SAHSettings{
 		Period: s.Period, Epsilon: s.Epsilon, Radius: s.Radius, Kappa: s.Kappa, Curvature: zo.Curvature(s.Curvature),
 		Sampler: c.draw, Paired: c.paired, Seed: s.Seed, Groups: c.groups(),
-		ColumnsOnly: true, // a factor for each channel costs accuracy
+		Scalar: true, // curvature that differs within a tensor, by channel, axis or pair, costs accuracy
 	})
 }
 

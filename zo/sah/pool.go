@@ -28,7 +28,7 @@ type pool struct {
 	means  []fadingMean // the memory of all of them
 	last   int          // the group of the coordinate before
 
-	columnsOnly bool
+	scalar bool // only the means of whole groups count
 }
 
 type pooledGroup struct {
@@ -37,7 +37,7 @@ type pooledGroup struct {
 	rows, columns []fadingMean
 }
 
-func newPool(dim int, groups []Group, columnsOnly bool) (*pool, error) {
+func newPool(dim int, groups []Group, scalar bool) (*pool, error) {
 	if len(groups) == 0 {
 		groups = []Group{{1, dim}}
 	}
@@ -51,7 +51,7 @@ func newPool(dim int, groups []Group, columnsOnly bool) (*pool, error) {
 	if left > 0 {
 		return nil, fmt.Errorf("the groups leave out %d of the %d coordinates", left, dim)
 	}
-	p := &pool{means: make([]fadingMean, count), columnsOnly: columnsOnly}
+	p := &pool{means: make([]fadingMean, count), scalar: scalar}
 	start, free := 0, p.means
 	for _, g := range groups {
 		end := start + g.Rows*g.Columns
@@ -100,10 +100,11 @@ func (p *pool) shrink(indices []int, hessians []sym) {
 		column.add(curvature)
 	}
 	for i, index := range indices {
-		if whole, row, column := p.meansOf(index); whole.sum > 0 {
-			if p.columnsOnly {
-				row = whole
-			}
+		switch whole, row, column := p.meansOf(index); {
+		case whole.sum == 0:
+		case p.scalar:
+			*diagonal(i) = whole.value()
+		default:
 			*diagonal(i) = ownShare**diagonal(i) + (1-ownShare)*row.value()*column.value()/whole.value()
 		}
 	}

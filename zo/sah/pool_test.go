@@ -33,15 +33,17 @@ func TestPooledCurvatureIsRelativeWithinEachGroup(t *testing.T) {
 	}
 }
 
-func TestColumnsOnlyLeavesTheRowsAlike(t *testing.T) {
-	curvatures := []float64{1, 3, 3, 9} // rows 1 and 3 times columns 1 and 3
-	s := mustSAH(t, 4, Settings{Curvature: CurvaturePooled, Paired: true, Groups: []Group{{2, 2}}, ColumnsOnly: true})
+func TestScalarCurvatureIsOneNumberAGroup(t *testing.T) {
+	curvatures, x := []float64{1, 3, 3, 9, 20, 40}, []float64{1, 1, 1, 1, 1, 1}
+	s := mustSAH(t, 6, Settings{Curvature: CurvaturePooled, Kappa: 2, Epsilon: 1e-2, Groups: []Group{{2, 2}, {1, 2}}, Scalar: true})
 	require.Zero(t, s.MeanCurvature(0))
-	directionAt(t, s, zotest.ObjectiveOf(separable(curvatures)), make([]float64, 4))
-	require.InDelta(t, 4, s.MeanCurvature(0), 1e-9)
-	for row, h := range s.hessians {
-		require.InDelta(t, ownShare*curvatures[2*row]+(1-ownShare)*2, h.xx, 1e-9)
-		require.InDelta(t, ownShare*curvatures[2*row+1]+(1-ownShare)*6, h.yy, 1e-9)
+	require.Equal(t, 12, s.Queries(0, 6))
+	for range 2 {
+		for i, got := range directionAt(t, s, zotest.ObjectiveOf(separable(curvatures)), x) {
+			mean := []float64{4, 30}[i/4]
+			require.InDelta(t, mean, s.MeanCurvature(i/4), 1e-9)
+			require.InDelta(t, (curvatures[i]+1e-2/2*(curvatures[i]-mean))/2, got, 1e-9, "the slope, less the bias that the mean gives it")
+		}
 	}
 }
 

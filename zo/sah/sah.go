@@ -26,8 +26,9 @@ type Settings struct {
 	Seed   uint64
 	// Groups cut all coordinates into those whose curvature CurvaturePooled pools; default: one row of all.
 	Groups []Group
-	// ColumnsOnly leaves the factors of the groups' rows out of CurvaturePooled.
-	ColumnsOnly bool
+	// Scalar makes CurvaturePooled take each group's Hessian for one number times the identity. That needs only the
+	// diagonal, so a pair has two fresh points.
+	Scalar bool
 }
 
 // New returns the estimator of ZO-SAH for points of dim coordinates. It
@@ -55,7 +56,7 @@ func newEstimator(dim int, settings Settings) (*estimator, error) {
 	}
 	s.setLengths(cmp.Or(settings.Epsilon, 1e-3), cmp.Or(settings.Radius, 0.03))
 	if mode == CurvaturePooled {
-		s.pool, err = newPool(dim, settings.Groups, settings.ColumnsOnly)
+		s.pool, err = newPool(dim, settings.Groups, settings.Scalar)
 	}
 	return s, err
 }
@@ -94,9 +95,16 @@ func (s *estimator) measures(step int) bool {
 
 func (s *estimator) Queries(step, size int) int {
 	if s.measures(step) {
-		return size + s.mode.freshPoints(size)
+		return size + s.freshPoints(size)
 	}
 	return size
+}
+
+func (s *estimator) freshPoints(size int) int {
+	if s.pool != nil && s.pool.scalar {
+		return CurvatureDiagonal.freshPoints(size)
+	}
+	return s.mode.freshPoints(size)
 }
 
 // Direction is the body of Algorithm 1's loop. It sets direction to
@@ -153,7 +161,7 @@ func (s *estimator) applyInverses(direction []float64) {
 // plan lays out the period's moves: the forward probes, then a backward point on each axis, then a corner for each pair.
 func (s *estimator) plan() {
 	size := len(s.indices)
-	s.planProbes(size + s.mode.freshPoints(size))
+	s.planProbes(size + s.freshPoints(size))
 	if s.mode == CurvatureNone {
 		return
 	}

@@ -101,6 +101,7 @@ func newCommandLine(f *pflag.FlagSet) *commandLine {
 	setting(c, f.Float64, "lr", "peak learning `rate`")
 	setting(c, f.Float64, "head-rate", "`factor` on the rate of a grid head of 64 features; one with more gets that much less")
 	setting(c, f.Float64, "rate-power", "pooled: `power` of a layer's curvature that divides its rate; 0 gives all layers one rate")
+	setting(c, f.Float64, "least-scale", "least `size` of a BatchNorm's scale beside a shortcut")
 	setting(c, f.Float64, "closing", "`fraction` of the steps, at the end, in which the last layers follow the network's own loss")
 	setting(c, f.Int, "closing-layers", "`number` of those layers")
 	setting(c, f.Int, "closing-axes", "most `axes` queried in their filters then; 0 sets no limit")

@@ -22,7 +22,7 @@ var groups = []cli.Group{
 	{Title: "Run", Flags: []string{"seed", "workers", "evaluations", "keep-best", "checkpoint-every", "name", "json"}},
 	{Title: "Images", Flags: []string{"image-size", "holdout", "train-limit", "augment", "flip-only", "no-flip", "balance", "crop", "mean", "std", "train-split", "test-split", "pixel-range", "label-column", "class-map", "skip-unreadable", "mirror"}},
 	{Title: "Network", Flags: []string{"width", "init", "stem"}},
-	{Title: "Update", Flags: []string{"batch-size", "lr", "rate-power", "norm-rate", "momentum", "weight-decay", "warmup", "warmup-limit", "plateau", "linear-decay"}},
+	{Title: "Update", Flags: []string{"batch-size", "lr", "rate-power", "norm-rate", "least-scale", "momentum", "weight-decay", "warmup", "warmup-limit", "plateau", "linear-decay"}},
 	{Title: "Estimate of the direction", Flags: []string{"method", "loss", "basis", "whiten", "curvature", "period", "pairing", "epsilon", "radius", "kappa", "float32"}},
 	{Title: "Closing stretch, under --loss local", Flags: []string{"closing", "closing-layers", "closing-axes"}},
 	{Title: "Subspace: the weights that a step queries", Flags: []string{"subspace"}},
