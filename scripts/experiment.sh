@@ -7,7 +7,7 @@ source "$(dirname "$0")/common.sh"
 # With these defaults the longest script ends within half an hour on two cores.
 readonly default_queries=25000000 default_deep_queries=60000000
 readonly default_seeds=2
-readonly default_rates=(0.05 0.1 0.2 0.4 0.8) default_deep_rates=(0.075 0.15 0.3)
+readonly default_rates=(0.05 0.1 0.2 0.4 0.8) default_deep_rates=(0.15 0.3 0.6)
 readonly paper_rate=0.1 paper_epochs=50
 # The rate search has a seed of its own, so that its luck does not carry over to the runs that are reported.
 readonly search_seed=0

@@ -1,18 +1,19 @@
 #!/usr/bin/env bash
-# Trains ResNet8, ResNet20 and convnet on CIFAR-10 and CIFAR-100 with --preset deep, every layer from random weights, and
+# Trains ResNet8, ResNet20 and zonet on CIFAR-10 and CIFAR-100 with --preset deep, every layer from random weights, and
 # prints their accuracies beside the paper's.
 
 # shellcheck source-path=SCRIPTDIR source=common.sh
 source "$(dirname "$0")/common.sh"
 
-# MODEL DATASET PAPER'S-ACCURACY EPOCHS FLAG...
+# MODEL DATASET[-SUFFIX] PAPER'S-ACCURACY EPOCHS FLAG...
 readonly cells=(
 	'resnet8 cifar10 76.3 8'
 	'resnet8 cifar100 35.2 4'
-	'resnet20 cifar10 83.7 8'
-	'resnet20 cifar100 48.8 4'
-	'convnet cifar10 - 20 --width 1.5'
-	'convnet cifar100 - 5'
+	'resnet20 cifar10-short 83.7 4'
+	'resnet20 cifar10 83.7 20'
+	'resnet20 cifar100 48.8 12'
+	'zonet cifar10 - 30 --width 1.5'
+	'zonet cifar100 - 20'
 )
 
 cifar10='' cifar100='' only='' epochs=1 out=''
@@ -68,16 +69,18 @@ read_flags() {
 	done
 }
 
-# run_cell MODEL DATASET PAPER'S-ACCURACY EPOCHS FLAG... trains, and prints a row of the table.
+# run_cell takes a cell's fields, trains, and prints a row of the table.
 run_cell() {
-	local dir=$out/$1-$2 path=$cifar10 data=(--dataset "$2") length=${epochs:-$4} held_out
+	local dir=$out/$1-$2 images=${2%-*} path=$cifar10 length=${epochs:-$4} held_out
+	local data=(--dataset "$images")
 	[[ -z $only || ,$only, == *,"$1-$2",* ]] || return 0
-	[[ $2 == cifar10 ]] || path=$cifar100
+	[[ -z $epochs || $2 == "$images" ]] || return 0 # it would repeat another run
+	[[ $images == cifar10 ]] || path=$cifar100
 	[[ -z $path ]] || data=(--data "$path")
-	say "$1 on $2"
+	say "$1 on $images"
 	zosah train "${data[@]}" --model "$1" --preset deep --epochs "$length" "${@:5}" "${train_flags[@]}" --out "$dir" --resume >&2
 	held_out=$(summary_value "$dir" validation_accuracy)
-	LC_ALL=C awk -v run="$1${5:+ ${*:5}} | $2 | $length" -v paper="${3#-}" -v seconds="$(summary_value "$dir" seconds)" \
+	LC_ALL=C awk -v run="$1${5:+ ${*:5}} | $images | $length" -v paper="${3#-}" -v seconds="$(summary_value "$dir" seconds)" \
 		-v queries="$(summary_value "$dir" queries)" -v train="$(summary_value "$dir" train_accuracy)" \
 		-v held_out="${held_out:-$(summary_value "$dir" test_accuracy)}" \
 		'BEGIN { printf "| %s | %.1f | %.0fM | %.1f | %.1f | %s |\n", run, seconds / 60, queries / 1e6, train, held_out, paper }'

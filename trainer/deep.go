@@ -49,12 +49,10 @@ func (o outline) forResNet(s Settings) Settings {
 	if hasGridHead(o.network) {
 		s.HeadRate = o.headRate(0.08, 0.2)
 	}
-	if o.network.Local {
+	if o.network.Local && o.method != methodCustom { // a caller's own method may count on a subspace of one size
 		s.Closing = 0.3
 	}
-	s.LeastScale = 0.15
-	s.ClosingLayers = 2 // with a third, its queries would take fifteen times as long
-	s.ClosingAxes = 48
+	s.LeastScale = 0.15 // just under the first scales of a deep ResNet
 	if o.hasManyClasses() {
 		s.LR = 0.45
 	} else { // twice the steps gain more than their noise costs

@@ -110,6 +110,10 @@ func (o outline) withCommon(s Settings) Settings {
 	if s.Subspace == SubspaceShare || o.chosen["subspace"] == SubspaceShare {
 		s.Share = 0.5
 	}
+	if s.Closing > 0 || o.chosen.has("closing") && !o.chosen.isZero("closing") {
+		s.ClosingLayers = 2 // a query in a third would pass a dense convolution
+		s.ClosingAxes = 48  // twice as many gained 0.2 points, in twice the time
+	}
 	if hasGridHead(o.network) && s.HeadRate == 0 {
 		s.HeadRate = o.headRate(0.15, 0.5)
 	}

@@ -198,7 +198,7 @@ func TestTheFullTableKeepsWithinThePapersEpochs(t *testing.T) {
 	bin := mockCommands(t)
 	table, log, status := runScript(t, bin, "table.sh", "--full", "--cifar100", "my images")
 	require.Zero(t, status, log)
-	assert.Equal(t, 2+6, strings.Count(table, "\n"))
+	assert.Equal(t, 2+7, strings.Count(table, "\n"))
 	for call := range strings.Lines(readCalls(t, bin)) {
 		assert.Regexp(t, `--preset deep --epochs ([1-4]?\d|50) `, call)
 		assert.Equal(t, strings.Contains(call, "-cifar100 "), strings.Contains(call, "--data my images"), call)
