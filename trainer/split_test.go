@@ -87,6 +87,7 @@ func TestThePlanNamesTheAugmentationAndUnbalancedClasses(t *testing.T) {
 
 func TestTheDefaultLengthSuitsTheData(t *testing.T) {
 	p := cifarPlanner(t, PresetDeep, 8, 10)
+	p.overrides = Overrides{"batch-size": 32}
 	all := p.data.train
 	for images, epochs := range map[int]float64{50_000: 3, 10_000: 10, 2000: 48, 100: 60} {
 		p.data.train = all.Slice(0, images)
