@@ -9,15 +9,14 @@ import (
 // network's present basis.
 func (n *Network) EngineMemory(batch, workers int) int64 {
 	var shared, own int
-	switch {
-	case !n.local:
-		shared, own = n.globalPixels(0, batch)
-	case n.ownLoss > 1:
-		shared, own = n.globalPixels(n.firstOwn(), batch)
-	}
 	if n.local {
-		localShared, localOwn := n.localPixels(batch)
-		shared, own = shared+localShared, own+localOwn
+		shared, own = n.localPixels(batch)
+	} else {
+		shared, own = n.globalPixels(0, batch)
+	}
+	if n.ownLoss > 1 {
+		tailShared, tailOwn := n.globalPixels(n.firstOwn(), batch)
+		shared, own = shared+tailShared, own+tailOwn
 	}
 	return (int64(shared) + int64(own)*int64(crew.Workers(workers))) * kernel.PixelBytes
 }

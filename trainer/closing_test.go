@@ -33,17 +33,7 @@ func TestAClosingStretchChangesTheLastBlockAloneAndGoesOnAfterStops(t *testing.T
 	}
 
 	job = closingJob(t, 14, nil) // the stops fall before the stretch, at its start, and in it
-	ctx, options := engineStoppingAfter(t, 6, 2)
-	_, err := Train(ctx, job, options)
-	for _, steps := range []int{2, 3} {
-		require.ErrorIs(t, err, ErrStopped)
-		ctx, options = engineStoppingAfter(t, steps, steps)
-		_, err = Resume(ctx, job.Dir, job.Data, nil, options)
-	}
-	require.ErrorIs(t, err, ErrStopped)
-	_, err = Resume(t.Context(), job.Dir, job.Data, nil, Options{})
-	require.NoError(t, err)
-	require.Equal(t, want, outcomeOf(t, job.Dir))
+	require.Equal(t, want, trainedWithStops(t, job, stop{6, 2}, stop{2, 2}, stop{3, 3}))
 }
 
 func TestABudgetOfQueriesCountsTheClosingStretchExactly(t *testing.T) {

@@ -55,7 +55,7 @@ func (o outline) forResNet(s Settings) Settings {
 	s.LeastScale = 0.15 // just under the first scales of a deep ResNet
 	if o.hasManyClasses() {
 		s.LR = 0.45
-	} else { // twice the steps gain more than their noise costs
+	} else { // in short runs, twice the steps gain more than their noise costs
 		s.BatchSize = 16
 		s.LR = 0.3
 	}

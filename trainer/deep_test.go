@@ -45,6 +45,24 @@ func engineStoppingAfter(t *testing.T, steps, workers int) (context.Context, Opt
 	}}
 }
 
+// A stop ends a part of a run, which makes so many steps on so many workers.
+type stop struct{ steps, workers int }
+
+// trainedWithStops starts a job, resumes it after each stop, and takes it to its end.
+func trainedWithStops(t *testing.T, job Job, stops ...stop) outcome {
+	ctx, options := engineStoppingAfter(t, stops[0].steps, stops[0].workers)
+	_, err := Train(ctx, job, options)
+	require.ErrorIs(t, err, ErrStopped)
+	for _, next := range stops[1:] {
+		ctx, options = engineStoppingAfter(t, next.steps, next.workers)
+		_, err = Resume(ctx, job.Dir, job.Data, nil, options)
+		require.ErrorIs(t, err, ErrStopped)
+	}
+	_, err = Resume(t.Context(), job.Dir, job.Data, nil, Options{})
+	require.NoError(t, err)
+	return outcomeOf(t, job.Dir)
+}
+
 func TestStopsAndWorkersDoNotChangeADeepRun(t *testing.T) {
 	for _, curvature := range []string{"pooled", "reuse"} {
 		t.Run(curvature, func(t *testing.T) {
@@ -52,17 +70,7 @@ func TestStopsAndWorkersDoNotChangeADeepRun(t *testing.T) {
 
 			// The stops fall in steps 6, 10 and 12. The basis is refreshed in step 10, or in 12 to keep a period whole.
 			job := deepJob(t, smallConvNet, 15, Overrides{"curvature": curvature})
-			ctx, options := engineStoppingAfter(t, 6, 2)
-			_, err := Train(ctx, job, options)
-			for _, steps := range []int{4, 2} {
-				require.ErrorIs(t, err, ErrStopped)
-				ctx, options = engineStoppingAfter(t, steps, steps+1)
-				_, err = Resume(ctx, job.Dir, job.Data, nil, options)
-			}
-			require.ErrorIs(t, err, ErrStopped)
-			_, err = Resume(t.Context(), job.Dir, job.Data, nil, Options{})
-			require.NoError(t, err)
-			require.Equal(t, want, outcomeOf(t, job.Dir))
+			require.Equal(t, want, trainedWithStops(t, job, stop{6, 2}, stop{4, 5}, stop{2, 3}))
 		})
 	}
 }
@@ -75,15 +83,7 @@ func TestWhiteningGoesOnAfterAStop(t *testing.T) {
 	require.NotEqual(t, want.summary.FinalLoss, trained(t, job(false), Options{}).summary.FinalLoss)
 
 	stopped := job(true) // before the first root, in step 64, and after it
-	ctx, options := engineStoppingAfter(t, 30, 2)
-	_, err := Train(ctx, stopped, options)
-	require.ErrorIs(t, err, ErrStopped)
-	ctx, options = engineStoppingAfter(t, 36, 3)
-	_, err = Resume(ctx, stopped.Dir, stopped.Data, nil, options)
-	require.ErrorIs(t, err, ErrStopped)
-	_, err = Resume(t.Context(), stopped.Dir, stopped.Data, nil, Options{})
-	require.NoError(t, err)
-	require.Equal(t, want, outcomeOf(t, stopped.Dir))
+	require.Equal(t, want, trainedWithStops(t, stopped, stop{30, 2}, stop{36, 3}))
 }
 
 func TestEveryCombinationTrainsEveryConvolution(t *testing.T) {

@@ -26,7 +26,8 @@ func (t trainee) updateGroups(s Settings) (groups []loop.Group) {
 		case inGridHead(d, p):
 			g.RateFactor = s.HeadRate * referenceFeatures / float64(features)
 		case s.NormRate > 0 && (p.Kind == nn.NormScale || p.Kind == nn.NormShift):
-			if g.NoDecay = true; d.Head.Grid > 0 || p.Layer < len(d.Layers)-1 { // the last scales of a ResNet set the size of its logits
+			g.NoDecay = true
+			if feedsGridHead(d, p.Layer) { // the last scales of a ResNet set the size of its logits
 				g.RateFactor = s.NormRate
 			}
 		}

@@ -16,22 +16,21 @@ import (
 
 // A chooser draws the subspaces of a run by its rule.
 type chooser struct {
-	params    []nn.Param
-	settings  Settings
-	paired    bool
-	principal bool
-	sampler   *subspace.Sampler
-	rule      *subspace.CostRule // nil unless the counts follow worth
-	trained   []int              // the tensors that are not frozen
-	worth     subspace.Worth
-	counts    []int // by tensor, in the latest draw; their total never changes
+	params   []nn.Param
+	settings Settings
+	paired   bool
+	sampler  *subspace.Sampler
+	rule     *subspace.CostRule // nil unless the counts follow worth
+	trained  []int              // the tensors that are not frozen
+	worth    subspace.Worth
+	counts   []int // by tensor, in the latest draw; their total never changes
 }
 
 // newChooser returns a chooser with its first counts. Those of SubspaceGraSP have only the right total until they are
 // replaced by [scoreCounts].
 func newChooser(params []nn.Param, s Settings) (*chooser, error) {
 	c := &chooser{
-		params: params, settings: s, paired: s.Method == MethodZOSAH && s.Pairing == PairingFilter, principal: s.principal(),
+		params: params, settings: s, paired: s.Method == MethodZOSAH && s.Pairing == PairingFilter,
 		sampler: subspace.NewSampler(params),
 	}
 	cheapest := math.Inf(1)
@@ -93,7 +92,7 @@ func (c *chooser) draw(step int, rng *rand.Rand) []int {
 	if c.settings.ownLossAt(step) > 0 {
 		counts = closingCounts(c.params, counts, c.settings)
 	}
-	if c.principal {
+	if c.settings.principal() {
 		return c.sampler.DrawAxes(counts, rng)
 	}
 	if c.paired {

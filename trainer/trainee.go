@@ -45,7 +45,12 @@ func (t trainee) publish(x []float64) {
 
 // inGridHead reports whether a tensor is part of a head that standardises its features.
 func inGridHead(d nn.Description, p nn.Param) bool {
-	return (p.Kind == nn.LinearWeight || p.Kind == nn.LinearBias) && (d.Head.Grid > 0 || p.Layer < len(d.Layers)-1)
+	return (p.Kind == nn.LinearWeight || p.Kind == nn.LinearBias) && feedsGridHead(d, p.Layer)
+}
+
+// feedsGridHead reports whether a layer is any but the last, or the network's own head has a grid.
+func feedsGridHead(d nn.Description, layer int) bool {
+	return d.Head.Grid > 0 || layer < len(d.Layers)-1
 }
 
 func hasGridHead(d nn.Description) bool { return d.Head.Grid > 0 || d.Local }
