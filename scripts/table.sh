@@ -14,6 +14,8 @@ readonly cells=(
 	'resnet20 cifar100 48.8 12'
 	'zonet cifar10 - 30 --width 1.5'
 	'zonet cifar100 - 20'
+	'convnet cifar10 - 20 --width 1.5'
+	'convnet cifar100 - 5'
 )
 
 cifar10='' cifar100='' only='' epochs=1 out=''
@@ -74,7 +76,8 @@ run_cell() {
 	local dir=$out/$1-$2 images=${2%-*} path=$cifar10 length=${epochs:-$4} held_out
 	local data=(--dataset "$images")
 	[[ -z $only || ,$only, == *,"$1-$2",* ]] || return 0
-	[[ -z $epochs || $2 == "$images" ]] || return 0 # it would repeat another run
+	# These run only by name: convnet, and a short run that would repeat another.
+	[[ -n $only || $1 != convnet && (-z $epochs || $2 == "$images") ]] || return 0
 	[[ $images == cifar10 ]] || path=$cifar100
 	[[ -z $path ]] || data=(--data "$path")
 	say "$1 on $images"

@@ -204,6 +204,10 @@ func TestTheFullTableKeepsWithinThePapersEpochs(t *testing.T) {
 		assert.Equal(t, strings.Contains(call, "-cifar100 "), strings.Contains(call, "--data my images"), call)
 	}
 
+	table, log, status = runScript(t, bin, "table.sh", "--only", "convnet-cifar100")
+	require.Zero(t, status, log)
+	assert.Contains(t, table, "| convnet | cifar100 | 1 |")
+
 	_, log, status = runScript(t, bin, "table.sh", "--only", "resnet9-cifar10")
 	assert.Equal(t, 2, status)
 	assert.Contains(t, log, "resnet8-cifar10")
