@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/zo-sah/zosah/classifier/accuracy"
+	"github.com/zo-sah/zosah/internal/progress"
 )
 
 const (
@@ -46,6 +47,17 @@ func (p pace) training(l load) float64 {
 func (p pace) rest(l load, made int) float64 {
 	weight := func(steps int64) float64 { return float64(steps) + p.closing*float64(min(steps, l.closing.steps)) }
 	return p.training(l) * weight(l.steps-int64(made)) / weight(l.steps)
+}
+
+// slowEnd returns what the closing stretch means to a bar that counts queries.
+func (p pace) slowEnd(l load) progress.SlowEnd {
+	if l.closing.steps == 0 {
+		return progress.SlowEnd{}
+	}
+	return progress.SlowEnd{
+		Share: float64(l.closing.queries()) / float64(l.queries()),
+		Extra: (1+p.closing)*float64(l.perStep)/float64(l.closing.perStep) - 1,
+	}
 }
 
 // evaluation returns the seconds of all measurements of accuracy in a run. Its budget is 0 unless that is a time.

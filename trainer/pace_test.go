@@ -65,3 +65,11 @@ func TestLongStepsAreNotRehearsedWhole(t *testing.T) {
 	took := onFakeClock(t, job, steady{query: 7500 * time.Nanosecond}) // the first step takes 3.9 s, and others 1.9 s
 	assert.InDelta(t, 4.5, took.Seconds(), 0.5)
 }
+
+func TestTheBarCountsAClosingQueryByItsTime(t *testing.T) {
+	l := load{stretch: stretch{steps: 100, perStep: 30}, closing: stretch{steps: 25, perStep: 10}}
+	end := pace{closing: 1}.slowEnd(l)
+	assert.InDelta(t, 0.1, end.Share, 1e-12)
+	assert.InDelta(t, 5, end.Extra, 1e-12, "a third of the queries take twice the time")
+	assert.Zero(t, pace{}.slowEnd(load{stretch: l.stretch}))
+}

@@ -44,6 +44,9 @@ func (r *run) train(ctx context.Context) (*Summary, error) {
 	if err == nil {
 		display := r.Display("training", t.Queries, t.load().queries())
 		judge.bar = display.Bar
+		if r.pace != nil {
+			display.Bar.Expect(r.pace.slowEnd(t.load()))
+		}
 		steps.Observers = []loop.Observer{display, &loop.Metrics{Folder: r.folder, Clock: r.clock, Complete: judge.complete}}
 		if r.refitter != nil {
 			steps.Pace = func() (bool, error) { return r.refitter.refit(t, &r.record, r.folder, display.Bar) }

@@ -29,10 +29,14 @@ type Bar struct {
 	label, note string
 	total, done int64
 	resumed     int64 // the part of done that took none of our time
+	slowEnd     SlowEnd
 	start, last time.Time
 	now         func() time.Time
 	closed      bool
 }
+
+// A SlowEnd is the last Share of a job's units, each of which takes 1 + Extra times as long as an earlier one.
+type SlowEnd struct{ Share, Extra float64 }
 
 // New starts to follow a job of total units, of which done were finished earlier. A nil out shows nothing.
 func New(out io.Writer, label string, done, total int64) *Bar {
@@ -69,6 +73,9 @@ func (b *Bar) SetTotal(total int64) {
 		}
 	})
 }
+
+// Expect makes the time left allow for a slow end.
+func (b *Bar) Expect(end SlowEnd) { b.update(func() { b.slowEnd = end }) }
 
 // Note sets the text between the label and the time left, such as "loss 1.52, 310 queries/s".
 func (b *Bar) Note(note string) { b.update(func() { b.note = note }) }
@@ -125,10 +132,15 @@ func (b *Bar) details(elapsed time.Duration) string {
 		text = ", " + b.note
 	}
 	if b.done > b.resumed && b.done < b.total {
-		left := time.Duration(float64(elapsed) * float64(b.total-b.done) / float64(b.done-b.resumed))
+		left := time.Duration(float64(elapsed) * (b.effort(b.total) - b.effort(b.done)) / (b.effort(b.done) - b.effort(b.resumed)))
 		text += fmt.Sprintf(", %v left", left.Round(time.Second))
 	}
 	return text
+}
+
+// effort returns the time of the first so many units, in units of the first one's.
+func (b *Bar) effort(units int64) float64 {
+	return float64(units) + b.slowEnd.Extra*max(0, float64(units)-(1-b.slowEnd.Share)*float64(b.total))
 }
 
 // fit cuts the start off a text that would wrap: a wrapped line cannot be redrawn.
