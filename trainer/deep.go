@@ -53,11 +53,8 @@ func (o outline) forResNet(s Settings) Settings {
 		s.Closing = 0.3
 	}
 	s.LeastScale = 0.15 // just under the first scales of a deep ResNet
-	if o.hasManyClasses() {
+	if s.LR = 0.3; o.hasManyClasses() {
 		s.LR = 0.45
-	} else { // in short runs, twice the steps gain more than their noise costs
-		s.BatchSize = 16
-		s.LR = 0.3
 	}
 	for _, epochs := range resNetCropEpochs {
 		if o.epochs() >= epochs { // the decay adds up over the steps, and thin layers have little capacity to spare

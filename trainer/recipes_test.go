@@ -44,8 +44,8 @@ func TestPaperPreset(t *testing.T) {
 
 func TestDeepCropsMoreInLongerRuns(t *testing.T) {
 	p := cifarPlanner(t, PresetDeep, 8, 10)
-	assert.True(t, p.settings(18_749).FlipOnly)
-	for steps, crop := range map[int]int{18_750: 1, 74_999: 1, 75_000: 2} {
+	assert.True(t, p.settings(9374).FlipOnly)
+	for steps, crop := range map[int]int{9375: 1, 37_499: 1, 37_500: 2} {
 		s := p.settings(steps)
 		assert.True(t, s.Augment && !s.FlipOnly, steps)
 		assert.Equal(t, crop, s.Crop, steps)
