@@ -20,9 +20,19 @@ const (
 	leastSample = 8
 	// The first trial step is the only one if it takes longer than a share of a time budget, and than leastPatience.
 	patienceShare, leastPatience = 0.1, time.Second
+	// The first step allocates, and may be many times as slow as the others. A run of manySteps can afford more trials.
+	manySteps, longPatience = 1000, 10 * time.Second
 	// firstTrialCoordinates is the most that the first trial step queries in a head, which may have millions.
 	firstTrialCoordinates = 1 << 15
 )
+
+// patienceFor returns the longest first trial step after which others are timed, where so many steps are left to make.
+func patienceFor(steps int) time.Duration {
+	if steps >= manySteps {
+		return longPatience
+	}
+	return leastPatience
+}
 
 // A pace is the measured seconds of a recipe's steps.
 type pace struct {

@@ -2,6 +2,7 @@ package trainer
 
 import (
 	"context"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -72,4 +73,31 @@ func TestTheBarCountsAClosingQueryByItsTime(t *testing.T) {
 	assert.InDelta(t, 0.1, end.Share, 1e-12)
 	assert.InDelta(t, 5, end.Extra, 1e-12, "a third of the queries take twice the time")
 	assert.Zero(t, pace{}.slowEnd(load{stretch: l.stretch}))
+}
+
+// cold is a steady objective whose first queries take three seconds more.
+type cold struct {
+	steady
+	warm bool
+}
+
+func (c *cold) Changes(ctx context.Context, moves []query.Move, changes []float64) error {
+	if !c.warm {
+		time.Sleep(3 * time.Second)
+	}
+	c.warm = true
+	return c.steady.Changes(ctx, moves, changes)
+}
+
+func TestALongRunIsNotTimedByItsFirstStep(t *testing.T) {
+	job := deepJob(t, "16", 1200, nil)
+	job.Data = stripedData(t, 8)
+	var log strings.Builder
+	synctest.Test(t, func(t *testing.T) {
+		_, err := Train(t.Context(), job, Options{Workers: 1, Log: &log, Factory: func(context.Context, *nn.Network, nn.EngineSettings) (Objective, error) {
+			return &cold{steady: steady{base: 500 * time.Millisecond}}, nil
+		}})
+		require.NoError(t, err)
+	})
+	assert.Contains(t, log.String(), "That takes about 10 min on")
 }

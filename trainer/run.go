@@ -76,7 +76,7 @@ func (r *run) prepare(ctx context.Context) error {
 		return explainStart(err)
 	}
 	if r.pace == nil {
-		measured, err := r.measure(ctx, t, t.settings, glance, leastPatience)
+		measured, err := r.measure(ctx, t, t.settings, glance, patienceFor(t.settings.Steps-t.Step))
 		if errors.Is(err, zo.ErrNotFinite) && t.Step > 0 {
 			return nil // the next step finds the same, and reports it
 		}
