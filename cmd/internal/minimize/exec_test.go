@@ -9,6 +9,7 @@ import (
 	"math"
 	"os"
 	"os/exec"
+	"os/signal"
 	"path/filepath"
 	"runtime"
 	"syscall"
@@ -88,7 +89,11 @@ func TestNaNAtTheStartIsAnError(t *testing.T) {
 
 func TestASignalLeavesTheBestPointAndNoProcess(t *testing.T) {
 	binary := testenv.Build(t, "./cmd/minimize")
-	for _, signal := range []os.Signal{os.Interrupt, syscall.SIGTERM, syscall.SIGHUP} {
+	// Under nohup, a child inherits that hangups are ignored, unless we catch them.
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP)
+	defer signal.Stop(hangups)
+	for _, sent := range []os.Signal{os.Interrupt, syscall.SIGTERM, syscall.SIGHUP} {
 		dir := t.TempDir()
 		cmd := exec.Command(binary, "--exec", falling+"read x; sleep 9999 & echo waiting >&2; wait", "--dim=2", "--json", "--out", dir)
 		var stdout bytes.Buffer
@@ -101,7 +106,7 @@ func TestASignalLeavesTheBestPointAndNoProcess(t *testing.T) {
 			line, err = stderr.ReadString('\n')
 			require.NoError(t, err)
 		}
-		require.NoError(t, cmd.Process.Signal(signal))
+		require.NoError(t, cmd.Process.Signal(sent))
 		rest, err := io.ReadAll(stderr) // ends once every process that shares the pipe has ended
 		require.NoError(t, err)
 		require.EqualError(t, cmd.Wait(), "exit status 1")
