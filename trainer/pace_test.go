@@ -33,17 +33,18 @@ func (s steady) Changes(_ context.Context, moves []query.Move, changes []float64
 	return nil
 }
 
-// onFakeClock returns the time that a job takes on a steady machine.
-func onFakeClock(t *testing.T, job Job, machine steady) (took time.Duration) {
+// onFakeClock returns the time that a job takes on a machine, and what it prints.
+func onFakeClock(t *testing.T, job Job, machine Objective) (took time.Duration, log string) {
+	var out strings.Builder
 	synctest.Test(t, func(t *testing.T) {
 		start := time.Now()
-		_, err := Train(t.Context(), job, Options{Workers: 1, Factory: func(context.Context, *nn.Network, nn.EngineSettings) (Objective, error) {
+		_, err := Train(t.Context(), job, Options{Workers: 1, Log: &out, Factory: func(context.Context, *nn.Network, nn.EngineSettings) (Objective, error) {
 			return machine, nil
 		}})
 		require.NoError(t, err)
 		took = time.Since(start)
 	})
-	return took
+	return took, out.String()
 }
 
 func TestATimeBudgetIsUsedOnASteadyMachine(t *testing.T) {
@@ -51,7 +52,7 @@ func TestATimeBudgetIsUsedOnASteadyMachine(t *testing.T) {
 		for _, budget := range []time.Duration{5 * time.Second, 20 * time.Second, 70 * time.Second} {
 			job := deepJob(t, "16,p16", 0, nil)
 			job.Data, job.Preset, job.Budget = stripedData(t, 8), preset, Budget{Time: budget}
-			took := onFakeClock(t, job, steady{base: 20 * time.Millisecond, query: 30 * time.Microsecond})
+			took, _ := onFakeClock(t, job, steady{base: 20 * time.Millisecond, query: 30 * time.Microsecond})
 			assert.InEpsilon(t, budget, took, 0.03, "%s took %v of %v", preset, took, budget)
 		}
 	}
@@ -63,7 +64,7 @@ func TestLongStepsAreNotRehearsedWhole(t *testing.T) {
 	job.Data = stripedData(t, 8)
 	job.Data.Train, job.Data.Test = job.Data.Train.WithClasses(classes), job.Data.Test.WithClasses(classes)
 	job.Budget = Budget{Time: 5 * time.Second}
-	took := onFakeClock(t, job, steady{query: 7500 * time.Nanosecond}) // the first step takes 3.9 s, and others 1.9 s
+	took, _ := onFakeClock(t, job, steady{query: 7500 * time.Nanosecond}) // the first step takes 3.9 s, and others 1.9 s
 	assert.InDelta(t, 4.5, took.Seconds(), 0.5)
 }
 
@@ -92,12 +93,6 @@ func (c *cold) Changes(ctx context.Context, moves []query.Move, changes []float6
 func TestALongRunIsNotTimedByItsFirstStep(t *testing.T) {
 	job := deepJob(t, "16", 1200, nil)
 	job.Data = stripedData(t, 8)
-	var log strings.Builder
-	synctest.Test(t, func(t *testing.T) {
-		_, err := Train(t.Context(), job, Options{Workers: 1, Log: &log, Factory: func(context.Context, *nn.Network, nn.EngineSettings) (Objective, error) {
-			return &cold{steady: steady{base: 500 * time.Millisecond}}, nil
-		}})
-		require.NoError(t, err)
-	})
-	assert.Contains(t, log.String(), "That takes about 10 min on")
+	_, log := onFakeClock(t, job, &cold{steady: steady{base: 500 * time.Millisecond}})
+	assert.Contains(t, log, "That takes about 10 min on")
 }
