@@ -11,7 +11,7 @@ readonly cells=(
 	'resnet8 cifar100 35.2 4'
 	'resnet20 cifar10-short 83.7 4'
 	'resnet20 cifar10 83.7 16'
-	'resnet20 cifar100 48.8 12'
+	'resnet20 cifar100 48.8 18'
 	'zonet cifar10 - 30 --width 1.5'
 	'zonet cifar100 - 20'
 	'convnet cifar10 - 20 --width 1.5'
