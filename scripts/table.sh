@@ -13,7 +13,7 @@ readonly cells=(
 	'resnet20 cifar10 83.7 16'
 	'resnet20 cifar100 48.8 18'
 	'zonet cifar10 - 30 --width 1.5'
-	'zonet cifar100 - 20'
+	'zonet cifar100 - 24'
 	'convnet cifar10 - 20 --width 1.5'
 	'convnet cifar100 - 5'
 )
