@@ -12,9 +12,6 @@ import (
 	"github.com/zo-sah/zosah/internal/shell"
 )
 
-// releasedCommands are also programs of their own.
-var releasedCommands = []string{"train", "evaluate", "minimize", "report", "worker"}
-
 func zosah(t *testing.T, args ...string) (status int, stdout, stderr string) {
 	var out, log strings.Builder
 	status = program.Run(t.Context(), args, &out, &log)

@@ -1,4 +1,4 @@
-"""Wrote, with Pillow, the images of the recorded run "photos", which holds a digest of their pixels."""
+"""Wrote, with Pillow, the images of the recorded runs "photos", which hold a digest of their pixels."""
 
 import os
 import random
