@@ -12,7 +12,7 @@ import (
 	"strings"
 
 	"github.com/zo-sah/zosah/nn"
-	resnet "github.com/zo-sah/zosah/resnet/layers"
+	"github.com/zo-sah/zosah/resnet"
 )
 
 const (
@@ -84,7 +84,7 @@ type design struct {
 // baseDesign returns the design at width 1.
 func (s Spec) baseDesign() (design, error) {
 	if depth, ok := resNetDepth(s.Name); ok {
-		layers, err := resnet.OfDepth(depth)
+		layers, err := resnet.Layers(depth)
 		return design{layers: layers}, err
 	}
 	if named := namedChains[s.Name]; named != nil {

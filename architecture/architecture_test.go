@@ -142,3 +142,32 @@ func TestChainsAreSpeltAndFoundAgain(t *testing.T) {
 	_, err := Spec{Name: exampleChain}.DescribeAt(10, 48)
 	assert.ErrorContains(t, err, "nearest sizes are 32 and 64")
 }
+
+func TestResNetsHaveThePapersParameterCounts(t *testing.T) {
+	for depth, want := range map[int]int{8: 75_290, 20: 269_722, 110: 1_727_962} {
+		network, err := ResNet(depth).NewNetwork(10, 1)
+		require.NoError(t, err)
+		assert.Len(t, network.Weights(), want)
+	}
+}
+
+func TestInitialWeightsAreKaimingNormalAndFollowTheSeed(t *testing.T) {
+	draw := func(seed uint64) *nn.Network {
+		network, err := ResNet(8).NewNetwork(100, seed)
+		require.NoError(t, err)
+		return network
+	}
+	assert.Equal(t, draw(1).Weights(), draw(1).Weights())
+	assert.NotEqual(t, draw(1).Weights()[0], draw(2).Weights()[0])
+	fanIn := map[string]float64{"conv1.weight": 27, "layer2.0.conv1.weight": 144, "layer3.0.conv2.weight": 576, "linear.weight": 64}
+	for _, param := range draw(1).Params() {
+		if fanIn[param.Name] == 0 {
+			continue
+		}
+		var values []float64
+		for _, value := range param.Tensor.Float32s() {
+			values = append(values, float64(value))
+		}
+		assert.InEpsilon(t, math.Sqrt(2/fanIn[param.Name]), stat.StdDev(values, nil), 0.1, param.Name)
+	}
+}

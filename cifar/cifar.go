@@ -1,34 +1,55 @@
-// Package cifar reads CIFAR-10, CIFAR-100 and the user's own images from files, into the types of [imageset].
+// Package cifar finds and reads CIFAR-10 and CIFAR-100: their binary and Python versions, packed or not.
+// It downloads them on request. Most programs call dataset.Open, which uses it.
 package cifar
 
-import "github.com/zo-sah/zosah/imageset"
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
 
-// ImageBytes is [imageset.ImageBytes].
-const ImageBytes = imageset.ImageBytes
-
-// The names of the data sets.
-const (
-	Demo     = imageset.Demo
-	CIFAR10  = imageset.CIFAR10
-	CIFAR100 = imageset.CIFAR100
-	Folder   = imageset.Folder
+	"github.com/zo-sah/zosah/imageset"
+	"github.com/zo-sah/zosah/internal/datafile"
 )
 
-// The images in memory are those of [imageset].
-type (
-	Dataset       = imageset.Dataset
-	Set           = imageset.Set
-	Batch         = imageset.Batch
-	Normalization = imageset.Normalization
-)
-
-// NewSet calls [imageset.NewSet].
-func NewSet(images [][]byte, labels []int, classes []string) (*Set, error) {
-	return imageset.NewSet(images, labels, classes)
+// Data is a copy of CIFAR-10 or CIFAR-100.
+type Data struct {
+	// Name is [imageset.CIFAR10] or [imageset.CIFAR100].
+	Name string
+	// Train or Test is nil if one of its batches is missing.
+	Train, Test *imageset.Set
+	// Incomplete names the missing batches, if there are any.
+	Incomplete error
 }
 
-// StandardNormalization calls [imageset.StandardNormalization].
-func StandardNormalization() Normalization { return imageset.StandardNormalization() }
+// Read reads the copy of CIFAR at a path: a folder of batches, one batch, an archive, or a folder above those. An empty
+// name takes either data set.
+func Read(ctx context.Context, path, name string, log io.Writer) (*Data, error) {
+	want := variants[name]
+	if info, err := os.Stat(path); err == nil && !info.IsDir() {
+		if !IsBatch(info.Name()) {
+			return openArchive(ctx, path, want, log)
+		}
+		path = filepath.Dir(path) // one batch stands for its folder
+	}
+	candidates, err := search(ctx, path, want)
+	switch {
+	case err != nil:
+		return nil, err
+	case len(candidates) > 0:
+		return readBest(ctx, path, candidates, want, log)
+	case want == nil:
+		return nil, fmt.Errorf("%s: %w batches of CIFAR", path, datafile.ErrAbsent)
+	}
+	return nil, fmt.Errorf("%s holds no %s: %w %s.bin, no Python version of it and no %s in it or below it",
+		path, want.title, datafile.ErrAbsent, want.train[0], want.archive)
+}
 
-// DrawDemo calls [imageset.DrawDemo].
-func DrawDemo() *Dataset { return imageset.DrawDemo() }
+// Find returns the name of a data set that a folder holds, or "".
+func Find(ctx context.Context, dir string) string {
+	if candidates, _ := search(ctx, dir, nil); len(candidates) > 0 {
+		return candidates[0].name
+	}
+	return ""
+}

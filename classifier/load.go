@@ -6,18 +6,26 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
 	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/classifier/internal/statedict"
 	"github.com/zo-sah/zosah/internal/memory"
+	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/nn"
 )
 
-// Load reads a safetensors file or a PyTorch checkpoint, without running any code in it. The content tells the format.
-// The network is the one that the metadata describe, or else the ResNet or convnet that has the tensors' shapes.
+// Load reads a safetensors file or a PyTorch checkpoint, or a run folder's model, without running any code in it. The
+// content tells the format. The network is the one that the metadata describe, or else the ResNet or convnet that has the
+// tensors' shapes.
 func Load(path string) (*Model, error) {
+	inside := filepath.Join(path, runfolder.ModelFile)
+	if _, err := os.Stat(inside); err == nil {
+		path = inside
+	}
 	file, err := statedict.Read(path)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)

@@ -12,11 +12,11 @@ import (
 	"github.com/stretchr/testify/require"
 	"gorgonia.org/tensor"
 
+	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/cluster/internal/broker"
 	"github.com/zo-sah/zosah/cluster/internal/compute"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/query"
-	"github.com/zo-sah/zosah/resnet"
 )
 
 const (
@@ -116,14 +116,14 @@ type problem struct {
 }
 
 func newProblem(t testing.TB, depth, dense int, seed uint64) *problem {
-	network, err := resnet.NewNetwork(depth, 10, seed)
+	network, err := architecture.ResNet(depth).NewNetwork(10, seed)
 	require.NoError(t, err)
 	return problemOf(t, network, 200/(depth/8)/(depth/8), dense, seed)
 }
 
 // newSmallProblem has just enough work to be shared.
 func newSmallProblem(t testing.TB, dense int) *problem {
-	network, err := resnet.NewNetwork(8, 10, 1)
+	network, err := architecture.ResNet(8).NewNetwork(10, 1)
 	require.NoError(t, err)
 	return problemOf(t, network, 30, dense, 1)
 }

@@ -11,12 +11,13 @@ import (
 	"github.com/stretchr/testify/require"
 	"gorgonia.org/tensor"
 
-	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/architecture"
+	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/cluster/internal/broker"
 	"github.com/zo-sah/zosah/cluster/internal/compute"
+	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/query"
-	"github.com/zo-sah/zosah/resnet"
 	"github.com/zo-sah/zosah/trainer"
 )
 
@@ -96,8 +97,8 @@ type machine struct {
 }
 
 func measureMachine(b *testing.B, depth int) machine {
-	data, s := cifar.DrawDemo(), new(survey)
-	model, err := resnet.New(depth, data, 1)
+	data, s := imageset.DrawDemo(), new(survey)
+	model, err := classifier.New(architecture.ResNet(depth), data, 1)
 	require.NoError(b, err)
 	// The steps after the first make one period, with its switch of the subspace.
 	period, sampleCost := 20, 3e11

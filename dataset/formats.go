@@ -10,7 +10,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/zo-sah/zosah/cifar/reader"
+	"github.com/zo-sah/zosah/cifar"
 	"github.com/zo-sah/zosah/dataset/internal/arrays"
 	"github.com/zo-sah/zosah/dataset/internal/folder"
 	"github.com/zo-sah/zosah/dataset/internal/parquet"
@@ -43,7 +43,7 @@ var formats = []format{
 
 func isCIFAR(name string) bool { return name == imageset.CIFAR10 || name == imageset.CIFAR100 }
 
-func (o Options) ofCIFAR(data *reader.Data, err error) (*source.Listing, error) {
+func (o Options) ofCIFAR(data *cifar.Data, err error) (*source.Listing, error) {
 	if err != nil {
 		return nil, err
 	}
@@ -60,7 +60,7 @@ func (o Options) list(ctx context.Context) (*source.Listing, error) {
 	case o.Name == imageset.Demo && o.Path != "":
 		return nil, errors.New("the demo set is drawn, not read from a path")
 	case o.Path == "" && isCIFAR(o.Name):
-		return o.ofCIFAR(reader.ReadCached(ctx, o.Name, o.Mirror, o.Log))
+		return o.ofCIFAR(cifar.ReadCached(ctx, o.Name, o.Mirror, o.Log))
 	case o.Path == "" && (o.Name == "" || o.Name == imageset.Demo):
 		if err := o.forReaders().CheckMemory(demoImages); err != nil {
 			return nil, datafile.Blame(imageset.Demo, err)
@@ -102,7 +102,7 @@ func (o Options) listFile(ctx context.Context) (*source.Listing, error) {
 	case o.Name == imageset.Folder:
 		return nil, fmt.Errorf("%s is a file, but --dataset folder needs a folder of images", o.Path)
 	case o.Name == "" || isCIFAR(o.Name):
-		return o.ofCIFAR(reader.Read(ctx, o.Path, o.Name, o.Log))
+		return o.ofCIFAR(cifar.Read(ctx, o.Path, o.Name, o.Log))
 	}
 	return o.format().list(ctx, o.Path, o.forReaders())
 }
@@ -113,7 +113,7 @@ func (o Options) format() format {
 
 func (o Options) listNamedFolder(ctx context.Context) (*source.Listing, error) {
 	if isCIFAR(o.Name) {
-		return o.ofCIFAR(reader.Read(ctx, o.Path, o.Name, o.Log))
+		return o.ofCIFAR(cifar.Read(ctx, o.Path, o.Name, o.Log))
 	}
 	if o.Name != imageset.Folder {
 		return o.format().list(ctx, o.Path, o.forReaders())
@@ -124,7 +124,7 @@ func (o Options) listNamedFolder(ctx context.Context) (*source.Listing, error) {
 // listAnyFolder takes the first that a folder holds of: train/CLASS/*, CIFAR, classes of images, another format.
 func (o Options) listAnyFolder(ctx context.Context) (*source.Listing, error) {
 	if !hasTrainFolder(o.Path) {
-		if found, err := o.ofCIFAR(reader.Read(ctx, o.Path, "", o.Log)); !errors.Is(err, datafile.ErrAbsent) {
+		if found, err := o.ofCIFAR(cifar.Read(ctx, o.Path, "", o.Log)); !errors.Is(err, datafile.ErrAbsent) {
 			return found, err
 		}
 	}
@@ -132,8 +132,8 @@ func (o Options) listAnyFolder(ctx context.Context) (*source.Listing, error) {
 	if ofImages == nil && folder.HasClasses(listing) {
 		return listing, nil
 	}
-	if hasTrainFolder(o.Path) && errors.Is(ofImages, datafile.ErrAbsent) && reader.Find(ctx, o.Path) != "" {
-		return o.ofCIFAR(reader.Read(ctx, o.Path, "", o.Log))
+	if hasTrainFolder(o.Path) && errors.Is(ofImages, datafile.ErrAbsent) && cifar.Find(ctx, o.Path) != "" {
+		return o.ofCIFAR(cifar.Read(ctx, o.Path, "", o.Log))
 	}
 	for _, f := range formats {
 		if f.name == arrays.CSV && !errors.Is(ofImages, datafile.ErrAbsent) { // the tables are about the image files
@@ -161,7 +161,7 @@ var titles = map[string]string{imageset.CIFAR10: "CIFAR-10", imageset.CIFAR100: 
 
 // identify returns what a folder holds, without reading it, or "".
 func (o Options) identify(ctx context.Context) (name, title string) {
-	if name := reader.Find(ctx, o.Path); name != "" {
+	if name := cifar.Find(ctx, o.Path); name != "" {
 		return name, titles[name]
 	}
 	if listing, err := folder.List(ctx, o.Path, o.forReaders()); err == nil && folder.HasClasses(listing) {

@@ -88,12 +88,8 @@ func ReadRecord(dir string) (Record, *Result, error) {
 
 func (r Record) config(name string) (runfolder.Config, error) {
 	settings, err := json.Marshal(r)
-	version := 1
-	if r.Directions == DirectionsRandom || r.Time > 0 { // release 80408f4 would misread these
-		version = 3
-	}
 	return runfolder.Config{
-		Version: version, Command: "fit", Name: cmp.Or(name, r.label()), Problem: fmt.Sprintf("%s, %d parameters", cmp.Or(r.Source, "a model"), r.Dim),
+		Command: "fit", Name: cmp.Or(name, r.label()), Problem: fmt.Sprintf("%s, %d parameters", cmp.Or(r.Source, "a model"), r.Dim),
 		Method: r.Method, Seed: r.Seed, Settings: settings,
 	}, err
 }

@@ -12,12 +12,12 @@ import (
 	"github.com/stretchr/testify/require"
 	"gorgonia.org/tensor"
 
+	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/internal/simd"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/nn/internal/kernel"
 	"github.com/zo-sah/zosah/nn/internal/naive"
 	"github.com/zo-sah/zosah/query"
-	"github.com/zo-sah/zosah/resnet"
 )
 
 // A problem is a network with a batch.
@@ -56,7 +56,7 @@ func randomBatch(net *nn.Network, batch int, random *rand.Rand) problem {
 }
 
 func newResNet(t testing.TB, depth, classes int) *nn.Network {
-	net, err := resnet.NewNetwork(depth, classes, 1)
+	net, err := architecture.ResNet(depth).NewNetwork(classes, 1)
 	require.NoError(t, err)
 	return net
 }

@@ -13,11 +13,12 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gorgonia.org/tensor"
 
-	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/classifier"
+	"github.com/zo-sah/zosah/dataset"
+	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/testenv"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/query"
-	"github.com/zo-sah/zosah/resnet"
 )
 
 // reference holds what PyTorch computes, in float64, from a file of weights and the first test images.
@@ -40,12 +41,12 @@ func openReference(t *testing.T, name string) (reference, problem) {
 	require.NoError(t, err)
 	var ref reference
 	require.NoError(t, json.Unmarshal(text, &ref))
-	model, err := resnet.Load(testenv.Shared(t, "reference/"+name+".safetensors"))
+	model, err := classifier.Load(testenv.Shared(t, "reference/"+name+".safetensors"))
 	require.NoError(t, err)
-	_, dataset, _ := strings.Cut(name, "-")
-	data, err := cifar.Open(t.Context(), cifar.Options{Name: dataset, Path: testenv.CIFAR(t)})
+	_, set, _ := strings.Cut(name, "-")
+	data, err := dataset.Open(t.Context(), dataset.Options{Name: set, Path: testenv.CIFAR(t)}, 0)
 	require.NoError(t, err)
-	var batch cifar.Batch
+	var batch imageset.Batch
 	indices := make([]int, ref.BatchSize)
 	for i := range indices {
 		indices[i] = i
@@ -105,7 +106,7 @@ func TestCurvatureOfFreshPointsMatchesFloat64(t *testing.T) {
 	const epsilon, radius = 1e-3, 0.03
 	_, p := openReference(t, "resnet8-cifar10")
 	const batch = 4 // keeps the naive pass short
-	p.images = tensor.New(tensor.WithShape(batch, 3, 32, 32), tensor.WithBacking(p.images.Float32s()[:batch*cifar.ImageBytes]))
+	p.images = tensor.New(tensor.WithShape(batch, 3, 32, 32), tensor.WithBacking(p.images.Float32s()[:batch*imageset.ImageBytes]))
 	p.labels = p.labels[:batch]
 
 	random, diagonal := rand.New(rand.NewPCG(8, 8)), radius/math.Sqrt2

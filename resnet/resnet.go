@@ -1,44 +1,32 @@
-// Package resnet is a short way to the CIFAR ResNets of He et al., "Deep Residual Learning for Image Recognition" (2016),
-// by their depth. Its package layers lists their layers. Package architecture has other networks and widths, and package
-// classifier the models and their files.
+// Package resnet lists the layers of the CIFAR ResNets of He et al., "Deep Residual Learning for Image Recognition"
+// (2016), section 4.2, under PyTorch's usual names.
 package resnet
 
 import (
 	"fmt"
-	"strconv"
-	"strings"
 
-	"github.com/zo-sah/zosah/architecture"
-	"github.com/zo-sah/zosah/classifier"
-	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/nn"
 )
 
-// A Model is a network with what is needed to apply it to images.
-type Model = classifier.Model
+const maxDepth = 1202 // the deepest of He et al.
 
-// ParseDepth returns the depth in a name such as "resnet20".
-func ParseDepth(name string) (int, error) {
-	digits, found := strings.CutPrefix(strings.ToLower(name), "resnet")
-	depth, err := strconv.Atoi(strings.TrimPrefix(digits, "-"))
-	if !found || err != nil {
-		return 0, fmt.Errorf("%q is not a model: try resnet8 or resnet20", name)
+// Layers returns a stem and three stages of n blocks, for the depth 6n+2. A block is two layers and a shortcut without
+// weights. The second and third stages halve the image and double the channels.
+func Layers(depth int) ([]nn.Layer, error) {
+	if depth < 8 || depth > maxDepth || depth%6 != 2 {
+		return nil, fmt.Errorf("a CIFAR ResNet's depth is 6n+2 (8, 14, 20, 26, 32, ... %d), not %d", maxDepth, depth)
 	}
-	return depth, architecture.ResNet(depth).Check()
+	layers := []nn.Layer{{Conv: "conv1", Norm: "bn1", Channels: 16, Stride: 1}}
+	for stage, channels := range []int{16, 32, 64} {
+		for block := range (depth - 2) / 6 {
+			prefix, stride := fmt.Sprintf("layer%d.%d.", stage+1, block), 1
+			if stage > 0 && block == 0 {
+				stride = 2
+			}
+			layers = append(layers,
+				nn.Layer{Conv: prefix + "conv1", Norm: prefix + "bn1", Channels: channels, Stride: stride},
+				nn.Layer{Conv: prefix + "conv2", Norm: prefix + "bn2", Channels: channels, Stride: 1, Shortcut: true})
+		}
+	}
+	return layers, nil
 }
-
-// NewNetwork returns a ResNet of depth 6n+2 with Kaiming normal weights drawn from the seed.
-func NewNetwork(depth, classes int, seed uint64) (*nn.Network, error) {
-	return architecture.ResNet(depth).NewNetwork(classes, seed)
-}
-
-// New returns an untrained model for the data's classes and normalisation. See [NewNetwork].
-func New(depth int, data *imageset.Dataset, seed uint64) (*Model, error) {
-	return classifier.New(architecture.ResNet(depth), data, seed)
-}
-
-// Load is [classifier.Load].
-func Load(path string) (*Model, error) { return classifier.Load(path) }
-
-// Decode is [classifier.Decode].
-func Decode(data []byte) (*Model, error) { return classifier.Decode(data) }

@@ -10,13 +10,13 @@ import (
 	"github.com/stretchr/testify/require"
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/query"
-	"github.com/zo-sah/zosah/resnet"
 )
 
 func paramsOf(t testing.TB, depth, classes int) []nn.Param {
-	network, err := resnet.NewNetwork(depth, classes, 1)
+	network, err := architecture.ResNet(depth).NewNetwork(classes, 1)
 	require.NoError(t, err)
 	return network.Params()
 }

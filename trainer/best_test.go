@@ -8,8 +8,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/classifier/accuracy"
-	"github.com/zo-sah/zosah/classifier/weights"
 	"github.com/zo-sah/zosah/internal/runfolder"
 )
 
@@ -32,7 +32,7 @@ func TestTheBestWeightsAreKeptAcrossAResume(t *testing.T) {
 	require.Less(t, got.summary.KeptStep, 25)
 	kept := got.rows[got.summary.KeptStep-1]
 	assert.Equal(t, []float64{*top.Test, *top.Test, *kept.Train}, []float64{*kept.Test, *got.summary.TestAccuracy, got.summary.TrainAccuracy})
-	model, err := weights.Load(stopped.Dir)
+	model, err := classifier.Load(stopped.Dir)
 	require.NoError(t, err)
 	result, err := accuracy.Measure(t.Context(), model, stopped.Data.Test, accuracy.Settings{})
 	require.NoError(t, err)

@@ -71,8 +71,7 @@ func (t *stepper) checkpoint(record Record) ([]byte, error) {
 	sections := [][]byte{
 		model, loop.EncodeFloats(t.X), loop.EncodeFloats(t.Velocity), estimator, loop.EncodeFloats(widen(t.network.Running())), basis, best,
 	}
-	version := record.formatVersion()
-	return checkpointFormat.Seal(version, header, sections[:checkpointFormat.Sections[version-1]]...)
+	return checkpointFormat.Seal(3, header, sections...)
 }
 
 // stepper returns a stepper that goes on from the checkpoint.
@@ -122,8 +121,7 @@ func (c *checkpoint) check() error {
 	if size := 8 * len(c.network.Weights()); len(c.sections[weightsSection]) != size || len(c.sections[velocitySection]) != size {
 		return errors.New("its weights or momentum do not fit its model")
 	}
-	if len(c.sections) < checkpointFormat.Sections[c.Record.formatVersion()-1] ||
-		len(c.sections) > runningSection && len(c.sections[runningSection]) != 8*len(c.network.Running()) {
+	if len(c.sections) > runningSection && len(c.sections[runningSection]) != 8*len(c.network.Running()) {
 		return errors.New("its running statistics do not fit its model")
 	}
 	if c.Tally.Step < 0 || c.Tally.Step > c.Record.Settings.Steps {

@@ -14,10 +14,11 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/architecture"
+	"github.com/zo-sah/zosah/classifier"
+	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/internal/runfolder"
-	"github.com/zo-sah/zosah/resnet"
 )
 
 func edit(t *testing.T, dir, name string, change func([]byte) []byte) {
@@ -61,8 +62,8 @@ func TestADamagedCheckpointFallsBack(t *testing.T) {
 	for _, name := range []string{runfolder.CheckpointFile, loop.PreviousCheckpointFile} {
 		require.NoError(t, os.Remove(filepath.Join(job.Dir, name)))
 	}
-	first := func(seed uint64) func() (*resnet.Model, error) {
-		return func() (*resnet.Model, error) { return resnet.New(8, job.Data, seed) }
+	first := func(seed uint64) func() (*classifier.Model, error) {
+		return func() (*classifier.Model, error) { return classifier.New(architecture.ResNet(8), job.Data, seed) }
 	}
 	_, err = Resume(t.Context(), job.Dir, job.Data, first(2), onBowl(nil))
 	require.ErrorContains(t, err, "first weights differ")
@@ -73,10 +74,10 @@ func TestADamagedCheckpointFallsBack(t *testing.T) {
 
 func TestResumeNamesWhatDiffers(t *testing.T) {
 	job := stopped(t)
-	for want, change := range map[string]func(*cifar.Dataset){
-		"the data are cifar10":           func(d *cifar.Dataset) { d.Name = cifar.CIFAR10 },
-		"9 training images, not 10":      func(d *cifar.Dataset) { d.Train = d.Train.Slice(0, 9) },
-		"the test images have other pix": func(d *cifar.Dataset) { d.Test = d.Train.Slice(0, 4) },
+	for want, change := range map[string]func(*imageset.Dataset){
+		"the data are cifar10":           func(d *imageset.Dataset) { d.Name = imageset.CIFAR10 },
+		"9 training images, not 10":      func(d *imageset.Dataset) { d.Train = d.Train.Slice(0, 9) },
+		"the test images have other pix": func(d *imageset.Dataset) { d.Test = d.Train.Slice(0, 4) },
 	} {
 		data := tinyData(t)
 		change(data)

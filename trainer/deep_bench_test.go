@@ -8,16 +8,17 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/zo-sah/zosah/architecture"
-	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/dataset"
+	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/crew"
 	"github.com/zo-sah/zosah/internal/testenv"
 )
 
 // warmStepper returns a run under deep after its 110th step, when the early refreshes of the basis are over. The next
 // 200 steps span one later refresh and whole periods.
-func warmStepper(b *testing.B, model, dataset string, overrides Overrides, workers int) *stepper {
+func warmStepper(b *testing.B, model, set string, overrides Overrides, workers int) *stepper {
 	const warmSteps = 110
-	data, err := cifar.Open(b.Context(), cifar.Options{Name: dataset, Path: testenv.CIFAR(b)})
+	data, err := dataset.Open(b.Context(), dataset.Options{Name: set, Path: testenv.CIFAR(b)}, 0)
 	require.NoError(b, err)
 	job := Job{Data: data, Architecture: architecture.Spec{Name: model}, Preset: PresetDeep, Budget: Budget{Epochs: 3}, Overrides: overrides}
 	require.NoError(b, job.MakeModel(nil))
@@ -34,14 +35,14 @@ func warmStepper(b *testing.B, model, dataset string, overrides Overrides, worke
 // BenchmarkDeepStep times steps. Give it -benchtime 200x; -cpu sets the workers.
 func BenchmarkDeepStep(b *testing.B) {
 	for _, c := range []struct {
-		model, dataset string
-		batch          int
+		model, set string
+		batch      int
 	}{
-		{"zonet", cifar.CIFAR10, 32}, {"zonet", cifar.CIFAR100, 32}, {"convnet", cifar.CIFAR10, 32}, {"convnet", cifar.CIFAR100, 32},
-		{"convnet", cifar.CIFAR10, 320}, {"resnet8", cifar.CIFAR10, 32},
+		{"zonet", imageset.CIFAR10, 32}, {"zonet", imageset.CIFAR100, 32}, {"convnet", imageset.CIFAR10, 32}, {"convnet", imageset.CIFAR100, 32},
+		{"convnet", imageset.CIFAR10, 320}, {"resnet8", imageset.CIFAR10, 32},
 	} {
-		b.Run(fmt.Sprintf("%s/%s/batch%d", c.model, c.dataset, c.batch), func(b *testing.B) {
-			t := warmStepper(b, c.model, c.dataset, Overrides{"batch-size": c.batch}, runtime.GOMAXPROCS(0))
+		b.Run(fmt.Sprintf("%s/%s/batch%d", c.model, c.set, c.batch), func(b *testing.B) {
+			t := warmStepper(b, c.model, c.set, Overrides{"batch-size": c.batch}, runtime.GOMAXPROCS(0))
 			b.ReportAllocs()
 			for b.Loop() {
 				require.NoError(b, t.Advance(b.Context(), t))
@@ -55,7 +56,7 @@ func BenchmarkDeepStep(b *testing.B) {
 func BenchmarkSpan(b *testing.B) {
 	const workers = 32
 	var t *stepper
-	crew.Measure(func() { t = warmStepper(b, architecture.ZoNet, cifar.CIFAR10, nil, workers) })
+	crew.Measure(func() { t = warmStepper(b, architecture.ZoNet, imageset.CIFAR10, nil, workers) })
 	work, span := crew.Measure(func() {
 		for b.Loop() {
 			require.NoError(b, t.Advance(b.Context(), t))

@@ -7,7 +7,6 @@ import (
 
 	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/classifier"
-	"github.com/zo-sah/zosah/classifier/weights"
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/nn"
@@ -120,7 +119,7 @@ func (o Origin) model(spec architecture.Spec, data *imageset.Dataset, seed uint6
 	if o.Init != "" {
 		return o.load(spec, data, seed, log)
 	}
-	normalization, given, err := weights.Normalization{Mean: o.Mean, Std: o.Std}.Value()
+	normalization, given, err := classifier.GivenNormalization{Mean: o.Mean, Std: o.Std}.Value()
 	if err != nil {
 		return nil, err
 	}

@@ -11,34 +11,35 @@ import (
 	"github.com/stretchr/testify/require"
 	"gorgonia.org/tensor"
 
-	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/architecture"
+	"github.com/zo-sah/zosah/classifier"
+	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/query"
-	"github.com/zo-sah/zosah/resnet"
 	"github.com/zo-sah/zosah/subspace"
 )
 
 // tinyData returns 10 training and 4 test images in two classes. The version 1 checkpoint was trained on them.
-func tinyData(t testing.TB) *cifar.Dataset {
+func tinyData(t testing.TB) *imageset.Dataset {
 	var images [][]byte
 	var labels []int
 	for i := range 14 {
-		image := make([]byte, cifar.ImageBytes)
+		image := make([]byte, imageset.ImageBytes)
 		for p := range image {
 			image[p] = byte(p*(1+i%2*7) + 31*i)
 		}
 		images, labels = append(images, image), append(labels, i%2)
 	}
-	all, err := cifar.NewSet(images, labels, []string{"slow", "fast"})
+	all, err := imageset.NewSet(images, labels, []string{"slow", "fast"})
 	require.NoError(t, err)
-	return &cifar.Dataset{Name: cifar.Folder, Train: all.Slice(0, 10), Test: all.Slice(10, 14), Normalization: cifar.StandardNormalization()}
+	return &imageset.Dataset{Name: imageset.Folder, Train: all.Slice(0, 10), Test: all.Slice(10, 14), Normalization: imageset.StandardNormalization()}
 }
 
 // tinyJob returns a job of 7 cheap steps, in periods of 3.
 func tinyJob(t testing.TB, changes ...func(*Settings)) Job {
 	data := tinyData(t)
-	model, err := resnet.New(8, data, 1)
+	model, err := classifier.New(architecture.ResNet(8), data, 1)
 	require.NoError(t, err)
 	work := subspace.LeastWork(model.Network.Params()) + 2e6
 	return Job{Dir: t.TempDir(), Model: model, Data: data, Budget: Budget{Steps: 7}, Adjust: func(s *Settings) {

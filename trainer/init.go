@@ -8,14 +8,13 @@ import (
 
 	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/classifier"
-	"github.com/zo-sah/zosah/classifier/weights"
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/classnames"
 )
 
 // load returns the weights at Init, ready to train on the data.
 func (o Origin) load(spec architecture.Spec, data *imageset.Dataset, seed uint64, log io.Writer) (*classifier.Model, error) {
-	model, err := weights.Load(o.Init)
+	model, err := classifier.Load(o.Init)
 	if err != nil {
 		return nil, err
 	}
@@ -28,7 +27,7 @@ func (o Origin) load(spec architecture.Spec, data *imageset.Dataset, seed uint64
 	default:
 		return nil, fmt.Errorf("%s holds a %s, but --width is %v: leave --width out", o.Init, model.Name(), spec.Width)
 	}
-	source, err := weights.Normalization{Mean: o.Mean, Std: o.Std}.Apply(model, data)
+	source, err := classifier.GivenNormalization{Mean: o.Mean, Std: o.Std}.Apply(model, data)
 	if err != nil {
 		return nil, err
 	}

@@ -5,10 +5,12 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/architecture"
+	"github.com/zo-sah/zosah/classifier"
+	"github.com/zo-sah/zosah/dataset"
+	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/testenv"
 	"github.com/zo-sah/zosah/nn"
-	"github.com/zo-sah/zosah/resnet"
 	"github.com/zo-sah/zosah/trainer"
 	"github.com/zo-sah/zosah/zo"
 )
@@ -33,10 +35,10 @@ func directWork(layers []nn.Layer, first int) (work int) {
 // BenchmarkPaperStep times a step of ResNet8 on CIFAR-10 that queries each coordinate once, as 19 of the paper's 20
 // do. The time of ZO-GraSP, which runs first, is left out.
 func BenchmarkPaperStep(b *testing.B) {
-	data, err := cifar.Open(b.Context(), cifar.Options{Name: cifar.CIFAR10, Path: testenv.CIFAR(b)})
+	data, err := dataset.Open(b.Context(), dataset.Options{Name: imageset.CIFAR10, Path: testenv.CIFAR(b)}, 0)
 	require.NoError(b, err)
 	for b.Loop() {
-		model, err := resnet.New(8, data, 1)
+		model, err := classifier.New(architecture.ResNet(8), data, 1)
 		require.NoError(b, err)
 		batch, work := 0, 0
 		summary, err := trainer.Train(b.Context(), trainer.Job{

@@ -7,18 +7,18 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/architecture"
+	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/nn"
-	"github.com/zo-sah/zosah/resnet"
 	"github.com/zo-sah/zosah/zo"
 )
 
 // cifarPlanner plans for as many images as CIFAR has.
 func cifarPlanner(t *testing.T, preset string, depth, classes int) planner {
-	images := slices.Repeat([][]byte{make([]byte, cifar.ImageBytes)}, 50_000)
-	set, err := cifar.NewSet(images, make([]int, len(images)), []string{"a", "b"})
+	images := slices.Repeat([][]byte{make([]byte, imageset.ImageBytes)}, 50_000)
+	set, err := imageset.NewSet(images, make([]int, len(images)), []string{"a", "b"})
 	require.NoError(t, err)
-	network, err := resnet.NewNetwork(depth, classes, 1)
+	network, err := architecture.ResNet(depth).NewNetwork(classes, 1)
 	require.NoError(t, err)
 	p := Job{Preset: preset}.planner(network.Params(), split{train: set})
 	p.network = network.Description()
@@ -27,7 +27,7 @@ func cifarPlanner(t *testing.T, preset string, depth, classes int) planner {
 
 func TestPaperPreset(t *testing.T) {
 	p := cifarPlanner(t, PresetPaper, 8, 10)
-	steps, err := p.steps(p.recipe.defaultBudget(cifar.CIFAR10))
+	steps, err := p.steps(p.recipe.defaultBudget(imageset.CIFAR10))
 	require.NoError(t, err)
 	assert.Equal(t, 9766, steps)
 	s := p.settings(steps)
@@ -145,7 +145,7 @@ func TestFlipOnlyShowsEachImageWholeOrMirrored(t *testing.T) {
 		s.BatchSize, s.Seed = 10, 1
 		f := newFeeder(split{train: data.Train}, data.Normalization, s)
 		require.NoError(t, f.feed(batchSink{}, 0))
-		return slices.Collect(slices.Chunk(f.batch.Images.Float32s(), cifar.ImageBytes))
+		return slices.Collect(slices.Chunk(f.batch.Images.Float32s(), imageset.ImageBytes))
 	}
 	plain, mirrored := fed(Settings{}), 0
 	assert.Equal(t, plain, fed(Settings{FlipOnly: true}), "without Augment")

@@ -92,7 +92,7 @@ func (r Record) config() (runfolder.Config, error) {
 	settings, err := json.Marshal(r)
 	return runfolder.Config{
 		Command: "train", Name: r.Name, Problem: r.Model + " on " + r.Dataset, Method: cmp.Or(r.MethodName, r.Method), Seed: r.Seed,
-		Settings: settings, Version: r.formatVersion(), Heads: r.heads(),
+		Settings: settings, Heads: r.heads(),
 	}, err
 }
 

@@ -14,12 +14,14 @@ import (
 	"github.com/stretchr/testify/require"
 	"gorgonia.org/tensor"
 
-	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/architecture"
+	"github.com/zo-sah/zosah/classifier"
+	"github.com/zo-sah/zosah/dataset"
+	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/internal/testenv"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/query"
-	"github.com/zo-sah/zosah/resnet"
 	"github.com/zo-sah/zosah/subspace"
 )
 
@@ -131,7 +133,7 @@ func TestDivergenceKeepsTheLastGoodWeights(t *testing.T) {
 		assert.ErrorContains(t, err, fmt.Sprintf("at step %d:", last.Step))
 		assert.False(t, run.Finished())
 
-		model, loadErr := resnet.Load(filepath.Join(job.Dir, runfolder.ModelFile))
+		model, loadErr := classifier.Load(filepath.Join(job.Dir, runfolder.ModelFile))
 		require.NoError(t, loadErr)
 		saved, stepErr := newStepper(trainee{model, model.Network}, split{train: job.Data.Train}, job.Settings())
 		require.NoError(t, stepErr)
@@ -171,13 +173,13 @@ func TestARunThatCannotFitIsRefused(t *testing.T) {
 
 // Every step sees the same few images, so that the loss is one function throughout.
 func TestBothMethodsLowerTheLossOnCIFAR(t *testing.T) {
-	for _, name := range []string{cifar.CIFAR10, cifar.CIFAR100} {
-		data, err := cifar.Open(t.Context(), cifar.Options{Name: name, Path: testenv.CIFAR(t)})
+	for _, name := range []string{imageset.CIFAR10, imageset.CIFAR100} {
+		data, err := dataset.Open(t.Context(), dataset.Options{Name: name, Path: testenv.CIFAR(t)}, 0)
 		require.NoError(t, err)
 		data.Test = data.Test.Slice(0, 4)
 		for _, depth := range []int{8, 20} {
 			for _, method := range []string{MethodZOSAH, MethodDeepZero} {
-				model, err := resnet.New(depth, data, 1)
+				model, err := classifier.New(architecture.ResNet(depth), data, 1)
 				require.NoError(t, err)
 				work := subspace.LeastWork(model.Network.Params()) + 2e7
 				rows := trained(t, Job{Dir: t.TempDir(), Model: model, Data: data, Budget: Budget{Steps: 3}, Adjust: func(s *Settings) {

@@ -10,10 +10,12 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/architecture"
+	"github.com/zo-sah/zosah/classifier"
+	"github.com/zo-sah/zosah/dataset"
+	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/testenv"
 	"github.com/zo-sah/zosah/nn"
-	"github.com/zo-sah/zosah/resnet"
 )
 
 func TestReferenceWeightsGivePyTorchsValues(t *testing.T) {
@@ -28,10 +30,10 @@ func TestReferenceWeightsGivePyTorchsValues(t *testing.T) {
 			text, err := os.ReadFile(testenv.Shared(t, "reference/"+name+".json"))
 			require.NoError(t, err)
 			require.NoError(t, json.Unmarshal(text, &want))
-			model, err := resnet.Load(testenv.Shared(t, "reference/"+name+".safetensors"))
+			model, err := classifier.Load(testenv.Shared(t, "reference/"+name+".safetensors"))
 			require.NoError(t, err)
-			_, dataset, _ := strings.Cut(name, "-")
-			data, err := cifar.Open(t.Context(), cifar.Options{Name: dataset, Path: testenv.CIFAR(t)})
+			_, set, _ := strings.Cut(name, "-")
+			data, err := dataset.Open(t.Context(), dataset.Options{Name: set, Path: testenv.CIFAR(t)}, 0)
 			require.NoError(t, err)
 
 			visited := 0
@@ -54,8 +56,8 @@ func TestReferenceWeightsGivePyTorchsValues(t *testing.T) {
 }
 
 func TestModelThatAlwaysGuessesOneClass(t *testing.T) {
-	data := cifar.DrawDemo()
-	model, err := resnet.New(8, data, 1)
+	data := imageset.DrawDemo()
+	model, err := classifier.New(architecture.ResNet(8), data, 1)
 	require.NoError(t, err)
 	weights := model.Network.Weights()
 	clear(weights)

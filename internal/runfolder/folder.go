@@ -78,10 +78,7 @@ func Open(dir string) (*Folder, error) {
 
 // SetConfig replaces config.json, whole or not at all.
 func (f *Folder) SetConfig(config Config) error {
-	config.Version = max(config.Version, 1)
-	if config.Heads > 0 {
-		config.Version = max(config.Version, 2)
-	}
+	config.Version = Version
 	f.Config = config
 	return writeJSON(f.Path(ConfigFile), config)
 }

@@ -12,8 +12,8 @@ import (
 	"path/filepath"
 )
 
-// Version is the newest format version. A run is written in the oldest that can hold it, so that older releases read it.
-const Version = 3
+// Version is the format version that is written. All earlier ones are read.
+const Version = 4
 
 // The files of a run folder.
 const (
@@ -30,9 +30,9 @@ const maxJSON = 256 << 20
 
 // A Config says what a run is.
 type Config struct {
-	// Version is filled in by [Create]. A command raises it if an older reader would misread its Settings.
+	// Version is filled in by [Create].
 	Version int `json:"format_version"`
-	// Command is "train" or "minimize".
+	// Command is "train", "fit" or "minimize".
 	Command string `json:"command"`
 	// Name labels the run in reports. Runs of one Name and Problem are repeats that differ by Seed.
 	Name string `json:"name"`
@@ -40,7 +40,7 @@ type Config struct {
 	Problem string `json:"problem"`
 	Method  string `json:"method"`
 	Seed    uint64 `json:"seed"`
-	// Heads is the number of heads in a run with a head for each layer, and otherwise 0. It needs version 2.
+	// Heads is the number of heads in a run with a head for each layer, and otherwise 0.
 	Heads int `json:"heads,omitempty"`
 	// Settings is the command's own full record, a JSON object.
 	Settings json.RawMessage `json:"settings,omitempty"`

@@ -28,7 +28,7 @@ func TestWrittenRunsReadBack(t *testing.T) {
 	f := started(t)
 	run, err := Read(f.Dir)
 	require.NoError(t, err)
-	assert.Equal(t, &Run{Dir: f.Dir, Config: Config{Version: 1, Command: "train", Name: "x", Seed: 7}, Rows: someRows}, run)
+	assert.Equal(t, &Run{Dir: f.Dir, Config: Config{Version: Version, Command: "train", Name: "x", Seed: 7}, Rows: someRows}, run)
 	assert.False(t, run.Finished())
 
 	summary := Summary{Steps: 2, Queries: 20, FinalLoss: 1.5, Accuracies: someRows[1].Accuracies}
@@ -38,7 +38,7 @@ func TestWrittenRunsReadBack(t *testing.T) {
 	assert.Equal(t, &summary, run.Summary)
 }
 
-func TestRunsWithoutHeadsAreWrittenAsVersion1(t *testing.T) {
+func TestRunsWithoutHeadsHaveNoColumnsForThem(t *testing.T) {
 	f := started(t)
 	assert.JSONEq(t, `{"format_version": 1, "command": "train", "name": "x", "problem": "", "method": "", "seed": 7}`,
 		readText(t, f.Path(ConfigFile)))
@@ -61,7 +61,6 @@ func TestHeadsHaveAColumnEach(t *testing.T) {
 	assert.Contains(t, readText(t, f.Path(MetricsFile)), "test_accuracy,head_1_accuracy,head_2_accuracy\n1,0,0,0.000000,0,0,,,,,\n")
 	run, err := Read(f.Dir)
 	require.NoError(t, err)
-	assert.Equal(t, 2, run.Config.Version)
 	assert.Equal(t, rows, run.Rows)
 	assert.Equal(t, rows[1].Heads, run.Summary.Heads)
 }

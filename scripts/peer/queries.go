@@ -6,10 +6,11 @@ import (
 	"os"
 	"time"
 
-	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/architecture"
+	"github.com/zo-sah/zosah/classifier"
+	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/query"
-	"github.com/zo-sah/zosah/resnet"
 	"github.com/zo-sah/zosah/subspace"
 	"github.com/zo-sah/zosah/trainer"
 	"github.com/zo-sah/zosah/zograsp"
@@ -56,14 +57,14 @@ func (b *bench) job(depth, batch, sample int, coordinates map[string]int) timer 
 }
 
 // newModel returns a fresh network, and the first training images.
-func (b *bench) newModel(depth, images int) (*resnet.Model, cifar.Batch, error) {
-	var batch cifar.Batch
+func (b *bench) newModel(depth, images int) (*classifier.Model, imageset.Batch, error) {
+	var batch imageset.Batch
 	indices := make([]int, images)
 	for i := range indices {
 		indices[i] = i % b.data.Train.Len()
 	}
 	batch.Fill(b.data.Train, indices, b.data.Normalization, nil)
-	model, err := resnet.New(depth, b.data, 1)
+	model, err := classifier.New(architecture.ResNet(depth), b.data, 1)
 	return model, batch, err
 }
 
@@ -139,7 +140,7 @@ func (b *bench) trainQuickly(workers int) (summary *trainer.Summary, batch int, 
 		return nil, 0, err
 	}
 	defer os.RemoveAll(dir)
-	model, err := resnet.New(8, b.data, 1)
+	model, err := classifier.New(architecture.ResNet(8), b.data, 1)
 	if err != nil {
 		return nil, 0, err
 	}

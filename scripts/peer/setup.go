@@ -14,7 +14,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/zo-sah/zosah/architecture"
-	"github.com/zo-sah/zosah/cifar"
+	"github.com/zo-sah/zosah/dataset"
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/internal/simd"
@@ -24,7 +24,7 @@ import (
 type setup struct {
 	ctx        context.Context
 	flags      *pflag.FlagSet
-	source     cifar.Options
+	source     dataset.Options
 	zosah      string
 	zosahFlags string
 	model      string
@@ -42,7 +42,7 @@ func newSetup(ctx context.Context, usage string) *setup {
 	flags := pflag.NewFlagSet("peer", pflag.ExitOnError)
 	flags.SortFlags = false
 	flags.Usage = func() { fmt.Printf("%s\n\nFlags:\n%s", usage, flags.FlagUsagesWrapped(120)) }
-	return &setup{ctx: ctx, flags: flags, recipe: defaultRecipe(), source: cifar.Options{Seed: 1, Log: os.Stderr}}
+	return &setup{ctx: ctx, flags: flags, recipe: defaultRecipe(), source: dataset.Options{Log: os.Stderr}}
 }
 
 // parse adds the shared flags to the caller's, and reads the command line.
@@ -84,7 +84,7 @@ func (s *setup) open() (err error) {
 		return err
 	}
 	s.source.Name = strings.ReplaceAll(strings.ToLower(s.source.Name), "-", "")
-	if s.data, err = cifar.Open(s.ctx, s.source); err != nil {
+	if s.data, err = dataset.Open(s.ctx, s.source, 1); err != nil {
 		return err
 	}
 	if s.data.Name == imageset.Demo {

@@ -3,12 +3,12 @@ package dataflags
 import (
 	"github.com/spf13/pflag"
 
-	"github.com/zo-sah/zosah/classifier/weights"
+	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/cmd/internal/cli"
 )
 
 // Normalization is the flags --mean and --std.
-type Normalization struct{ weights.Normalization }
+type Normalization struct{ classifier.GivenNormalization }
 
 // AddTo defines the flags.
 func (n *Normalization) AddTo(flags *pflag.FlagSet) {

@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/zo-sah/zosah/resnet"
+	"github.com/zo-sah/zosah/classifier"
 )
 
 func TestPrecisionRecallAndF1(t *testing.T) {
@@ -71,7 +71,7 @@ func TestTheMatrixIsInTheJSONAndInAPicture(t *testing.T) {
 
 func TestNamesReachTheTerminalWithoutControlCodes(t *testing.T) {
 	enterWorkspace(t)
-	saveGuesser(t, "odd", 3, resnet.Model{Classes: []string{"ant", "\x1b[2Jbee\a", "cat"}})
+	saveGuesser(t, "odd", 3, classifier.Model{Classes: []string{"ant", "\x1b[2Jbee\a", "cat"}})
 	for _, args := range []string{"pets/cat/0.png", "--data pets --by-class --class-map bee=\x1b[2Jbee\a", "--data pets --match name"} {
 		_, stdout, stderr := evaluate(t, "--weights odd "+args)
 		assert.Contains(t, stdout+stderr, `\x1b[2Jbee\a`, args)

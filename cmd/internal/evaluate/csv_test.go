@@ -8,7 +8,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/zo-sah/zosah/resnet"
+	"github.com/zo-sah/zosah/classifier"
 )
 
 func TestNamesStayTextInASpreadsheet(t *testing.T) {
@@ -26,7 +26,7 @@ func TestNamesStayTextInASpreadsheet(t *testing.T) {
 
 func TestAFolderIsPredictedIntoACSVFile(t *testing.T) {
 	t.Chdir(t.TempDir())
-	saveGuesser(t, "weights", 3, resnet.Model{Classes: []string{"größe", "=1+1", "cat"}})
+	saveGuesser(t, "weights", 3, classifier.Model{Classes: []string{"größe", "=1+1", "cat"}})
 	for _, name := range []string{"new/z.pgm", "new/a/b.PGM", "new/.hidden.pgm", "new/notes.txt"} {
 		write(t, name, []byte("P2 1 1 1 0"))
 	}

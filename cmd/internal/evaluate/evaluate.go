@@ -17,7 +17,6 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/zo-sah/zosah/classifier"
-	"github.com/zo-sah/zosah/classifier/weights"
 	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/cmd/internal/dataflags"
 	"github.com/zo-sah/zosah/imageset"
@@ -65,7 +64,7 @@ func (o *options) run(ctx context.Context, stdout, stderr io.Writer) error {
 	if err := o.check(); err != nil {
 		return err
 	}
-	model, err := weights.Load(o.weights)
+	model, err := classifier.Load(o.weights)
 	if err != nil {
 		return err
 	}

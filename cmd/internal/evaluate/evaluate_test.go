@@ -16,10 +16,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/zo-sah/zosah/architecture"
-	"github.com/zo-sah/zosah/cifar"
 	"github.com/zo-sah/zosah/classifier"
+	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/nn"
-	"github.com/zo-sah/zosah/resnet"
 )
 
 func evaluate(t *testing.T, args string) (status int, stdout, stderr string) {
@@ -35,10 +34,10 @@ func write(t *testing.T, path string, content []byte) {
 }
 
 // saveGuesser saves a model that gives class 1 the odds 8 to 1 against each other class, whatever it sees.
-func saveGuesser(t *testing.T, path string, classes int, model resnet.Model) {
+func saveGuesser(t *testing.T, path string, classes int, model classifier.Model) {
 	t.Helper()
 	var err error
-	model.Network, err = resnet.NewNetwork(8, classes, 1)
+	model.Network, err = architecture.ResNet(8).NewNetwork(classes, 1)
 	require.NoError(t, err)
 	weights := model.Network.Weights()
 	clear(weights)
@@ -53,10 +52,10 @@ func enterWorkspace(t *testing.T) {
 	t.Helper()
 	t.Chdir(t.TempDir())
 	seed := uint64(42)
-	saveGuesser(t, "run/model.safetensors", 3, resnet.Model{
-		Normalization: cifar.StandardNormalization(), Classes: []string{"ant", "bee", "cat"}, SplitSeed: &seed,
+	saveGuesser(t, "run/model.safetensors", 3, classifier.Model{
+		Normalization: imageset.StandardNormalization(), Classes: []string{"ant", "bee", "cat"}, SplitSeed: &seed,
 	})
-	saveGuesser(t, "bare", 10, resnet.Model{})
+	saveGuesser(t, "bare", 10, classifier.Model{})
 	var picture bytes.Buffer
 	require.NoError(t, png.Encode(&picture, image.NewGray(image.Rect(0, 0, 50, 20))))
 	for i := range 10 {
@@ -64,7 +63,7 @@ func enterWorkspace(t *testing.T) {
 		write(t, fmt.Sprintf("pets/cat/%d.png", i/2), picture.Bytes())
 	}
 	for _, name := range []string{"hundred/train.bin", "hundred/test.bin"} {
-		write(t, name, make([]byte, 2+cifar.ImageBytes))
+		write(t, name, make([]byte, 2+imageset.ImageBytes))
 	}
 }
 
@@ -97,7 +96,7 @@ func TestBareWeightsAreTakenForCIFARs(t *testing.T) {
 	assert.Contains(t, stdout, "(10 of 15)", stderr)
 
 	for _, name := range strings.Fields("data_batch_1 data_batch_2 data_batch_3 data_batch_4 data_batch_5 test_batch") {
-		write(t, "ten/"+name+".bin", bytes.Repeat([]byte{1}, 1+cifar.ImageBytes))
+		write(t, "ten/"+name+".bin", bytes.Repeat([]byte{1}, 1+imageset.ImageBytes))
 	}
 	_, stdout, stderr = evaluate(t, "--weights bare --data .") // which holds CIFAR-100 too
 	assert.Contains(t, stdout, "cifar10 test accuracy 100.00% (1 of 1)", stderr)
@@ -105,9 +104,9 @@ func TestBareWeightsAreTakenForCIFARs(t *testing.T) {
 
 func TestOneSplitIsScoredWholeUnlessTheModelWasTrainedOnIt(t *testing.T) {
 	enterWorkspace(t)
-	saveGuesser(t, "whole", 3, resnet.Model{Classes: []string{"ant", "bee", "cat"}})
+	saveGuesser(t, "whole", 3, classifier.Model{Classes: []string{"ant", "bee", "cat"}})
 	require.NoError(t, os.CopyFS("one/Validation", os.DirFS("pets")))
-	write(t, "batch/test_batch.bin", bytes.Repeat([]byte{1}, 4*(1+cifar.ImageBytes)))
+	write(t, "batch/test_batch.bin", bytes.Repeat([]byte{1}, 4*(1+imageset.ImageBytes)))
 	for args, want := range map[string]string{
 		"--weights whole --data pets":              "test accuracy 66.67% (10 of 15)",
 		"--weights whole --data pets --seed 1":     "(2 of 3)",
@@ -125,7 +124,7 @@ func TestOneSplitIsScoredWholeUnlessTheModelWasTrainedOnIt(t *testing.T) {
 
 func TestClassesAreNeverMatchedWronglyInSilence(t *testing.T) {
 	enterWorkspace(t)
-	saveGuesser(t, "twelve", 12, resnet.Model{})
+	saveGuesser(t, "twelve", 12, classifier.Model{})
 	for folder, classes := range map[string]string{
 		"renamed": "plane car bird cat deer dog frog horse ship truck", "plural": "ants bee cats", "digits": "1 7",
 		"numbered": "0 1 2 3 4 5 6 7 8 9 10 11",

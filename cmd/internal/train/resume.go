@@ -12,7 +12,6 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/zo-sah/zosah/architecture"
-	"github.com/zo-sah/zosah/cifar"
 	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/cmd/internal/dataflags"
 	"github.com/zo-sah/zosah/imageset"
@@ -102,7 +101,7 @@ func (c *commandLine) checkSameRun(record trainer.Record) error {
 			asked.Time = c.budget.Time
 		}
 	})
-	if record.Dataset == cifar.Demo && asked.Dataset == cifar.Demo {
+	if record.Dataset == imageset.Demo && asked.Dataset == imageset.Demo {
 		asked.Data = job.Origin.Data
 	}
 	differences, err := record.Differences(asked)

@@ -13,10 +13,10 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/zo-sah/zosah/cifar"
-	"github.com/zo-sah/zosah/classifier/weights"
+	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/cmd/internal/rundir"
+	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/internal/shell"
 	"github.com/zo-sah/zosah/trainer"
@@ -68,7 +68,7 @@ func (c *commandLine) start(ctx context.Context, options trainer.Options) (*trai
 	}
 	job := c.job()
 	if c.init != "" && c.data.ImageSize == 0 {
-		model, err := weights.Load(c.init)
+		model, err := classifier.Load(c.init)
 		if err != nil {
 			return nil, err
 		}
@@ -115,7 +115,7 @@ func (c *commandLine) print(s *trainer.Summary, stdout, stderr io.Writer) error 
 		fmt.Fprintf(stdout, "test accuracy %.2f%%\n", *s.TestAccuracy)
 	}
 	_, err = fmt.Fprintf(stdout, "weights, metrics and curve are in %s\n", c.out)
-	if record.Dataset == cifar.Demo {
+	if record.Dataset == imageset.Demo {
 		fmt.Fprint(stderr, "\nThose images were synthetic. To train on CIFAR-10, which is downloaded once (or give --data PATH):\n\n",
 			"  zosah train --dataset cifar10 --model zonet --time 10m\n")
 	}

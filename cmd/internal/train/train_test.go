@@ -13,9 +13,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/runfolder"
-	"github.com/zo-sah/zosah/resnet"
 	"github.com/zo-sah/zosah/trainer"
 )
 
@@ -163,9 +163,9 @@ func TestInitContinuesFromWeights(t *testing.T) {
 	status, stdout, stderr := train(t, tiny("--steps", "1", "--lr", "0", "--work", "3e8", "--init", weights, "--out", second, "--json")...)
 	require.Zero(t, status, stderr)
 	assert.True(t, json.Valid([]byte(stdout)))
-	before, err := resnet.Load(weights)
+	before, err := classifier.Load(weights)
 	require.NoError(t, err)
-	after, err := resnet.Load(filepath.Join(second, runfolder.ModelFile))
+	after, err := classifier.Load(filepath.Join(second, runfolder.ModelFile))
 	require.NoError(t, err)
 	assert.Equal(t, before.Network.Weights(), after.Network.Weights())
 	assert.EqualValues(t, 3, after.Batches)

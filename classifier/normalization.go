@@ -1,33 +1,19 @@
-// Package weights loads the weights that a user names, and decides how their inputs are normalised.
-package weights
+package classifier
 
 import (
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 
-	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/imageset"
-	"github.com/zo-sah/zosah/internal/runfolder"
 )
 
-// Load reads a weights file, or the model in a run folder.
-func Load(path string) (*classifier.Model, error) {
-	inside := filepath.Join(path, runfolder.ModelFile)
-	if _, err := os.Stat(inside); err == nil {
-		path = inside
-	}
-	return classifier.Load(path)
-}
-
-// Normalization is the values of --mean and --std: none, one for all channels, or three.
-type Normalization struct {
+// A GivenNormalization is the values of --mean and --std: none, one for all channels, or three.
+type GivenNormalization struct {
 	Mean, Std []float64
 }
 
 // Value returns the normalisation, if one was given.
-func (n Normalization) Value() (value imageset.Normalization, given bool, err error) {
+func (n GivenNormalization) Value() (value imageset.Normalization, given bool, err error) {
 	if len(n.Mean) == 0 && len(n.Std) == 0 {
 		return value, false, nil
 	}
@@ -45,7 +31,7 @@ func (n Normalization) Value() (value imageset.Normalization, given bool, err er
 
 // Apply gives loaded weights their normalisation: the flags', or else their own, or else the data set's (CIFAR's if
 // data is nil). It returns where that came from, in words.
-func (n Normalization) Apply(model *classifier.Model, data *imageset.Dataset) (source string, err error) {
+func (n GivenNormalization) Apply(model *Model, data *imageset.Dataset) (source string, err error) {
 	value, given, err := n.Value()
 	switch {
 	case err != nil:
