@@ -216,7 +216,7 @@ func TestAWorkerLeavesTooLargeARunToOthers(t *testing.T) {
 
 func smallStep() wire.Step {
 	return wire.Step{
-		Format: wire.Format1, Number: 7, Network: nn.Description{Layers: []nn.Layer{{Channels: 16, Stride: 2}}, Classes: 2},
+		Number: 7, Network: nn.Description{Layers: []nn.Layer{{Channels: 16, Stride: 2}}, Classes: 2},
 		Weights: make([]float32, 16*29+2*17), Images: make([]float32, imageValues), Labels: []int{1},
 	}
 }
@@ -236,7 +236,7 @@ func TestBadMessagesAreRefusedAndWorkGoesOn(t *testing.T) {
 		await(t, want, func() bool { return log.count(want) > 0 })
 	}
 	s := smallStep()
-	good, outside := wire.Chunk{Format: wire.Format1, Run: run, Step: s.Number, Round: 1}, []query.Move{{Index: []int{1 << 20}, Step: []float64{1}}}
+	good, outside := wire.Chunk{Run: run, Step: s.Number, Round: 1}, []query.Move{{Index: []int{1 << 20}, Step: []float64{1}}}
 	chunks := broker.ChunkSubject + run.String()
 
 	refused(trainerLog, broker.AnswerSubject+o.publisher.run.String(), []byte("junk"), "refused an answer")
@@ -248,13 +248,13 @@ func TestBadMessagesAreRefusedAndWorkGoesOn(t *testing.T) {
 	require.NoError(t, store.Put(t.Context(), broker.StepObject, s.Encode()))
 	refused(workerLog, chunks, good.Encode(), "the stride is 3")
 	s = smallStep()
-	s.Format, s.Basis = wire.Format2, 1
+	s.Basis = 1
 	require.NoError(t, store.Put(t.Context(), broker.StepObject, s.Encode()))
 	misfit := wire.Basis{Number: 1, Basis: nn.Basis{Axes: [][]float32{{1, 2, 3}}}}
 	require.NoError(t, store.Put(t.Context(), broker.BasisObject, misfit.Encode()))
 	refused(workerLog, chunks, good.Encode(), "the basis of layer 0 has 3 numbers")
 	require.NoError(t, store.Put(t.Context(), broker.StepObject, smallStep().Encode()))
-	refused(workerLog, chunks, wire.Chunk{Format: wire.Format1, Run: run, Step: s.Number, Round: 1, Moves: outside}.Encode(), "names coordinate")
+	refused(workerLog, chunks, wire.Chunk{Run: run, Step: s.Number, Round: 1, Moves: outside}.Encode(), "names coordinate")
 	newer := good.Encode()
 	newer[len("ZSAH")] = 200
 	refused(workerLog, chunks, newer, "another version")

@@ -8,7 +8,6 @@ import (
 
 	"gorgonia.org/tensor"
 
-	"github.com/zo-sah/zosah/cluster/internal/wire"
 	"github.com/zo-sah/zosah/query"
 )
 
@@ -52,7 +51,6 @@ func (o *Objective) noteBasis() {
 			o.step.Basis = o.bases
 		}
 	}
-	o.step.Format = wire.OldestFormat(o.step.Network, o.basis)
 }
 
 // Changes sets changes[i] to the change of the loss under moves[i], with the help of whatever workers there are.
@@ -75,7 +73,7 @@ func (o *Objective) Changes(ctx context.Context, moves []query.Move, changes []f
 	}
 	o.rounds++
 	return o.share(ctx, &round{
-		number: o.rounds, chunks: chunks, base: o.base, format: o.step.Format, closed: make(chan struct{}),
+		number: o.rounds, chunks: chunks, base: o.base, closed: make(chan struct{}),
 		step: o.step, basis: o.basis, moves: moves, changes: changes,
 		answered: make([]bool, len(chunks)), local: len(chunks) - 1, abandon: func() {},
 		count: func(worker string, queries int, cost float64) {

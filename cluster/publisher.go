@@ -93,7 +93,7 @@ func (o *offering) offer(ctx context.Context, r *round) error {
 	}
 	var acks []jetstream.PubAckFuture
 	for index := range r.chunks {
-		header := wire.Chunk{Format: r.format, Run: o.run, Step: o.step, Round: r.number, Index: index}
+		header := wire.Chunk{Run: o.run, Step: o.step, Round: r.number, Index: index}
 		data := r.encodeChunk(header)
 		if data == nil {
 			continue

@@ -18,7 +18,6 @@ type round struct {
 	number uint64
 	chunks []part
 	base   float64
-	format wire.Format
 	closed chan struct{}
 
 	mu       sync.Mutex

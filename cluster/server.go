@@ -12,8 +12,6 @@ import (
 	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
-
-	"github.com/zo-sah/zosah/cluster/internal/broker"
 )
 
 // CheckListen returns an error unless an embedded server may listen on that address with that access. The address is
@@ -67,7 +65,6 @@ func startServer(address string, access Access) (*embedded, error) {
 		port = server.RANDOM_PORT
 	}
 	options := &server.Options{Host: host, Port: port, Authorization: access.Token, JetStream: true, NoSigs: true}
-	options.JetStreamLimits.DefaultMaxConsumers = broker.MaxWorkers // a worker of format 1 reads a step through one
 	if access.Cert != "" {
 		files := server.TLSConfigOpts{CertFile: access.Cert, KeyFile: access.Key, CaFile: access.CA, Verify: access.CA != ""}
 		if options.TLSConfig, err = server.GenTLSConfig(&files); err != nil {

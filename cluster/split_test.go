@@ -92,7 +92,7 @@ func TestChunksOfLocalLossesKeepTheirTiles(t *testing.T) {
 	require.NotEmpty(t, chunks)
 	for _, chunk := range chunks {
 		assert.Zero(t, len(chunk.positions)%tileChannels)
-		assert.Less(t, len(wire.Chunk{Format: wire.Format2, Moves: moves[:len(chunk.positions)]}.Encode()), 256<<10)
+		assert.Less(t, len(wire.Chunk{Moves: moves[:len(chunk.positions)]}.Encode()), 256<<10)
 	}
 }
 

@@ -6,8 +6,8 @@ import (
 	"github.com/zo-sah/zosah/query"
 )
 
-// From format 2 on a move starts with its number of coordinates in one byte, and each index is followed by its step. After
-// the byte longMove it is written as in format 1.
+// A move starts with its number of coordinates in one byte, and each index is followed by its step. After
+// the byte longMove come its indices and its steps as lists.
 const longMove = 255
 
 func isShort(m query.Move) bool {
@@ -16,7 +16,6 @@ func isShort(m query.Move) bool {
 
 // A Chunk is a part of a round, the moves of one call of Changes.
 type Chunk struct {
-	Format      Format
 	Run         RunID
 	Step, Round uint64
 	Index       int
@@ -33,7 +32,7 @@ func (c Chunk) Encode() []byte {
 	for _, m := range c.Moves {
 		size += MoveBytes(m)
 	}
-	w := newWriter(kindChunk, c.Format, size)
+	w := newWriter(kindChunk, size)
 	w.uint64(uint64(c.Run))
 	w.uint64(c.Step)
 	w.uint64(c.Round)
@@ -41,16 +40,13 @@ func (c Chunk) Encode() []byte {
 	w.bool(c.Stored)
 	w.int(len(c.Moves))
 	for _, m := range c.Moves {
-		switch {
-		case c.Format == Format1:
-			w.move(m)
-		case isShort(m):
+		if isShort(m) {
 			w = append(w, byte(len(m.Index)))
 			for i, index := range m.Index {
 				w.int(index)
 				w.uint64(math.Float64bits(m.Step[i]))
 			}
-		default:
+		} else {
 			w = append(w, longMove)
 			w.move(m)
 		}
@@ -60,14 +56,12 @@ func (c Chunk) Encode() []byte {
 
 // DecodeChunk undoes [Chunk.Encode].
 func DecodeChunk(data []byte) (Chunk, error) {
-	r := newReader(data, kindChunk, Format1, newestFormat)
-	c := Chunk{Format: r.format, Run: RunID(r.uint64()), Step: r.uint64(), Round: r.uint64(), Index: r.int(), Stored: r.bool()}
+	r := newReader(data, kindChunk)
+	c := Chunk{Run: RunID(r.uint64()), Step: r.uint64(), Round: r.uint64(), Index: r.int(), Stored: r.bool()}
 	c.Moves = make([]query.Move, r.atMost(MaxChunkMoves, 1, "moves"))
 	indices, steps := make([]int, 0, len(c.Moves)), make([]float64, 0, len(c.Moves)) // the short moves share these
 	for i := 0; i < len(c.Moves) && r.err == nil; i++ {
-		if c.Format == Format1 {
-			c.Moves[i] = r.move()
-		} else if count := r.take(1)[0]; count != longMove {
+		if count := r.take(1)[0]; count != longMove {
 			first := len(indices)
 			for range count {
 				indices, steps = append(indices, r.int()), append(steps, math.Float64frombits(r.uint64()))

@@ -48,7 +48,7 @@ type Answer struct {
 
 // Encode returns the message.
 func (a Answer) Encode() []byte {
-	w := newWriter(kindAnswer, Format1, HeaderBytes+8*len(a.Changes))
+	w := newWriter(kindAnswer, HeaderBytes+8*len(a.Changes))
 	w.uint64(a.Round)
 	w.int(a.Index)
 	w.string(a.Worker)
@@ -60,7 +60,7 @@ func (a Answer) Encode() []byte {
 
 // DecodeAnswer undoes [Answer.Encode].
 func DecodeAnswer(data []byte) (Answer, error) {
-	r := newReader(data, kindAnswer, Format1, Format1)
+	r := newReader(data, kindAnswer)
 	a := Answer{
 		Round: r.uint64(), Index: r.int(), Worker: r.string(), Kernel: r.string(),
 		Base: math.Float64frombits(r.uint64()), Changes: r.float64s(),
@@ -100,7 +100,7 @@ const LastRound = math.MaxUint64
 
 // Encode returns the message.
 func (e End) Encode() []byte {
-	w := newWriter(kindEnd, Format1, HeaderBytes)
+	w := newWriter(kindEnd, HeaderBytes)
 	w.uint64(uint64(e.Run))
 	w.uint64(e.Round)
 	return w
@@ -108,7 +108,7 @@ func (e End) Encode() []byte {
 
 // DecodeEnd undoes [End.Encode].
 func DecodeEnd(data []byte) (End, error) {
-	r := newReader(data, kindEnd, Format1, Format1)
+	r := newReader(data, kindEnd)
 	e := End{Run: RunID(r.uint64()), Round: r.uint64()}
 	return e, r.end()
 }

@@ -2,10 +2,7 @@ package wire
 
 import (
 	"bytes"
-	"crypto/sha256"
-	"fmt"
 	"math"
-	"reflect"
 	"slices"
 	"testing"
 
@@ -24,16 +21,15 @@ func decodeAs[T message](decode func([]byte) (T, error)) func([]byte) (message, 
 
 func smallStep() Step {
 	return Step{
-		Format: Format1, Number: 7, Float32: true, Network: nn.Description{Layers: []nn.Layer{{Channels: 16, Stride: 2}}, Classes: 2},
+		Number: 7, Float32: true, Network: nn.Description{Layers: []nn.Layer{{Channels: 16, Stride: 2}}, Classes: 2},
 		Weights: make([]float32, 16*29+2*17), Images: make([]float32, 3*32*32), Labels: []int{1},
 	}
 }
 
-// wholeStep uses all that format 2 can say.
 func wholeStep() Step {
 	s := smallStep()
-	s.Format, s.Basis = Format2, 3
-	s.Network = nn.Description{Classes: 2, Head: nn.Head{Grid: 2}, Local: true, Layers: []nn.Layer{
+	s.Basis, s.Images = 3, make([]float32, 3*16*16)
+	s.Network = nn.Description{ImageSize: 16, Classes: 2, Head: nn.Head{Grid: 2, RMS: true}, Local: true, OwnLoss: 2, Layers: []nn.Layer{
 		{Conv: "conv", Norm: "norm", Channels: 16, Stride: 2}, {Channels: 16, Stride: 1, Pool: true},
 		{Channels: 16, Stride: 1}, {Channels: 16, Stride: 1, Shortcut: true},
 	}}
@@ -42,17 +38,8 @@ func wholeStep() Step {
 	return s
 }
 
-// describedStep needs format 3.
-func describedStep() Step {
-	s := wholeStep()
-	s.Format, s.Network.ImageSize, s.Images = Format3, 16, make([]float32, 3*16*16)
-	size, _ := s.Network.Size()
-	s.Weights = make([]float32, size)
-	return s
-}
-
-func smallChunk(format Format) Chunk {
-	return Chunk{Format: format, Run: 1, Step: 2, Round: 3, Index: 4, Moves: []query.Move{
+func smallChunk() Chunk {
+	return Chunk{Run: 1, Step: 2, Round: 3, Index: 4, Moves: []query.Move{
 		{Index: []int{5, 6}, Step: []float64{0.1, -1e-300}}, {Step: []float64{1, 2}}, {Index: []int{}, Step: []float64{}},
 		{Index: make([]int, longMove), Step: make([]float64, longMove)}, {Index: []int{7}, Step: []float64{8}},
 	}}
@@ -63,11 +50,9 @@ var samples = []struct {
 	decode  func([]byte) (message, error)
 }{
 	{smallStep(), decodeAs(DecodeStep)},
-	{smallChunk(Format1), decodeAs(DecodeChunk)},
+	{smallChunk(), decodeAs(DecodeChunk)},
 	{wholeStep(), decodeAs(DecodeStep)},
-	{smallChunk(Format2), decodeAs(DecodeChunk)},
-	{describedStep(), decodeAs(DecodeStep)},
-	{smallChunk(Format3), decodeAs(DecodeChunk)},
+	{smallChunk(), decodeAs(DecodeChunk)},
 	{Basis{3, nn.Basis{Axes: [][]float32{{1, 2}, {}}}}, decodeAs(DecodeBasis)},
 	{Answer{Round: 1, Index: 2, Worker: "w-1", Kernel: "go/arm64", Base: 2.3, Changes: []float64{math.Inf(1), 1e-9}},
 		decodeAs(DecodeAnswer)},
@@ -88,7 +73,7 @@ func TestMessagesComeBackWholeOrNotAtAll(t *testing.T) {
 		require.ErrorContains(t, err, "follow its end")
 		_, err = samples[(i+1)%len(samples)].decode(data)
 		require.ErrorContains(t, err, "of kind")
-		data[len(magic)] = byte(newestFormat + 1)
+		data[len(magic)] = version - 1
 		_, err = sample.decode(data)
 		require.ErrorIs(t, err, ErrVersion)
 	}
@@ -101,9 +86,9 @@ func TestAStepMustMatchItsShapes(t *testing.T) {
 		"1048576 channels":                func(s *Step) { s.Network.Layers[0].Channels = 1 << 20 },
 		"its network has":                 func(s *Step) { s.Network.Classes = 1 << 20 },
 		"the limit of 2147483647 weights": func(s *Step) { s.Network.Classes = math.MaxInt32 },
-		"grid is 1073741824":              func(s *Step) { s.Format, s.Network.Head.Grid = Format2, 1<<30 },
-		"its network has 2514":            func(s *Step) { s.Format, s.Network.Head.Grid = Format2, 8 },
-		`(\x1b): the stride`:              func(s *Step) { s.Format, s.Network.Layers[0] = Format2, nn.Layer{Conv: "\x1b", Channels: 16} },
+		"grid is 1073741824":              func(s *Step) { s.Network.Head.Grid = 1 << 30 },
+		"its network has 2514":            func(s *Step) { s.Network.Head.Grid = 8 },
+		`(\x1b): the stride`:              func(s *Step) { s.Network.Layers[0] = nn.Layer{Conv: "\x1b", Channels: 16} },
 		"too large":                       func(s *Step) { s.Labels[0] = -1 },
 		"the label 2":                     func(s *Step) { s.Labels[0] = 2 },
 		"2 labels":                        func(s *Step) { s.Labels = []int{0, 1} },
@@ -116,73 +101,9 @@ func TestAStepMustMatchItsShapes(t *testing.T) {
 	}
 }
 
-// Each field of a description, present or to come, must survive the format that is chosen for it.
-func TestEveryFieldOfADescriptionTravels(t *testing.T) {
-	s := smallStep()
-	var visit func(name string, v reflect.Value)
-	visit = func(name string, v reflect.Value) {
-		before := reflect.ValueOf(v.Interface())
-		switch v.Kind() {
-		case reflect.Struct:
-			for i := range v.NumField() {
-				visit(v.Type().Field(i).Name, v.Field(i))
-			}
-			return
-		case reflect.Slice:
-			visit(name, v.Index(0))
-			return
-		case reflect.String: // names bear on no answer
-			return
-		case reflect.Bool:
-			v.SetBool(!v.Bool())
-		default:
-			v.SetInt(v.Int() + 16)
-		}
-		w := newWriter(kindStep, OldestFormat(s.Network, nil), 0)
-		if format := OldestFormat(s.Network, nil); format == Format3 {
-			w.description(s.Network)
-			assert.Equal(t, s.Network, newReader(w, kindStep, format, format).description(), name)
-		} else {
-			w.descriptionFields(s.Network, format)
-			assert.Equal(t, s.Network, newReader(w, kindStep, format, format).descriptionFields(), name)
-		}
-		v.Set(before)
-	}
-	visit("Description", reflect.ValueOf(&s.Network).Elem())
-}
-
 func TestAnUnknownFieldIsLeftToNewerWorkers(t *testing.T) {
-	_, err := DecodeStep(bytes.Replace(describedStep().Encode(), []byte(`"pool"`), []byte(`"blur"`), 1))
+	_, err := DecodeStep(bytes.Replace(wholeStep().Encode(), []byte(`"pool"`), []byte(`"blur"`), 1))
 	assert.ErrorIs(t, err, ErrVersion)
-}
-
-func TestOnlyWhatFormat1HoldsGoesInIt(t *testing.T) {
-	named := smallStep().Network
-	named.Layers[0].Conv = "conv1"
-	assert.Equal(t, Format1, OldestFormat(named, nil))
-	assert.Equal(t, Format2, OldestFormat(named, &nn.Basis{}))
-	for name, change := range map[string]func(*nn.Description){
-		"pool":  func(d *nn.Description) { d.Layers[0].Pool = true },
-		"grid":  func(d *nn.Description) { d.Head.Grid = 1 },
-		"local": func(d *nn.Description) { d.Local = true },
-	} {
-		d := smallStep().Network
-		change(&d)
-		assert.Equal(t, Format2, OldestFormat(d, nil), name)
-	}
-	named.Layers = slices.Repeat(named.Layers, 3)
-	assert.Equal(t, Format3, OldestFormat(named, nil), "a layer of 4x4 pixels")
-}
-
-// The first release's encoders gave these digests for the same messages.
-func TestFormat1KeepsItsBytes(t *testing.T) {
-	var digests []string
-	for _, sample := range samples {
-		if data := sample.message.Encode(); Format(data[len(magic)]) == Format1 {
-			digests = append(digests, fmt.Sprintf("%c %.8x", data[len(magic)+1], sha256.Sum256(data)))
-		}
-	}
-	assert.Equal(t, []string{"S 28cc23e5f7e125c2", "C 58b5006797f12815", "A 651eb0db7e6c396d", "E c580e401e78fdc61"}, digests)
 }
 
 func TestAWorkersNameIsSafeToPrint(t *testing.T) {

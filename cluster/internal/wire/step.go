@@ -1,7 +1,9 @@
 package wire
 
 import (
+	"bytes"
 	"cmp"
+	"encoding/json"
 	"fmt"
 
 	"github.com/zo-sah/zosah/nn"
@@ -9,11 +11,10 @@ import (
 
 // A Step is a base point and its batch: with its basis, all that a worker needs before it can answer.
 type Step struct {
-	Format  Format
 	Number  uint64
 	Float32 bool
-	Network nn.Description // format 1 leaves out the layers' names
-	Basis   uint64         // the number of its [Basis], or 0 for single weights
+	Network nn.Description
+	Basis   uint64 // the number of its [Basis], or 0 for single weights
 	Weights []float32
 	Images  []float32
 	Labels  []int
@@ -21,17 +22,11 @@ type Step struct {
 
 // Encode returns the message.
 func (s Step) Encode() []byte {
-	w := newWriter(kindStep, s.Format, HeaderBytes+128*len(s.Network.Layers)+4*(len(s.Weights)+len(s.Images)+len(s.Labels)))
+	w := newWriter(kindStep, HeaderBytes+128*len(s.Network.Layers)+4*(len(s.Weights)+len(s.Images)+len(s.Labels)))
 	w.uint64(s.Number)
 	w.bool(s.Float32)
-	if s.Format >= Format3 {
-		w.description(s.Network)
-	} else {
-		w.descriptionFields(s.Network, s.Format)
-	}
-	if s.Format >= Format2 {
-		w.uint64(s.Basis)
-	}
+	w.string(string(descriptionJSON(s.Network)))
+	w.uint64(s.Basis)
 	w.float32s(s.Weights)
 	w.float32s(s.Images)
 	w.ints(s.Labels)
@@ -40,21 +35,31 @@ func (s Step) Encode() []byte {
 
 // DecodeStep undoes [Step.Encode]. The step's network can be built, and has just as many weights as the step brings.
 func DecodeStep(data []byte) (Step, error) {
-	r := newReader(data, kindStep, Format1, newestFormat)
-	s := Step{Format: r.format, Number: r.uint64(), Float32: r.bool()}
-	if s.Format >= Format3 {
-		s.Network = r.description()
-	} else {
-		s.Network = r.descriptionFields()
-	}
-	if s.Format >= Format2 {
-		s.Basis = r.uint64()
-	}
+	r := newReader(data, kindStep)
+	s := Step{Number: r.uint64(), Float32: r.bool(), Network: r.description(), Basis: r.uint64()}
 	s.Weights, s.Images, s.Labels = r.float32s(), r.float32s(), r.ints()
 	if err := r.end(); err != nil {
 		return Step{}, err
 	}
 	return s, s.check()
+}
+
+func descriptionJSON(d nn.Description) []byte {
+	text, _ := json.Marshal(d) // plain values cannot fail
+	return text
+}
+
+// description takes only what this build would write itself, so a field that it does not know is never dropped.
+func (r *reader) description() (d nn.Description) {
+	text := r.take(r.atMost(maxDescription, 1, "bytes of description"))
+	if !json.Valid(text) {
+		r.failf("its description is not JSON")
+	} else if json.Unmarshal(text, &d) != nil || !bytes.Equal(text, descriptionJSON(d)) {
+		r.failf("%w (its network has fields that this one lacks)", ErrVersion)
+	} else if len(d.Layers) > maxLayers {
+		r.failf("it has %d layers, over the limit of %d", len(d.Layers), maxLayers)
+	}
+	return d
 }
 
 // check makes sure that the step brings every value that its shapes call for, before anything is built from them.
@@ -95,7 +100,7 @@ func (b Basis) Encode() []byte {
 	for _, axes := range b.Axes {
 		size += 4 + 4*len(axes)
 	}
-	w := newWriter(kindBasis, Format2, size)
+	w := newWriter(kindBasis, size)
 	w.uint64(b.Number)
 	w.int(len(b.Axes))
 	for _, axes := range b.Axes {
@@ -106,7 +111,7 @@ func (b Basis) Encode() []byte {
 
 // DecodeBasis undoes [Basis.Encode]. [nn.Network.SetBasis] checks that it fits a network.
 func DecodeBasis(data []byte) (Basis, error) {
-	r := newReader(data, kindBasis, Format2, Format2)
+	r := newReader(data, kindBasis)
 	b := Basis{Number: r.uint64()}
 	for range r.atMost(maxLayers, 4, "layers") {
 		b.Axes = append(b.Axes, r.float32s())

@@ -9,30 +9,17 @@ import (
 	"math"
 )
 
-// Every message starts with the magic, its format and its kind. Numbers are little-endian, and a list starts with
-// its length.
-const magic = "ZSAH"
-
-// A Format is the version of a message. A run uses the oldest that can describe it, so that the most workers can help.
-// Its chunks are in the format of their step: a worker that does not know it passes them on, and fetches nothing.
-type Format byte
-
-// The formats. Answers and ends are always in the first.
-const (
-	Format1 Format = 1 + iota // a ResNet's kinds of layer and head, and single weights
-	Format2                   // pooling, grid heads, local losses, a basis, and shorter moves
-	Format3                   // any description, in JSON
-
-	newestFormat = Format3
-)
+// Every message starts with the magic, the version and its kind. Numbers are little-endian, and a list starts with
+// its length. A worker hands back a chunk of another version.
+const magic, version = "ZSAH", 4
 
 // ErrVersion says that a message is in a format that this build does not know.
 var ErrVersion = errors.New("another version of zosah wrote it")
 
 type writer []byte
 
-func newWriter(kind byte, format Format, size int) writer {
-	return append(append(make(writer, 0, size), magic...), byte(format), kind)
+func newWriter(kind byte, size int) writer {
+	return append(append(make(writer, 0, size), magic...), version, kind)
 }
 
 func (w *writer) int(v int)       { *w = binary.LittleEndian.AppendUint32(*w, uint32(v)) }
@@ -77,25 +64,19 @@ func (w *writer) float64s(values []float64) {
 // A reader undoes a writer. After its first error it returns zeros. It checks each length against the bytes that
 // are left, so a message cannot make it allocate more than a small multiple of its own size.
 type reader struct {
-	data   []byte
-	format Format
-	err    error
+	data []byte
+	err  error
 }
 
-// newReader starts on a message of a kind that exists in the formats from oldest to newest.
-func newReader(data []byte, kind byte, oldest, newest Format) *reader {
+func newReader(data []byte, kind byte) *reader {
 	r := &reader{data: data}
-	header := r.take(len(magic) + 2)
-	r.format = Format(header[len(magic)])
-	switch {
+	switch header := r.take(len(magic) + 2); {
 	case string(header[:len(magic)]) != magic:
 		r.err = errors.New("it is not a zosah message")
-	case r.format < Format1 || r.format > newestFormat:
-		r.err = fmt.Errorf("%w (format %d, not %d to %d)", ErrVersion, r.format, Format1, newestFormat)
+	case header[len(magic)] != version:
+		r.err = fmt.Errorf("%w (format %d, not %d)", ErrVersion, header[len(magic)], version)
 	case header[len(magic)+1] != kind:
 		r.failf("it is of kind %q, not %q", header[len(magic)+1], kind)
-	case r.format < oldest || r.format > newest:
-		r.failf("format %d has no kind %q", r.format, kind)
 	}
 	return r
 }
