@@ -68,12 +68,8 @@ func (m *Model) Architecture() architecture.Spec {
 // Name returns the model's name on the command line, such as "resnet20", "convnet-x2" or "32,p64,p128".
 func (m *Model) Name() string { return m.Architecture().String() }
 
-// NewHead gives the model an untrained head for the named classes, and a new Network that keeps all else.
-func (m *Model) NewHead(classes []string, seed uint64) error {
-	return m.MapHead(classes, slices.Repeat([]int{-1}, len(classes)), seed)
-}
-
-// MapHead is like [Model.NewHead], but class i keeps what the head has learnt for outputs[i], unless that is -1.
+// MapHead gives the model a head for the named classes, in a new Network that keeps all else. Class i keeps what the old
+// head has learnt for outputs[i], or starts untrained if that is -1.
 func (m *Model) MapHead(classes []string, outputs []int, seed uint64) error {
 	d := m.Network.Description()
 	if len(outputs) != len(classes) || slices.ContainsFunc(outputs, func(output int) bool { return output < -1 || output >= d.Classes }) {

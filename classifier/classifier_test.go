@@ -32,7 +32,7 @@ func testModel(t testing.TB, name string) *Model {
 func TestNewHeadKeepsTheRest(t *testing.T) {
 	model := testModel(t, "resnet8")
 	old := model.Network
-	require.NoError(t, model.NewHead([]string{"a", "b", "c", "d"}, 5))
+	require.NoError(t, model.MapHead([]string{"a", "b", "c", "d"}, []int{-1, -1, -1, -1}, 5))
 	body := len(old.Weights()) - 3*65
 	assert.Len(t, model.Network.Weights(), body+4*65)
 	assert.Equal(t, old.Weights()[:body], model.Network.Weights()[:body])
@@ -43,7 +43,7 @@ func TestNewHeadKeepsTheRest(t *testing.T) {
 func TestConvNetsNewHeadIsZeroAndKeepsItsStatistics(t *testing.T) {
 	model := testModel(t, "convnet-x0.5")
 	old := model.Network
-	require.NoError(t, model.NewHead([]string{"a", "b"}, 5))
+	require.NoError(t, model.MapHead([]string{"a", "b"}, []int{-1, -1}, 5))
 	body := len(old.Weights()) - 3*1025
 	assert.Equal(t, "convnet-x0.5", model.Name())
 	assert.Equal(t, append(old.Weights()[:body:body], make([]float32, 2*1025)...), model.Network.Weights())

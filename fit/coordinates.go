@@ -11,7 +11,7 @@ import (
 
 	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/internal/progress"
-	"github.com/zo-sah/zosah/zo"
+	"github.com/zo-sah/zosah/query"
 )
 
 // A coordinateTrainer probes single parameters, in the loop that package trainer uses.
@@ -88,7 +88,7 @@ func (c *coordinateTrainer) train(ctx context.Context) (*Result, error) {
 	saved, err := steps.Abort(ctx, err)
 	if saved {
 		_ = writePoint(c.folder.Path(PointFile), l.X) // a convenience: the checkpoint holds the same
-	} else if errors.Is(err, zo.ErrNotFinite) {
+	} else if errors.Is(err, query.ErrNotFinite) {
 		err = c.diverge()
 	}
 	return nil, err

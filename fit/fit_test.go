@@ -16,7 +16,7 @@ import (
 	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/query"
-	"github.com/zo-sah/zosah/zo"
+	"github.com/zo-sah/zosah/zo/sah"
 )
 
 func (p problem) job(t *testing.T, s Settings) Job {
@@ -86,8 +86,8 @@ func TestTheScaleOfTheLossChangesNothing(t *testing.T) {
 func TestEveryBudgetIsKeptAndUsed(t *testing.T) {
 	for _, p := range []problem{regression(3, 1), regression(300, 1), regression(30, 1).mapPoint(roundedTo(0.5))} {
 		for _, s := range []Settings{
-			{Queries: 200}, {Queries: 1001, Period: 1}, {Queries: 777, Curvature: zo.CurvatureFiniteDifference, Coordinates: 3},
-			{Queries: 500, Curvature: zo.CurvatureNone, Epsilon: 0.5}, {Queries: 600, Method: MethodDeepZero, LR: 0.001},
+			{Queries: 200}, {Queries: 1001, Period: 1}, {Queries: 777, Curvature: sah.CurvatureFiniteDifference, Coordinates: 3},
+			{Queries: 500, Curvature: sah.CurvatureNone, Epsilon: 0.5}, {Queries: 600, Method: MethodDeepZero, LR: 0.001},
 		} {
 			result, err := Train(t.Context(), p.job(t, s), Options{})
 			require.NoError(t, err)

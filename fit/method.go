@@ -7,6 +7,7 @@ import (
 
 	"github.com/zo-sah/zosah/query"
 	"github.com/zo-sah/zosah/zo"
+	"github.com/zo-sah/zosah/zo/sah"
 )
 
 // A staircase's probe grows by probeGrowth a period while too few probes change the loss. It stays within
@@ -53,14 +54,14 @@ func (m *method) newInner(l lengths, period int) (zo.Estimator, error) {
 	s := m.settings
 	seed := keyedRand(s.Seed, "estimator", period).Uint64()
 	if s.Method == MethodDeepZero {
-		return zo.NewCoordinate(s.Coordinates, zo.CoordinateSettings{Period: s.Period, Epsilon: l.Epsilon, Seed: seed})
+		return sah.NewCoordinate(s.Coordinates, sah.CoordinateSettings{Period: s.Period, Epsilon: l.Epsilon, Seed: seed})
 	}
 	settings := zo.SAHSettings{
 		Period: s.Period, Epsilon: l.Epsilon, Radius: m.Probe.reach() * l.Epsilon, Kappa: l.Kappa, Curvature: s.Curvature,
 		Paired: true, Seed: seed, // a block is in random order already
 	}
 	if m.Probe.rough() && s.Curvature == "" {
-		settings.Period, settings.Curvature = 1, zo.CurvatureDiagonal
+		settings.Period, settings.Curvature = 1, sah.CurvatureDiagonal
 	}
 	return zo.NewSAH(s.Coordinates, settings)
 }

@@ -44,11 +44,17 @@ func (d *device) Tensors() []seeded.Tensor {
 
 func (d *device) SetScales(scales []float64) { d.scales = scales }
 
+func (d *device) add(move seeded.Move, x []float64) {
+	for i := range x {
+		x[i] += move.Step * d.scales[0] * seeded.Sign(move.Seed, i)
+	}
+}
+
 func (d *device) Probe(_ context.Context, batch int, moves []seeded.Move, changes []float64) (float64, error) {
 	loss := d.loss(d.x, batch)
 	for i, move := range moves {
 		moved := slices.Clone(d.x)
-		seeded.AddSigns(moved, move.Seed, 0, move.Step*d.scales[0])
+		d.add(move, moved)
 		changes[i] = d.loss(moved, batch) - loss
 	}
 	return loss, d.call()
@@ -56,7 +62,7 @@ func (d *device) Probe(_ context.Context, batch int, moves []seeded.Move, change
 
 func (d *device) Update(_ context.Context, moves []seeded.Move) error {
 	for _, move := range moves {
-		seeded.AddSigns(d.x, move.Seed, 0, move.Step*d.scales[0])
+		d.add(move, d.x)
 	}
 	if d.callsLeft <= 0 { // repeating updates must not use up the calls
 		return d.call()

@@ -10,6 +10,7 @@ import (
 	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/internal/progress"
 	"github.com/zo-sah/zosah/zo"
+	"github.com/zo-sah/zosah/zo/sah"
 )
 
 // The values of [Settings.Method].
@@ -53,8 +54,8 @@ type Settings struct {
 	Period int `json:"period"`
 	// Momentum is that of SGD. The default, nil, is 0.9, or less in a short run, or where steps leave parameters out.
 	Momentum *float64 `json:"momentum"`
-	// Curvature is ZO-SAH's mode. The default is [zo.CurvatureReuse]. On a staircase or a noisy loss it is
-	// [zo.CurvatureDiagonal], measured in every step, which makes the differences central.
+	// Curvature is ZO-SAH's mode. The default is [sah.CurvatureReuse]. On a staircase or a noisy loss it is
+	// [sah.CurvatureDiagonal], measured in every step, which makes the differences central.
 	Curvature zo.Curvature `json:"curvature,omitempty"`
 
 	// LR is the peak learning rate. By default line searches find it, and keep it up to date.
@@ -154,13 +155,13 @@ func (s Settings) check(dim int) error {
 }
 
 func (s Settings) checkCoordinates(dim int) error {
-	_, unknownCurvature := zo.ParseCurvature(string(cmp.Or(s.Curvature, zo.CurvatureReuse)))
+	_, unknownCurvature := sah.ParseCurvature(string(cmp.Or(s.Curvature, sah.CurvatureReuse)))
 	momentum := *cmp.Or(s.Momentum, new(math.NaN()))
 	return cmp.Or(
 		loop.Within("coordinates", s.Coordinates, 1, dim),
 		loop.AtLeast("period", s.Period, 1),
 		loop.Fraction("momentum", momentum),
-		loop.Demand(unknownCurvature == nil && s.Curvature != zo.CurvaturePooled, "curvature", "reuse, literal, finite-difference, diagonal, model or none",
+		loop.Demand(unknownCurvature == nil && s.Curvature != sah.CurvaturePooled, "curvature", "reuse, literal, finite-difference, diagonal, model or none",
 			fmt.Sprintf("%q", s.Curvature)),
 		loop.Demand(s.LR >= 0 && finite(s.LR), "lr", "a positive number", s.LR),
 		loop.Demand(s.Epsilon >= 0 && finite(s.Epsilon), "epsilon", "a positive number", s.Epsilon),

@@ -63,11 +63,11 @@ func newResNet(t testing.TB, depth, classes int) *nn.Network {
 
 // smallNet is quick in the naive pass, and has both strides and both kinds of shortcut.
 func smallNet(t testing.TB, classes int) *nn.Network {
-	net, err := nn.New([]nn.Layer{
+	net, err := nn.Build(nn.Description{Classes: classes, Layers: []nn.Layer{
 		{Conv: "a", Norm: "an", Channels: 16, Stride: 2},
 		{Conv: "b", Norm: "bn", Channels: 16, Stride: 2}, {Conv: "c", Norm: "cn", Channels: 32, Stride: 1, Shortcut: true},
 		{Conv: "d", Norm: "dn", Channels: 16, Stride: 1}, {Conv: "e", Norm: "en", Channels: 32, Stride: 1, Shortcut: true},
-	}, classes)
+	}})
 	require.NoError(t, err)
 	return net
 }
@@ -350,7 +350,7 @@ func TestNewRefusesBadLayers(t *testing.T) {
 		"a shortcut needs": {plain, {Channels: 16, Stride: 1, Shortcut: true}},
 		"drop channels":    {{Channels: 32, Stride: 1}, plain, {Channels: 16, Stride: 1, Shortcut: true}},
 	} {
-		_, err := nn.New(layers, 10)
+		_, err := nn.Build(nn.Description{Layers: layers, Classes: 10})
 		require.ErrorContains(t, err, message)
 	}
 }

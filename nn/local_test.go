@@ -323,7 +323,7 @@ func TestBadDescriptionsAndBasesAreRefused(t *testing.T) {
 		_, err := d.Size()
 		require.ErrorContains(t, err, message)
 	}
-	net, err := nn.New([]nn.Layer{plain}, 2)
+	net, err := nn.Build(nn.Description{Layers: []nn.Layer{plain}, Classes: 2})
 	require.NoError(t, err)
 	require.ErrorContains(t, net.SetBasis(&nn.Basis{}), "0 layers")
 	require.ErrorContains(t, net.SetBasis(&nn.Basis{Axes: [][]float32{make([]float32, 28)}}), "28 numbers")

@@ -61,11 +61,6 @@ type Network struct {
 	basis   *Basis
 }
 
-// New is [Build] for layers with a ResNet's head.
-func New(layers []Layer, classes int) (*Network, error) {
-	return Build(Description{Layers: layers, Classes: classes})
-}
-
 // Build returns a network whose BatchNorms are the identity and whose other weights are zero.
 func Build(d Description) (*Network, error) {
 	p, err := d.place()

@@ -4,9 +4,13 @@ package query
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 )
+
+// ErrNotFinite marks a NaN or an infinity where a method cannot go on without a number.
+var ErrNotFinite = errors.New("the objective is not finite")
 
 // A Move is an offset from a point: Step[i] is added to coordinate Index[i]. With a nil Index it is a dense direction,
 // and Step has an entry for every coordinate. Steps of a repeated index add up.

@@ -7,7 +7,9 @@ import (
 
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/nn/principal"
+	"github.com/zo-sah/zosah/query"
 	"github.com/zo-sah/zosah/zo"
+	"github.com/zo-sah/zosah/zo/sah"
 )
 
 // The basis is refreshed at the early steps, and then at even intervals.
@@ -38,7 +40,7 @@ func (t *stepper) newTracker() *principal.Tracker {
 
 // reusesPoints reports whether the method may compare the points of a period's steps.
 func (s Settings) reusesPoints() bool {
-	forgets := []zo.Curvature{zo.CurvatureNone, zo.CurvaturePooled, zo.CurvatureFiniteDifference}
+	forgets := []zo.Curvature{sah.CurvatureNone, sah.CurvaturePooled, sah.CurvatureFiniteDifference}
 	return s.custom != nil || s.Method == MethodZOSAH && !slices.Contains(forgets, zo.Curvature(s.Curvature))
 }
 
@@ -54,8 +56,8 @@ func (t *stepper) followBasis(ctx context.Context, step int) error {
 	}
 	if due := refreshesBy(step); due > b.refreshes {
 		err := b.tracker.Refresh(ctx, t.X, t.feeder.batch.Images, keyedRand(t.settings.Seed, "basis", int64(step)))
-		if errors.Is(err, principal.ErrNotFinite) {
-			return zo.ErrNotFinite
+		if errors.Is(err, query.ErrNotFinite) {
+			return query.ErrNotFinite
 		} else if err != nil {
 			return err
 		}

@@ -1,6 +1,6 @@
 package trainer
 
-import "github.com/zo-sah/zosah/zo"
+import "github.com/zo-sah/zosah/zo/sah"
 
 // Overfitting sets in with the epochs. From the first number on a run gets crops of one pixel, and from the second on
 // crops of two. A ResNet's thin layers overfit later.
@@ -26,8 +26,8 @@ func deep(o outline) Settings {
 		LinearDecay: true,
 		Period:      100,
 		Epsilon:     5e-3,
-		Curvature:   string(zo.CurvaturePooled), // one pair's Hessian on one batch is mostly noise
-		Pairing:     PairingFilter,              // the joint query of such a pair changes one channel only
+		Curvature:   string(sah.CurvaturePooled), // one pair's Hessian on one batch is mostly noise
+		Pairing:     PairingFilter,               // the joint query of such a pair changes one channel only
 		Radius:      0.1,
 		Kappa:       1,
 		Work:        everyLayerWork(outline{params: o.params}), // for --subspace cost; the same at any length

@@ -10,7 +10,7 @@ import (
 	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/internal/progress"
 	"github.com/zo-sah/zosah/internal/runfolder"
-	"github.com/zo-sah/zosah/zo"
+	"github.com/zo-sah/zosah/query"
 )
 
 // trainSample is the most training images whose accuracy is measured before the last step, or at all under a time budget.
@@ -80,7 +80,7 @@ func (e *evaluator) measure(ctx context.Context, withTrain bool) (a runfolder.Ac
 			return a, err
 		}
 		if !loop.Finite(results[i].Loss) && t.Done() {
-			return a, zo.ErrNotFinite
+			return a, query.ErrNotFinite
 		}
 	}
 	if a.Test = new(results[1].Percent()); withTrain {

@@ -11,6 +11,7 @@ import (
 	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/zo"
+	"github.com/zo-sah/zosah/zo/sah"
 )
 
 // A Method is a caller's own way to turn queries into a direction. In [Job.Method] it takes the place of ZO-SAH, under
@@ -29,7 +30,7 @@ type Space struct {
 	Dim    int
 	Params []nn.Param
 	// Draw gives a subspace by the run's rule. It is meant to be called every Settings.Period steps.
-	Draw     zo.Sampler
+	Draw     sah.Sampler
 	Settings Settings
 }
 

@@ -17,6 +17,7 @@ import (
 	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/zo"
+	"github.com/zo-sah/zosah/zo/sah"
 )
 
 // stripes returns images of two classes at any size. Their labels are given.
@@ -92,7 +93,7 @@ func TestAnyDescriptionTrainsResumesAndStartsAnotherRun(t *testing.T) {
 func TestACallersMethodRunsAndResumesLikeOurs(t *testing.T) {
 	method := &Method{Name: "mine", New: func(space Space) (zo.Estimator, error) {
 		s := space.Settings
-		return zo.NewCoordinate(space.Dim, zo.CoordinateSettings{Period: s.Period, Epsilon: s.Epsilon, Sampler: space.Draw, Seed: s.Seed})
+		return sah.NewCoordinate(space.Dim, sah.CoordinateSettings{Period: s.Period, Epsilon: s.Epsilon, Sampler: space.Draw, Seed: s.Seed})
 	}}
 	job := deepJob(t, "16,p16", 6, nil)
 	job.Method = method

@@ -12,7 +12,7 @@ import (
 	"github.com/zo-sah/zosah/internal/testenv"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/trainer"
-	"github.com/zo-sah/zosah/zo"
+	"github.com/zo-sah/zosah/zo/sah"
 )
 
 // directWork is the multiply-adds an image of a query in layer first, with direct convolutions: one input channel of
@@ -44,7 +44,7 @@ func BenchmarkPaperStep(b *testing.B) {
 		summary, err := trainer.Train(b.Context(), trainer.Job{
 			Dir: b.TempDir(), Model: model, Data: data, Preset: trainer.PresetPaper, Budget: trainer.Budget{Steps: 1},
 			Adjust: func(s *trainer.Settings) {
-				batch, s.Curvature, s.TrainLimit, s.Holdout = s.BatchSize, string(zo.CurvatureNone), 1024, 1
+				batch, s.Curvature, s.TrainLimit, s.Holdout = s.BatchSize, string(sah.CurvatureNone), 1024, 1
 			},
 		}, trainer.Options{})
 		require.NoError(b, err)

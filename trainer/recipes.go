@@ -8,7 +8,7 @@ import (
 	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/subspace"
-	"github.com/zo-sah/zosah/zo"
+	"github.com/zo-sah/zosah/zo/sah"
 )
 
 // A recipe is what a preset's name stands for.
@@ -130,7 +130,7 @@ func paper(o outline) Settings {
 		WeightDecay: 5e-4,
 		Period:      20,
 		Epsilon:     o.paperEpsilon(),
-		Curvature:   string(zo.CurvatureReuse),
+		Curvature:   string(sah.CurvatureReuse),
 		Pairing:     PairingRandom,
 		Radius:      0.03,
 		Kappa:       0.1,
@@ -174,7 +174,7 @@ func quick(o outline) Settings {
 		Plateau:     0.75, // the length can be refitted until the rate falls
 		Period:      10,
 		Epsilon:     o.paperEpsilon(),
-		Curvature:   string(zo.CurvatureReuse),
+		Curvature:   string(sah.CurvatureReuse),
 		Pairing:     PairingFilter, // the joint query of such a pair changes one channel only
 		Radius:      0.03,
 		Kappa:       0.1,

@@ -10,7 +10,7 @@ import (
 	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/nn"
-	"github.com/zo-sah/zosah/zo"
+	"github.com/zo-sah/zosah/zo/sah"
 )
 
 // cifarPlanner plans for as many images as CIFAR has.
@@ -107,7 +107,7 @@ func TestAChoiceCountsEvenAtItsDefault(t *testing.T) {
 }
 
 func TestWrongOverridesAreNamed(t *testing.T) {
-	assert.NoError(t, Job{Overrides: Overrides{"lr": 1, "holdout": 5e3, "seed": 7, "curvature": zo.CurvatureNone}}.Check())
+	assert.NoError(t, Job{Overrides: Overrides{"lr": 1, "holdout": 5e3, "seed": 7, "curvature": sah.CurvatureNone}}.Check())
 	for want, overrides := range map[string]Overrides{
 		"rate is not a setting":               {"rate": 0.1},
 		"steps is not a setting":              {"steps": 5},

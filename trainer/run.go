@@ -10,7 +10,7 @@ import (
 
 	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/internal/runfolder"
-	"github.com/zo-sah/zosah/zo"
+	"github.com/zo-sah/zosah/query"
 )
 
 // A run ties a stepper to its machine and its folder.
@@ -60,7 +60,7 @@ func (r *run) train(ctx context.Context) (*Summary, error) {
 	saved, err := steps.Abort(ctx, err)
 	if saved {
 		_ = r.saveModel(t.X) // a convenience: the checkpoint holds the same
-	} else if errors.Is(err, zo.ErrNotFinite) {
+	} else if errors.Is(err, query.ErrNotFinite) {
 		err = r.diverge(t.Step > first)
 	}
 	return nil, err
@@ -77,7 +77,7 @@ func (r *run) prepare(ctx context.Context) error {
 	}
 	if r.pace == nil {
 		measured, err := r.measure(ctx, t, t.settings, glance, patienceFor(t.settings.Steps-t.Step))
-		if errors.Is(err, zo.ErrNotFinite) && t.Step > 0 {
+		if errors.Is(err, query.ErrNotFinite) && t.Step > 0 {
 			return nil // the next step finds the same, and reports it
 		}
 		if err != nil {

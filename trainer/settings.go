@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/zo-sah/zosah/internal/loop"
-	"github.com/zo-sah/zosah/zo"
+	"github.com/zo-sah/zosah/zo/sah"
 )
 
 // The values of the named choices.
@@ -162,7 +162,7 @@ func (s *Settings) normalize() {
 }
 
 func (s Settings) check() error {
-	_, unknownCurvature := zo.ParseCurvature(s.Curvature)
+	_, unknownCurvature := sah.ParseCurvature(s.Curvature)
 	return cmp.Or(
 		loop.Demand(slices.Contains([]string{MethodZOSAH, MethodDeepZero, methodCustom}, s.Method), "method", "zosah or deepzero",
 			fmt.Sprintf("%q", s.Method)),
@@ -230,7 +230,7 @@ func (s Settings) label() string {
 		return s.custom.Name
 	case s.Method == MethodDeepZero:
 		return "DeepZero"
-	case s.Curvature != string(zo.CurvatureReuse):
+	case s.Curvature != string(sah.CurvatureReuse):
 		return "ZO-SAH, curvature " + s.Curvature
 	}
 	return "ZO-SAH"

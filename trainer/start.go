@@ -12,8 +12,7 @@ import (
 	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/nn"
-	"github.com/zo-sah/zosah/zo"
-	"github.com/zo-sah/zosah/zograsp"
+	"github.com/zo-sah/zosah/query"
 )
 
 // guessedStep is the time of a step that the search for a time budget's recipe starts from.
@@ -179,7 +178,7 @@ func (r Record) firstStepper(data split, firstModel func() (*classifier.Model, e
 
 // explainStart words an error that came before the first step.
 func explainStart(err error) error {
-	if errors.Is(err, zo.ErrNotFinite) || errors.Is(err, zograsp.ErrNotFinite) {
+	if errors.Is(err, query.ErrNotFinite) || errors.Is(err, query.ErrNotFinite) {
 		return fmt.Errorf("%w before step 1: the loss is not finite at the first weights; check them and their normalisation", ErrDiverged)
 	}
 	return err

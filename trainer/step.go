@@ -8,7 +8,6 @@ import (
 
 	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/query"
-	"github.com/zo-sah/zosah/zo"
 )
 
 // A stepper holds the state of a network's training. It is its own [loop.Problem].
@@ -107,7 +106,7 @@ func (t *stepper) Answered(moves []query.Move, changes []float64) error {
 	if c := t.chooser; c.rule != nil {
 		c.worth.Observe(c.params, moves, changes, t.settings.Epsilon, t.settings.WorthMemory)
 		if slices.ContainsFunc(c.worth.Squares, func(square float64) bool { return !loop.Finite(square) }) {
-			return zo.ErrNotFinite
+			return query.ErrNotFinite
 		}
 	}
 	return nil
@@ -121,7 +120,7 @@ func (t *stepper) Accept([]float64) error {
 	t.objective.UpdateRunning()
 	if slices.ContainsFunc(running, func(value float32) bool { return !loop.Finite(float64(value)) }) {
 		copy(running, t.goodRunning)
-		return zo.ErrNotFinite
+		return query.ErrNotFinite
 	}
 	if t.settlesStatistics() {
 		for i, before := range t.goodRunning {

@@ -11,6 +11,7 @@ import (
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/subspace"
 	"github.com/zo-sah/zosah/zo"
+	"github.com/zo-sah/zosah/zo/sah"
 	"github.com/zo-sah/zosah/zograsp"
 )
 
@@ -119,21 +120,20 @@ func (c *chooser) newEstimator(s Settings) (zo.Estimator, error) {
 		return s.custom.New(Space{Dim: dim, Params: slices.Clone(c.params), Draw: c.draw, Settings: s})
 	}
 	if s.Method == MethodDeepZero {
-		return zo.NewCoordinate(dim, zo.CoordinateSettings{Period: s.Period, Epsilon: s.Epsilon, Sampler: c.draw, Seed: s.Seed})
+		return sah.NewCoordinate(dim, sah.CoordinateSettings{Period: s.Period, Epsilon: s.Epsilon, Sampler: c.draw, Seed: s.Seed})
 	}
 	return zo.NewSAH(dim, zo.SAHSettings{
 		Period: s.Period, Epsilon: s.Epsilon, Radius: s.Radius, Kappa: s.Kappa, Curvature: zo.Curvature(s.Curvature),
 		Sampler: c.draw, Paired: c.paired, Seed: s.Seed, Groups: c.groups(),
-		Scalar: true, // curvature that differs within a tensor, by channel, axis or pair, costs accuracy
 	})
 }
 
 // groups makes each tensor a group for pooled curvature, with a row for each output channel or class.
-func (c *chooser) groups() []zo.Group {
-	groups := make([]zo.Group, len(c.params))
+func (c *chooser) groups() []sah.Group {
+	groups := make([]sah.Group, len(c.params))
 	for t, p := range c.params {
 		rows := p.Tensor.Shape()[0]
-		groups[t] = zo.Group{Rows: rows, Columns: p.Size / rows}
+		groups[t] = sah.Group{Rows: rows, Columns: p.Size / rows}
 	}
 	return groups
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/zo-sah/zosah/internal/testenv"
 	"github.com/zo-sah/zosah/logistic"
 	"github.com/zo-sah/zosah/zo/internal/zotest"
+	"github.com/zo-sah/zosah/zo/sah"
 )
 
 func TestRosenbrockIn201QueriesAtAnyScale(t *testing.T) {
@@ -42,11 +43,11 @@ func TestThePapersSettings(t *testing.T) {
 }
 
 func TestEveryCurvatureModeDescends(t *testing.T) {
-	for _, mode := range []Curvature{CurvatureReuse, CurvatureLiteral, CurvatureFiniteDifference, CurvatureDiagonal, CurvatureModel, CurvatureNone} {
+	for _, mode := range []Curvature{sah.CurvatureReuse, sah.CurvatureLiteral, sah.CurvatureFiniteDifference, sah.CurvatureDiagonal, sah.CurvatureModel, sah.CurvatureNone} {
 		for _, noMemory := range []bool{false, true} {
 			result := mustMinimize(t, zotest.Bowl, make([]float64, 7), Settings{Curvature: mode, NoMemory: noMemory})
 			limit := 1e-6
-			if mode == CurvatureLiteral { // it takes the other pairs' moves for curvature
+			if mode == sah.CurvatureLiteral { // it takes the other pairs' moves for curvature
 				limit = 1
 			}
 			assert.Less(t, result.Value, limit, "%s, no memory: %v", mode, noMemory)

@@ -5,8 +5,8 @@
 // For up to 24 coordinates its default fits one quadratic in all of them, and steps within a trust region.
 // [MinimizeObjective] does the same for an [Objective], and [GonumMethod] offers it to gonum's optimize package.
 //
-// A training loop with an update of its own uses an [Estimator] instead, from [NewSAH] or [NewCoordinate], and counts
-// its queries with a [Counter].
+// A training loop with an update of its own uses an [Estimator] instead, from [NewSAH], and counts its queries with a
+// [Counter].
 //
 // The code is in these packages:
 //

@@ -7,6 +7,7 @@ import (
 	"github.com/zo-sah/zosah/zo/internal/descent"
 	"github.com/zo-sah/zosah/zo/internal/numeric"
 	"github.com/zo-sah/zosah/zo/internal/search"
+	"github.com/zo-sah/zosah/zo/sah"
 )
 
 // A Method names a way to minimise. All but the two peers move by the paper's Armijo search.
@@ -83,5 +84,5 @@ func (s Settings) adapts() bool {
 // usesRegion reports whether the settings leave the choice of the trust region: the others belong to the line search.
 func (s Settings) usesRegion(dim int) bool {
 	return s.adapts() && dim <= maxRegionDim && s.Size == 0 && s.Period == 0 && s.Kappa == 0 && !s.NoMemory &&
-		(s.Curvature == "" || s.Curvature == CurvatureReuse)
+		(s.Curvature == "" || s.Curvature == sah.CurvatureReuse)
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/zo-sah/zosah/internal/blackbox"
 	"github.com/zo-sah/zosah/zo/internal/numeric"
 	"github.com/zo-sah/zosah/zo/internal/search"
+	"github.com/zo-sah/zosah/zo/sah"
 )
 
 // Settings configure Minimize. Zero values stand for the defaults.
@@ -61,8 +62,8 @@ func DefaultQueries(dim int) int64 { return max(5000, 100*int64(dim)) }
 // Check returns an error if a setting is senseless.
 func (s Settings) Check() error {
 	_, methodErr := ParseMethod(string(cmp.Or(s.Method, MethodSAH)))
-	_, curvatureErr := ParseCurvature(string(cmp.Or(s.Curvature, CurvatureReuse)))
-	if s.Curvature == CurvaturePooled {
+	_, curvatureErr := sah.ParseCurvature(string(cmp.Or(s.Curvature, sah.CurvatureReuse)))
+	if s.Curvature == sah.CurvaturePooled {
 		return errors.New(`the curvature "pooled" is for training networks: a function has no channels to pool over`)
 	}
 	for _, scale := range s.Scale {

@@ -4,7 +4,6 @@ import (
 	"context"
 
 	"github.com/zo-sah/zosah/query"
-	"github.com/zo-sah/zosah/zo/internal/numeric"
 	"github.com/zo-sah/zosah/zo/internal/search"
 )
 
@@ -18,7 +17,7 @@ var (
 	// ErrBudget is a Counter's answer to queries that would pass its limit. None of them has been made.
 	ErrBudget = search.ErrBudget
 	// ErrNotFinite marks a NaN or an infinity where a method cannot go on without a number.
-	ErrNotFinite = numeric.ErrNotFinite
+	ErrNotFinite = query.ErrNotFinite
 )
 
 // A Counter is an Objective that counts the queries that another one answers. A call that fails is not counted, so a

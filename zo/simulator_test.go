@@ -14,6 +14,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/zo-sah/zosah/zo/internal/zotest"
+	"github.com/zo-sah/zosah/zo/sah"
 )
 
 // These tests are about functions as simulators and devices give them. A bowl of 3 coordinates gets the trust region, and
@@ -170,7 +171,7 @@ func TestSenselessBoundsAndScalesAreRefused(t *testing.T) {
 	for message, settings := range map[string]Settings{
 		"3 lower bounds for 2": {Lower: make([]float64, 3)}, "leave it no value": {Upper: []float64{math.NaN()}},
 		"coordinate 2 starts at 0": {Lower: []float64{0, 1}}, "fix every": {Lower: []float64{0}, Upper: []float64{0}},
-		"scale must be positive": {Scale: []float64{1, 0}}, "for training networks": {Curvature: CurvaturePooled},
+		"scale must be positive": {Scale: []float64{1, 0}}, "for training networks": {Curvature: sah.CurvaturePooled},
 	} {
 		_, err := Minimize(t.Context(), zotest.Bowl, make([]float64, 2), settings)
 		assert.ErrorContains(t, err, message)

@@ -25,9 +25,6 @@ const (
 	directionStream  = 0x6772617370 << 8
 )
 
-// ErrNotFinite means that the loss was NaN or infinite near the weights to score.
-var ErrNotFinite = errors.New("the loss is not finite near the weights")
-
 // ScoreSettings say how [Scores] estimates a gradient.
 type ScoreSettings struct {
 	// Directions is the number of random directions in each of the two estimates.
@@ -101,7 +98,7 @@ func (s *scorer) gradient(ctx context.Context, x []float64, estimate uint64) ([]
 			}
 			for i, move := range moves {
 				if math.IsNaN(changes[i]) || math.IsInf(changes[i], 0) {
-					return nil, ErrNotFinite
+					return nil, query.ErrNotFinite
 				}
 				floats.AddScaled(gradient, weight*changes[i], move.Step)
 			}

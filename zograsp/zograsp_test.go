@@ -91,7 +91,7 @@ func TestScoresFollowTheFormula(t *testing.T) {
 
 	objective.slope[0] = math.NaN()
 	_, err = Scores(t.Context(), objective, x, small, ScoreSettings{Directions: 1})
-	assert.ErrorIs(t, err, ErrNotFinite)
+	assert.ErrorIs(t, err, query.ErrNotFinite)
 }
 
 func TestSparseCounts(t *testing.T) {

@@ -72,7 +72,7 @@ func TestModelThatAlwaysGuessesOneClass(t *testing.T) {
 
 	_, err = Measure(t.Context(), model, data.Test.Slice(0, 0), Settings{})
 	assert.ErrorContains(t, err, "no images")
-	require.NoError(t, model.NewHead([]string{"a", "b"}, 1))
+	require.NoError(t, model.MapHead([]string{"a", "b"}, []int{-1, -1}, 1))
 	_, err = Measure(t.Context(), model, data.Test, Settings{})
 	assert.ErrorContains(t, err, "the weights have 2 classes, but the data has 10")
 }

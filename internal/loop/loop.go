@@ -8,7 +8,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/zo-sah/zosah/zo"
+	"github.com/zo-sah/zosah/query"
 )
 
 var (
@@ -76,10 +76,10 @@ func (l *Loop) settle() (err error) {
 }
 
 // Abort saves a run that cause has ended, and returns the error for its user. A run that has diverged is not saved:
-// its error wraps [zo.ErrNotFinite] or [ErrDiverged], as cause does.
+// its error wraps [query.ErrNotFinite] or [ErrDiverged], as cause does.
 func (l *Loop) Abort(ctx context.Context, cause error) (saved bool, err error) {
 	s := l.Stepper
-	if errors.Is(cause, zo.ErrNotFinite) || errors.Is(cause, ErrDiverged) || errors.Is(cause, errNotSaved) {
+	if errors.Is(cause, query.ErrNotFinite) || errors.Is(cause, ErrDiverged) || errors.Is(cause, errNotSaved) {
 		return false, cause
 	}
 	// The stepper is whole after any other failure, such as the loss of a cluster or of a program.

@@ -9,7 +9,7 @@ import (
 	"github.com/zo-sah/zosah/zo"
 )
 
-// A Problem is what a [Stepper] trains. A step calls its methods in this order. One that returns [zo.ErrNotFinite]
+// A Problem is what a [Stepper] trains. A step calls its methods in this order. One that returns [query.ErrNotFinite]
 // says that the run has diverged.
 type Problem interface {
 	// Begin returns the objective of a step, counted from 0, with its batch set. A step that was cancelled begins again.
@@ -49,7 +49,7 @@ func (s *Stepper) Done() bool { return s.Step >= s.Schedule.Steps }
 // FinalLoss returns the mean loss of the last tenth of a finished run.
 func (s *Stepper) FinalLoss() float64 { return s.FinalLossSum / float64(s.Schedule.finalLossSteps()) }
 
-// Advance makes one step. It returns [zo.ErrNotFinite] if the run has diverged, and only Previous is then of use. Any
+// Advance makes one step. It returns [query.ErrNotFinite] if the run has diverged, and only Previous is then of use. Any
 // other error leaves the stepper as it was.
 func (s *Stepper) Advance(ctx context.Context, problem Problem) error {
 	if err := ctx.Err(); err != nil {
@@ -71,7 +71,7 @@ func (s *Stepper) Advance(ctx context.Context, problem Problem) error {
 	case s.Retreat != nil && s.Retreat():
 		loss = s.Loss
 	default:
-		err = zo.ErrNotFinite
+		err = query.ErrNotFinite
 	}
 	if err != nil {
 		return err
@@ -97,7 +97,7 @@ func (s *Stepper) descend(ctx context.Context, problem Problem, objective query.
 		return err
 	}
 	if !s.Update(s.direction, s.Schedule.Rate(s.Step)) {
-		return zo.ErrNotFinite
+		return query.ErrNotFinite
 	}
 	return nil
 }

@@ -141,8 +141,9 @@ func TestTheDeviceInCTrainsAlongGosDirections(t *testing.T) {
 		require.NoError(t, err)
 		offer.Model.SetScales([]float64{2, 0.25})
 		require.NoError(t, offer.Model.Update(ctx, []seeded.Move{{Seed: 4e9, Step: 0.5}}))
-		seeded.AddSigns(want[:64], 4e9, 0, 1)
-		seeded.AddSigns(want[64:], 4e9, 64, 0.125)
+		for i := range want {
+			want[i] += []float64{1, 0.125}[i/64] * seeded.Sign(4e9, i)
+		}
 		x, err := offer.Point(ctx)
 		require.NoError(t, err)
 		assert.Equal(t, want, x)

@@ -40,7 +40,7 @@ func TestWrittenRunsReadBack(t *testing.T) {
 
 func TestRunsWithoutHeadsHaveNoColumnsForThem(t *testing.T) {
 	f := started(t)
-	assert.JSONEq(t, `{"format_version": 1, "command": "train", "name": "x", "problem": "", "method": "", "seed": 7}`,
+	assert.JSONEq(t, `{"format_version": 4, "command": "train", "name": "x", "problem": "", "method": "", "seed": 7}`,
 		readText(t, f.Path(ConfigFile)))
 	assert.Equal(t, "step,epoch,queries,seconds,lr,loss,train_accuracy,validation_accuracy,test_accuracy\n"+
 		"1,0.5,10,0.250000,0.1,2.302585092994046,,,\n2,1,20,0.500000,1e-07,1.5,50,,0\n", readText(t, f.Path(MetricsFile)))

@@ -9,6 +9,7 @@ import (
 	"gorgonia.org/tensor"
 
 	"github.com/zo-sah/zosah/internal/crew"
+	"github.com/zo-sah/zosah/query"
 )
 
 const (
@@ -91,7 +92,7 @@ func refreshed(ctx context.Context, c *crew.Crew, old *axes, sample, filters mat
 		mean += covariance.row(i)[i] / float32(covariance.rows)
 	}
 	if mean += leastVariance; !(mean < math.MaxFloat32) {
-		return nil, ErrNotFinite
+		return nil, query.ErrNotFinite
 	}
 	for range rounds {
 		next, err := product(ctx, c, a.vectors, covariance, false)
@@ -116,7 +117,7 @@ func (a *axes) measure(ctx context.Context, c *crew.Crew, filters matrix, mean f
 	}
 	a.unit = float32(math.Sqrt(float64((blas32.Asum(vector(outputs))/float32(len(outputs)) + leastVariance) / mean)))
 	if !(a.unit < math.MaxFloat32) {
-		return ErrNotFinite
+		return query.ErrNotFinite
 	}
 	a.lengths, err = a.variances(ctx, c, a.vectors)
 	for k, variance := range a.lengths {

@@ -4,7 +4,6 @@ package principal
 
 import (
 	"context"
-	"errors"
 	"math/rand/v2"
 
 	"gonum.org/v1/gonum/blas/blas32"
@@ -17,9 +16,6 @@ import (
 
 // sampleImages is the most images of a batch that a refresh looks at.
 const sampleImages = 64
-
-// ErrNotFinite means that a layer's input was NaN or overflowed.
-var ErrNotFinite = errors.New("the activations are not finite")
 
 // A Tracker follows the basis through a run, and translates between it and the weights.
 type Tracker struct {

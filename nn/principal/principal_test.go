@@ -15,6 +15,7 @@ import (
 
 	"github.com/zo-sah/zosah/internal/crew"
 	"github.com/zo-sah/zosah/nn"
+	"github.com/zo-sah/zosah/query"
 )
 
 func widened(m matrix) *mat.Dense {
@@ -148,7 +149,7 @@ func TestStateRestoresTheTrackerAndAFailedRefreshLeavesIt(t *testing.T) {
 	require.ErrorIs(t, second.Refresh(cancelled, x, images, rand.New(rand.NewPCG(8, 8))), context.Canceled)
 	broken := slices.Clone(x)
 	broken[0] = math.NaN()
-	require.ErrorIs(t, second.Refresh(t.Context(), broken, images, rand.New(rand.NewPCG(8, 8))), ErrNotFinite)
+	require.ErrorIs(t, second.Refresh(t.Context(), broken, images, rand.New(rand.NewPCG(8, 8))), query.ErrNotFinite)
 	for _, tracker := range []*Tracker{first, second} {
 		require.NoError(t, tracker.Refresh(t.Context(), x, images, rand.New(rand.NewPCG(9, 9))))
 	}

@@ -58,7 +58,7 @@ func (c *coordinate) Direction(ctx context.Context, objective query.Objective, x
 func (c *coordinate) MarshalBinary() ([]byte, error) { return c.encode(coordinateKind, nil), nil }
 
 func (c *coordinate) UnmarshalBinary(data []byte) error {
-	if _, err := c.decode(data, coordinateKind, func(int, int) int { return 0 }); err != nil {
+	if _, err := c.decode(data, coordinateKind, func(uint16, int, int) int { return 0 }); err != nil {
 		return err
 	}
 	c.planProbes(len(c.indices))

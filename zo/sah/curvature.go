@@ -19,8 +19,8 @@ const (
 	CurvatureModel Curvature = "model"
 	// CurvatureNone is the control: it measures no curvature, and takes every eigenvalue to be kappa.
 	CurvatureNone Curvature = "none"
-	// CurvaturePooled measures the Hessians when V switches, and shrinks each toward what its [Group] has shown over the
-	// last periods. Their scale is that at which each group's mean curvature is kappa.
+	// CurvaturePooled takes the Hessian of each [Group] for one number times the identity, and keeps its running mean. That
+	// removes the bias of the forward differences, and the direction is the gradient over kappa.
 	CurvaturePooled Curvature = "pooled"
 )
 
@@ -37,7 +37,7 @@ func ParseCurvature(name string) (Curvature, error) {
 
 // reuses reports whether a step reads the two steps before it.
 func (c Curvature) reuses() bool {
-	return c != CurvatureFiniteDifference && c != CurvatureNone && c != CurvaturePooled
+	return c != CurvatureFiniteDifference && c != CurvatureNone
 }
 
 // freshPoints returns the number of queries that measure the curvature of size coordinates.
@@ -45,7 +45,7 @@ func (c Curvature) freshPoints(size int) int {
 	switch c {
 	case CurvatureNone:
 		return 0
-	case CurvatureDiagonal:
+	case CurvatureDiagonal, CurvaturePooled:
 		return size
 	default:
 		return size + size/2

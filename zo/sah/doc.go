@@ -9,6 +9,6 @@
 //	the reuse of two steps' probes (Eq. 15)             fitValues in hessian.go as printed; reuse.go by default
 //	absolute and clipped eigenvalues (Eq. 9 and 10)     clippedInverse in pair.go
 //
-// The other files are not from the paper: curvature.go names the variants, pool.go shares curvature among a network's
+// The other files are not from the paper: curvature.go names the variants, pooled.go shares curvature among a network's
 // weights, tunable.go serves a line search, state.go stores an estimator, and coordinate.go is DeepZero's estimator.
 package sah

@@ -4,9 +4,7 @@ package sah
 func (s *estimator) updateHessians() {
 	switch {
 	case s.measures(s.step):
-		if s.measureHessians(); s.pool != nil {
-			s.pool.shrink(s.indices, s.hessians)
-		}
+		s.measureHessians()
 	case s.mode == CurvatureLiteral:
 		for j := range s.hessians {
 			s.hessians[j] = s.fitValues(j)
@@ -31,11 +29,7 @@ func (s *estimator) updateHessians() {
 
 func (s *estimator) invert() {
 	for j, h := range s.hessians {
-		if s.pool != nil {
-			s.inverses[j] = s.pool.inverse(h, s.indices[2*j:min(2*j+2, len(s.indices))], s.kappa)
-		} else {
-			s.inverses[j] = h.clippedInverse(s.kappa)
-		}
+		s.inverses[j] = h.clippedInverse(s.kappa)
 	}
 }
 

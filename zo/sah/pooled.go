@@ -1,130 +1,152 @@
 package sah
 
 import (
+	"context"
 	"fmt"
 	"math"
-	"sort"
+	"slices"
+
+	"github.com/zo-sah/zosah/internal/crew"
+	"github.com/zo-sah/zosah/internal/scratch"
+	"github.com/zo-sah/zosah/query"
 )
 
-const (
-	poolMemory  = 0.8 // the weight of the periods before
-	ownShare    = 0.1 // of a pair's own fit in its Hessian
-	poolDamping = 1.0 // of the group's mean curvature, added to every eigenvalue
-)
+// poolMemory is the weight of the periods before, in a group's mean curvature.
+const poolMemory = 0.8
 
-// A Group is a matrix of consecutive coordinates, row after row. [CurvaturePooled] takes the curvature along one of them
-// to be a factor of its row times a factor of its column.
+// A Group is a matrix of consecutive coordinates that share a curvature, such as a layer's filters.
 type Group struct{ Rows, Columns int }
 
-// A fadingMean is a running mean over periods.
-type fadingMean struct{ sum, count float64 }
+// pooled is the estimator of [CurvaturePooled].
+type pooled struct {
+	subspace
+	kappa    float64
+	backward [1]float64
 
-func (m *fadingMean) add(value float64) { m.sum, m.count = m.sum+value, m.count+1 }
-func (m *fadingMean) value() float64    { return m.sum / m.count }
-
-// A pool holds the mean absolute curvature of each group, and of each of its rows and columns.
-type pool struct {
-	groups []pooledGroup
-	means  []fadingMean // the memory of all of them
-	last   int          // the group of the coordinate before
-
-	scalar bool // only the means of whole groups count
+	groups []Group
+	ends   []int     // of the groups
+	means  []float64 // for each group, the fading sum of its absolute curvatures and their fading number
+	owners []int32   // the group of each coordinate of V
 }
 
-type pooledGroup struct {
-	start, end    int
-	whole         *fadingMean
-	rows, columns []fadingMean
-}
-
-func newPool(dim int, groups []Group, scalar bool) (*pool, error) {
+func newPooled(s *estimator, groups []Group) (Estimator, error) {
 	if len(groups) == 0 {
-		groups = []Group{{1, dim}}
+		groups = []Group{{1, s.dim}}
 	}
-	left, count := dim, 0
+	p := &pooled{subspace: s.subspace, kappa: s.kappa, backward: s.backward, groups: groups, means: make([]float64, 2*len(groups))}
+	left := s.dim
 	for _, g := range groups {
 		if g.Rows < 1 || g.Columns < 1 || g.Rows > left/g.Columns {
 			return nil, fmt.Errorf("a group of %d by %d does not fit the %d coordinates that are left", g.Rows, g.Columns, left)
 		}
-		left, count = left-g.Rows*g.Columns, count+1+g.Rows+g.Columns
+		left -= g.Rows * g.Columns
+		p.ends = append(p.ends, s.dim-left)
 	}
 	if left > 0 {
-		return nil, fmt.Errorf("the groups leave out %d of the %d coordinates", left, dim)
-	}
-	p := &pool{means: make([]fadingMean, count), scalar: scalar}
-	start, free := 0, p.means
-	for _, g := range groups {
-		end := start + g.Rows*g.Columns
-		p.groups = append(p.groups, pooledGroup{start, end, &free[0], free[1:][:g.Rows], free[1+g.Rows:][:g.Columns]})
-		start, free = end, free[1+g.Rows+g.Columns:]
+		return nil, fmt.Errorf("the groups leave out %d of the %d coordinates", left, s.dim)
 	}
 	return p, nil
 }
 
-func (p *pool) groupOf(index int) *pooledGroup {
-	if g := &p.groups[p.last]; index < g.start || index >= g.end {
-		p.last = sort.Search(len(p.groups), func(i int) bool { return p.groups[i].end > index })
+func (p *pooled) Queries(step, size int) int {
+	if step%p.period == 0 {
+		return size + CurvaturePooled.freshPoints(size)
 	}
-	return &p.groups[p.last]
+	return size
 }
 
-func (p *pool) meansOf(index int) (whole, row, column *fadingMean) {
-	g := p.groupOf(index)
-	return g.whole, &g.rows[(index-g.start)/len(g.columns)], &g.columns[(index-g.start)%len(g.columns)]
-}
-
-// MeanCurvature returns the mean absolute curvature that [CurvaturePooled] has seen in a group, or else 0.
-func (s *estimator) MeanCurvature(group int) float64 {
-	if s.pool == nil || !(s.pool.groups[group].whole.sum > 0) {
-		return 0
+func (p *pooled) Direction(ctx context.Context, objective query.Objective, x []float64, _ float64, direction []float64) error {
+	if err := p.checkLengths(x, direction); err != nil {
+		return err
 	}
-	return s.pool.groups[group].whole.value()
+	if p.phase() == 0 {
+		if err := p.drawV(false); err != nil {
+			return err
+		}
+		p.plan()
+	}
+	if err := p.ask(ctx, objective, p.Queries(p.step, len(p.indices))); err != nil {
+		return err
+	}
+	if p.phase() == 0 {
+		p.measure()
+	}
+	p.clear(direction)
+	type step struct {
+		*pooled
+		direction []float64
+	}
+	crew.Share(p.crew, len(p.indices), step{p, direction}, func(p step, from, to int) {
+		epsilon, group, bias := p.forward[0], int32(-1), 0.0
+		scale := 1 / (epsilon * p.kappa)
+		for i := from; i < to; i++ {
+			if p.owners[i] != group {
+				group = p.owners[i]
+				bias = epsilon * epsilon / 2 * p.MeanCurvature(int(group))
+			}
+			p.direction[p.indices[i]] = (p.changes[i] - bias) * scale
+		}
+	})
+	p.step++
+	return nil
 }
 
-// shrink takes in a period's fresh Hessians, and then pulls each toward the product of its factors.
-func (p *pool) shrink(indices []int, hessians []sym) {
+// plan lays out the period's moves: the forward probes, and then a backward point on each axis.
+func (p *pooled) plan() {
+	size := len(p.indices)
+	p.planProbes(2 * size)
+	p.planAxes(p.moves[size:], p.backward[:])
+	p.owners = scratch.Resize(p.owners, size)
+	for i, index := range p.indices {
+		group, _ := slices.BinarySearch(p.ends, index+1)
+		p.owners[i] = int32(group)
+	}
+}
+
+// measure adds the curvature along each coordinate of V to its group's mean.
+func (p *pooled) measure() {
 	for i := range p.means {
-		p.means[i] = fadingMean{poolMemory * p.means[i].sum, poolMemory * p.means[i].count}
+		p.means[i] *= poolMemory
 	}
-	diagonal := func(i int) *float64 {
-		if i%2 == 0 {
-			return &hessians[i/2].xx
-		}
-		return &hessians[i/2].yy
-	}
-	for i, index := range indices {
-		curvature := math.Abs(*diagonal(i))
-		whole, row, column := p.meansOf(index)
-		whole.add(curvature)
-		row.add(curvature)
-		column.add(curvature)
-	}
-	for i, index := range indices {
-		switch whole, row, column := p.meansOf(index); {
-		case whole.sum == 0:
-		case p.scalar:
-			*diagonal(i) = whole.value()
-		default:
-			*diagonal(i) = ownShare**diagonal(i) + (1-ownShare)*row.value()*column.value()/whole.value()
-		}
-	}
-	for j := range hessians {
-		hessians[j].xy *= ownShare
+	size, epsilon, radius := len(p.indices), p.forward[0], -p.backward[0]
+	for i, group := range p.owners {
+		p.means[2*group] += math.Abs(p.changes[size+i]+p.changes[i]*radius/epsilon) * 2 / (radius * (radius + epsilon))
+		p.means[2*group+1]++
 	}
 }
 
-// inverse returns the damped inverse of a pair's Hessian, in units in which each group's mean curvature is kappa. So
-// curvature shares a step out within a group, and the rate means what it does in the control.
-func (p *pool) inverse(h sym, pair []int, kappa float64) sym {
-	relative := func(curvature float64, index int) (value, unit float64) {
-		if whole := p.groupOf(index).whole; whole.sum > 0 {
-			return curvature / whole.value(), whole.value()
-		}
-		return 1, math.Inf(1) // a flat group
+// MeanCurvature returns the mean absolute curvature that a group has shown, or else 0.
+func (p *pooled) MeanCurvature(group int) float64 {
+	if sum, count := p.means[2*group], p.means[2*group+1]; sum > 0 {
+		return sum / count
 	}
-	xx, unitX := relative(h.xx, pair[0])
-	yy, unitY := relative(h.yy, pair[len(pair)-1])
-	scale := kappa / (1 + poolDamping)
-	damped := sym{scale * (xx + poolDamping), scale * h.xy / math.Sqrt(unitX*unitY), scale * (yy + poolDamping)}
-	return damped.clippedInverse(scale * poolDamping)
+	return 0
+}
+
+func (p *pooled) MarshalBinary() ([]byte, error) {
+	return p.encode(CurvaturePooled.kind(), p.means), nil
+}
+
+func (p *pooled) UnmarshalBinary(data []byte) error {
+	// In version 2 each group's mean is followed by those of its rows and columns, and all of them by the pairs' Hessians.
+	places, count := make([]int, len(p.groups)), 0
+	numbers, err := p.decode(data, CurvaturePooled.kind(), func(version uint16, _, size int) int {
+		for i, g := range p.groups {
+			if places[i], count = count, count+2; version == 2 {
+				count += 2 * (g.Rows + g.Columns)
+			}
+		}
+		if version == 2 {
+			count += 3 * ((size + 1) / 2)
+		}
+		return count
+	})
+	if err != nil {
+		return err
+	}
+	for i, place := range places {
+		copy(p.means[2*i:], numbers[place:place+2])
+	}
+	p.plan()
+	return nil
 }

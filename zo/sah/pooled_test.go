@@ -1,10 +1,12 @@
 package sah
 
 import (
+	"encoding/binary"
+	"hash/crc32"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
-	"gonum.org/v1/gonum/floats"
 
 	"github.com/zo-sah/zosah/zo/internal/zotest"
 )
@@ -19,23 +21,29 @@ func separable(curvatures []float64) zotest.Function {
 	}
 }
 
-func TestPooledCurvatureIsRelativeWithinEachGroup(t *testing.T) {
-	curvatures := []float64{1, 2, 6, 3, 6, 18, 500, 500, 500} // rows 1 and 3 times columns 1, 2 and 6; then another group
-	x := zotest.NormalVector(zotest.NewRNG(1), len(curvatures))
-	s := mustSAH(t, len(x), Settings{Curvature: CurvaturePooled, Kappa: 2, Period: 3, Groups: []Group{{2, 3}, {3, 1}}})
-	want := make([]float64, len(x))
-	for i, curvature := range curvatures {
-		mean := []float64{6, 500}[i/6]
-		want[i] = curvature * x[i] / (2 * (curvature/mean + poolDamping) / (1 + poolDamping))
-	}
-	for range 5 {
-		require.InDeltaSlice(t, want, directionAt(t, s, zotest.ObjectiveOf(separable(curvatures)), x), 1e-4)
-	}
+func mustPool(t *testing.T, dim int, settings Settings) *pooled {
+	settings.Curvature = CurvaturePooled
+	s, err := New(dim, settings)
+	require.NoError(t, err)
+	return s.(*pooled)
 }
 
-func TestScalarCurvatureIsOneNumberAGroup(t *testing.T) {
+func TestVersion2KeepsTheGroupsMeans(t *testing.T) {
+	settings := Settings{Groups: []Group{{2, 1}, {1, 1}}}
+	old := mustPool(t, 3, settings)
+	old.step, old.indices = 1, []int{2, 0, 1}
+	state := old.encode(CurvaturePooled.kind(), slices.Concat([]float64{6, 2}, make([]float64, 6), []float64{7, 1}, make([]float64, 4+6)))
+	state[4] = 2
+	state = binary.LittleEndian.AppendUint32(state[:len(state)-checksumBytes], crc32.ChecksumIEEE(state[:len(state)-checksumBytes]))
+	s := mustPool(t, 3, settings)
+	require.NoError(t, s.UnmarshalBinary(state))
+	require.Equal(t, []float64{3, 7}, []float64{s.MeanCurvature(0), s.MeanCurvature(1)})
+	require.Equal(t, old.indices, s.Subspace())
+}
+
+func TestPooledCurvatureIsOneNumberAGroup(t *testing.T) {
 	curvatures, x := []float64{1, 3, 3, 9, 20, 40}, []float64{1, 1, 1, 1, 1, 1}
-	s := mustSAH(t, 6, Settings{Curvature: CurvaturePooled, Kappa: 2, Epsilon: 1e-2, Groups: []Group{{2, 2}, {1, 2}}, Scalar: true})
+	s := mustPool(t, 6, Settings{Kappa: 2, Epsilon: 1e-2, Groups: []Group{{2, 2}, {1, 2}}})
 	require.Zero(t, s.MeanCurvature(0))
 	require.Equal(t, 12, s.Queries(0, 6))
 	for range 2 {
@@ -47,26 +55,8 @@ func TestScalarCurvatureIsOneNumberAGroup(t *testing.T) {
 	}
 }
 
-func TestPoolingAveragesOutTheNoiseOfSinglePairs(t *testing.T) {
-	const rows, columns = 30, 20
-	rng, exact, noisy := zotest.NewRNG(2), make([]float64, rows*columns), make([]float64, rows*columns)
-	s := mustSAH(t, len(exact), Settings{Curvature: CurvaturePooled, Period: 1, Paired: true, Groups: []Group{{rows, columns}}})
-	for range 10 {
-		for i := range exact {
-			exact[i] = float64((1 + i/columns) * (1 + i%columns))
-			noisy[i] = exact[i] * rng.ExpFloat64()
-		}
-		directionAt(t, s, zotest.ObjectiveOf(separable(noisy)), make([]float64, len(exact)))
-	}
-	var pooled []float64
-	for _, h := range s.hessians {
-		pooled = append(pooled, h.xx, h.yy)
-	}
-	require.Less(t, floats.Distance(pooled, exact, 2), 0.25*floats.Distance(noisy, exact, 2))
-}
-
 func TestAFlatGroupGetsTheControlsStep(t *testing.T) {
-	s := mustSAH(t, 3, Settings{Curvature: CurvaturePooled, Kappa: 0.5, Epsilon: 0.25, Radius: 0.5, Groups: []Group{{1, 2}, {1, 1}}, Paired: true})
+	s := mustPool(t, 3, Settings{Kappa: 0.5, Epsilon: 0.25, Radius: 0.5, Groups: []Group{{1, 2}, {1, 1}}, Paired: true})
 	got := directionAt(t, s, zotest.ObjectiveOf(zotest.Linear([]float64{1, 0, 4})), make([]float64, 3))
 	require.InDeltaSlice(t, []float64{2, 0, 8}, got, 1e-12)
 }

@@ -5,7 +5,6 @@ import (
 	"context"
 	"math"
 
-	"github.com/zo-sah/zosah/internal/crew"
 	"github.com/zo-sah/zosah/internal/scratch"
 	"github.com/zo-sah/zosah/query"
 	"github.com/zo-sah/zosah/zo/internal/draw"
@@ -24,11 +23,8 @@ type Settings struct {
 	// Either way the last coordinate of an odd V stands alone.
 	Paired bool
 	Seed   uint64
-	// Groups cut all coordinates into those whose curvature CurvaturePooled pools; default: one row of all.
+	// Groups cut all coordinates into those whose curvature CurvaturePooled pools; default: one group of all.
 	Groups []Group
-	// Scalar makes CurvaturePooled take each group's Hessian for one number times the identity. That needs only the
-	// diagonal, so a pair has two fresh points.
-	Scalar bool
 }
 
 // New returns the estimator of ZO-SAH for points of dim coordinates. It
@@ -38,6 +34,9 @@ func New(dim int, settings Settings) (Estimator, error) {
 	s, err := newEstimator(dim, settings)
 	if err != nil {
 		return nil, err
+	}
+	if s.mode == CurvaturePooled {
+		return newPooled(s, settings.Groups)
 	}
 	return s, nil
 }
@@ -55,10 +54,7 @@ func newEstimator(dim int, settings Settings) (*estimator, error) {
 		mode:     mode, kappa: cmp.Or(settings.Kappa, 0.1), paired: settings.Paired,
 	}
 	s.setLengths(cmp.Or(settings.Epsilon, 1e-3), cmp.Or(settings.Radius, 0.03))
-	if mode == CurvaturePooled {
-		s.pool, err = newPool(dim, settings.Groups, settings.Scalar)
-	}
-	return s, err
+	return s, nil
 }
 
 // A record is what one step measured, by pair. The lone last coordinate of an odd V has a partner that is always zero.
@@ -74,7 +70,6 @@ type estimator struct {
 	kappa  float64
 	paired bool
 
-	pool     *pool // nil unless the mode is CurvaturePooled
 	hessians []sym
 	records  [3]record // the current step, the one before, and the one before that
 
@@ -95,16 +90,9 @@ func (s *estimator) measures(step int) bool {
 
 func (s *estimator) Queries(step, size int) int {
 	if s.measures(step) {
-		return size + s.freshPoints(size)
+		return size + s.mode.freshPoints(size)
 	}
 	return size
-}
-
-func (s *estimator) freshPoints(size int) int {
-	if s.pool != nil && s.pool.scalar {
-		return CurvatureDiagonal.freshPoints(size)
-	}
-	return s.mode.freshPoints(size)
 }
 
 // Direction is the body of Algorithm 1's loop. It sets direction to
@@ -124,16 +112,13 @@ func (s *estimator) Direction(ctx context.Context, objective query.Objective, x 
 	if err := s.ask(ctx, objective, s.Queries(s.step, len(s.indices))); err != nil {
 		return err
 	}
-	crew.Share(s.crew, len(direction), direction, func(direction []float64, from, to int) { clear(direction[from:to]) })
-	switch {
-	case s.pool != nil && s.phase() > 0:
-		s.applyInverses(direction)
-	case s.mode == CurvatureNone:
+	s.clear(direction)
+	if s.mode == CurvatureNone {
 		scale := 1 / (s.forward[0] * s.kappa)
 		for i, index := range s.indices {
 			direction[index] = s.changes[i] * scale
 		}
-	default:
+	} else {
 		s.record(x, value)                   // g_j by Eq. 7
 		s.updateHessians()                   // H_j by Eq. 11, and its clipped inverse
 		for j, inverse := range s.inverses { // Eq. 6
@@ -144,24 +129,10 @@ func (s *estimator) Direction(ctx context.Context, objective query.Objective, x 
 	return nil
 }
 
-// applyInverses is a step that reads no earlier one, and so needs no record.
-func (s *estimator) applyInverses(direction []float64) {
-	type step struct {
-		*estimator
-		direction []float64
-	}
-	crew.Share(s.crew, len(s.inverses), step{s, direction}, func(s step, from, to int) {
-		probes, epsilon := s.changes[:len(s.indices)], s.forward[0]
-		for j := from; j < to; j++ {
-			s.scatter(s.direction, j, s.inverses[j].times(unbiased(pairAt(probes, j).scaled(1/epsilon), s.hessians[j], epsilon)))
-		}
-	})
-}
-
 // plan lays out the period's moves: the forward probes, then a backward point on each axis, then a corner for each pair.
 func (s *estimator) plan() {
 	size := len(s.indices)
-	s.planProbes(size + s.freshPoints(size))
+	s.planProbes(size + s.mode.freshPoints(size))
 	if s.mode == CurvatureNone {
 		return
 	}

@@ -151,7 +151,9 @@ func eachEstimator(t *testing.T, test func(t *testing.T, name string, create fun
 	for _, mode := range curvatures {
 		t.Run(string(mode), func(t *testing.T) {
 			test(t, string(mode), func() Estimator {
-				return mustSAH(t, 12, Settings{Period: 4, Sampler: unevenSampler, Seed: 5, Curvature: mode})
+				e, err := New(12, Settings{Period: 4, Sampler: unevenSampler, Seed: 5, Curvature: mode})
+				require.NoError(t, err)
+				return e
 			})
 		})
 	}

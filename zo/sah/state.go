@@ -11,7 +11,7 @@ import (
 )
 
 // An estimator's stored state is, in little-endian order: a stateHeader, V as 64-bit indices, the estimator's own
-// float64 numbers, and the CRC-32 of all that. Between periods V is empty and the only numbers are a pool's.
+// float64 numbers, and the CRC-32 of all that. Between periods V is empty and the only numbers are pooled means.
 type stateHeader struct {
 	Magic                         [4]byte
 	Version, Kind                 uint16
@@ -20,8 +20,7 @@ type stateHeader struct {
 }
 
 const (
-	stateVersion   = 1
-	pooledVersion  = 2 // adds the kind of CurvaturePooled; the other kinds are still written as version 1
+	stateVersion   = 3 // earlier ones differ only for CurvaturePooled
 	coordinateKind = 0 // ZO-SAH's kinds follow, in the order of curvatures
 	checksumBytes  = 4
 )
@@ -32,12 +31,8 @@ var (
 )
 
 func (s *subspace) header(kind uint16) stateHeader {
-	version := uint16(stateVersion)
-	if kind == CurvaturePooled.kind() {
-		version = pooledVersion
-	}
 	return stateHeader{
-		Magic: stateMagic, Version: version, Kind: kind,
+		Magic: stateMagic, Version: stateVersion, Kind: kind,
 		Dim: uint64(s.dim), Period: uint64(s.period), Seed: s.seed, Epsilon: s.forward[0],
 	}
 }
@@ -60,8 +55,8 @@ func (s *subspace) encode(kind uint16, numbers []float64) []byte {
 }
 
 // decode checks a stored state and only then adopts its step and V. It returns the estimator's own numbers, of which
-// count says how many a phase and a size of V call for.
-func (s *subspace) decode(data []byte, kind uint16, count func(phase, size int) int) ([]float64, error) {
+// count says how many a version, a phase and a size of V call for.
+func (s *subspace) decode(data []byte, kind uint16, count func(version uint16, phase, size int) int) ([]float64, error) {
 	header, body, err := openState(data)
 	if err != nil {
 		return nil, err
@@ -74,10 +69,10 @@ func (s *subspace) decode(data []byte, kind uint16, count func(phase, size int) 
 	}
 	step, size := int(header.Step), int(header.Size)
 	phase := step % s.period
-	if (phase == 0) != (size == 0) || len(body) != 8*(size+count(phase, size)) {
+	if (phase == 0) != (size == 0) || len(body) != 8*(size+count(header.Version, phase, size)) {
 		return nil, errDamagedState
 	}
-	indices, numbers := make([]int, size), make([]float64, count(phase, size))
+	indices, numbers := make([]int, size), make([]float64, len(body)/8-size)
 	for i := range indices {
 		indices[i] = int(min(binary.LittleEndian.Uint64(body[8*i:]), header.Dim))
 	}
@@ -101,9 +96,9 @@ func openState(data []byte) (header stateHeader, body []byte, err error) {
 	if err != nil {
 		return header, nil, errDamagedState
 	}
-	if header.Version < stateVersion || header.Version > pooledVersion {
+	if header.Version < 1 || header.Version > stateVersion {
 		return header, nil, fmt.Errorf("the estimator's state has version %d, but this program reads versions up to %d",
-			header.Version, pooledVersion)
+			header.Version, stateVersion)
 	}
 	if binary.LittleEndian.Uint32(data[end:]) != crc32.ChecksumIEEE(data[:end]) {
 		return header, nil, errDamagedState
@@ -116,7 +111,7 @@ func (h stateHeader) checkSettings(want stateHeader) error {
 		return fmt.Errorf("the estimator's state was saved with %s %v, not %v", setting, stored, given)
 	}
 	switch {
-	case h.Kind != want.Kind || h.Version != want.Version:
+	case h.Kind != want.Kind:
 		return errors.New("the estimator's state was saved by another method or curvature mode")
 	case h.Dim != want.Dim:
 		return differs("dimension", h.Dim, want.Dim)
@@ -133,31 +128,24 @@ func (h stateHeader) checkSettings(want stateHeader) error {
 func (c Curvature) kind() uint16 { return uint16(1 + slices.Index(curvatures, c)) }
 
 // storedNumbers counts what eachStored visits.
-func (s *estimator) storedNumbers(phase, size int) int {
-	pairs := (size + 1) / 2
-	switch {
-	case s.pool != nil:
-		return 2*len(s.pool.means) + 3*pairs*min(phase, 1)
-	case phase == 0 || !s.mode.reuses():
+func (s *estimator) storedNumbers(_ uint16, phase, size int) int {
+	if phase == 0 || !s.mode.reuses() {
 		return 0
 	}
+	pairs := (size + 1) / 2
 	return 3*pairs + min(phase, 2)*(1+4*pairs)
 }
 
-// eachStored visits the numbers that the next step reads: a pool's means, the Hessians, then the period's last two
-// records.
+// eachStored visits the numbers that the next step reads: the Hessians, then the period's last two records.
 func (s *estimator) eachStored(visit func(...*float64)) {
-	for i := 0; s.pool != nil && i < len(s.pool.means); i++ {
-		visit(&s.pool.means[i].sum, &s.pool.means[i].count)
-	}
-	if s.phase() == 0 || s.pool == nil && !s.mode.reuses() {
+	if s.phase() == 0 || !s.mode.reuses() {
 		return
 	}
 	for j := range s.hessians {
 		h := &s.hessians[j]
 		visit(&h.xx, &h.xy, &h.yy)
 	}
-	for i := 0; s.mode.reuses() && i < s.earlierSteps(); i++ {
+	for i := range s.earlierSteps() {
 		r := &s.records[i]
 		visit(&r.value)
 		for j := range r.points {
@@ -167,7 +155,7 @@ func (s *estimator) eachStored(visit func(...*float64)) {
 }
 
 func (s *estimator) MarshalBinary() ([]byte, error) {
-	numbers := make([]float64, 0, s.storedNumbers(s.phase(), len(s.indices)))
+	numbers := make([]float64, 0, s.storedNumbers(stateVersion, s.phase(), len(s.indices)))
 	s.eachStored(func(fields ...*float64) {
 		for _, field := range fields {
 			numbers = append(numbers, *field)

@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/zo-sah/zosah/zo/internal/numeric"
+	"github.com/zo-sah/zosah/query"
 	"github.com/zo-sah/zosah/zo/internal/zotest"
 )
 
@@ -54,7 +54,7 @@ func TestAFailedStepLeavesNoTrace(t *testing.T) {
 			_, err := broken.At(t.Context(), x)
 			require.NoError(t, err)
 			require.ErrorIs(t, troubled.Direction(canceled, broken, x, 0, make([]float64, 12)), context.Canceled)
-			require.ErrorIs(t, troubled.Direction(t.Context(), broken, x, 0, make([]float64, 12)), numeric.ErrNotFinite)
+			require.ErrorIs(t, troubled.Direction(t.Context(), broken, x, 0, make([]float64, 12)), query.ErrNotFinite)
 			require.Equal(t, before, stateOf(t, troubled))
 			require.Equal(t, directionAt(t, calm, zotest.ObjectiveOf(wavy), x), directionAt(t, troubled, zotest.ObjectiveOf(wavy), x))
 		}
@@ -80,8 +80,8 @@ func TestBadStatesAreRefused(t *testing.T) {
 		require.Error(t, s.UnmarshalBinary(good[:i]), "cut at %d", i)
 	}
 	newer := slices.Clone(good)
-	newer[4] = 3
-	assert.ErrorContains(t, s.UnmarshalBinary(newer), "version 3")
+	newer[4] = 4
+	assert.ErrorContains(t, s.UnmarshalBinary(newer), "version 4")
 	for message, settings := range map[string]Settings{
 		"period 7, not 20": {Period: 7}, "seed 1, not 0": {Seed: 1}, "epsilon 0.01": {Epsilon: 0.01},
 		"curvature mode": {Curvature: CurvatureModel},
@@ -102,7 +102,7 @@ func FuzzState(f *testing.F) {
 		state := binary.LittleEndian.AppendUint32(slices.Clone(body), crc32.ChecksumIEEE(body))
 		s := mustSAH(t, 5, Settings{})
 		if s.UnmarshalBinary(state) == nil {
-			require.Equal(t, state, stateOf(t, s))
+			require.Equal(t, body[6:], stateOf(t, s)[6:len(body)], "all after the version")
 			directionAt(t, s, zotest.ObjectiveOf(wavy), make([]float64, 5))
 		}
 	})

@@ -21,7 +21,7 @@ import (
 type Estimator interface {
 	// Direction makes one step's queries, in one call of Changes, and fills direction, which is zero outside V and
 	// points uphill. The caller has just called objective.At(x), which returned value. After an error the estimator is
-	// as it was, and the step can be made again. An answer that is not finite gives zo.ErrNotFinite.
+	// as it was, and the step can be made again. An answer that is not finite gives [query.ErrNotFinite].
 	Direction(ctx context.Context, objective query.Objective, x []float64, value float64, direction []float64) error
 	// Queries returns how many queries Direction makes at the given step if V has size coordinates.
 	Queries(step, size int) int
@@ -127,6 +127,10 @@ func (s *subspace) SetWorkers(workers int) {
 	}
 }
 
+func (s *subspace) clear(direction []float64) {
+	crew.Share(s.crew, len(direction), direction, func(direction []float64, from, to int) { clear(direction[from:to]) })
+}
+
 // ask queries the first count moves.
 func (s *subspace) ask(ctx context.Context, objective query.Objective, count int) error {
 	if err := objective.Changes(ctx, s.moves[:count], s.changes[:count]); err != nil {
@@ -141,7 +145,7 @@ func (s *subspace) ask(ctx context.Context, objective query.Objective, count int
 		}
 	})
 	if s.broken.Swap(false) {
-		return fmt.Errorf("%w near the current point", numeric.ErrNotFinite)
+		return fmt.Errorf("%w near the current point", query.ErrNotFinite)
 	}
 	return nil
 }

@@ -15,7 +15,7 @@ type Tunable struct {
 	measured []sym
 }
 
-// NewTunable is like [New].
+// NewTunable is like [New], for any mode but [CurvaturePooled].
 func NewTunable(dim int, settings Settings) (*Tunable, error) {
 	s, err := newEstimator(dim, settings)
 	if err != nil {

@@ -1,7 +1,5 @@
 package seeded
 
-import "math"
-
 // signsPerWord is the number of parameters that share one word of random bits.
 const signsPerWord = 32
 
@@ -22,18 +20,4 @@ func signWord(seed uint32, word int) uint32 {
 // Sign returns the sign, 1 or -1, that the direction of a seed has at a parameter.
 func Sign(seed uint32, index int) float64 {
 	return 1 - 2*float64(signWord(seed, index/signsPerWord)>>(index%signsPerWord)&1)
-}
-
-// AddSigns adds step * Sign(seed, first+i) to each x[i].
-func AddSigns(x []float64, seed uint32, first int, step float64) {
-	stepBits := math.Float64bits(step)
-	for len(x) > 0 {
-		skipped := first % signsPerWord
-		bits, count := signWord(seed, first/signsPerWord)>>skipped, min(signsPerWord-skipped, len(x))
-		for i := range x[:count] {
-			x[i] += math.Float64frombits(stepBits ^ uint64(bits)<<63)
-			bits >>= 1
-		}
-		x, first = x[count:], first+count
-	}
 }

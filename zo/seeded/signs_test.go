@@ -15,18 +15,8 @@ func TestSignsAreThoseOfTheProtocol(t *testing.T) {
 	}{{0, 0, 0x92ca2f0e}, {1, 0, 0x50653bed}, {1, 1, 0xcc56a2eb}, {12345, 3125000, 0xbe4f08b6}, {math.MaxUint32, 7, 0xb0bba603}} {
 		assert.Equal(t, c.want, signWord(c.seed, c.word))
 	}
-	x := make([]float64, 8)
-	AddSigns(x, 1, 32, 0.5)
-	assert.Equal(t, []float64{-0.5, -0.5, 0.5, -0.5, 0.5, -0.5, -0.5, -0.5}, x)
-}
-
-func TestAStretchHasTheSignsOfItsParameters(t *testing.T) {
-	for _, first := range []int{0, 5, 31, 64} {
-		x := make([]float64, 100)
-		AddSigns(x, 7, first, -2)
-		for i, v := range x {
-			assert.InDelta(t, -2*Sign(7, first+i), v, 0)
-		}
+	for i, want := range []float64{-1, -1, 1, -1, 1, -1, -1, -1} {
+		assert.InDelta(t, want, Sign(1, 32+i), 0)
 	}
 }
 

@@ -12,6 +12,7 @@ import (
 	"github.com/zo-sah/zosah/internal/program"
 	"github.com/zo-sah/zosah/logistic"
 	"github.com/zo-sah/zosah/zo"
+	"github.com/zo-sah/zosah/zo/sah"
 )
 
 const usage = `Usage: zosah minimize (--function rosenbrock | --libsvm FILE | --exec COMMAND --dim N) [FLAG...]
@@ -95,7 +96,7 @@ func newOptions(flags *pflag.FlagSet) *options {
 	flags.IntVar(&o.Size, "size", 0, "`N` coordinates probed in a step, or random directions of a baseline (default: by the method)")
 	flags.IntVar(&o.Period, "period", 0, "`T` steps between ZO-SAH's draws of coordinates and pairs (default: by the size)")
 	flags.Float64Var(&o.Kappa, "kappa", 0, "fix ZO-SAH's floor under the eigenvalues at `X` (default: by the function's scale)")
-	flags.StringVar(&o.Curvature, "curvature", string(zo.CurvatureReuse),
+	flags.StringVar(&o.Curvature, "curvature", string(sah.CurvatureReuse),
 		"ZO-SAH's `MODE`: reuse, literal, finite-difference, diagonal, model or none")
 	flags.BoolVar(&o.Memory, "memory", true, "let ZO-SAH's last steps correct its direction (off in --preset paper)")
 	flags.StringVar(&o.out, "out", "", "write a run folder, which report reads, to `DIR`")

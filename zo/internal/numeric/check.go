@@ -7,9 +7,6 @@ import (
 	"strings"
 )
 
-// ErrNotFinite is zo.ErrNotFinite.
-var ErrNotFinite = errors.New("the objective is not finite")
-
 // CheckPositive refuses a setting that is negative or not finite. Zero stands for the default.
 func CheckPositive(name string, value float64) error {
 	if value < 0 || !Finite(value) {

@@ -71,7 +71,7 @@ func (r *Run) revisit(ctx context.Context) (err error) {
 			return nil
 		}
 	}
-	return fmt.Errorf("%w at a point where it was finite before: it is now %v", numeric.ErrNotFinite, r.Value)
+	return fmt.Errorf("%w at a point where it was finite before: it is now %v", query.ErrNotFinite, r.Value)
 }
 
 // offer keeps the base plus the move if its value is the best so far.

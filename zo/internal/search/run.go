@@ -124,7 +124,7 @@ func (r *Run) Start(ctx context.Context) (err error) {
 		return err
 	}
 	if !numeric.Finite(r.Value) {
-		return fmt.Errorf("%w at the start: it is %v", numeric.ErrNotFinite, r.Value)
+		return fmt.Errorf("%w at the start: it is %v", query.ErrNotFinite, r.Value)
 	}
 	r.stall, r.StartValue = stretch{best: r.Value, queries: r.Queries}, r.Value
 	return r.report()
