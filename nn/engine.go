@@ -8,7 +8,11 @@ import (
 
 	"gorgonia.org/tensor"
 
+	"github.com/zo-sah/zosah/internal/crew"
+	"github.com/zo-sah/zosah/internal/simd"
+	"github.com/zo-sah/zosah/nn/internal/global"
 	"github.com/zo-sah/zosah/nn/internal/kernel"
+	"github.com/zo-sah/zosah/nn/internal/local"
 	"github.com/zo-sah/zosah/query"
 )
 
@@ -36,15 +40,15 @@ type Engine struct {
 	ready    bool // the pass is that of the batch
 }
 
-// A pass is the forward pass at the base point, and answers queries from there: a basePass or a localPass.
+// A pass is the forward pass at the base point, and answers queries from there: a [global.Pass] or a [local.Pass].
 type pass interface {
-	// fits reports whether the pass has the memory for a batch of this size.
-	fits(images int) bool
-	setBatch(images []float32, labels []int)
-	run(ctx context.Context, x []float64) (loss float64, err error)
-	answer(ctx context.Context, moves []query.Move, changes []float64, progress func(answered int)) error
-	updateRunning()
-	input(layer int) (stack *kernel.Stack, images int)
+	// Fits reports whether the pass has the memory for a batch of this size.
+	Fits(images int) bool
+	SetBatch(images []float32, labels []int)
+	Run(ctx context.Context, x []float64) (loss float64, err error)
+	Answer(ctx context.Context, moves []query.Move, changes []float64, progress func(answered int)) error
+	UpdateRunning()
+	Input(layer int) (stack *kernel.Stack, images int)
 }
 
 var _ query.Objective = (*Engine)(nil)
@@ -60,19 +64,19 @@ func (e *Engine) SetBatch(images *tensor.Dense, labels []int) error {
 	if err != nil {
 		return err
 	}
-	if count := len(values) / e.net.imageValues(); count != len(labels) {
+	if count := len(values) / e.net.placed.ImageValues(); count != len(labels) {
 		return fmt.Errorf("the batch has %d images but %d labels", count, len(labels))
 	}
 	for _, label := range labels {
-		if label < 0 || label >= e.net.classes {
-			return fmt.Errorf("the batch has the label %d, but the network has %d classes", label, e.net.classes)
+		if label < 0 || label >= e.net.placed.Classes {
+			return fmt.Errorf("the batch has the label %d, but the network has %d classes", label, e.net.placed.Classes)
 		}
 	}
-	if e.pass == nil || !e.pass.fits(len(labels)) {
+	if e.pass == nil || !e.pass.Fits(len(labels)) {
 		e.allocate(len(labels))
 	}
 	e.ready = false
-	e.pass.setBatch(values, labels)
+	e.pass.SetBatch(values, labels)
 	return nil
 }
 
@@ -81,10 +85,11 @@ func (e *Engine) allocate(images int) {
 		e.pass = nil
 		runtime.GC() // so that the old and the new memory are never held at once
 	}
-	if e.net.local {
-		e.pass = newLocalPass(e.net, images, e.settings)
+	workers, rounding := crew.New(e.settings.Workers), !e.settings.Float32 && kernel.HasIntegerProducts()
+	if e.net.placed.Local {
+		e.pass = local.New(e.net.placed, images, workers, rounding)
 	} else {
-		e.pass = newBasePass(e.net, 0, kernel.Blocks(images), e.settings)
+		e.pass = global.New(e.net.placed, images, workers, rounding)
 	}
 }
 
@@ -93,10 +98,10 @@ func (e *Engine) At(ctx context.Context, x []float64) (float64, error) {
 	if e.pass == nil {
 		return 0, errors.New("the engine has no batch yet")
 	}
-	if len(x) != len(e.net.weights) {
-		return 0, fmt.Errorf("the point has %d coordinates, but the network has %d weights", len(x), len(e.net.weights))
+	if len(x) != len(e.net.placed.Weights) {
+		return 0, fmt.Errorf("the point has %d coordinates, but the network has %d weights", len(x), len(e.net.placed.Weights))
 	}
-	loss, err := e.pass.run(ctx, x)
+	loss, err := e.pass.Run(ctx, x)
 	e.ready = err == nil
 	return loss, err
 }
@@ -109,7 +114,7 @@ func (e *Engine) Changes(ctx context.Context, moves []query.Move, changes []floa
 	if len(changes) != len(moves) {
 		return fmt.Errorf("there are %d moves but room for %d changes", len(moves), len(changes))
 	}
-	return e.pass.answer(ctx, moves, changes, e.progress)
+	return e.pass.Answer(ctx, moves, changes, e.progress)
 }
 
 func (e *Engine) progress(answered int) {
@@ -121,17 +126,17 @@ func (e *Engine) progress(answered int) {
 // UpdateRunning moves the network's running statistics toward those of the last base pass, as PyTorch does.
 func (e *Engine) UpdateRunning() {
 	if e.ready {
-		e.pass.updateRunning()
+		e.pass.UpdateRunning()
 	}
 }
 
 // Input returns what a layer's convolution read in the last base pass, (N, C, H, W), or nil if there is no such pass
 // or layer.
 func (e *Engine) Input(layer int) *tensor.Dense {
-	if !e.ready || layer < 0 || layer >= len(e.net.layers) {
+	if !e.ready || layer < 0 || layer >= len(e.net.placed.Layers) {
 		return nil
 	}
-	stack, images := e.pass.input(layer)
+	stack, images := e.pass.Input(layer)
 	values := make([]float32, 0, images*stack.Channels*stack.Size*stack.Size)
 	for image := range images {
 		for c := range stack.Planes {
@@ -144,4 +149,53 @@ func (e *Engine) Input(layer int) *tensor.Dense {
 		}
 	}
 	return tensor.New(tensor.WithShape(images, stack.Channels, stack.Size, stack.Size), tensor.WithBacking(values))
+}
+
+// MoveCost returns the counted work of a query, in multiply-adds an image. The move must fit the network.
+func (n *Network) MoveCost(m query.Move) float64 { return n.placed.MoveCost(m) }
+
+// Kernel returns the kernels in use: "avx512", "avx2", "neon" or "go". They are the fastest that the machine has,
+// unless the environment variable ZOSAH_KERNEL names others. The error says that it names some that cannot be used.
+func Kernel() (string, error) {
+	path, err := simd.Active()
+	return path.String(), err
+}
+
+// imageData checks a batch of images, and returns its values in the order (N, C, H, W).
+func (n *Network) imageData(images *tensor.Dense) ([]float32, error) {
+	p := n.placed
+	if _, err := Kernel(); err != nil {
+		return nil, err
+	}
+	if images == nil {
+		return nil, errors.New("the images are nil")
+	}
+	shape := images.Shape()
+	if len(shape) != 4 || shape[0] < 1 || !shape[1:].Eq(tensor.Shape{ImageChannels, p.ImageSize, p.ImageSize}) {
+		return nil, fmt.Errorf("the images have the shape %v, not (N, %d, %d, %d)", shape, ImageChannels, p.ImageSize, p.ImageSize)
+	}
+	if images.DataOrder().IsColMajor() {
+		return nil, errors.New("the images are in column-major order, not row-major")
+	}
+	values, ok := images.Materialize().Data().([]float32)
+	if !ok {
+		return nil, fmt.Errorf("the images are %v, not float32", images.Dtype())
+	}
+	return values, nil
+}
+
+// EngineMemory returns about the most bytes that an engine takes for a batch size and a number of workers, with the
+// network's present basis.
+func (n *Network) EngineMemory(batch, workers int) int64 {
+	var shared, own int
+	if n.placed.Local {
+		shared, own = local.Memory(n.placed, batch)
+	} else {
+		shared, own = global.Memory(n.placed, 0, batch)
+	}
+	if n.placed.OwnLoss > 1 {
+		tailShared, tailOwn := global.Memory(n.placed, n.placed.FirstOwn(), batch)
+		shared, own = shared+tailShared, own+tailOwn
+	}
+	return (int64(shared) + int64(own)*int64(crew.Workers(workers))) * kernel.PixelBytes
 }

@@ -6,28 +6,21 @@ import (
 	"slices"
 
 	"gorgonia.org/tensor"
-)
 
-const (
-	normEpsilon  = 1e-5
-	normMomentum = 0.1
-
-	tensorsOfLayer, tensorsOfHead = 3, 2
+	"github.com/zo-sah/zosah/nn/internal/core"
 )
 
 // A Kind is the role of a parameter tensor.
-type Kind int
+type Kind = core.Kind
 
 // The kinds of parameter.
 const (
-	ConvWeight Kind = iota
-	NormScale
-	NormShift
-	LinearWeight
-	LinearBias
+	ConvWeight   = core.ConvWeight
+	NormScale    = core.NormScale
+	NormShift    = core.NormShift
+	LinearWeight = core.LinearWeight
+	LinearBias   = core.LinearBias
 )
-
-func (k Kind) inHead() bool { return k >= LinearWeight }
 
 // A Param is one trainable tensor.
 type Param struct {
@@ -53,12 +46,10 @@ type Statistic struct {
 
 // A Network is a chain of layers and a head, or a head for each layer.
 type Network struct {
-	plan
-	weights []float32 // every parameter, in the order of params
-	running []float32 // every running statistic, in the order of stored
-	params  []Param
-	stored  []Statistic
-	basis   *Basis
+	placed      *core.Network
+	description Description
+	params      []Param
+	stored      []Statistic
 }
 
 // Build returns a network whose BatchNorms are the identity and whose other weights are zero.
@@ -67,35 +58,38 @@ func Build(d Description) (*Network, error) {
 	if err != nil {
 		return nil, err
 	}
-	n := &Network{plan: p, weights: make([]float32, p.dim), running: make([]float32, p.statistics)}
-	for i, l := range n.layers {
-		n.addParam(l.Conv+".weight", ConvWeight, i, l.filters, l.Channels, l.inChannels, 3, 3)
-		n.addParam(l.Norm+".weight", NormScale, i, l.scale, l.Channels)
-		n.addParam(l.Norm+".bias", NormShift, i, l.shift, l.Channels)
-		n.addStatistics(l.Norm, l.mean, l.Channels)
-		fillOnes(n.weights[l.scale:l.shift])
+	p.Weights, p.Running = make([]float32, p.Dim), make([]float32, p.Statistics)
+	d.Layers = slices.Clone(d.Layers)
+	n := &Network{placed: p, description: d}
+	for i, l := range p.Layers {
+		n.addParam(d.Layers[i].Conv+".weight", ConvWeight, i, l.Filters, l.Channels, l.InChannels, 3, 3)
+		n.addParam(d.Layers[i].Norm+".weight", NormScale, i, l.Scale, l.Channels)
+		n.addParam(d.Layers[i].Norm+".bias", NormShift, i, l.Shift, l.Channels)
+		n.addStatistics(d.Layers[i].Norm, l.Mean, l.Channels)
+		fillOnes(p.Weights[l.Scale:l.Shift])
 	}
-	for _, h := range n.heads {
-		n.addParam(h.name+".weight", LinearWeight, h.layer, h.weights, n.classes, h.features)
-		n.addParam(h.name+".bias", LinearBias, h.layer, h.bias, n.classes)
-		if h.standardizes() {
-			n.addStatistics(h.name+"_norm", h.mean, h.features)
+	for _, h := range p.Heads {
+		n.addParam(h.Name+".weight", LinearWeight, h.Layer, h.Weights, p.Classes, h.Features)
+		n.addParam(h.Name+".bias", LinearBias, h.Layer, h.Bias, p.Classes)
+		if h.Standardizes() {
+			n.addStatistics(h.Name+"_norm", h.Mean, h.Features)
 		}
 	}
 	return n, nil
 }
 
 func (n *Network) addParam(name string, kind Kind, layer, offset int, shape ...int) {
-	size := tensor.Shape(shape).TotalSize()
+	p, size := n.placed, tensor.Shape(shape).TotalSize()
+	cost := p.QueryCost(layer, kind)
+	p.Params = append(p.Params, core.Span{Kind: kind, Layer: layer, Offset: offset, Size: size, Cost: cost})
 	n.params = append(n.params, Param{
-		Name: name, Kind: kind, Layer: layer, Pixels: n.layers[layer].size * n.layers[layer].size,
-		Offset: offset, Size: size, Cost: n.queryCost(layer, kind),
-		Tensor: tensor.New(tensor.WithShape(shape...), tensor.WithBacking(n.weights[offset:offset+size])),
+		Name: name, Kind: kind, Layer: layer, Pixels: p.Layers[layer].Size * p.Layers[layer].Size, Offset: offset, Size: size, Cost: cost,
+		Tensor: tensor.New(tensor.WithShape(shape...), tensor.WithBacking(p.Weights[offset:offset+size])),
 	})
 }
 
 func (n *Network) addStatistics(name string, offset, size int) {
-	means, variances := n.running[offset:][:size], n.running[offset+size:][:size]
+	means, variances := n.placed.Running[offset:][:size], n.placed.Running[offset+size:][:size]
 	fillOnes(variances)
 	n.stored = append(n.stored, Statistic{name + ".running_mean", tensor.New(tensor.WithBacking(means))},
 		Statistic{name + ".running_var", tensor.New(tensor.WithBacking(variances))})
@@ -109,36 +103,46 @@ func fillOnes(values []float32) {
 
 // Description returns what the network was built from. Its ImageSize is zero for the default size.
 func (n *Network) Description() Description {
-	d := Description{Layers: n.Layers(), Classes: n.classes, Head: n.heads[0].Head, Local: n.local, OwnLoss: n.ownLoss}
-	if n.imageSize != ImageSize {
-		d.ImageSize = n.imageSize
+	d := n.description
+	d.Layers, d.OwnLoss = n.Layers(), n.placed.OwnLoss
+	if d.ImageSize == ImageSize {
+		d.ImageSize = 0
 	}
 	return d
 }
 
 // ImageSize returns the side of the network's square images, in pixels.
-func (n *Network) ImageSize() int { return n.imageSize }
+func (n *Network) ImageSize() int { return n.placed.ImageSize }
 
 // Layers returns the layers that the network was built from.
-func (n *Network) Layers() []Layer {
-	layers := make([]Layer, len(n.layers))
-	for i, l := range n.layers {
-		layers[i] = l.Layer
-	}
-	return layers
-}
+func (n *Network) Layers() []Layer { return slices.Clone(n.description.Layers) }
 
 // Classes returns the number of logits.
-func (n *Network) Classes() int { return n.classes }
+func (n *Network) Classes() int { return n.placed.Classes }
 
 // Weights returns the network's own memory for every parameter. Its indices are the coordinates of a query.
-func (n *Network) Weights() []float32 { return n.weights }
+func (n *Network) Weights() []float32 { return n.placed.Weights }
 
 // Running returns the network's own memory for every running statistic.
-func (n *Network) Running() []float32 { return n.running }
+func (n *Network) Running() []float32 { return n.placed.Running }
 
 // Params returns the trainable tensors, in the order of [Network.Weights].
 func (n *Network) Params() []Param { return slices.Clone(n.params) }
 
 // Statistics returns the running statistics, as tensors that share their memory with [Network.Running].
 func (n *Network) Statistics() []Statistic { return slices.Clone(n.stored) }
+
+// SetOwnLoss changes [Description.OwnLoss]. An engine follows from its next [Engine.SetBatch] on.
+func (n *Network) SetOwnLoss(layers int) error {
+	if layers == n.placed.OwnLoss {
+		return nil
+	}
+	if err := (placer{n.placed}).setOwnLoss(layers); err != nil {
+		return err
+	}
+	for i, p := range n.params {
+		cost := n.placed.QueryCost(p.Layer, p.Kind)
+		n.params[i].Cost, n.placed.Params[i].Cost = cost, cost
+	}
+	return nil
+}

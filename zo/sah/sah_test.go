@@ -163,7 +163,7 @@ func TestQueriesAreThoseTheMethodCallsFor(t *testing.T) {
 	plain, full := []int{6, 6, 6, 6, 9, 9, 9, 9, 1, 1}, []int{15, 6, 6, 6, 22, 9, 9, 9, 2, 1}
 	want := map[string][]int{
 		"deepzero": plain, "none": plain, "reuse": full, "literal": full, "model": full,
-		"diagonal": {12, 6, 6, 6, 18, 9, 9, 9, 2, 1}, "finite-difference": {15, 15, 15, 15, 22, 22, 22, 22, 2, 2},
+		"pooled": {12, 6, 6, 6, 18, 9, 9, 9, 2, 1}, "diagonal": {12, 6, 6, 6, 18, 9, 9, 9, 2, 1}, "finite-difference": {15, 15, 15, 15, 22, 22, 22, 22, 2, 2},
 	}
 	eachEstimator(t, func(t *testing.T, name string, create func() Estimator) {
 		e, rng, calls := create(), zotest.NewRNG(6), 0

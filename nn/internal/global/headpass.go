@@ -1,21 +1,22 @@
-package nn
+package global
 
 import (
 	"math"
 
+	"github.com/zo-sah/zosah/nn/internal/core"
 	"github.com/zo-sah/zosah/nn/internal/kernel"
 )
 
 // A headPass is a head at the base point.
 type headPass struct {
-	*head
+	*core.Head
 	classes, blocks, images int
 
 	sums []kernel.Pixel // (feature, block): a feature times its cell's area
 	// The linear layer reads factor times inputs: the standardised features, or else the sums and 1/area.
 	inputs  []kernel.Pixel
 	factor  float32
-	moments []moments // of the features, if they are standardised
+	moments []core.Moments // of the features, if they are standardised
 
 	matrix  *kernel.Matrix // from inputs to logits
 	columns []float32      // the same, (feature, class), where a channel is one feature
@@ -25,17 +26,17 @@ type headPass struct {
 	loss    float64
 }
 
-func newHeadPass(h *head, classes, blocks int) *headPass {
+func newHeadPass(h *core.Head, classes, blocks int) *headPass {
 	p := &headPass{
-		head: h, classes: classes, blocks: blocks, sums: kernel.NewPixels(h.features * blocks),
-		matrix: kernel.NewMatrix(classes, h.features),
+		Head: h, classes: classes, blocks: blocks, sums: kernel.NewPixels(h.Features * blocks),
+		matrix: kernel.NewMatrix(classes, h.Features),
 	}
-	if h.cells == 1 {
-		p.columns = make([]float32, classes*h.features)
+	if h.Cells == 1 {
+		p.columns = make([]float32, classes*h.Features)
 	}
-	p.inputs, p.factor = p.sums, float32(1/float64(h.area))
-	if h.standardizes() {
-		p.inputs, p.factor, p.moments = kernel.NewPixels(len(p.sums)), 1, make([]moments, h.features)
+	p.inputs, p.factor = p.sums, float32(1/float64(h.Area))
+	if h.Standardizes() {
+		p.inputs, p.factor, p.moments = kernel.NewPixels(len(p.sums)), 1, make([]core.Moments, h.Features)
 		p.product = kernel.NewPixels(p.matrix.PaddedRows() * blocks)
 	}
 	return p
@@ -54,17 +55,17 @@ func (h *headPass) row(pixels []kernel.Pixel, feature int) []float32 {
 }
 
 // sumCells fills in one block of a channel's sums.
-func (h *headPass) sumCells(f *field, c, block int, output *kernel.Plane) {
-	switch sums := h.sums[(f.first+c*f.cells)*h.blocks+block:]; {
+func (h *headPass) sumCells(f *core.Field, c, block int, output *kernel.Plane) {
+	switch sums := h.sums[(f.First+c*f.Cells)*h.blocks+block:]; {
 	case h.RMS:
-		kernel.SumCellProducts(sums, h.blocks, output, output, 0, f.grid)
-		for cell, area := 0, float64(f.area); cell < f.cells; cell++ {
+		kernel.SumCellProducts(sums, h.blocks, output, output, 0, f.Grid)
+		for cell, area := 0, float64(f.Area); cell < f.Cells; cell++ {
 			for lane, squares := range &sums[cell*h.blocks] {
-				sums[cell*h.blocks][lane] = float32(area * math.Sqrt(float64(squares)/area+normEpsilon))
+				sums[cell*h.blocks][lane] = float32(area * math.Sqrt(float64(squares)/area+core.NormEpsilon))
 			}
 		}
-	case h.standardizes():
-		kernel.SumCells(sums, h.blocks, output, 0, f.grid)
+	case h.Standardizes():
+		kernel.SumCells(sums, h.blocks, output, 0, f.Grid)
 	default:
 		sums[0] = kernel.SumPixels(output)
 	}
@@ -72,10 +73,10 @@ func (h *headPass) sumCells(f *field, c, block int, output *kernel.Plane) {
 
 // pack takes the weights from a point.
 func (h *headPass) pack(point []float32) {
-	weights := point[h.weights:h.bias]
+	weights := point[h.Weights:h.Bias]
 	h.matrix.Pack(weights, h.factor)
 	for class := 0; h.columns != nil && class < h.classes; class++ {
-		for feature, weight := range weights[class*h.features:][:h.features] {
+		for feature, weight := range weights[class*h.Features:][:h.Features] {
 			h.columns[feature*h.classes+class] = h.factor * weight
 		}
 	}
@@ -84,15 +85,15 @@ func (h *headPass) pack(point []float32) {
 // standardize brings each feature to mean 0 and variance 1 over the batch.
 func (h *headPass) standardize() {
 	for feature := range h.moments {
-		perImage, perPixel := 1/float64(h.images), 1/float64(h.fieldOf(feature).area)
+		perImage, perPixel := 1/float64(h.images), 1/float64(h.FieldOf(feature).Area)
 		var sums kernel.Sums
 		for _, value := range h.row(h.sums, feature) {
 			sums.Sum += float64(value)
 			sums.Squares += float64(value) * float64(value)
 		}
-		m := newMoments(sums.Sum*perImage*perPixel, sums.Squares*perImage*perPixel*perPixel)
+		m := core.NewMoments(sums.Sum*perImage*perPixel, sums.Squares*perImage*perPixel*perPixel)
 		h.moments[feature] = m
-		inputs, scale, shift := h.row(h.inputs, feature), perPixel/m.deviation, m.mean/m.deviation
+		inputs, scale, shift := h.row(h.inputs, feature), perPixel/m.Deviation, m.Mean/m.Deviation
 		for image, value := range h.row(h.sums, feature) {
 			inputs[image] = float32(float64(value)*scale - shift)
 		}
@@ -102,7 +103,7 @@ func (h *headPass) standardize() {
 // classify takes the sums to the logits and the loss.
 func (h *headPass) classify(point []float32, labels []int) {
 	h.pack(point)
-	if h.standardizes() {
+	if h.Standardizes() {
 		h.standardize()
 	}
 	h.computeLogits(point)
@@ -110,8 +111,8 @@ func (h *headPass) classify(point []float32, labels []int) {
 }
 
 func (h *headPass) computeLogits(point []float32) {
-	biases := point[h.bias:][:h.classes]
-	if h.standardizes() {
+	biases := point[h.Bias:][:h.classes]
+	if h.Standardizes() {
 		h.matrix.Multiply(h.product, h.inputs, h.blocks)
 		for class, bias := range biases {
 			for image, value := range h.row(h.product, class) {
@@ -121,13 +122,13 @@ func (h *headPass) computeLogits(point []float32) {
 		return
 	}
 	for class, bias := range biases {
-		weights := point[h.weights+class*h.features:][:h.features]
+		weights := point[h.Weights+class*h.Features:][:h.Features]
 		for image := range h.images {
 			sum := 0.0
 			for feature, weight := range weights {
 				sum += float64(weight) * float64(h.sums[feature*h.blocks+image/kernel.Lanes][image%kernel.Lanes])
 			}
-			h.logits[image*h.classes+class] = sum/float64(h.area) + float64(bias)
+			h.logits[image*h.classes+class] = sum/float64(h.Area) + float64(bias)
 		}
 	}
 }

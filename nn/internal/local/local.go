@@ -1,10 +1,13 @@
-package nn
+// Package local answers queries about local losses, where every layer has a head of its own. A [Pass] keeps the forward pass
+// at the base point, and a tiler answers 256 moves at a time from there. The vector lanes are channels.
+package local
 
 import (
 	"context"
 	"math"
 
 	"github.com/zo-sah/zosah/internal/crew"
+	"github.com/zo-sah/zosah/nn/internal/core"
 	"github.com/zo-sah/zosah/nn/internal/kernel"
 )
 
@@ -15,24 +18,23 @@ const (
 	leastRise = 1e-4
 )
 
-// A localPass is the forward pass at the base point under local losses, with all that a query reads of it. It stores
+// A Pass is the forward pass at the base point under local losses, with all that a query reads of it. It stores
 // each convolution once, in sheets (see [kernel.Layout]). Whatever reads a sheet applies BatchNorm and ReLU itself.
-type localPass struct {
-	coordinates
-	settings EngineSettings
+type Pass struct {
+	core.Coordinates
 	crew     *crew.Crew
 	rounding bool // responses may be convolved as 16-bit integers
 	labels   []int
 	stages   []*stage
 	groups   []*channelGroup // of all layers, the last first
-	workers  []*localWorker
-	queue    localQueue
+	workers  []*worker
+	queue    queue
 	tail     *tail // nil unless several layers follow the network's own loss
 }
 
-// A stage is one layer of a localPass.
+// A stage is one layer of a Pass.
 type stage struct {
-	*layer
+	*core.Layer
 	index  int
 	layout kernel.Layout
 	input  *kernel.Stack
@@ -41,7 +43,7 @@ type stage struct {
 	added     [][]kernel.Pixel // the shortcut, by sheet; nil if there is none
 	responses *convolution     // of the basis's axes; nil without one
 	groups    []*channelGroup
-	head      *localHead
+	head      *headPass
 }
 
 // A channelGroup is the 16 channels of one sheet.
@@ -52,43 +54,40 @@ type channelGroup struct {
 	index        int
 	sheet, added []kernel.Pixel
 	scale, shift kernel.Pixel
-	moments      [kernel.Lanes]moments // of the sheet
+	moments      [kernel.Lanes]core.Moments // of the sheet
 	cells        groupCells
 }
 
-// A localWorker is the memory of one goroutine.
-type localWorker struct {
+// A worker is the memory of one goroutine.
+type worker struct {
 	tiler
 	exact   exactPass
 	scratch room
 	queries []localQuery
 }
 
-func newLocalPass(n *Network, images int, settings EngineSettings) *localPass {
-	p := &localPass{
-		coordinates: coordinates{Network: n}, settings: settings, crew: crew.New(settings.Workers), labels: make([]int, images),
-		rounding: !settings.Float32 && kernel.HasIntegerProducts(), queue: newLocalQueue(&n.plan),
+// New returns a pass for batches of so many images. With rounding, responses may be convolved as 16-bit integers.
+func New(n *core.Network, images int, workers *crew.Crew, rounding bool) *Pass {
+	p := &Pass{
+		Coordinates: core.Coordinates{Network: n}, crew: workers, labels: make([]int, images),
+		rounding: rounding, queue: newQueue(n),
 	}
-	for i := range n.layers {
+	for i := range n.Layers {
 		s := p.newStage(i, images)
 		p.stages, p.groups = append(p.stages, s), append(s.groups[:len(s.groups):len(s.groups)], p.groups...)
 	}
 	for range p.crew.Size() {
-		w := new(localWorker)
-		w.lines, w.exact.localPass, w.exact.scratch = kernel.NewLines(), p, &w.scratch
+		w := new(worker)
+		w.lines, w.exact.Pass, w.exact.scratch = kernel.NewLines(), p, &w.scratch
 		p.workers = append(p.workers, w)
 	}
 	return p
 }
 
-func (p *plan) layoutOf(i, images int) kernel.Layout {
-	return kernel.Layout{Size: p.layers[i].size, Grid: max(p.heads[p.layers[i].head].Grid, 1), Images: images}
-}
-
-func (p *localPass) newStage(i, images int) *stage {
-	l := &p.layers[i]
-	s := &stage{layer: l, index: i, layout: p.layoutOf(i, images), input: kernel.NewStack(l.inputShape(kernel.Blocks(images)))}
-	s.outputs, s.head = newConvolution(l, s.layout, l.Channels, p.crew.Size(), false), newLocalHead(&p.heads[l.head], p.classes, images)
+func (p *Pass) newStage(i, images int) *stage {
+	l := &p.Layers[i]
+	s := &stage{Layer: l, index: i, layout: p.LayoutOf(i, images), input: kernel.NewStack(l.InputShape(kernel.Blocks(images)))}
+	s.outputs, s.head = newConvolution(l, s.layout, l.Channels, p.crew.Size(), false), newHeadPass(&p.Heads[l.Head], p.Classes, images)
 	if s.head.Earlier > 0 {
 		s.head.earlier = p.stages[i-1].head
 	}
@@ -105,20 +104,20 @@ func (p *localPass) newStage(i, images int) *stage {
 	return s
 }
 
-func (p *localPass) fits(images int) bool { return images == len(p.labels) }
+func (p *Pass) Fits(images int) bool { return images == len(p.labels) }
 
-func (p *localPass) setBatch(images []float32, labels []int) {
+func (p *Pass) SetBatch(images []float32, labels []int) {
 	copy(p.labels, labels)
-	loadImages(p.crew, p.stages[0].input, images)
+	core.LoadImages(p.crew, p.stages[0].input, images)
 	p.fitTail()
 }
 
-func (p *localPass) input(layer int) (stack *kernel.Stack, images int) {
+func (p *Pass) Input(layer int) (stack *kernel.Stack, images int) {
 	return p.stages[layer].input, len(p.labels)
 }
 
-// run computes the pass and returns the last head's loss.
-func (p *localPass) run(ctx context.Context, x []float64) (float64, error) {
+// Run computes the pass and returns the last head's loss.
+func (p *Pass) Run(ctx context.Context, x []float64) (float64, error) {
 	p.adoptBasis(ctx)
 	err := p.crew.Run(ctx, len(p.groups), func(worker, job int) { p.groups[job].setPoint(x, &p.workers[worker].scratch) })
 	for i := 0; i < len(p.stages) && err == nil; i++ {
@@ -138,18 +137,18 @@ func (p *localPass) run(ctx context.Context, x []float64) (float64, error) {
 
 // setPoint takes the group's weights, rounded to float32.
 func (g *channelGroup) setPoint(x []float64, scratch *room) {
-	s, patch := g.stage, g.stage.patch()
+	s, patch := g.stage, g.stage.Patch()
 	filters := scratch.values(kernel.Lanes * patch)
 	for lane := range kernel.Lanes {
 		c := g.index*kernel.Lanes + lane
-		g.scale[lane], g.shift[lane] = float32(x[s.scale+c]), float32(x[s.shift+c])
+		g.scale[lane], g.shift[lane] = float32(x[s.Scale+c]), float32(x[s.Shift+c])
 		g.Sign[lane] = float32(math.Copysign(1, float64(g.scale[lane])))
-		kernel.Narrow(filters[lane*patch:][:patch], x[s.filters+c*patch:], g.Sign[lane])
+		kernel.Narrow(filters[lane*patch:][:patch], x[s.Filters+c*patch:], g.Sign[lane])
 	}
 	s.outputs.pack(g.index, filters)
 }
 
-func (p *localPass) runStage(ctx context.Context, s *stage) error {
+func (p *Pass) runStage(ctx context.Context, s *stage) error {
 	panels, squares, cells := s.outputs.panels, s.layout.Squares(), s.layout.Cells()
 	if err := p.crew.Run(ctx, len(panels)*squares, func(worker, job int) {
 		panels[job/squares].convolve(s.input, job%squares, &p.workers[worker].scratch)
@@ -170,25 +169,25 @@ func (p *localPass) runStage(ctx context.Context, s *stage) error {
 func (g *channelGroup) normalize() {
 	g.moments = g.stage.outputs.moments(g.index)
 	for c, m := range g.moments {
-		gain := max(math.Abs(float64(g.scale[c])), leastScale) / m.deviation
+		gain := max(math.Abs(float64(g.scale[c])), leastScale) / m.Deviation
 		offset := float64(g.shift[c]) / gain
-		size := m.deviation + math.Abs(m.mean) + math.Abs(offset)
+		size := m.Deviation + math.Abs(m.Mean) + math.Abs(offset)
 		if g.added != nil {
 			size += 1 / gain
 		}
-		g.affine[0][c], g.affine[1][c] = float32(gain), float32(float64(g.shift[c])-gain*m.mean)
-		g.Mean[c], g.PerVariance[c] = float32(m.mean), float32(1/(m.deviation*m.deviation))
-		g.Offset[c], g.Shift[c], g.Added[c] = float32(offset), float32(offset-m.mean), float32(1/gain)
+		g.affine[0][c], g.affine[1][c] = float32(gain), float32(float64(g.shift[c])-gain*m.Mean)
+		g.Mean[c], g.PerVariance[c] = float32(m.Mean), float32(1/(m.Deviation*m.Deviation))
+		g.Offset[c], g.Shift[c], g.Added[c] = float32(offset), float32(offset-m.Mean), float32(1/gain)
 		g.LeastRise[c] = float32(leastRise * size * leastRise * size)
 		if g.stage.head.RMS {
 			gain *= gain
 		}
-		g.Gain[c] = float32(gain / float64(g.stage.head.area))
+		g.Gain[c] = float32(gain / float64(g.stage.head.Area))
 	}
 }
 
 // passOn hands one cell of the group's output to the next layer, and to the shortcut of the one after.
-func (p *localPass) passOn(g *channelGroup, cell int, scratch *room) {
+func (p *Pass) passOn(g *channelGroup, cell int, scratch *room) {
 	s := g.stage
 	if s.index+1 == len(p.stages) {
 		return
@@ -198,21 +197,21 @@ func (p *localPass) passOn(g *channelGroup, cell int, scratch *room) {
 		outputs := s.layout.Output(memory, g.sheet, g.added, &g.affine, cell, block, next.Pool)
 		outputs.Store(next.input, g.index)
 		if i := s.index + 2; i < len(p.stages) && p.stages[i].Shortcut {
-			outputs.AddTo(p.stages[i].added, p.stages[i].layout, (p.layers[i].Channels-s.Channels)/2+g.index*kernel.Lanes)
+			outputs.AddTo(p.stages[i].added, p.stages[i].layout, (p.Layers[i].Channels-s.Channels)/2+g.index*kernel.Lanes)
 		}
 	}
 }
 
-func (p *localPass) updateRunning() {
+func (p *Pass) UpdateRunning() {
 	for _, g := range p.groups {
 		s := g.stage
 		for lane, m := range g.moments {
 			c := g.index*kernel.Lanes + lane
-			m.mean *= float64(g.Sign[lane])
-			m.blend(&p.running[s.mean+c], &p.running[s.variance+c], float64(s.layout.SheetPixels()))
+			m.Mean *= float64(g.Sign[lane])
+			m.Blend(&p.Running[s.Mean+c], &p.Running[s.Variance+c], float64(s.layout.SheetPixels()))
 		}
 	}
 	for _, s := range p.stages {
-		s.head.blend(p.running, s.head.moments, len(p.labels))
+		s.head.Blend(p.Running, s.head.moments, len(p.labels))
 	}
 }

@@ -1,6 +1,9 @@
-package nn
+package local
 
-import "github.com/zo-sah/zosah/nn/internal/kernel"
+import (
+	"github.com/zo-sah/zosah/nn/internal/core"
+	"github.com/zo-sah/zosah/nn/internal/kernel"
+)
 
 // panelGroups is the most sheets that are convolved together. More would share the input's transform better, but their
 // products would not stay in cache.
@@ -25,7 +28,7 @@ type panel struct {
 }
 
 // newConvolution cuts the outputs, a multiple of 16, into enough panels to give each worker a job.
-func newConvolution(l *layer, layout kernel.Layout, outputs, workers int, rounded bool) *convolution {
+func newConvolution(l *core.Layer, layout kernel.Layout, outputs, workers int, rounded bool) *convolution {
 	groups := outputs / kernel.Lanes
 	panels := min(max(ceilDivide(groups, panelGroups), ceilDivide(workers, layout.Squares())), groups)
 	c := &convolution{
@@ -33,7 +36,7 @@ func newConvolution(l *layer, layout kernel.Layout, outputs, workers int, rounde
 		powers: make([]kernel.Powers, layout.Squares()*groups),
 	}
 	for first := 0; first < groups; first += c.each {
-		p := &panel{convolution: c, first: first, filters: kernel.NewFilters(l.inChannels, kernel.Lanes*min(c.each, groups-first), l.Stride)}
+		p := &panel{convolution: c, first: first, filters: kernel.NewFilters(l.InChannels, kernel.Lanes*min(c.each, groups-first), l.Stride)}
 		if rounded {
 			p.integers = kernel.NewIntegerFilters(p.filters)
 		}
@@ -67,7 +70,7 @@ func (p *panel) convolve(input *kernel.Stack, square int, scratch *room) {
 }
 
 // moments returns those of a sheet's lanes. The squares are added in order, whoever computed them.
-func (c *convolution) moments(group int) (lanes [kernel.Lanes]moments) {
+func (c *convolution) moments(group int) (lanes [kernel.Lanes]core.Moments) {
 	var sums, squares [kernel.Lanes]float64
 	for i := group; i < len(c.powers); i += len(c.sheets) {
 		for lane := range lanes {
@@ -77,7 +80,7 @@ func (c *convolution) moments(group int) (lanes [kernel.Lanes]moments) {
 	}
 	each := 1 / float64(c.layout.SheetPixels())
 	for lane := range lanes {
-		lanes[lane] = newMoments(sums[lane]*each, squares[lane]*each)
+		lanes[lane] = core.NewMoments(sums[lane]*each, squares[lane]*each)
 	}
 	return lanes
 }

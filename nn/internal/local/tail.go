@@ -1,31 +1,19 @@
-package nn
+package local
 
 import (
 	"context"
 	"slices"
 
 	"github.com/zo-sah/zosah/internal/scratch"
+	"github.com/zo-sah/zosah/nn/internal/global"
 	"github.com/zo-sah/zosah/nn/internal/kernel"
 	"github.com/zo-sah/zosah/query"
 )
 
-// SetOwnLoss changes [Description.OwnLoss]. An engine follows from its next [Engine.SetBatch] on.
-func (n *Network) SetOwnLoss(layers int) error {
-	if layers == n.ownLoss {
-		return nil
-	}
-	if err := n.setOwnLoss(layers); err != nil {
-		return err
-	}
-	for i, p := range n.params {
-		n.params[i].Cost = n.queryCost(p.Layer, p.Kind)
-	}
-	return nil
-}
-
-// A tail is the last layers of a localPass that follow the network's own loss. It is a basePass over those alone.
+// A tail is the last layers of a Pass that follow the network's own loss. It is a global.Pass over those alone.
 type tail struct {
-	*basePass
+	*global.Pass
+	from int // its first layer
 	// Its coordinates run from start to end. The last layer's, from last on, need no tail: their local loss is the network's.
 	start, last, end int
 
@@ -35,50 +23,42 @@ type tail struct {
 }
 
 // fitTail gives the pass the tail that the network asks for, and the tail the batch's labels.
-func (p *localPass) fitTail() {
-	if p.ownLoss < 2 {
+func (p *Pass) fitTail() {
+	if p.OwnLoss < 2 {
 		p.tail = nil
 		return
 	}
-	if p.tail == nil || p.tail.from != p.firstOwn() {
+	if p.tail == nil || p.tail.from != p.FirstOwn() {
 		p.tail = p.newTail()
 	}
-	p.tail.setLabels(p.labels)
+	p.tail.SetLabels(p.labels)
 }
 
-func (p *localPass) newTail() *tail {
-	from, h := p.firstOwn(), &p.heads[0]
-	b := newBasePass(p.Network, from, kernel.Blocks(len(p.labels)), p.settings)
-	b.crew = p.crew
-	switch input := p.stages[from].input; {
-	case from == 0:
-		b.images = input
-	case p.layers[from].Pool:
-		b.pooled[from] = input
-	default:
-		b.outputs[from-1] = input
+func (p *Pass) newTail() *tail {
+	from, h := p.FirstOwn(), &p.Heads[0]
+	var added *kernel.Stack
+	if p.Layers[from].Shortcut {
+		added = p.stages[from-1].input
 	}
-	if p.layers[from].Shortcut {
-		b.outputs[from-2] = p.stages[from-1].input
-	}
-	return &tail{basePass: b, start: p.layers[from].filters, last: p.layers[len(p.layers)-1].filters, end: h.bias + p.classes}
+	b := global.NewTail(p.Network, from, p.stages[from].input, added, p.crew, p.rounding)
+	return &tail{Pass: b, from: from, start: p.Layers[from].Filters, last: p.Layers[len(p.Layers)-1].Filters, end: h.Bias + p.Classes}
 }
 
 // runTail computes the tail's pass from the local one's. Unlike that, it needs zeros in the lanes that hold no image.
-func (p *localPass) runTail(ctx context.Context, x []float64) error {
+func (p *Pass) runTail(ctx context.Context, x []float64) error {
 	t, live := p.tail, len(p.labels)%kernel.Lanes
 	for i := max(t.from-1, 0); i <= t.from && live > 0; i++ {
 		input := p.stages[i].input
 		for c := range input.Planes {
 			for y := range input.Size {
-				row := input.Planes[c].Row(t.blocks-1, y)
+				row := input.Planes[c].Row(input.Blocks-1, y)
 				for x := range row {
 					clear(row[x][live:])
 				}
 			}
 		}
 	}
-	_, err := t.run(ctx, x)
+	_, err := t.Run(ctx, x)
 	return err
 }
 
@@ -114,7 +94,7 @@ func (t *tail) split(m query.Move) (inner, outer query.Move) {
 }
 
 // answerInTail answers the moves that the slabs have set aside.
-func (p *localPass) answerInTail(ctx context.Context, moves []query.Move, changes []float64, progress func(answered int)) error {
+func (p *Pass) answerInTail(ctx context.Context, moves []query.Move, changes []float64, progress func(answered int)) error {
 	t := p.tail
 	t.places, t.inner, t.outer = t.places[:0], t.inner[:0], t.outer[:0]
 	for i := range p.queue.slabs {
@@ -128,7 +108,7 @@ func (p *localPass) answerInTail(ctx context.Context, moves []query.Move, change
 		}
 	}
 	t.changes = scratch.Resize(t.changes, len(t.places))
-	if err := t.answer(ctx, t.inner, t.changes, progress); err != nil {
+	if err := t.Answer(ctx, t.inner, t.changes, progress); err != nil {
 		return err
 	}
 	for i, place := range t.places {

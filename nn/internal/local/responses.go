@@ -1,9 +1,10 @@
-package nn
+package local
 
 import (
 	"context"
 	"slices"
 
+	"github.com/zo-sah/zosah/nn/internal/core"
 	"github.com/zo-sah/zosah/nn/internal/kernel"
 )
 
@@ -11,9 +12,9 @@ import (
 // along that axis. Under local losses the responses are sheets, with a lane for each axis.
 
 // adoptBasis brings the responses' filters up to the network's basis, and marks all responses as stale.
-func (p *localPass) adoptBasis(ctx context.Context) {
-	if p.adopted != p.basis {
-		p.adopted = p.basis
+func (p *Pass) adoptBasis(ctx context.Context) {
+	if p.Adopted != p.Basis {
+		p.Adopted = p.Basis
 		p.packAxes(context.WithoutCancel(ctx))
 	}
 	for _, s := range p.stages {
@@ -23,20 +24,20 @@ func (p *localPass) adoptBasis(ctx context.Context) {
 	}
 }
 
-func (p *localPass) packAxes(ctx context.Context) {
+func (p *Pass) packAxes(ctx context.Context) {
 	type sheet struct {
 		*stage
 		group int
 	}
 	var sheets []sheet
 	for i, s := range slices.Backward(p.stages) {
-		groups := kernel.Blocks(p.axes(i))
-		if p.adopted == nil || groups == 0 {
+		groups := kernel.Blocks(p.Axes(i))
+		if p.Adopted == nil || groups == 0 {
 			s.responses = nil
 			continue
 		}
 		if s.responses == nil || len(s.responses.sheets) != groups {
-			s.responses = newConvolution(s.layer, s.layout, groups*kernel.Lanes, p.crew.Size(), p.rounding && s.rounds())
+			s.responses = newConvolution(s.Layer, s.layout, groups*kernel.Lanes, p.crew.Size(), p.rounding && s.Rounds())
 		}
 		for group := range groups {
 			sheets = append(sheets, sheet{s, group})
@@ -44,8 +45,8 @@ func (p *localPass) packAxes(ctx context.Context) {
 	}
 	_ = p.crew.Run(ctx, len(sheets), func(worker, job int) { // fails only with its context
 		s := sheets[job]
-		axes := p.workers[worker].scratch.values(kernel.Lanes * s.patch())
-		clear(axes[copy(axes, p.adopted.Axes[s.index][s.group*len(axes):]):])
+		axes := p.workers[worker].scratch.values(kernel.Lanes * s.Patch())
+		clear(axes[copy(axes, p.Adopted.Axes[s.index][s.group*len(axes):]):])
 		s.responses.pack(s.group, axes)
 	})
 }
@@ -58,7 +59,7 @@ type stalePanel struct {
 }
 
 // respond computes the wanted sheets of responses, unless it has already. It returns the list that it used.
-func (p *localPass) respond(ctx context.Context, stale []stalePanel, wanted func(layer, group int) bool) ([]stalePanel, error) {
+func (p *Pass) respond(ctx context.Context, stale []stalePanel, wanted func(layer, group int) bool) ([]stalePanel, error) {
 	stale, jobs := stale[:0], 0
 	for i, s := range slices.Backward(p.stages) { // the longest jobs first
 		for group := 0; s.responses != nil && group < len(s.responses.sheets); group++ {
@@ -90,11 +91,11 @@ func (s *stage) addResponse(dst []float32, stride, coordinate int, factor float3
 		}
 		return
 	}
-	input, step := s.input.Planes[coordinate/taps].Tap(coordinate%taps, s.Stride), s.layout.Area()*stride
-	for i := range s.size * s.size {
-		place := s.layout.Place(i/s.size, i%s.size) * stride
+	input, step := s.input.Planes[coordinate/core.Taps].Tap(coordinate%core.Taps, s.Stride), s.layout.Area()*stride
+	for i := range s.Size * s.Size {
+		place := s.layout.Place(i/s.Size, i%s.Size) * stride
 		for first := 0; first < s.layout.Images; first += kernel.Lanes {
-			for lane, value := range input.At(first/kernel.Lanes, i/s.size, i%s.size)[:min(kernel.Lanes, s.layout.Images-first)] {
+			for lane, value := range input.At(first/kernel.Lanes, i/s.Size, i%s.Size)[:min(kernel.Lanes, s.layout.Images-first)] {
 				dst[place+(first+lane)*step] += factor * value
 			}
 		}

@@ -1,24 +1,25 @@
-package nn
+package local
 
 import (
 	"gonum.org/v1/gonum/blas/blas32"
 
+	"github.com/zo-sah/zosah/nn/internal/core"
 	"github.com/zo-sah/zosah/nn/internal/kernel"
 )
 
-// A localHead is a head at the base point of a localPass.
-type localHead struct {
-	*head
+// A headPass is a head at the base point of a Pass.
+type headPass struct {
+	*core.Head
 	classes, images int
 	pooling         kernel.Pooling
-	earlier         *localHead // that of the layer before, if this one reads its features too
+	earlier         *headPass // that of the layer before, if this one reads its features too
 
 	// inputs are what the linear layer reads, (image, stride). After the features comes the 1 that a bias multiplies.
 	inputs  []float32
 	stride  int
-	largest []float32 // by column, the greatest magnitude in inputs
-	matrix  []float32 // the weights, (class, feature)
-	moments []moments // of the features, if they are standardised
+	largest []float32      // by column, the greatest magnitude in inputs
+	matrix  []float32      // the weights, (class, feature)
+	moments []core.Moments // of the features, if they are standardised
 
 	logits        []float64 // (image, class)
 	softmax       *kernel.Softmax
@@ -34,26 +35,26 @@ type groupCells struct {
 	squares    kernel.Pixel // the most, over the classes, of the sum of a channel's squared weights
 }
 
-func newLocalHead(h *head, classes, images int) *localHead {
-	l := &localHead{
-		head: h, classes: classes, images: images, pooling: kernel.Pooling{Root: h.RMS, Epsilon: normEpsilon},
-		stride: h.features + kernel.Lanes, largest: make([]float32, h.features+1), logits: make([]float64, images*classes),
-		matrix: new(room).values(classes * h.features), softmax: kernel.NewSoftmax(images, classes),
+func newHeadPass(h *core.Head, classes, images int) *headPass {
+	l := &headPass{
+		Head: h, classes: classes, images: images, pooling: kernel.Pooling{Root: h.RMS, Epsilon: core.NormEpsilon},
+		stride: h.Features + kernel.Lanes, largest: make([]float32, h.Features+1), logits: make([]float64, images*classes),
+		matrix: new(room).values(classes * h.Features), softmax: kernel.NewSoftmax(images, classes),
 	}
-	l.inputs, l.largest[h.features] = new(room).values(images*l.stride), 1
+	l.inputs, l.largest[h.Features] = new(room).values(images*l.stride), 1
 	for image := range images {
-		l.inputs[image*l.stride+h.features] = 1
+		l.inputs[image*l.stride+h.Features] = 1
 	}
-	if h.standardizes() {
-		l.moments = make([]moments, h.features)
+	if h.Standardizes() {
+		l.moments = make([]core.Moments, h.Features)
 	}
 	return l
 }
 
-func (h *localHead) newCells(layout kernel.Layout) groupCells {
+func (h *headPass) newCells(layout kernel.Layout) groupCells {
 	cells := groupCells{bases: layout.NewCellBases(h.pooling), weights: kernel.NewTileHead(layout, h.classes)}
-	if h.standardizes() {
-		cells.deviations = kernel.NewPixels(h.cells)
+	if h.Standardizes() {
+		cells.deviations = kernel.NewPixels(h.Cells)
 	}
 	return cells
 }
@@ -61,14 +62,14 @@ func (h *localHead) newCells(layout kernel.Layout) groupCells {
 // poolCell sets one cell's features. They come from the queries' own kernel, so both round alike.
 func (g *channelGroup) poolCell(cell int, t *tiler) {
 	h := g.stage.head
-	stats := h.pooling.SetBases(g.cells.bases[cell], t.baseSums(g, cell), &g.Gain, h.standardizes())
+	stats := h.pooling.SetBases(g.cells.bases[cell], t.baseSums(g, cell), &g.Gain, h.Standardizes())
 	for c := range kernel.Lanes {
-		feature := (g.index*kernel.Lanes+c)*h.cells + cell
-		if h.largest[feature] = stats.Largest[c]; h.standardizes() {
-			h.moments[feature] = moments{float64(stats.Mean[c]), float64(stats.Variance[c]), float64(stats.Deviation[c])}
+		feature := (g.index*kernel.Lanes+c)*h.Cells + cell
+		if h.largest[feature] = stats.Largest[c]; h.Standardizes() {
+			h.moments[feature] = core.Moments{float64(stats.Mean[c]), float64(stats.Variance[c]), float64(stats.Deviation[c])}
 		}
 	}
-	if h.standardizes() {
+	if h.Standardizes() {
 		g.cells.deviations[cell] = stats.Deviation
 	}
 }
@@ -76,16 +77,16 @@ func (g *channelGroup) poolCell(cell int, t *tiler) {
 // fillHead gives the head the group's features, and the group its weights in the head.
 func (g *channelGroup) fillHead(x []float64, labels []int) {
 	h, cells := g.stage.head, &g.cells
-	first, count := g.index*kernel.Lanes*h.cells, kernel.Lanes*h.cells
+	first, count := g.index*kernel.Lanes*h.Cells, kernel.Lanes*h.Cells
 	cells.squares = kernel.Pixel{}
 	for class := range h.classes {
-		weights := h.matrix[class*h.features+first:][:count]
-		kernel.Narrow(weights, x[h.weights+class*h.features+first:], 1)
+		weights := h.matrix[class*h.Features+first:][:count]
+		kernel.Narrow(weights, x[h.Weights+class*h.Features+first:], 1)
 		var squares kernel.Pixel
-		for cell := range h.cells {
+		for cell := range h.Cells {
 			lanes := cells.weights.Weight(class, cell)
 			for c := range lanes {
-				weight := weights[c*h.cells+cell]
+				weight := weights[c*h.Cells+cell]
 				lanes[c], squares[c] = weight, squares[c]+weight*weight
 			}
 		}
@@ -100,34 +101,34 @@ func (g *channelGroup) fillHead(x []float64, labels []int) {
 			bases[image].LabelWeight = *cells.weights.Weight(label, cell)
 			inputs := h.inputs[image*h.stride+first+cell:]
 			for c, value := range &bases[image].Standardized {
-				inputs[c*h.cells] = value
+				inputs[c*h.Cells] = value
 			}
 		}
 	}
 }
 
 // takeEarlier gives the head the features of the layer before, and its weights for them.
-func (h *localHead) takeEarlier(x []float64) {
-	e, f := h.earlier, h.fields[1]
+func (h *headPass) takeEarlier(x []float64) {
+	e, f := h.earlier, h.Fields[1]
 	for image := range h.images {
-		copy(h.inputs[image*h.stride+f.first:], e.inputs[image*e.stride:][:f.count])
+		copy(h.inputs[image*h.stride+f.First:], e.inputs[image*e.stride:][:f.Count])
 	}
-	copy(h.largest[f.first:], e.largest[:f.count])
-	copy(h.moments[f.first:], e.moments)
+	copy(h.largest[f.First:], e.largest[:f.Count])
+	copy(h.moments[f.First:], e.moments)
 	for class := range h.classes {
-		kernel.Narrow(h.matrix[class*h.features+f.first:][:f.count], x[h.weights+class*h.features+f.first:], 1)
+		kernel.Narrow(h.matrix[class*h.Features+f.First:][:f.Count], x[h.Weights+class*h.Features+f.First:], 1)
 	}
 }
 
 // classify takes the inputs to the logits and the loss.
-func (h *localHead) classify(x []float64, labels []int) {
+func (h *headPass) classify(x []float64, labels []int) {
 	if h.earlier != nil {
 		h.takeEarlier(x)
 	}
-	vector := func(values []float32) blas32.Vector { return blas32.Vector{N: h.features, Inc: 1, Data: values} }
-	for class, bias := range x[h.bias:][:h.classes] {
+	vector := func(values []float32) blas32.Vector { return blas32.Vector{N: h.Features, Inc: 1, Data: values} }
+	for class, bias := range x[h.Bias:][:h.classes] {
 		for image := range h.images {
-			product := blas32.Dot(vector(h.matrix[class*h.features:]), vector(h.inputs[image*h.stride:]))
+			product := blas32.Dot(vector(h.matrix[class*h.Features:]), vector(h.inputs[image*h.stride:]))
 			h.logits[image*h.classes+class] = float64(product) + float64(float32(bias))
 		}
 	}
@@ -136,7 +137,7 @@ func (h *localHead) classify(x []float64, labels []int) {
 }
 
 // answer answers moves of one class's logit. It adds those that move it too far to refused, which it returns.
-func (h *localHead) answer(queries []localQuery, changes []float64, refused []int32) []int32 {
+func (h *headPass) answer(queries []localQuery, changes []float64, refused []int32) []int32 {
 	perImage := 1 / float64(h.images)
 	for _, q := range queries {
 		stepA, stepB := abs(q.step), abs(q.step*q.ratio)

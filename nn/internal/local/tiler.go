@@ -1,9 +1,10 @@
-package nn
+package local
 
 import (
 	"math/bits"
 	"slices"
 
+	"github.com/zo-sah/zosah/nn/internal/core"
 	"github.com/zo-sah/zosah/nn/internal/kernel"
 )
 
@@ -49,9 +50,9 @@ func (t *tiler) answerAxes(g *channelGroup, sheet int, queries []localQuery, cha
 	t.answerFilters(g, responses.sheets[sheet], queries, changes)
 }
 
-func (t *tiler) setMoments(directions [kernel.Lanes]moments) {
+func (t *tiler) setMoments(directions [kernel.Lanes]core.Moments) {
 	for row, m := range directions {
-		t.moments[0][row], t.moments[1][row] = float32(m.mean), float32(m.variance)
+		t.moments[0][row], t.moments[1][row] = float32(m.Mean), float32(m.Variance)
 	}
 }
 
@@ -102,9 +103,9 @@ func (t *tiler) gather(s *stage, rows []direction) []kernel.Pixel {
 			sums[row], squares[row] = sums[row]+float64(value), squares[row]+float64(value)*float64(value)
 		}
 	}
-	var directions [kernel.Lanes]moments
+	var directions [kernel.Lanes]core.Moments
 	for row := range rows {
-		directions[row] = newMoments(sums[row]/float64(len(sheet)), squares[row]/float64(len(sheet)))
+		directions[row] = core.NewMoments(sums[row]/float64(len(sheet)), squares[row]/float64(len(sheet)))
 	}
 	t.setMoments(directions)
 	return sheet

@@ -1,4 +1,4 @@
-package nn
+package local
 
 import (
 	"cmp"
@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/zo-sah/zosah/internal/scratch"
+	"github.com/zo-sah/zosah/nn/internal/core"
 	"github.com/zo-sah/zosah/nn/internal/kernel"
 	"github.com/zo-sah/zosah/query"
 )
@@ -16,15 +17,15 @@ import (
 // tile.
 const headChunk, exactChunk = 4096, 32
 
-// A localQueue sorts a batch of queries of local losses by the kernel that answers them. The way depends on the move
+// A queue sorts a batch of queries of local losses by the kernel that answers them. The way depends on the move
 // alone, and so does the answer.
 //
 // A layer's buckets form a table. It has a row for every 16 axes, and a last one for BatchNorm's moves. It has a
 // column for every 16 channels, and a last one for moves whose direction must be gathered.
-type localQueue struct {
+type queue struct {
 	firstBucket, firstRow []int // by layer, and then the totals
-	slabs                 []localSlab
-	jobs                  []localJob
+	slabs                 []slab
+	jobs                  []job
 	listed                []bool // by bucket
 	stale                 []stalePanel
 }
@@ -37,8 +38,8 @@ type localQuery struct {
 	direction
 }
 
-// A localSlab is what one worker made of its stretch of the caller's moves.
-type localSlab struct {
+// A slab is what one worker made of its stretch of the caller's moves.
+type slab struct {
 	buckets [][]localQuery
 	filled  []int          // the buckets that are not empty
 	inHead  [][]localQuery // by layer
@@ -49,27 +50,28 @@ type localSlab struct {
 	_       [64]byte // keeps the next slab off this one's cache lines
 }
 
-// A localJob is a bucket, some moves in a head, or some for the exact pass.
-type localJob struct {
+// A job is a bucket, some moves in a head, or some for the exact pass.
+type job struct {
 	layer, bucket int
 	inHead        []localQuery
 	exact         []int32
 }
 
-func (l *layer) bucketRows() int    { return kernel.Blocks(l.patch()) + 1 }
-func (l *layer) bucketColumns() int { return l.Channels/kernel.Lanes + 1 }
+func bucketRows(l *core.Layer) int    { return kernel.Blocks(l.Patch()) + 1 }
+func bucketColumns(l *core.Layer) int { return l.Channels/kernel.Lanes + 1 }
 
-func newLocalQueue(p *plan) localQueue {
-	q := localQueue{firstBucket: []int{0}, firstRow: []int{0}}
-	for i, l := range p.layers {
-		q.firstBucket = append(q.firstBucket, q.firstBucket[i]+l.bucketRows()*l.bucketColumns())
-		q.firstRow = append(q.firstRow, q.firstRow[i]+l.bucketRows())
+func newQueue(p *core.Network) queue {
+	q := queue{firstBucket: []int{0}, firstRow: []int{0}}
+	for i := range p.Layers {
+		l := &p.Layers[i]
+		q.firstBucket = append(q.firstBucket, q.firstBucket[i]+bucketRows(l)*bucketColumns(l))
+		q.firstRow = append(q.firstRow, q.firstRow[i]+bucketRows(l))
 	}
-	q.listed = make([]bool, q.firstBucket[len(p.layers)])
+	q.listed = make([]bool, q.firstBucket[len(p.Layers)])
 	return q
 }
 
-func (p *localPass) answer(ctx context.Context, moves []query.Move, changes []float64, progress func(answered int)) error {
+func (p *Pass) Answer(ctx context.Context, moves []query.Move, changes []float64, progress func(answered int)) error {
 	if err := p.answerLocally(ctx, moves, changes, p.tail, progress); err != nil || p.tail == nil {
 		return err
 	}
@@ -77,9 +79,9 @@ func (p *localPass) answer(ctx context.Context, moves []query.Move, changes []fl
 }
 
 // answerLocally answers the moves but for those that a tail, which may be nil, takes.
-func (p *localPass) answerLocally(ctx context.Context, moves []query.Move, changes []float64, t *tail, progress func(answered int)) error {
+func (p *Pass) answerLocally(ctx context.Context, moves []query.Move, changes []float64, t *tail, progress func(answered int)) error {
 	q := &p.queue
-	q.slabs = scratch.Resize(q.slabs, min(max(len(moves)/leastSlab, 1), p.crew.Size()))
+	q.slabs = scratch.Resize(q.slabs, min(max(len(moves)/core.LeastSlab, 1), p.crew.Size()))
 	err := p.crew.Run(ctx, len(q.slabs), func(_, i int) {
 		q.slabs[i].err = p.sort(&q.slabs[i], t, moves, i*len(moves)/len(q.slabs), (i+1)*len(moves)/len(q.slabs))
 	})
@@ -90,7 +92,7 @@ func (p *localPass) answerLocally(ctx context.Context, moves []query.Move, chang
 		return err
 	}
 	if q.stale, err = p.respond(ctx, q.stale, func(layer, group int) bool {
-		return slices.ContainsFunc(q.slabs, func(s localSlab) bool { return s.wanted[q.firstRow[layer]+group] })
+		return slices.ContainsFunc(q.slabs, func(s slab) bool { return s.wanted[q.firstRow[layer]+group] })
 	}); err != nil {
 		return err
 	}
@@ -98,7 +100,7 @@ func (p *localPass) answerLocally(ctx context.Context, moves []query.Move, chang
 	return p.crew.Run(ctx, len(q.jobs), func(worker, job int) { progress(p.runJob(&q.jobs[job], p.workers[worker], moves, changes)) })
 }
 
-func (s *localSlab) empty(q *localQueue) {
+func (s *slab) empty(q *queue) {
 	layers := len(q.firstRow) - 1
 	if s.buckets == nil {
 		s.buckets, s.inHead, s.wanted = make([][]localQuery, len(q.listed)), make([][]localQuery, layers), make([]bool, q.firstRow[layers])
@@ -114,13 +116,13 @@ func (s *localSlab) empty(q *localQueue) {
 }
 
 // sort checks the moves from start to end, and puts them into a slab.
-func (p *localPass) sort(s *localSlab, t *tail, moves []query.Move, start, end int) error {
+func (p *Pass) sort(s *slab, t *tail, moves []query.Move, start, end int) error {
 	s.empty(&p.queue)
 	for i := start; i < end; i++ {
 		m := &moves[i]
-		short := isShort(m, p.dim)
+		short := isShort(m, p.Dim)
 		if !short {
-			if err := m.Check(p.dim); err != nil {
+			if err := m.Check(p.Dim); err != nil {
 				return fmt.Errorf("query %d: %w", i, err)
 			}
 		}
@@ -136,8 +138,8 @@ func (p *localPass) sort(s *localSlab, t *tail, moves []query.Move, start, end i
 		}
 		s.exact = append(s.exact, int32(i))
 		for _, index := range m.Index {
-			if e := p.locate(index, 0); e.kind == ConvWeight {
-				s.wanted[p.queue.firstRow[e.layer]+e.column/kernel.Lanes] = true
+			if e := p.Locate(index, 0); e.Kind == core.ConvWeight {
+				s.wanted[p.queue.firstRow[e.Layer]+e.Column/kernel.Lanes] = true
 			}
 		}
 	}
@@ -159,44 +161,44 @@ func isShort(m *query.Move, dim int) bool {
 
 // enter adds the first of the moves, a short one, to a slab, if it stays within one filter, one channel's BatchNorm or
 // one class of a head. It returns the number of moves that went with it into one [localQuery], or 0.
-func (p *localPass) enter(s *localSlab, moves []query.Move, move int32) int {
+func (p *Pass) enter(s *slab, moves []query.Move, move int32) int {
 	m := &moves[0]
-	e := p.locate(m.Index[0], m.Step[0])
+	e := p.Locate(m.Index[0], m.Step[0])
 	axis := p.axisOf(&e)
-	entry := localQuery{move, 1, int32(e.channel), float32(e.step), direction{axis: axis, second: axis}}
+	entry := localQuery{move, 1, int32(e.Channel), float32(e.Step), direction{axis: axis, second: axis}}
 	if len(m.Index) == 2 {
-		other := p.locate(m.Index[1], m.Step[1])
-		if other.stage() != e.stage() || other.channel != e.channel || (e.kind == ConvWeight) != (other.kind == ConvWeight) {
+		other := p.Locate(m.Index[1], m.Step[1])
+		if other.Stage() != e.Stage() || other.Channel != e.Channel || (e.Kind == core.ConvWeight) != (other.Kind == core.ConvWeight) {
 			return 0
 		}
-		entry.second, entry.ratio = p.axisOf(&other), float32(other.step/e.step)
+		entry.second, entry.ratio = p.axisOf(&other), float32(other.Step/e.Step)
 	}
 	run := func(most int) {
 		if len(m.Index) == 1 {
 			entry.count = int32(runLength(moves[:min(most, len(moves))]))
 		}
 	}
-	if e.kind.inHead() {
-		run(max(p.stages[e.layer].head.features-int(axis), 1))
-		s.inHead[e.layer] = append(s.inHead[e.layer], entry)
+	if e.Kind.InHead() {
+		run(max(p.stages[e.Layer].head.Features-int(axis), 1))
+		s.inHead[e.Layer] = append(s.inHead[e.Layer], entry)
 		return int(entry.count)
 	}
-	l := &p.layers[e.layer]
-	row, column := l.bucketRows()-1, e.channel/kernel.Lanes
-	if e.kind == ConvWeight {
-		axes, wanted := p.axes(e.layer), s.wanted[p.queue.firstRow[e.layer]:]
+	l := &p.Layers[e.Layer]
+	row, column := bucketRows(l)-1, e.Channel/kernel.Lanes
+	if e.Kind == core.ConvWeight {
+		axes, wanted := p.Axes(e.Layer), s.wanted[p.queue.firstRow[e.Layer]:]
 		if int(max(axis, entry.second)) >= axes {
 			return 0
 		}
-		row = e.column / kernel.Lanes
+		row = e.Column / kernel.Lanes
 		wanted[row], wanted[entry.second/kernel.Lanes] = true, true
-		if p.adopted == nil || len(m.Index) == 2 {
-			column = l.bucketColumns() - 1
+		if p.Adopted == nil || len(m.Index) == 2 {
+			column = bucketColumns(l) - 1
 		} else {
-			run(min((row+1)*kernel.Lanes, axes) - e.column)
+			run(min((row+1)*kernel.Lanes, axes) - e.Column)
 		}
 	}
-	bucket := p.queue.firstBucket[e.layer] + row*l.bucketColumns() + column
+	bucket := p.queue.firstBucket[e.Layer] + row*bucketColumns(l) + column
 	if len(s.buckets[bucket]) == 0 {
 		s.filled = append(s.filled, bucket)
 	}
@@ -216,40 +218,40 @@ func runLength(moves []query.Move) int {
 }
 
 // axisOf returns an edit's axis in a [direction]: that of its filter, its row in a tile, or its column of a head's inputs.
-func (p *localPass) axisOf(e *edit) int32 {
-	switch e.kind {
-	case NormScale:
+func (p *Pass) axisOf(e *core.Edit) int32 {
+	switch e.Kind {
+	case core.NormScale:
 		return scaleRow
-	case NormShift:
+	case core.NormShift:
 		return shiftRow
-	case LinearBias:
-		return int32(p.stages[e.layer].head.features)
+	case core.LinearBias:
+		return int32(p.stages[e.Layer].head.Features)
 	}
-	return int32(e.column)
+	return int32(e.Column)
 }
 
 // listJobs puts the first layers first. Their tiles are the longest, so the workers end together.
-func (q *localQueue) listJobs(workers int) {
+func (q *queue) listJobs(workers int) {
 	q.jobs = q.jobs[:0]
 	for j := range q.slabs {
 		for _, bucket := range q.slabs[j].filled {
 			q.listed[bucket] = true
 		}
 		for exact := range slices.Chunk(q.slabs[j].exact, min(exactChunk, len(q.slabs[j].exact)/(4*workers)+1)) {
-			q.jobs = append(q.jobs, localJob{exact: exact})
+			q.jobs = append(q.jobs, job{exact: exact})
 		}
 	}
 	for layer := range len(q.firstBucket) - 1 {
 		for bucket := q.firstBucket[layer]; bucket < q.firstBucket[layer+1]; bucket++ {
 			if q.listed[bucket] {
-				q.jobs, q.listed[bucket] = append(q.jobs, localJob{layer: layer, bucket: bucket}), false
+				q.jobs, q.listed[bucket] = append(q.jobs, job{layer: layer, bucket: bucket}), false
 			}
 		}
 	}
 	for j := range q.slabs {
 		for layer, queries := range q.slabs[j].inHead {
 			for chunk := range slices.Chunk(queries, max(headChunk*len(queries)/max(countQueries(queries), 1), 1)) {
-				q.jobs = append(q.jobs, localJob{layer: layer, inHead: chunk})
+				q.jobs = append(q.jobs, job{layer: layer, inHead: chunk})
 			}
 		}
 	}
@@ -263,7 +265,7 @@ func countQueries(queries []localQuery) (count int) {
 }
 
 // runJob returns the job's number of queries.
-func (p *localPass) runJob(job *localJob, w *localWorker, moves []query.Move, changes []float64) (count int) {
+func (p *Pass) runJob(job *job, w *worker, moves []query.Move, changes []float64) (count int) {
 	w.refused = w.refused[:0]
 	switch {
 	case job.exact != nil:
@@ -279,20 +281,23 @@ func (p *localPass) runJob(job *localJob, w *localWorker, moves []query.Move, ch
 	return count
 }
 
-func (p *localPass) answerBucket(job *localJob, w *localWorker, changes []float64) (count int) {
+func (p *Pass) answerBucket(job *job, w *worker, changes []float64) (count int) {
 	w.queries = w.queries[:0]
 	for j := range p.queue.slabs {
 		w.queries = append(w.queries, p.queue.slabs[j].buckets[job.bucket]...)
 	}
 	count = countQueries(w.queries)
 	s := p.stages[job.layer]
-	switch row, column := divide(job.bucket-p.queue.firstBucket[job.layer], s.bucketColumns()); {
+	switch row, column := core.Divide(job.bucket-p.queue.firstBucket[job.layer], bucketColumns(s.Layer)); {
 	case column == len(s.groups):
 		w.answerGathered(s, w.queries, changes)
-	case row == s.bucketRows()-1:
+	case row == bucketRows(s.Layer)-1:
 		w.answerNorms(s.groups[column], w.queries, changes)
 	default:
 		w.answerAxes(s.groups[column], row, w.queries, changes)
 	}
 	return count
 }
+
+// ExactMoves returns how many moves of the first worker's last job went to the exact pass, and not through a tile.
+func (p *Pass) ExactMoves() int { return len(p.workers[0].refused) }

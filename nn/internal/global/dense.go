@@ -1,4 +1,4 @@
-package nn
+package global
 
 import "github.com/zo-sah/zosah/nn/internal/kernel"
 
@@ -10,11 +10,11 @@ type denseMove struct {
 	second  []*kernel.Stack // the second term, by layer
 }
 
-func newDenseMove(b *basePass) *denseMove {
-	d := &denseMove{weights: make([]float32, len(b.point)), packed: b.newFilters(b.from), second: make([]*kernel.Stack, b.from)}
+func newDenseMove(b *Pass) *denseMove {
+	d := &denseMove{weights: make([]float32, len(b.point)), packed: newFilters(b.Network, b.from), second: make([]*kernel.Stack, b.from)}
 	byShape := map[kernel.Shape]*kernel.Stack{}
-	for i := b.from; i < len(b.layers); i++ {
-		shape := b.keptShape(i, b.blocks)
+	for i := b.from; i < len(b.Layers); i++ {
+		shape := b.KeptShape(i, b.blocks)
 		if byShape[shape] == nil {
 			byShape[shape] = kernel.NewStack(shape)
 		}
@@ -25,17 +25,17 @@ func newDenseMove(b *basePass) *denseMove {
 
 func (w *worker) answerDense(steps []float64) float64 {
 	if w.dense == nil {
-		w.dense = newDenseMove(w.basePass)
+		w.dense = newDenseMove(w.Pass)
 	}
 	w.begin(w.from - 1) // as every channel of the first layer changes, it is like one after the start
 	for i := w.from; i <= w.last; i++ {
-		l := &w.layers[i]
-		weights := w.dense.weights[l.filters:l.scale]
-		w.filterSteps(weights, i, steps)
+		l := &w.Layers[i]
+		weights := w.dense.weights[l.Filters:l.Scale]
+		w.FilterSteps(weights, i, steps)
 		w.convolveWith(i, weights, w.changes[i], w.inputOf(i))
 		if i > w.from {
 			for j := range weights {
-				weights[j] += w.point[l.filters+j]
+				weights[j] += w.point[l.Filters+j]
 			}
 			for block := range w.blocks {
 				w.poolChanges(i, block)
@@ -48,12 +48,12 @@ func (w *worker) answerDense(steps []float64) float64 {
 				kernel.Scale(d, &w.dense.second[i].Planes[c], 1, kernel.Add)
 			}
 			sums := kernel.Moments(d, w.kept(i, c).Z)
-			w.activate(i, c, d, w.normChange(i, c, sums, steps[l.scale+c], steps[l.shift+c]))
+			w.activate(i, c, d, w.normChange(i, c, sums, steps[l.Scale+c], steps[l.Shift+c]))
 		}
 	}
 	w.edits = w.edits[:0]
-	for index := w.head.weights; index < w.head.bias+w.classes; index++ {
-		w.edits = append(w.edits, w.locate(index, steps[index]))
+	for index := w.head.Weights; index < w.head.Bias+w.Classes; index++ {
+		w.edits = append(w.edits, w.Locate(index, steps[index]))
 	}
 	return w.lossChange(w.edits)
 }

@@ -1,14 +1,14 @@
-package nn
+package global
 
 import (
 	"cmp"
 	"context"
 	"fmt"
 	"math"
-	"slices"
 	"sort"
 
 	"github.com/zo-sah/zosah/internal/scratch"
+	"github.com/zo-sah/zosah/nn/internal/core"
 	"github.com/zo-sah/zosah/query"
 )
 
@@ -17,8 +17,6 @@ const (
 	bucketShift = 3
 	// chunkWork is the least work, in multiply-adds a lane, that a worker takes from the queue at once.
 	chunkWork = 500_000
-	// leastSlab is the fewest moves that are worth sorting on a worker of their own.
-	leastSlab = 8192
 )
 
 // A queue orders a batch of queries by their first coordinate. That puts the dearest first, so that the workers end
@@ -52,21 +50,13 @@ func (e *entry) answer(w *worker, moves []query.Move) float64 {
 	return w.answer(moves[e.move])
 }
 
-// firstCoordinate returns the lowest coordinate that a move changes.
-func firstCoordinate(m *query.Move) int {
-	if len(m.Index) == 0 {
-		return 0
-	}
-	return slices.Min(m.Index)
-}
-
-func (b *basePass) answer(ctx context.Context, moves []query.Move, changes []float64, progress func(answered int)) error {
+func (b *Pass) Answer(ctx context.Context, moves []query.Move, changes []float64, progress func(answered int)) error {
 	q := &b.queue
 	if err := q.fill(ctx, b, moves); err != nil || len(moves) == 0 {
 		return err
 	}
-	first := b.locate(q.entries[0].index[0], 0).layer
-	if first+2 < len(b.layers) { // some query reaches a dense convolution
+	first := b.Locate(q.entries[0].index[0], 0).Layer
+	if first+2 < len(b.Layers) { // some query reaches a dense convolution
 		if err := b.roundFilters(ctx); err != nil {
 			return err
 		}
@@ -84,14 +74,14 @@ func (b *basePass) answer(ctx context.Context, moves []query.Move, changes []flo
 }
 
 // fill checks the moves, sorts them by counting, and cuts them into chunks.
-func (q *queue) fill(ctx context.Context, b *basePass, moves []query.Move) error {
+func (q *queue) fill(ctx context.Context, b *Pass, moves []query.Move) error {
 	q.entries = scratch.Resize(q.entries, len(moves))
-	q.slabs = scratch.Resize(q.slabs, min(max(len(moves)/leastSlab, 1), b.crew.Size()))
+	q.slabs = scratch.Resize(q.slabs, min(max(len(moves)/core.LeastSlab, 1), b.crew.Size()))
 	err := b.crew.Run(ctx, len(q.slabs), func(_, i int) {
 		s := &q.slabs[i]
 		s.start = i * len(moves) / len(q.slabs)
 		s.moves = moves[s.start : (i+1)*len(moves)/len(q.slabs)]
-		s.err = s.count(len(b.weights))
+		s.err = s.count(len(b.Weights))
 	})
 	for _, s := range q.slabs {
 		err = cmp.Or(err, s.err)
@@ -109,7 +99,7 @@ func (q *queue) fill(ctx context.Context, b *basePass, moves []query.Move) error
 	if err := b.crew.Run(ctx, len(q.slabs), func(_, i int) { q.slabs[i].enter(q.entries) }); err != nil {
 		return err
 	}
-	q.cut(b.params, b.blocks)
+	q.cut(b.Params, b.blocks)
 	return nil
 }
 
@@ -120,7 +110,7 @@ func (s *slab) count(dim int) error {
 		if err := s.moves[i].Check(dim); err != nil {
 			return fmt.Errorf("query %d: %w", s.start+i, err)
 		}
-		s.buckets[firstCoordinate(&s.moves[i])>>bucketShift]++
+		s.buckets[core.FirstCoordinate(&s.moves[i])>>bucketShift]++
 	}
 	return nil
 }
@@ -128,7 +118,7 @@ func (s *slab) count(dim int) error {
 func (s *slab) enter(entries []entry) {
 	for i := range s.moves {
 		m := &s.moves[i]
-		first := firstCoordinate(m)
+		first := core.FirstCoordinate(m)
 		place := &s.buckets[first>>bucketShift]
 		e := &entries[*place]
 		*place++
@@ -140,7 +130,7 @@ func (s *slab) enter(entries []entry) {
 }
 
 // cut divides each tensor's entries into chunks. No bucket spans two tensors, as all but the last fill whole ones.
-func (q *queue) cut(params []Param, blocks int) {
+func (q *queue) cut(params []core.Span, blocks int) {
 	q.ends = q.ends[:0]
 	next := 0
 	for _, p := range params {
