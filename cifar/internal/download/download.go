@@ -3,27 +3,32 @@
 package download
 
 import (
+	"bufio"
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"os"
 	"path/filepath"
 	"time"
 
 	"github.com/gofrs/flock"
+	"github.com/hashicorp/go-retryablehttp"
 
 	"github.com/zo-sah/zosah/internal/atomicfile"
+	"github.com/zo-sah/zosah/internal/progress"
+	"github.com/zo-sah/zosah/internal/sniff"
 )
 
-// These bound the attempts in a row that bring nothing new.
 const (
-	maxFailures = 4
-	maxRefusals = 8 // by a server that is busy
-	maxWait     = 15 * time.Minute
+	maxRetries = 7               // of a request that fails, or that the server is too busy for
+	maxWait    = 2 * time.Minute // before a retry, whatever the server asks for
+	maxStalls  = 4               // transfers in a row that bring nothing new
 )
 
 // A File says what to fetch, and where to.
@@ -33,24 +38,11 @@ type File struct {
 	SHA256    string
 }
 
-// A finalError is a failure that another attempt would only repeat.
-type finalError struct{ error }
-
-func (e finalError) Unwrap() error { return e.error }
-
-// A busyError is a server's answer that it may serve the file later.
-type busyError struct {
-	error
-	wait time.Duration // that it asks for, if any
-}
-
 type downloader struct {
 	File
-	transport *http.Transport
-	timeout   time.Duration // of silence from the server
-	pause     time.Duration // after the first failure; it doubles with each further one
-	sleep     func(time.Duration) <-chan time.Time
-	log       io.Writer
+	client  *retryablehttp.Client
+	timeout time.Duration // of silence from the server
+	log     io.Writer
 }
 
 // Fetch downloads the file, unless it is already there. It follows redirects and the proxy variables, and waits for
@@ -60,13 +52,22 @@ func Fetch(ctx context.Context, file File, log io.Writer) error {
 }
 
 func newDownloader(file File, log io.Writer) *downloader {
+	d := &downloader{File: file, client: retryablehttp.NewClient(), timeout: 30 * time.Second, log: log}
 	// Some servers label a .gz file as gzip-encoded, and it must not be unpacked on the way.
-	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, DisableCompression: true}
-	return &downloader{File: file, transport: transport, timeout: 30 * time.Second, pause: 500 * time.Millisecond, sleep: time.After, log: log}
+	d.client.HTTPClient.Transport = &http.Transport{Proxy: http.ProxyFromEnvironment, DisableCompression: true, ResponseHeaderTimeout: d.timeout,
+		TLSHandshakeTimeout: d.timeout, DialContext: (&net.Dialer{Timeout: d.timeout}).DialContext}
+	d.client.Logger, d.client.ErrorHandler = nil, retryablehttp.PassthroughErrorHandler
+	d.client.RetryMax, d.client.RetryWaitMin, d.client.RetryWaitMax = maxRetries, 100*time.Millisecond, maxWait
+	d.client.Backoff = func(least, most time.Duration, attempt int, response *http.Response) time.Duration {
+		wait := min(retryablehttp.DefaultBackoff(least, most, attempt, response), most)
+		fmt.Fprintf(log, "Trying again in %v.\n", wait.Round(100*time.Millisecond))
+		return wait
+	}
+	return d
 }
 
 func (d *downloader) fetch(ctx context.Context) error {
-	defer d.transport.CloseIdleConnections()
+	defer d.client.HTTPClient.CloseIdleConnections()
 	if err := os.MkdirAll(filepath.Dir(d.Path), 0o777); err != nil {
 		return err
 	}
@@ -75,7 +76,7 @@ func (d *downloader) fetch(ctx context.Context) error {
 	// Where the file system has no locks, the checksum still catches two writers.
 	if locked, err := lock.TryLock(); err == nil && !locked {
 		fmt.Fprintln(d.log, "Waiting for another process that is downloading the same file.")
-		if _, err := lock.TryLockContext(ctx, d.pause); err != nil {
+		if _, err := lock.TryLockContext(ctx, d.client.RetryWaitMin); err != nil {
 			return err
 		}
 	}
@@ -105,42 +106,70 @@ func (d *downloader) complete(ctx context.Context, path string) (pieced bool, er
 		return false, err
 	}
 	defer file.Close()
-	size, err := file.Seek(0, io.SeekEnd)
-	if err != nil {
-		return false, err
-	}
-	part := &partialFile{file: file, size: size}
-	var waited time.Duration
-	for failures, furthest := 0, size; part.size < d.Bytes; {
-		pieced = pieced || part.size > 0
-		err := d.transfer(ctx, part)
-		if err == nil {
-			break
+	var broke error
+	for stalls, furthest, transfers := 0, int64(-1), 0; ; stalls, transfers = stalls+1, transfers+1 {
+		size, err := file.Seek(0, io.SeekEnd)
+		if size > furthest {
+			stalls, furthest = 0, size
 		}
-		if ctx.Err() != nil {
-			return false, ctx.Err()
+		switch {
+		case err != nil || ctx.Err() != nil:
+			return false, cmp.Or(err, ctx.Err())
+		case size >= d.Bytes:
+			return pieced || transfers == 0, cmp.Or(file.Sync(), file.Close())
+		case stalls == maxStalls:
+			return false, fmt.Errorf("the transfer broke off after %d of %d bytes (%w)", size, d.Bytes, broke)
 		}
-		if part.size > furthest {
-			failures, furthest, waited = 0, part.size, 0
-		} else {
-			failures++
-		}
-		refusal, busy := errors.AsType[busyError](err)
-		if failures >= maxFailures && !busy || failures >= maxRefusals || errors.As(err, new(finalError)) {
+		pieced = pieced || size > 0
+		if broke, err = d.transfer(ctx, file, size); err != nil {
 			return false, err
 		}
-		wait := max(d.pause<<max(failures-1, 0), refusal.wait)
-		if waited += wait; waited > maxWait {
-			return false, fmt.Errorf("%w, and asks to come back in %v", err, wait.Round(time.Second))
-		}
-		fmt.Fprintf(d.log, "Trying again from byte %d in %v: %v.\n", part.size, wait.Round(100*time.Millisecond), err)
-		select {
-		case <-ctx.Done():
-			return false, ctx.Err()
-		case <-d.sleep(wait):
-		}
 	}
-	return pieced || size > 0, errors.Join(file.Sync(), file.Close())
+}
+
+// transfer asks for the rest of the file, from an offset on. It returns why the transfer broke off, or why no other should follow.
+func (d *downloader) transfer(ctx context.Context, file *os.File, from int64) (broke, final error) {
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	request, err := retryablehttp.NewRequestWithContext(ctx, http.MethodGet, d.URL, nil)
+	if err != nil {
+		return nil, err
+	}
+	if from > 0 {
+		request.Header.Set("Range", fmt.Sprintf("bytes=%d-", from))
+	}
+	response, err := d.client.Do(request)
+	if err != nil {
+		return nil, cmp.Or(errors.Unwrap(err), err) // without the address, which may hold a secret
+	}
+	defer response.Body.Close()
+	silence := time.AfterFunc(d.timeout, func() { cancel(fmt.Errorf("the server was silent for %v", d.timeout)) })
+	defer silence.Stop()
+	body := bufio.NewReader(response.Body)
+	switch response.StatusCode {
+	case http.StatusPartialContent:
+	case http.StatusRequestedRangeNotSatisfiable:
+		return errors.New("the server cannot continue it"), file.Truncate(0)
+	case http.StatusOK:
+		if head, _ := body.Peek(sniff.HeadBytes); len(head) > 0 && sniff.Explain(head, nil) != nil {
+			return nil, fmt.Errorf("the server sent something else: %w", sniff.Explain(head, nil))
+		} else if length := response.ContentLength; length >= 0 && length != d.Bytes {
+			return nil, fmt.Errorf("the server's file has %d bytes, not %d, so its checksum cannot match", length, d.Bytes)
+		}
+		from = 0
+	default:
+		return nil, fmt.Errorf("%s answered %s", response.Request.URL.Host, response.Status)
+	}
+	bar := progress.New(d.log, "downloading", from, d.Bytes)
+	defer bar.Close()
+	for buffer := make([]byte, 1<<16); from < d.Bytes && broke == nil && final == nil; silence.Reset(d.timeout) {
+		var n int
+		n, broke = body.Read(buffer[:min(int64(len(buffer)), d.Bytes-from)])
+		_, final = file.WriteAt(buffer[:n], from)
+		from += int64(n)
+		bar.Set(from)
+	}
+	return cmp.Or(context.Cause(ctx), broke), final
 }
 
 func (d *downloader) verify(path string) error {

@@ -54,7 +54,7 @@ func newScript(t *testing.T, handlers ...http.HandlerFunc) *script {
 		URL: s.server.URL + "/file", Path: filepath.Join(t.TempDir(), "cache", "file"),
 		Bytes: int64(len(content)), SHA256: fmt.Sprintf("%x", sha256.Sum256(content)),
 	}, io.Discard)
-	s.pause = time.Millisecond
+	s.client.RetryWaitMin, s.client.RetryWaitMax = time.Millisecond, time.Millisecond
 	return s
 }
 
@@ -134,7 +134,7 @@ func TestFailuresNameTheCauseAndPoisonNothing(t *testing.T) {
 		"web page":              {serving([]byte("<html>Please log in</html>"))},
 		"has 9000 bytes":        {serving(content[:9000])},
 		"SHA-256":               {serving(make([]byte, 10_000))},
-		"503":                   slices.Repeat([]http.HandlerFunc{status(503)}, maxRefusals),
+		"503":                   slices.Repeat([]http.HandlerFunc{status(503)}, maxRetries+1),
 		"broke off after 3000 ": {cutAt(3000), cutAt(3000), cutAt(3000), cutAt(3000), cutAt(3000)},
 	} {
 		t.Run(cause, func(t *testing.T) {
@@ -146,25 +146,12 @@ func TestFailuresNameTheCauseAndPoisonNothing(t *testing.T) {
 	}
 }
 
-func TestWaitsAsLongAsTheServerAsks(t *testing.T) {
-	later := func(code int, when string) http.HandlerFunc {
-		return func(w http.ResponseWriter, _ *http.Request) {
-			w.Header().Set("Date", "Wed, 21 Oct 2015 07:28:00 GMT")
-			w.Header().Set("Retry-After", when)
-			w.WriteHeader(code)
-		}
+func TestWaitsAsLongAsTheServerAsksUpToALimit(t *testing.T) {
+	client := newDownloader(File{}, io.Discard).client
+	for asked, want := range map[string]time.Duration{"45": 45 * time.Second, "86400": maxWait} {
+		response := &http.Response{StatusCode: 429, Header: http.Header{"Retry-After": {asked}}}
+		assert.Equal(t, want, client.Backoff(client.RetryWaitMin, client.RetryWaitMax, 0, response))
 	}
-	s := newScript(t, later(429, "120"), later(503, "Wed, 21 Oct 2015 07:28:45 GMT"), later(503, "soon"), later(503, "-5"), later(429, "7"), whole)
-	var waits []time.Duration
-	s.sleep = func(wait time.Duration) <-chan time.Time {
-		waits = append(waits, wait)
-		return time.After(0)
-	}
-	s.requireFetched(t)
-	assert.Equal(t, []time.Duration{2 * time.Minute, 45 * time.Second, 4 * s.pause, 8 * s.pause, 7 * time.Second}, waits)
-
-	s = newScript(t, later(503, "86400"))
-	assert.ErrorContains(t, s.fetch(t.Context()), "503 Service Unavailable, and asks to come back in 24h")
 }
 
 func TestRedirectToAnotherHost(t *testing.T) {
@@ -183,7 +170,7 @@ func TestRedirectToAnotherHost(t *testing.T) {
 	s.requireFetched(t)
 	assert.Equal(t, []string{"", "bytes=3000-", "bytes=3000-"}, other.requests())
 
-	assert.ErrorContains(t, redirect(newScript(t, status(403))).fetch(t.Context()), "to which the address redirects, answered 403")
+	assert.ErrorContains(t, redirect(newScript(t, status(403))).fetch(t.Context()), "localhost:")
 }
 
 func TestSilentServerTimesOut(t *testing.T) {
@@ -232,8 +219,9 @@ func TestRunsSideBySideDownloadOnce(t *testing.T) {
 // The proxy variables never apply to loopback, so the test checks that they are wired in, and then names a proxy itself.
 func TestProxy(t *testing.T) {
 	origin, proxy := newScript(t, status(404)), newScript(t, whole)
-	require.Equal(t, reflect.ValueOf(http.ProxyFromEnvironment).Pointer(), reflect.ValueOf(origin.transport.Proxy).Pointer())
-	origin.transport.Proxy = func(*http.Request) (*url.URL, error) { return url.Parse(proxy.server.URL) }
+	transport := origin.client.HTTPClient.Transport.(*http.Transport)
+	require.Equal(t, reflect.ValueOf(http.ProxyFromEnvironment).Pointer(), reflect.ValueOf(transport.Proxy).Pointer())
+	transport.Proxy = func(*http.Request) (*url.URL, error) { return url.Parse(proxy.server.URL) }
 	origin.requireFetched(t)
 	assert.Empty(t, origin.requests())
 }
