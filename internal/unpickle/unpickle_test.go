@@ -20,7 +20,7 @@ var refused = map[string]struct{ pickle, cause string }{
 	"long number":      {"L" + strings.Repeat("9", 100) + "\n.", "limit of 64 bytes"},
 	"long LONG1":       {"\x8a\x50" + strings.Repeat("9", 80) + ".", "limit of 64 bytes"},
 	"deep":             {strings.Repeat("(", 300), "limit of 256"},
-	"endless":          {strings.Repeat("N", maxInstructions) + ".", "limit of 1000000 instructions"},
+	"endless":          {strings.Repeat("N", maxInstructions) + ".", "limit of 5000000 instructions"},
 	"last opcode":      {"\xff", "opcode"},
 	"odd dict":         {"(K\x01d.", "damaged"},
 	"empty stack":      {".", "damaged"},

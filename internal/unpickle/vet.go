@@ -8,13 +8,16 @@ import (
 	"strconv"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/zo-sah/zosah/internal/memory"
 )
 
 const (
-	maxInstructions = 1_000_000
-	maxNesting      = 256
-	maxNumberBytes  = 64
-	maxTextBytes    = 512
+	maxInstructions  = 5_000_000 // a checkpoint may hold a long history of losses
+	instructionBytes = 100       // about the most memory that one takes
+	maxNesting       = 256
+	maxNumberBytes   = 64
+	maxTextBytes     = 512
 	// Strings that are longer, or not plain ASCII, stay outside gopickle: it would copy, hash and quote them without bound.
 	maxInlineString = 64
 
@@ -22,12 +25,7 @@ const (
 	modulePrefix = "?"
 )
 
-var (
-	errCut     = errors.New("the pickle is cut short")
-	errTooLong = errors.New("the pickle has more than the limit")
-)
-
-func tooLong(limit int) error { return fmt.Errorf("%w of %d instructions", errTooLong, limit) }
+var errCut = errors.New("the pickle is cut short")
 
 // The opcodes, by what follows them. Python's pickletools module describes each.
 const (
@@ -57,42 +55,30 @@ type program struct {
 	rest  []byte  // what is still unread
 }
 
-func closesMark(opcode byte) bool { return strings.IndexByte(closingOpcodes, opcode) >= 0 }
-
 func vet(data []byte) (*program, error) {
-	return walk(data, maxInstructions, func(*program, byte, int) error { return nil })
-}
-
-// walk translates up to limit instructions. After each it calls visit, which may edit the program: the instruction's
-// code begins at start.
-func walk(data []byte, limit int, visit func(p *program, opcode byte, start int) error) (*program, error) {
-	p := &program{rest: data}
+	p := &program{code: make([]byte, 0, min(len(data), maxInstructions)), rest: data}
 	nesting := 0
-	for range limit {
+	for count := range maxInstructions {
 		if len(p.rest) == 0 {
 			return nil, errCut
 		}
 		opcode := p.rest[0]
 		p.rest = p.rest[1:]
-		start := len(p.code)
 		if err := p.translate(opcode); err != nil {
-			return nil, err
-		}
-		if err := visit(p, opcode, start); err != nil {
 			return nil, err
 		}
 		switch {
 		case opcode == '.':
-			return p, nil
+			return p, memory.Check(int64(count) * instructionBytes)
 		case opcode == '(':
 			if nesting++; nesting > maxNesting {
 				return nil, fmt.Errorf("the pickle nests deeper than the limit of %d", maxNesting)
 			}
-		case closesMark(opcode):
+		case strings.IndexByte(closingOpcodes, opcode) >= 0:
 			nesting = max(nesting-1, 0)
 		}
 	}
-	return nil, tooLong(limit)
+	return nil, fmt.Errorf("the pickle has more than the limit of %d instructions", maxInstructions)
 }
 
 // translate moves one instruction's argument from rest, and the whole instruction to code.

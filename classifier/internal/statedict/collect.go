@@ -14,7 +14,7 @@ const (
 	maxDepth     = 64
 	maxNameBytes = 512
 
-	maxVisits = 2_000_000
+	maxVisits = 5_000_000
 )
 
 var errTooManyTensors = fmt.Errorf("it has more than the limit of %d tensors", maxTensors)

@@ -79,7 +79,7 @@ func TestWrappedTensorsAreReadFromACheckpointWithoutCRCs(t *testing.T) {
 }
 
 func TestEvery8BitFloatHasPyTorchsValue(t *testing.T) {
-	for name, types := range map[string]string{"float8.pt": "e4m3fn e5m2 e4m3fnuz e5m2fnuz", "float8.safetensors": "e4m3fn e5m2"} {
+	for name, types := range map[string]string{"float8.pt": "e4m3fn e5m2 e4m3fnuz e5m2fnuz"} {
 		file, err := Parse(fixture(t, name))
 		require.NoError(t, err)
 		for _, dtype := range strings.Fields(types) {
@@ -117,7 +117,7 @@ func TestHalfPrecisionSafetensors(t *testing.T) {
 }
 
 func TestEveryCutIsRefused(t *testing.T) {
-	for _, name := range append(checkpoints, "no-crc.pt", "float8.safetensors") {
+	for _, name := range append(checkpoints, "no-crc.pt") {
 		data := fixture(t, name)
 		for size := 0; size < len(data); size += 7 {
 			_, err := Parse(data[:size])
@@ -128,21 +128,22 @@ func TestEveryCutIsRefused(t *testing.T) {
 
 func TestRefusals(t *testing.T) {
 	for cause, data := range map[string][]byte{
-		"web page":               []byte("<!DOCTYPE html>{"),
-		"neither a safetensors":  []byte("\x89HDF\r\n\x1a\n"),
-		"limit of 8 MiB":         []byte("\x00\x00\x00\x00\x01\x00\x00\x00{}"),
-		"cut short or damaged":   safetensorsFile(`{"a":{"dtype":"F32","shape":[1000000000000],"data_offsets":[0,4000000000000]}}`, ""),
-		"limit of 16 dimensions": safetensorsFile(`{"a":{"dtype":"U8","shape":[`+strings.Repeat("1,", 16)+`1],"data_offsets":[0,1]}}`, "x"),
-		"4 bytes for the shape":  safetensorsFile(`{"a":{"dtype":"F32","shape":[2],"data_offsets":[0,4]}}`, "abcd"),
-		"does not follow":        safetensorsFile(`{"a":{"dtype":"X","shape":[],"data_offsets":[0,2]},"b":{"dtype":"X","shape":[],"data_offsets":[1,2]}}`, "ab"),
-		"no valid type":          safetensorsFile(`{"a":{"dtype":"F32","shape":[-1,-1],"data_offsets":[0,4]}}`, "abcd"),
-		"after its last tensor":  safetensorsFile(`{}`, "x"),
-		"no data.pkl":            zipFile(t, map[string]string{"a.npy": ""}, 0),
-		"limit of 1 GiB":         zipFile(t, map[string]string{"a/data/0": "", "a/data/1": ""}, 600<<20),
-		"limit of 64 MiB":        zipFile(t, map[string]string{"a/data.pkl": "N."}, 65<<20),
-		"big-endian":             zipFile(t, map[string]string{"a/data.pkl": "N.", "a/byteorder": "big"}, 0),
-		"limit of 100000":        []byte("PK\x03\x04" + strings.Repeat("PK\x01\x02", maxTensors+1)),
-		"damaged at":             bytes.Replace(fixture(t, "zip.pt"), []byte("bfloat"), []byte("cfloat"), 1),
+		"web page":                []byte("<!DOCTYPE html>{"),
+		"neither a safetensors":   []byte("\x89HDF\r\n\x1a\n"),
+		"limit of 8 MiB":          []byte("\x00\x00\x00\x00\x01\x00\x00\x00{}"),
+		"cut short or damaged":    safetensorsFile(`{"a":{"dtype":"F32","shape":[1000000000000],"data_offsets":[0,4000000000000]}}`, ""),
+		"limit of 16 dimensions":  safetensorsFile(`{"a":{"dtype":"U8","shape":[`+strings.Repeat("1,", 16)+`1],"data_offsets":[0,1]}}`, "x"),
+		"offsets mismatch":        safetensorsFile(`{"a":{"dtype":"F32","shape":[2],"data_offsets":[0,4]}}`, "abcd"),
+		"invalid metadata offset": safetensorsFile(`{"a":{"dtype":"F16","shape":[],"data_offsets":[0,2]},"b":{"dtype":"F16","shape":[],"data_offsets":[1,2]}}`, "ab"),
+		"such as 8-bit floats":    fixture(t, "float8.safetensors"),
+		"failed to JSON-decode":   safetensorsFile(`{"a":{"dtype":"F32","shape":[-1,-1],"data_offsets":[0,4]}}`, "abcd"),
+		"incomplete buffer":       safetensorsFile(`{}`, "x"),
+		"no data.pkl":             zipFile(t, map[string]string{"a.npy": ""}, 0),
+		"limit of 1 GiB":          zipFile(t, map[string]string{"a/data/0": "", "a/data/1": ""}, 600<<20),
+		"limit of 64 MiB":         zipFile(t, map[string]string{"a/data.pkl": "N."}, 65<<20),
+		"big-endian":              zipFile(t, map[string]string{"a/data.pkl": "N.", "a/byteorder": "big"}, 0),
+		"limit of 100000":         []byte("PK\x03\x04" + strings.Repeat("PK\x01\x02", maxTensors+1)),
+		"damaged at":              bytes.Replace(fixture(t, "zip.pt"), []byte("bfloat"), []byte("cfloat"), 1),
 	} {
 		_, err := Parse(data)
 		assert.ErrorContains(t, err, cause)

@@ -90,7 +90,7 @@ func parseZip(data []byte) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
-	pickle, err := unpickle.Skim(code)
+	pickle, err := unpickle.Load(code)
 	if err != nil {
 		return nil, err
 	}
@@ -123,7 +123,7 @@ func parseLegacy(data []byte) (*File, error) {
 	var pickles [5]unpickle.Pickle
 	for i := range pickles {
 		var err error
-		if pickles[i], err = unpickle.Skim(data); err != nil {
+		if pickles[i], err = unpickle.Load(data); err != nil {
 			return nil, err
 		}
 		data = pickles[i].Rest
