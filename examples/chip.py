@@ -13,13 +13,13 @@ from __future__ import annotations
 
 import argparse
 import functools
+import json
+import sys
 from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-
-import zosah_fit
 
 Floats: TypeAlias = NDArray[np.float64]
 Labels: TypeAlias = NDArray[np.int64]
@@ -108,16 +108,15 @@ class Chip:
 
 
 def serve(chip: Chip) -> None:
-    def losses(x: list[float], batch: int, moves: list[zosah_fit.Move]) -> list[float]:
-        points = np.tile(x, (len(moves), 1))
+    for request in map(json.loads, sys.stdin):
+        if "x" in request:
+            x, (pixels, labels) = request["x"], batch_of(request["batch"])
+        moves = request.get("moves", [{"index": [], "step": []}])  # x itself is an empty move
+        points = np.tile(np.array(x, float), (len(moves), 1))
         for point, move in zip(points, moves):
-            for index, step in zip(move["index"], move["step"]):
-                point[index] += step
-        pixels, labels = batch_of(batch)
+            point[move["index"]] += move["step"]
         parts = np.array_split(points, len(points) // 32 + 1)  # that stay in the cache
-        return np.concatenate([chip.losses(part, pixels, labels) for part in parts]).tolist()
-
-    zosah_fit.serve_moves(losses, first_weights(0).tolist())
+        print(json.dumps(np.concatenate([chip.losses(part, pixels, labels) for part in parts]).tolist()), flush=True)
 
 
 def main() -> None:
@@ -129,7 +128,9 @@ def main() -> None:
     arguments = parser.parse_args()
     chip = Chip.numbered(arguments.chip, arguments.mismatch)
     if arguments.score:
-        print(f"{chip.accuracy(np.array(zosah_fit.read_parameters(arguments.score)), 'test'):.1f}%")
+        print(f"{chip.accuracy(np.loadtxt(arguments.score), 'test'):.1f}%")
+    elif arguments.x0:
+        print(*first_weights(0).tolist(), sep="\n")
     else:
         serve(chip)
 

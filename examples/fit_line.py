@@ -4,9 +4,9 @@
 """
 
 import functools
+import json
 import random
-
-import zosah_fit
+import sys
 
 
 @functools.lru_cache(maxsize=1)
@@ -22,4 +22,11 @@ def loss(x: list[float], batch: int) -> float:
 
 
 if __name__ == "__main__":
-    zosah_fit.serve(loss)
+    for request in map(json.loads, sys.stdin):
+        if "x" in request:
+            x, batch = request["x"], request["batch"]
+        losses = []
+        for move in request.get("moves", [{"index": [], "step": []}]):  # x itself is an empty move
+            steps = dict(zip(move["index"], move["step"]))
+            losses.append(loss([value + steps.get(i, 0) for i, value in enumerate(x)], batch))
+        print(json.dumps(losses), flush=True)

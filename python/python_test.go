@@ -43,7 +43,7 @@ func run(t *testing.T, python string, args ...string) string {
 }
 
 func TestThePackage(t *testing.T) {
-	root, sources := testenv.Root(t), copySources(t)
+	sources := copySources(t)
 	testenv.Python(t, "numpy")
 	t.Setenv("ZOSAH", testenv.Build(t, "./cmd/zosah"))
 	for _, library := range []string{"OPENBLAS", "MKL", "OMP"} { // their threads stall on a busy machine
@@ -51,9 +51,7 @@ func TestThePackage(t *testing.T) {
 	}
 
 	t.Run("unit tests", func(t *testing.T) {
-		_, err := os.ReadFile(filepath.Join(root, "examples", "zosah_fit.py"))
-		require.NoError(t, err)
-		t.Setenv("PYTHONPATH", sources+string(os.PathListSeparator)+filepath.Join(root, "examples"))
+		t.Setenv("PYTHONPATH", sources)
 		t.Log(run(t, testenv.Python(t, "numpy", "torch", "scipy"), "-m", "unittest", "discover", "-s", filepath.Join(sources, "tests")))
 	})
 

@@ -1,7 +1,6 @@
 package fit
 
 import (
-	"encoding/json"
 	"fmt"
 	"os"
 	"os/exec"
@@ -12,7 +11,6 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/zo-sah/zosah/fit"
 	"github.com/zo-sah/zosah/internal/testenv"
 )
 
@@ -31,17 +29,6 @@ func output(t *testing.T, name string, args ...string) string {
 func TestTheLineExample(t *testing.T) {
 	command := fmt.Sprintf(`"%s" "%s"`, testenv.Python(t), example(t, "fit_line.py"))
 	assert.InDeltaSlice(t, []float64{3, -1}, fitted(t, "--exec", command, "--dim", "2", "--queries", "1000", "--out", t.TempDir()).X, 0.02)
-}
-
-func TestAPyTorchModuleIsTrainedAndLoaded(t *testing.T) {
-	python, script, dir := testenv.Torch(t), filepath.Join("testdata", "module.py"), t.TempDir()
-	t.Setenv("PYTHONPATH", example(t, ""))
-	result := fitted(t, "--exec", fmt.Sprintf(`"%s" "%s"`, python, script), "--dim", "3", "--queries", "1000", "--out", dir)
-	assert.InDeltaSlice(t, []float64{2, -1, 0.5}, result.X, 0.1)
-	assert.Less(t, result.Epsilon, 0.02, "dropout must not look like noise")
-	var loaded []float64
-	require.NoError(t, json.Unmarshal([]byte(output(t, python, script, "--load", filepath.Join(dir, fit.PointFile))), &loaded))
-	assert.InDeltaSlice(t, result.X, loaded, 1e-6)
 }
 
 func TestTheChipTrainedInPlaceBeatsTheIdealModelsWeights(t *testing.T) {
