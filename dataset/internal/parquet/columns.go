@@ -1,7 +1,6 @@
 package parquet
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"encoding/json"
@@ -10,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/parquet-go/parquet-go"
 	"github.com/parquet-go/parquet-go/format"
 
 	"github.com/zo-sah/zosah/dataset/internal/picture"
@@ -41,7 +41,7 @@ func (f *file) imageColumn() (column, error) {
 
 // classNames returns the names that Hugging Face's metadata gives a column's numbers, or nil.
 func (f *file) classNames(c column) []string {
-	for _, entry := range f.KeyValueMetadata {
+	for _, entry := range f.Metadata().KeyValueMetadata {
 		var metadata struct {
 			Info struct{ Features map[string]json.RawMessage }
 		}
@@ -73,7 +73,7 @@ func (f *file) labelling(partitions [][2]string, options source.Options) (source
 	read := map[int][]string{}
 	table.Column = func(at int) (values []string, err error) {
 		if at >= len(f.columns) {
-			return slices.Repeat([]string{partitions[at-len(f.columns)][1]}, int(f.NumRows)), nil
+			return slices.Repeat([]string{partitions[at-len(f.columns)][1]}, int(f.NumRows())), nil
 		}
 		if read[at] == nil {
 			read[at], err = f.texts(f.columns[at])
@@ -102,15 +102,16 @@ func (f *file) texts(c column) (texts []string, err error) {
 		return nil, fmt.Errorf("its column %s holds neither one integer nor one string a row", c.path)
 	}
 	seen := map[string]string{} // so that equal labels share their memory
-	err = f.eachPage(c, func(values [][]byte) error {
-		for _, value := range values {
+	err = f.eachBatch(c, func(values []parquet.Value) error {
+		for _, stored := range values {
+			value := textOf(stored)
 			if len(value) > maxLabelBytes || len(seen) > source.MaxClasses {
 				return fmt.Errorf("its column %s is over the limits of %d classes and %d bytes a label", c.path, source.MaxClasses, maxLabelBytes)
 			}
-			if (c.kind == format.Float || c.kind == format.Double) && bytes.ContainsAny(value, ".I") {
+			if (c.kind == format.Float || c.kind == format.Double) && strings.ContainsAny(value, ".I") {
 				return fmt.Errorf("its column %s has the value %s, which is not a whole number", c.path, value)
 			}
-			text := strings.ToValidUTF8(string(value), "\ufffd")
+			text := strings.ToValidUTF8(value, "\ufffd")
 			seen[text] = cmp.Or(seen[text], text)
 			texts = append(texts, seen[text])
 		}
@@ -129,14 +130,14 @@ func (f *file) images(ctx context.Context, name string, rows []int, d *source.De
 		return nil, nil, err
 	}
 	pictures, first := d.Pictures(), 0
-	err = f.eachPage(c, func(values [][]byte) error {
+	err = f.eachBatch(c, func(values []parquet.Value) error {
 		count, _ := slices.BinarySearch(rows, first+len(values))
 		page, failed, err := picture.Each(ctx, count, func(i int) (image []byte, err error) {
 			defer d.Done()
-			if file := values[rows[i]-first]; file == nil {
+			if file := values[rows[i]-first]; file.IsNull() {
 				err = errors.New("it has no bytes of an image, at most a path")
 			} else {
-				image, err = pictures.Decode(ctx, file)
+				image, err = pictures.Decode(ctx, file.ByteArray())
 			}
 			if err != nil {
 				return nil, fmt.Errorf("%s: row %d: %w", name, rows[i]+1, err)

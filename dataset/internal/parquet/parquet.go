@@ -26,8 +26,8 @@ func List(ctx context.Context, root string, options source.Options) (*source.Lis
 		part := &source.Part{Split: s.split, Source: s.path, Note: s.note}
 		isEmpty := false
 		part.Err = withFile(s.path, func(f *file) (err error) {
-			isEmpty = f.NumRows == 0
-			if err = cmp.Or(ctx.Err(), source.CheckCount(f.NumRows)); err == nil {
+			isEmpty = f.NumRows() == 0
+			if err = cmp.Or(ctx.Err(), source.CheckCount(f.NumRows())); err == nil {
 				part.Labelling, err = f.labelling(s.partitions, options)
 			}
 			return err
@@ -54,9 +54,6 @@ func withFile(path string, use func(*file) error) error {
 	if err != nil {
 		return datafile.Blame(path, err)
 	}
-	f, err := readFooter(io.NewSectionReader(content, 0, content.Size))
-	if err == nil {
-		err = use(f)
-	}
+	err = useFile(io.NewSectionReader(content, 0, content.Size), use)
 	return datafile.Blame(path, cmp.Or(err, content.Close()))
 }

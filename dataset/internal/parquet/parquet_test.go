@@ -11,9 +11,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/parquet-go/parquet-go"
 	"github.com/parquet-go/parquet-go/encoding/thrift"
 	"github.com/parquet-go/parquet-go/format"
-	"github.com/pierrec/lz4/v4"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -23,7 +23,7 @@ import (
 
 // The files of testdata/make_files.py that hold the same table, and that table.
 var (
-	sameTables = []string{"snappy", "zstd", "gzip", "lz4", "delta"}
+	sameTables = []string{"snappy", "zstd", "gzip", "delta"}
 	table      = "cat:0 owl:1 ant:2 ant:3 owl:4 cat:5"
 )
 
@@ -108,33 +108,36 @@ func TestRefusals(t *testing.T) {
 		return data
 	}
 	// edited appends a page, if any, as the labels' first.
-	edited := func(page *format.PageHeader, edit func(*file)) []byte {
-		f, err := readFooter(io.NewSectionReader(bytes.NewReader(good), 0, int64(len(good))))
-		require.NoError(t, err)
+	edited := func(page *format.PageHeader, edit func(*format.FileMetaData)) []byte {
+		var f *format.FileMetaData
+		require.NoError(t, useFile(io.NewSectionReader(bytes.NewReader(good), 0, int64(len(good))), func(read *file) error {
+			f = read.Metadata()
+			return nil
+		}))
 		edit(f)
 		if page == nil {
-			return withFooter(good, marshal(&f.metadata))
+			return withFooter(good, marshal(f))
 		}
 		labels := &f.RowGroups[0].Columns[3].MetaData
 		labels.DataPageOffset, labels.DictionaryPageOffset = int64(len(good)), 0
-		return withFooter(slices.Concat(good, marshal(page)), marshal(&f.metadata))
+		return withFooter(slices.Concat(good, marshal(page)), marshal(f))
 	}
 	flipped := sample(t, "zstd")
 	flipped[bytes.Index(flipped, []byte("\x28\xb5\x2f\xfd"))+12]++
 	for want, data := range map[string][]byte{
 		"Git LFS pointer":                  []byte("version https://git-lfs.github.com/spec/v1\n"),
 		"it is cut short":                  good[:len(good)/2],
-		"wrong checksum":                   flipped,
+		"checksum mismatch":                flipped,
 		"all are null or -1":               sample(t, "unlabelled"),
 		"row 1: it has no bytes":           sample(t, "holes"),
 		"its footer cannot be read":        withFooter([]byte(magic), []byte("\x29\xfc\xff\xff\xff\xff\x07\x00")), // a list of 2^31 fields
-		"more than the limit of 2000000":   edited(nil, func(f *file) { f.NumRows = 1 << 40 }),
-		"lack 1 of its 7 rows":             edited(nil, func(f *file) { f.NumRows++ }),
-		"BROTLI, is unsupported":           edited(nil, func(f *file) { f.RowGroups[0].Columns[0].MetaData.Codec = format.Brotli }),
-		"no column img or image":           edited(nil, func(f *file) { f.Schema[2].Name = "text" }),
-		"with --label-column":              edited(nil, func(f *file) { f.Schema[5].Name = "kind" }),
-		"larger than the limit of 1 GiB":   edited(&format.PageHeader{UncompressedPageSize: 1<<31 - 1}, func(*file) {}),
-		"9 bytes claims to hold 100000000": edited(&format.PageHeader{UncompressedPageSize: 1e8, CompressedPageSize: 9}, func(*file) {}),
+		"more than the limit of 2000000":   edited(nil, func(f *format.FileMetaData) { f.NumRows = 1 << 40 }),
+		"lack 1 of its 7 rows":             edited(nil, func(f *format.FileMetaData) { f.NumRows++ }),
+		"LZ4_RAW, is unsupported":          sample(t, "lz4"),
+		"no column img or image":           edited(nil, func(f *format.FileMetaData) { f.Schema[2].Name = "text" }),
+		"with --label-column":              edited(nil, func(f *format.FileMetaData) { f.Schema[5].Name = "kind" }),
+		"larger than the limit of 1 GiB":   edited(&format.PageHeader{UncompressedPageSize: 1<<31 - 1}, func(*format.FileMetaData) {}),
+		"9 bytes claims to hold 100000000": edited(&format.PageHeader{UncompressedPageSize: 1e8, CompressedPageSize: 9}, func(*format.FileMetaData) {}),
 	} {
 		_, _, err := readFiles(t, map[string][]byte{"train": data}, source.Options{})
 		assert.ErrorContains(t, err, want)
@@ -146,64 +149,18 @@ func FuzzFile(f *testing.F) {
 		f.Add(sample(f, name))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		parsed, err := readFooter(io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data))))
-		if err != nil || parsed.NumRows > 1000 { // many rows only slow the search
-			return
-		}
-		if labelling, err := parsed.labelling(nil, source.Options{}); err == nil {
-			require.Len(t, labelling.Labels, int(parsed.NumRows))
-		}
-		if images, err := parsed.imageColumn(); err == nil {
-			_ = parsed.eachPage(images, func([][]byte) error { return nil })
-		}
+		_ = useFile(io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data))), func(parsed *file) error {
+			if parsed.NumRows() > 1000 { // many rows only slow the search
+				return nil
+			}
+			if labelling, err := parsed.labelling(nil, source.Options{}); err == nil {
+				require.Len(t, labelling.Labels, int(parsed.NumRows()))
+			}
+			images, err := parsed.imageColumn()
+			if err != nil {
+				return err
+			}
+			return parsed.eachBatch(images, func([]parquet.Value) error { return nil })
+		})
 	})
-}
-
-func TestOlderLZ4InItsThreeForms(t *testing.T) {
-	page := bytes.Repeat([]byte("a page "), 20)
-	block := func(data []byte) []byte {
-		packed := make([]byte, lz4.CompressBlockBound(len(data)))
-		n, err := lz4.CompressBlock(data, packed, nil)
-		require.NoError(t, err)
-		return packed[:n]
-	}
-	hadoop := func(data []byte) []byte {
-		sizes, _ := binary.Append(nil, binary.BigEndian, []uint32{uint32(len(data)), uint32(len(block(data)))})
-		return append(sizes, block(data)...)
-	}
-	var frame bytes.Buffer
-	writer := lz4.NewWriter(&frame)
-	_, _ = writer.Write(page)
-	require.NoError(t, writer.Close())
-	const older = format.CompressionCodec(5)
-	for name, data := range map[string][]byte{"Hadoop's": slices.Concat(hadoop(page[:90]), hadoop(page[90:])), "frame": frame.Bytes(), "bare": block(page)} {
-		got, err := decompress(older, data, len(page))
-		require.NoError(t, err, name)
-		assert.Equal(t, page, got, name)
-		_, err = decompress(older, data[:len(data)/2], len(page))
-		assert.ErrorContains(t, err, "damaged", name)
-	}
-}
-
-func TestAKeyNeedsNoValue(t *testing.T) {
-	good := sample(t, "snappy")
-	f, err := readFooter(io.NewSectionReader(bytes.NewReader(good), 0, int64(len(good))))
-	require.NoError(t, err)
-	f.KeyValueMetadata = append(f.KeyValueMetadata, keyValue{Key: "alone"})
-	footer, err := thrift.Marshal(new(thrift.CompactProtocol), &f.metadata)
-	require.NoError(t, err)
-	require.Contains(t, string(footer), "alone\x00", "the struct ends after its key")
-	splits, _, err := readFiles(t, map[string][]byte{"train": withFooter(good, footer)}, source.Options{})
-	require.NoError(t, err)
-	assert.Equal(t, table, summary(splits.Train))
-}
-
-func TestEncodedClaimsAllocateNoMoreThanThePagesCount(t *testing.T) {
-	const huge = "\xfe\xff\xff\xff\x07" // about 2^31
-	numbers, err := decodeRuns([]byte(huge+"\x05"), 3, 4)
-	require.NoError(t, err)
-	assert.Equal(t, []int32{5, 5, 5, 5}, numbers)
-	assert.Less(t, cap(numbers), 100)
-	_, err = decodeDeltas(format.Int64, []byte("\x80\x01\x04"+huge+"\x00"), 4)
-	assert.ErrorIs(t, err, errShortPage)
 }

@@ -77,10 +77,8 @@ func findShards(ctx context.Context, root string, options source.Options) ([]sha
 	options.Locate(root, places)
 	counts := map[string]int{}
 	for i, place := range places {
-		if shards[i].split = place.Split; options.Legacy { // which joined all the files of a role
-			shards[i].split = map[source.Role]string{source.Train: "train", source.Test: "test", source.Validation: "val"}[source.RoleOf(place.Split)]
-		}
-		counts[shards[i].split]++
+		shards[i].split = place.Split
+		counts[place.Split]++
 	}
 	for i, s := range shards {
 		if match := countedShard.FindStringSubmatch(filepath.Base(s.path)); match != nil && counts[s.split] > 0 {
