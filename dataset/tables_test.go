@@ -11,7 +11,7 @@ func TestTablesAsPeopleSaveThem(t *testing.T) {
 	for name, text := range map[string]string{
 		"plain":         "id,label\n001,cat\n002,émeu\n010,cat\n",
 		"spreadsheet":   "\ufeffsep=;\r\nMy labels;\r\n;\r\nID;Label;;\r\n1;cat;;\r\n\r\n2; émeu ;;\r\n10,0;Cat;;",
-		"Windows-1252":  "label,file\r\"cat\",001.png\r\xe9meu,train\\002.png\rcat,C:\\data\\train\\010.PNG\r",
+		"paths":         "label,file\r\"cat\",001.png\rémeu,train\\002.png\rcat,C:\\data\\train\\010.PNG\r",
 		"UTF-16":        "\xff\xfe1\x00\t\x00c\x00a\x00t\x00\n\x002\x00\t\x00\xe9\x00m\x00e\x00u\x00\n\x001\x000\x00\t\x00c\x00a\x00t\x00",
 		"row numbers":   ",image_id,weight,breed\n1,010,3,cat\n2,001,4,cat\n10,002,5,émeu\n",
 		"no usual name": "picture|animal\n1|cat\n2|émeu\n10|cat\n1|cat\n",
@@ -22,6 +22,8 @@ func TestTablesAsPeopleSaveThem(t *testing.T) {
 		assert.Nil(t, contents.Test, name)
 		assert.Contains(t, log, "Ignoring 4 images", name)
 	}
+	_, err := Read(t.Context(), Options{Path: images.with(tree{"trainLabels.csv": []byte("id,label\n1,cat\n2,\xe9meu\n10,cat\n")}).write(t)})
+	assert.ErrorContains(t, err, "line 3 is not UTF-8")
 }
 
 func TestTablesOfBothSplits(t *testing.T) {

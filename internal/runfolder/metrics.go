@@ -55,13 +55,14 @@ func (r Row) appendTo(line []byte, heads int) []byte {
 type rowParser struct {
 	columns map[string]int
 	heads   []string
+	width   int
 	numbers numberParser
 }
 
 func newRowParser(header []string) (*rowParser, error) {
-	p := &rowParser{columns: map[string]int{}}
+	p := &rowParser{columns: map[string]int{}, width: len(header)}
 	for i, name := range header {
-		name = strings.ToLower(strings.TrimSpace(name))
+		name = strings.ToLower(name)
 		if _, repeated := p.columns[name]; !repeated {
 			p.columns[name] = i
 		}
@@ -83,6 +84,9 @@ func newRowParser(header []string) (*rowParser, error) {
 var errFieldCount = errors.New("wrong number of fields")
 
 func (p *rowParser) parse(fields []string) (row Row, failure error) {
+	if len(fields) > p.width && !allEmpty(fields[p.width:]) {
+		return row, errFieldCount
+	}
 	// number returns nil for a column that the file does not have, and for an optional one that is empty. Spreadsheets
 	// may leave out the empty fields at a line's end.
 	number := func(column string, optional bool, parse func(string) (float64, error)) *float64 {
@@ -94,7 +98,7 @@ func (p *rowParser) parse(fields []string) (row Row, failure error) {
 			failure = errFieldCount
 			return nil
 		}
-		value, err := parse(strings.TrimSpace(fields[i]))
+		value, err := parse(fields[i])
 		if err != nil {
 			failure = fmt.Errorf("the %s %.40q %w", column, fields[i], err)
 		}

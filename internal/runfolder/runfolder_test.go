@@ -102,7 +102,7 @@ func TestDamageIsNamed(t *testing.T) {
 	for _, test := range []struct{ file, text, want string }{
 		{ConfigFile, "{", "config.json is damaged"},
 		{ConfigFile, "{}", "no format_version"},
-		{ConfigFile, `{"format_version": 4}`, "format version 4"},
+		{ConfigFile, `{"format_version": 5}`, "format version 5"},
 		{ConfigFile, `{"format_version": 2, "heads": -1}`, "it has -1 heads"},
 		{SummaryFile, "<html>", "summary.json is damaged"},
 		{MetricsFile, "a,b\n", `no column "step"`},

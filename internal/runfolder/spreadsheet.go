@@ -2,18 +2,15 @@ package runfolder
 
 import (
 	"bytes"
-	"encoding/csv"
 	"errors"
 	"fmt"
-	"io"
 	"math"
 	"os"
 	"slices"
 	"strconv"
 	"strings"
 
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
+	"github.com/zo-sah/zosah/internal/delimited"
 )
 
 // Reading metrics.csv, as we write it and as spreadsheets, editors, pandas and R save it again.
@@ -33,78 +30,40 @@ func readMetrics(path string, ended bool) ([]Row, error) {
 // parseMetrics returns the rows before the first error too. A last line of ours without a newline may be cut, by a kill
 // or because its writer is still at it. It counts only if it has every field, and the last of them cannot be the start
 // of a number: it is empty, or the caller knows that the writer ended the line.
-func parseMetrics(content []byte, ended bool) ([]Row, error) {
-	text, separator, err := plainText(content)
+func parseMetrics(content []byte, ended bool) (rows []Row, err error) {
+	text, err := delimited.Decode(content)
 	if err != nil {
 		return nil, err
 	}
-	if ours := separator == ',' && bytes.Equal(text, content); ours {
-		lines, last := cutAfterLast(text, '\n')
-		header, _, _ := bytes.Cut(lines, []byte("\n"))
-		commas := func(line []byte) int { return bytes.Count(line, []byte(",")) }
-		if commas(last) < commas(header) || len(lines) == 0 || !ended && !bytes.HasSuffix(last, []byte(",")) {
-			text = lines
-		}
-	}
-	reader := csv.NewReader(bytes.NewReader(text))
-	reader.Comma, reader.FieldsPerRecord, reader.ReuseRecord = separator, -1, true
-	header, err := reader.Read()
-	if errors.Is(err, io.EOF) {
-		return nil, nil
-	} else if err != nil {
-		return nil, err
-	}
-	parser, err := newRowParser(header)
-	if err != nil {
-		return nil, err
-	}
-	var rows []Row
-	for width := len(header); ; {
-		fields, err := reader.Read()
-		if errors.Is(err, io.EOF) {
-			return rows, nil
-		} else if err != nil {
-			return rows, err
-		}
-		if allEmpty(fields) {
-			continue
-		}
-		row, err := parser.parse(fields)
-		if len(fields) > width && !allEmpty(fields[width:]) {
-			err = errFieldCount
-		}
-		if err != nil {
-			line, _ := reader.FieldPos(0)
-			return rows, fmt.Errorf("line %d: %w", line, err)
-		}
-		rows = append(rows, row)
-	}
-}
-
-func cutAfterLast(text []byte, c byte) (before, after []byte) {
-	i := bytes.LastIndexByte(text, c) + 1
-	return text[:i], text[i:]
-}
-
-// plainText returns a table as UTF-8 with "\n" after its lines, and the separator that its header uses.
-func plainText(content []byte) (text []byte, separator rune, err error) {
-	if text, _, err = transform.Bytes(unicode.BOMOverride(transform.Nop), content); err != nil {
-		return nil, 0, err
-	}
-	text = bytes.ReplaceAll(bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n")), []byte("\r"), []byte("\n"))
 	if bytes.HasPrefix(text, []byte("sep=")) { // Excel's hint. An empty line keeps the others' numbers.
 		text = text[max(0, bytes.IndexByte(text, '\n')):]
 	}
 	header, _, _ := bytes.Cut(bytes.TrimLeft(text, "\n"), []byte("\n"))
-	count := func(r rune) int { return bytes.Count(header, []byte{byte(r)}) }
-	return text, slices.MaxFunc([]rune{',', ';', '\t'}, func(a, b rune) int { return count(a) - count(b) }), nil
+	separator := slices.MaxFunc([]byte(",;\t"), func(a, b byte) int { return bytes.Count(header, []byte{a}) - bytes.Count(header, []byte{b}) })
+	if end := bytes.LastIndexByte(text, '\n') + 1; separator == ',' && bytes.Equal(text, content) {
+		if last := text[end:]; end == 0 || bytes.Count(last, []byte(",")) < bytes.Count(header, []byte(",")) || !ended && !bytes.HasSuffix(last, []byte(",")) {
+			text = text[:end]
+		}
+	}
+	var parser *rowParser
+	for line := range delimited.Rows(text, rune(separator)) {
+		var row Row
+		if parser == nil {
+			parser, err = newRowParser(line.Cells)
+		} else if !allEmpty(line.Cells) {
+			if row, err = parser.parse(line.Cells); err == nil {
+				rows = append(rows, row)
+			}
+		}
+		if err != nil {
+			return rows, fmt.Errorf("line %d: %w", line.Line, err)
+		}
+	}
+	return rows, nil
 }
 
 // isEmpty is true of R's missing value too.
-func isEmpty(field string) bool {
-	field = strings.TrimSpace(field)
-	return field == "" || field == "NA"
-}
+func isEmpty(field string) bool { return field == "" || field == "NA" }
 
 func allEmpty(fields []string) bool {
 	return !slices.ContainsFunc(fields, func(field string) bool { return !isEmpty(field) })

@@ -16,10 +16,10 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/zo-sah/zosah/dataset/internal/delimited"
 	"github.com/zo-sah/zosah/dataset/internal/source"
 	"github.com/zo-sah/zosah/internal/classnames"
 	"github.com/zo-sah/zosah/internal/datafile"
+	"github.com/zo-sah/zosah/internal/delimited"
 	"github.com/zo-sah/zosah/internal/shell"
 )
 

@@ -7,8 +7,8 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
-	"github.com/zo-sah/zosah/dataset/internal/delimited"
 	"github.com/zo-sah/zosah/dataset/internal/picture"
+	"github.com/zo-sah/zosah/internal/delimited"
 )
 
 // A fileIndex finds the images that a table's cell may mean.

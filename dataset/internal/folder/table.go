@@ -10,9 +10,9 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/zo-sah/zosah/dataset/internal/delimited"
 	"github.com/zo-sah/zosah/dataset/internal/picture"
 	"github.com/zo-sah/zosah/dataset/internal/source"
+	"github.com/zo-sah/zosah/internal/delimited"
 	"github.com/zo-sah/zosah/internal/memory"
 )
 

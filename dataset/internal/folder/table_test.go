@@ -8,8 +8,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/zo-sah/zosah/dataset/internal/delimited"
 	"github.com/zo-sah/zosah/dataset/internal/source"
+	"github.com/zo-sah/zosah/internal/delimited"
 )
 
 func FuzzTable(f *testing.F) {

@@ -3,7 +3,6 @@ package delimited
 
 import (
 	"bytes"
-	"cmp"
 	"encoding/csv"
 	"fmt"
 	"io"
@@ -11,8 +10,6 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"golang.org/x/text/encoding"
-	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
@@ -69,29 +66,20 @@ func Read(path string, limit int64) ([]byte, error) {
 	return Decode(data)
 }
 
-// Decode returns UTF-8 whose lines end in \n, from UTF-8, UTF-16 or Windows-1252.
+// Decode returns UTF-8 whose lines end in \n, from UTF-8, or UTF-16 with a byte order mark. Any other encoding is ambiguous.
 func Decode(data []byte) ([]byte, error) {
-	var fallback *encoding.Decoder
-	switch {
-	case len(data) >= 2 && data[0] != 0 && data[1] == 0:
-		fallback = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM).NewDecoder()
-	case len(data) >= 2 && data[0] == 0 && data[1] != 0:
-		fallback = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM).NewDecoder()
-	case !utf8.Valid(data):
-		fallback = charmap.Windows1252.NewDecoder()
-	}
-	text, err := data, error(nil)
-	if fallback != nil || bytes.HasPrefix(data, []byte("\ufeff")) {
-		text, _, err = transform.Bytes(unicode.BOMOverride(cmp.Or(fallback, unicode.UTF8.NewDecoder())), data)
-	}
+	text, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), data)
 	text = bytes.TrimRight(text, "\x00\x1a") // DOS's end of a file
 	for _, end := range []string{"\r\r\n", "\r\n", "\r"} {
 		if bytes.Contains(text, []byte(end)) {
 			text = bytes.ReplaceAll(text, []byte(end), []byte("\n"))
 		}
 	}
+	number := 0
 	for line := range bytes.Lines(text) {
-		if len(line) > maxLineBytes {
+		if number++; !utf8.Valid(line) || bytes.IndexByte(line, 0) >= 0 {
+			return nil, fmt.Errorf("line %d is not UTF-8, so its letters are ambiguous: save it as UTF-8 (in Excel, as CSV UTF-8)", number)
+		} else if len(line) > maxLineBytes {
 			return nil, fmt.Errorf("it has a line longer than the limit of %d MiB", maxLineBytes>>20)
 		}
 	}
