@@ -17,10 +17,10 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/zo-sah/zosah/cmd/internal/cli"
+	"github.com/zo-sah/zosah/cmd/internal/program"
 	"github.com/zo-sah/zosah/cmd/internal/rundir"
 	"github.com/zo-sah/zosah/fit"
 	"github.com/zo-sah/zosah/internal/memory"
-	"github.com/zo-sah/zosah/internal/program"
 	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/internal/shell"
 	"github.com/zo-sah/zosah/zo/seeded"

@@ -8,7 +8,7 @@ import (
 
 	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/cmd/internal/numbers"
-	"github.com/zo-sah/zosah/internal/program"
+	"github.com/zo-sah/zosah/cmd/internal/program"
 )
 
 // readBounds returns the entries of --bounds, or nil without the flag, as LOW:HIGH. They may be written so, or as plain

@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/zo-sah/zosah/cmd/internal/cli"
-	"github.com/zo-sah/zosah/internal/program"
+	"github.com/zo-sah/zosah/cmd/internal/program"
 	"github.com/zo-sah/zosah/logistic"
 	"github.com/zo-sah/zosah/zo"
 	"github.com/zo-sah/zosah/zo/sah"

@@ -16,9 +16,9 @@ import (
 	"gonum.org/v1/gonum/optimize/functions"
 
 	"github.com/zo-sah/zosah/cmd/internal/cli"
+	"github.com/zo-sah/zosah/cmd/internal/program"
 	"github.com/zo-sah/zosah/internal/blackbox"
 	"github.com/zo-sah/zosah/internal/memory"
-	"github.com/zo-sah/zosah/internal/program"
 	"github.com/zo-sah/zosah/logistic"
 	"github.com/zo-sah/zosah/zo"
 )

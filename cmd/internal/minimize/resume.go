@@ -16,7 +16,7 @@ import (
 
 	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/cmd/internal/numbers"
-	"github.com/zo-sah/zosah/internal/program"
+	"github.com/zo-sah/zosah/cmd/internal/program"
 	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/internal/shell"
 	"github.com/zo-sah/zosah/zo"

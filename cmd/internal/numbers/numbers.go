@@ -15,8 +15,8 @@ import (
 	"golang.org/x/text/transform"
 
 	"github.com/zo-sah/zosah/cmd/internal/cli"
+	"github.com/zo-sah/zosah/cmd/internal/program"
 	"github.com/zo-sah/zosah/internal/memory"
-	"github.com/zo-sah/zosah/internal/program"
 )
 
 const (
