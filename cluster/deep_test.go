@@ -42,10 +42,8 @@ func TestADeepRunHasTheBitsOfALocalOne(t *testing.T) {
 		summary, err := trainer.Train(t.Context(), trainer.Job{
 			Dir: dir, Data: data, Architecture: architecture.Spec{Name: architecture.ConvNet, Width: 0.5}, Preset: trainer.PresetDeep,
 			Budget: trainer.Budget{Steps: steps},
-			Adjust: func(s *trainer.Settings) {
-				s.TrainLimit, s.Holdout, s.BatchSize = 64, 8, 32
-				s.Share, s.MostAxes = 0.25, 0 // enough work a step to be worth sharing, whatever the recipe
-			},
+			// The share is enough work a step to be worth sharing, whatever the recipe.
+			Overrides: trainer.Overrides{"train-limit": 64, "holdout": 8, "batch-size": 32, "share": 0.25, "most-axes": 0},
 		}, trainer.Options{Workers: 2, Factory: factory})
 		require.NoError(t, err)
 		return dir, summary

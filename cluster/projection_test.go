@@ -3,6 +3,7 @@ package cluster
 import (
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 	"sync"
 	"testing"
@@ -102,16 +103,14 @@ func measureMachine(b *testing.B, depth int) machine {
 	require.NoError(b, err)
 	// The steps after the first make one period, with its switch of the subspace.
 	period, sampleCost := 20, 3e11
+	overrides := trainer.Overrides{"train-limit": 512, "holdout": 16, "grasp-directions": 8, "lr": 0}
 	if testing.Short() {
 		period, sampleCost = 2, 1e9
+		maps.Copy(overrides, trainer.Overrides{"train-limit": 32, "batch-size": 8, "grasp-images": 1, "grasp-directions": 1, "sparsity": 0.995})
 	}
 	_, err = trainer.Train(b.Context(), trainer.Job{
 		Dir: b.TempDir(), Model: model, Data: data, Preset: trainer.PresetPaper, Budget: trainer.Budget{Steps: period + 1},
-		Adjust: func(s *trainer.Settings) {
-			if s.TrainLimit, s.Holdout, s.GraSPDirections, s.LR = 512, 16, 8, 0; testing.Short() {
-				s.TrainLimit, s.BatchSize, s.GraSPImages, s.GraSPDirections, s.Sparsity = 32, 8, 1, 1, 0.995
-			}
-		},
+		Overrides: overrides,
 	}, trainer.Options{Factory: func(_ context.Context, n *nn.Network, settings nn.EngineSettings) (trainer.Objective, error) {
 		s.Engine, s.network = nn.NewEngine(n, settings), n
 		return s, nil

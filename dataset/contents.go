@@ -26,8 +26,9 @@ type Contents struct {
 	// Validation says that the files name Test as a validation split.
 	Validation bool
 
-	path string
-	log  io.Writer
+	decoder int
+	path    string
+	log     io.Writer
 
 	trainSource, testSource, values string // for [Contents.Describe]
 }
@@ -35,7 +36,7 @@ type Contents struct {
 func newContents(listing *source.Listing, splits *source.Splits, options Options) (*Contents, error) {
 	c := &Contents{
 		Name: listing.Name, Incomplete: listing.Incomplete, Omitted: splits.Omitted != nil, Validation: splits.Validation,
-		path: cmp.Or(options.Path, listing.Name), log: options.Log,
+		path: cmp.Or(options.Path, listing.Name), log: options.Log, decoder: splits.Decoder,
 		trainSource: splits.TrainSource, testSource: splits.TestSource, values: splits.Values,
 	}
 	classes, err := commonClasses(c.Name, splits, options.forReaders())
@@ -99,7 +100,7 @@ func (c *Contents) Dataset(seed uint64) (*imageset.Dataset, error) {
 		return nil, fmt.Errorf("%s: %s is the only class with images, and at least two are needed", c.path, classes[0])
 	}
 	if c.Train != nil && c.Test != nil {
-		return &imageset.Dataset{Name: c.Name, Train: c.Train, Test: c.Test, Normalization: c.Normalization(), Validation: c.Validation}, nil
+		return &imageset.Dataset{Name: c.Name, Train: c.Train, Test: c.Test, Normalization: c.Normalization(), Validation: c.Validation, Decoder: c.decoder}, nil
 	}
 	data, err := c.Divide(seed)
 	if err == nil {

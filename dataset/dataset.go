@@ -56,9 +56,6 @@ type Options struct {
 	ClassMap map[string]string
 	// SkipUnreadable leaves out the images that cannot be read, where otherwise they are an error.
 	SkipUnreadable bool
-	// Legacy gives the pixels that release 80408f4 gave, and its choice where two readings are likely, for a run that
-	// it started.
-	Legacy bool
 	// Log gets progress and notes, unless it is nil.
 	Log io.Writer
 }
@@ -83,7 +80,7 @@ func (o Options) forReaders() source.Options {
 		ImageSize: o.ImageSize, TrainSplits: o.TrainSplits, TestSplits: o.TestSplits,
 		Only:        map[Split]source.Role{Train: source.Train, Test: source.Test}[o.Only],
 		LabelColumn: o.LabelColumn, ClassMap: o.ClassMap, PixelRange: o.PixelRange,
-		SkipUnreadable: o.SkipUnreadable, Legacy: o.Legacy, Log: o.Log,
+		SkipUnreadable: o.SkipUnreadable, Log: o.Log,
 	}
 }
 

@@ -53,7 +53,6 @@ func TestOneScaleServesTheWholeDataSet(t *testing.T) {
 		"overshoot of 255":  {forms: []tree{floats(-20, 128, 280.5, 1, 100, 200)}, outcome: levels("255 as white", 0, 128, 255, 1, 100, 200)},
 		"a bright pixel":    {forms: []tree{floats(0.1, 0.5, 1, 0.2, 0.4, 3)}, outcome: outcome{err: "nearly black"}},
 		"two scales":        {forms: []tree{floats(0, 128, 255, 0.2, 0.4, 1)}, outcome: outcome{err: "x_test would be nearly black"}},
-		"as released":       {[]tree{floats(0, 128, 255, 0.2, 0.4, 1)}, Options{Legacy: true}, levels("", 0, 128, 255, 51, 102, 255)},
 		"normalised":        {forms: []tree{floats(-1, 0, 1, -0.5, 0.5, 1)}, outcome: outcome{err: flag}},
 		"from -1 to 1":      {[]tree{floats(-1, 0, 1, -0.5, 0.5, 1)}, Options{PixelRange: []float64{-1, 1}}, levels("", 0, 128, 255, 64, 191, 255)},
 		"not a number":      {forms: []tree{floats(0, float32(math.NaN()), 1, 0, 0, 1)}, outcome: outcome{err: "image 2 has a pixel that is NaN"}},

@@ -26,7 +26,7 @@ func (c *Contents) Divide(seed uint64) (*imageset.Dataset, error) {
 		held := max(min(max((len(images)+testShare/2)/testShare, 1), len(images)-1), 0)
 		train, test = append(train, images[held:]), append(test, images[:held])
 	}
-	data := &imageset.Dataset{Name: c.Name, Train: spread(all, train), Test: spread(all, test), SplitSeed: &seed}
+	data := &imageset.Dataset{Name: c.Name, Train: spread(all, train), Test: spread(all, test), SplitSeed: &seed, Decoder: c.decoder}
 	if data.Test.Len() == 0 {
 		return nil, fmt.Errorf("%s has one image a class, which leaves none to test on", c.path)
 	}

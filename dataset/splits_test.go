@@ -83,7 +83,6 @@ func TestSplitsOfFolders(t *testing.T) {
 		"named above":    {tree: a.under("train").with(b.under("eval")).under("my_test_data"), outcome: both},
 		"any name":       {a.under("train").with(b.under("probe")), Options{TestSplits: []string{"probe"}}, both},
 		"two tests":      {tree: a.under("train").with(b.under("test1"), a.under("test2")), outcome: outcome{err: `"test1", "test2"`}},
-		"as released":    {a.under("train").with(b.under("test1"), a.under("test2")), Options{Legacy: true}, both},
 		"a class":        {tree: days("plane", 1).with(days("ship", 3), days("train", 5)), outcome: outcome{train: "plane:1 ship:3 train:5 plane:2 ship:4 train:6", note: "for a class"}},
 		"class or split": {tree: days("plane", 1).with(days("train", 5)), outcome: outcome{err: "give --train-split train if it is a split, and --train-split all"}},
 		"is a class":     {days("plane", 1).with(days("train", 5)), Options{TrainSplits: []string{"all"}}, outcome{train: "plane:1 train:5 plane:2 train:6"}},

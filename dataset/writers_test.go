@@ -150,10 +150,11 @@ func parquetOf(t *testing.T, names []string, columns [][]string) []byte {
 			page = append(binary.LittleEndian.AppendUint32(page, uint32(len(value))), value...)
 		}
 		footer.Schema = append(footer.Schema, schema.SchemaElement{Name: name, Type: thrift.New(schema.ByteArray), RepetitionType: thrift.New(schema.Required)})
-		footer.RowGroups[0].Columns = append(footer.RowGroups[0].Columns, schema.ColumnChunk{MetaData: schema.ColumnMetaData{DataPageOffset: int64(len(file))}})
-		file = slices.Concat(file, marshal(&schema.PageHeader{
+		page = append(marshal(&schema.PageHeader{
 			UncompressedPageSize: int32(len(page)), CompressedPageSize: int32(len(page)), DataPageHeader: thrift.New(schema.DataPageHeader{NumValues: int32(rows)}),
-		}), page)
+		}), page...)
+		chunk := schema.ColumnMetaData{DataPageOffset: int64(len(file)), TotalCompressedSize: int64(len(page))}
+		file, footer.RowGroups[0].Columns = append(file, page...), append(footer.RowGroups[0].Columns, schema.ColumnChunk{MetaData: chunk})
 	}
 	end := marshal(&footer)
 	return slices.Concat(file, end, binary.LittleEndian.AppendUint32(nil, uint32(len(end))), []byte("PAR1"))

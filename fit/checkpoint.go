@@ -58,7 +58,7 @@ type coordinateHeader struct {
 	Tuning    tuning     `json:"tuning"`
 	FirstLoss float64    `json:"first_loss"`
 	Retreats  int        `json:"retreats"`
-	// Release 80408f4 wrote neither of these.
+	// Older checkpoints lack these.
 	Planned int   `json:"planned_steps"`
 	Notes   notes `json:"notes"`
 }

@@ -14,7 +14,7 @@ import (
 	"github.com/zo-sah/zosah/query"
 )
 
-// A coordinateTrainer probes single parameters, in the loop that package trainer uses.
+// A coordinateTrainer probes single parameters.
 type coordinateTrainer struct {
 	*run
 	learner *learner
@@ -67,15 +67,10 @@ func (c *coordinateTrainer) fraction() float64 {
 func (c *coordinateTrainer) train(ctx context.Context) (*Result, error) {
 	l := c.learner
 	c.history = snapshots{pointStore{&l.X}, c.folder}
-	steps := &loop.Loop{Stepper: &l.Stepper, Problem: l, Clock: c.clock, Checkpoints: c.checkpoints}
 	c.printPlan()
 	err := c.prepare(ctx)
 	if err == nil {
-		display := c.display("fitting", l.Queries, c.record.Queries)
-		steps.Observers = []loop.Observer{display, &loop.Metrics{Folder: c.folder, Clock: c.clock}, c}
-		steps.Pace = c.pacer(display)
-		err = steps.Run(ctx)
-		display.Close()
+		err = c.loop(ctx)
 	}
 	if err == nil {
 		err = l.settle(ctx)
@@ -85,7 +80,7 @@ func (c *coordinateTrainer) train(ctx context.Context) (*Result, error) {
 	} else if !l.tuned() {
 		return nil, beforeStepOne(ctx, err)
 	}
-	saved, err := steps.Abort(ctx, err)
+	saved, err := c.checkpoints.Abort(ctx, err, l.Step, l.Schedule.Steps)
 	if saved {
 		_ = writePoint(c.folder.Path(PointFile), l.X) // a convenience: the checkpoint holds the same
 	} else if errors.Is(err, query.ErrNotFinite) {
@@ -104,30 +99,43 @@ func (c *coordinateTrainer) display(label string, done, total int64) *loop.Displ
 	return display
 }
 
-// Observe reports a finished step.
-func (c *coordinateTrainer) Observe(_ context.Context, s *loop.Stepper) error {
-	c.report(s.Tally, c.fraction())
-	if s.Step == (s.Schedule.Steps+3)/4 || s.Done() {
-		c.watch.census()
+// loop makes the steps that are left. A resumed run first logs its checkpoint's step again.
+func (c *coordinateTrainer) loop(ctx context.Context) error {
+	l, display := c.learner, c.display("fitting", c.learner.Queries, c.record.Queries)
+	defer display.Close()
+	firstStep, firstSeconds := l.Step, c.clock.Seconds()
+	for {
+		if err := c.logStep(display); err != nil || l.finished() {
+			return err
+		}
+		if err := l.step(ctx); err != nil {
+			return err
+		}
+		if l.Seconds = c.clock.Seconds(); c.record.Time > 0 { // keep the steps within the time
+			perStep := (l.Seconds - firstSeconds) / float64(l.Step-firstStep)
+			left := max(c.record.Time.Seconds()-l.Seconds, 0) / max(perStep, 1e-9)
+			l.Schedule.Steps = l.Step + int(math.Min(left, float64(c.planned-l.Step)))
+			c.notes.count(l.Loss, c.fraction())
+		}
+		if l.finished() || c.checkpoints.Due() {
+			if err := c.checkpoints.Save(l.Step); err != nil {
+				return err
+			}
+		}
 	}
-	return nil
 }
 
-// pacer returns the function that keeps a run's steps within its time, or nil if that has no limit.
-func (c *coordinateTrainer) pacer(display *loop.Display) func() (bool, error) {
-	if c.record.Time == 0 {
+func (c *coordinateTrainer) logStep(display *loop.Display) error {
+	l := c.learner
+	if l.Step == 0 {
 		return nil
 	}
-	l := c.learner
-	firstStep, firstSeconds := l.Step, c.clock.Seconds()
-	return func() (bool, error) {
-		perStep := (l.Seconds - firstSeconds) / float64(l.Step-firstStep)
-		left := max(c.record.Time.Seconds()-l.Seconds, 0) / max(perStep, 1e-9)
-		l.Schedule.Steps = l.Step + int(math.Min(left, float64(c.planned-l.Step)))
-		display.Bar.SetTotal(l.Queries / int64(l.Step) * int64(l.Schedule.Steps))
-		c.notes.count(l.Loss, c.fraction())
-		return false, nil
+	display.Show(l.Tally, l.Schedule.Steps, min(l.Queries/int64(l.Step)*int64(l.Schedule.Steps), c.record.Queries))
+	c.report(l.Tally, c.fraction())
+	if l.Step == (l.Schedule.Steps+3)/4 || l.finished() {
+		c.watch.census()
 	}
+	return loop.NotSaved(l.Step, c.folder.Append(l.Row(l.Schedule.Rate(l.Step-1))))
 }
 
 // prepare tunes the run, unless it has been, and says what it will do.
@@ -163,7 +171,9 @@ func (c *coordinateTrainer) prepare(ctx context.Context) error {
 // diverge marks the metrics, and keeps the last good parameters.
 func (c *coordinateTrainer) diverge() error {
 	l, path := c.learner, c.folder.Path(PointFile)
-	row := l.DivergedRow()
+	step := min(l.Step+1, l.Schedule.Steps)
+	row := l.Row(l.Schedule.Rate(step - 1))
+	row.Step, row.Loss = step, math.NaN()
 	if err := cmp.Or(writePoint(path, l.Previous), c.folder.Append(row)); err != nil {
 		return fmt.Errorf("%w at step %d, and could not be saved: %w", ErrDiverged, row.Step, err)
 	}
@@ -178,7 +188,7 @@ func (c *coordinateTrainer) diverge() error {
 func (c *coordinateTrainer) conclude(ctx context.Context) (*Result, error) {
 	l := c.learner
 	result := &Result{
-		Steps: l.Step, Queries: l.Queries, Seconds: l.Seconds, FinalLoss: l.FinalLoss(), Epsilon: l.method.Now.Epsilon,
+		Steps: l.Step, Queries: l.Queries, Seconds: l.Seconds, FinalLoss: l.FinalLossSum / float64(l.finalSteps()), Epsilon: l.method.Now.Epsilon,
 		LR: l.Schedule.LR, X: l.X,
 	}
 	if c.record.Time > 0 {

@@ -18,12 +18,15 @@ const (
 	blowUp = 1e6
 )
 
-// A learner holds the state of training. It is its own [loop.Problem].
+// A learner holds the state of training along single parameters.
 type learner struct {
-	loop.Stepper
-	model    Model
-	settings Settings
-	method   *method
+	loop.Tally
+	loop.SGD
+	Schedule  loop.Schedule
+	model     Model
+	settings  Settings
+	method    *method
+	direction []float64
 
 	firstLoss float64
 	retreats  int // since the last step that was made
@@ -31,10 +34,9 @@ type learner struct {
 
 // newLearner returns a learner that has yet to be tuned, and so has no steps.
 func newLearner(model Model, s Settings, start []float64) *learner {
-	l := &learner{model: model, settings: s, method: newMethod(s, len(start))}
+	l := &learner{model: model, settings: s, method: newMethod(s, len(start)), direction: make([]float64, len(start))}
 	l.SGD = loop.SGD{Momentum: *s.Momentum, Limit: 1e150, Groups: []loop.Group{{Size: len(start), RateFactor: 1}}}
 	l.StartAt(start, nil)
-	l.Estimator, l.Retreat = l.method, l.retreat
 	return l
 }
 
@@ -68,20 +70,43 @@ func (l *learner) rate() float64 {
 	return (1 - l.Momentum) * l.method.rate()
 }
 
-// Begin sets the batch of the step's number.
-func (l *learner) Begin(_ context.Context, step int) (query.Objective, error) {
-	if step == 1 {
+func (l *learner) finished() bool { return l.Step >= l.Schedule.Steps }
+
+// finalSteps returns the number of last steps over which the final loss is averaged.
+func (l *learner) finalSteps() int { return (l.Schedule.Steps + 9) / 10 }
+
+// step makes a step on the batch of its number. After [query.ErrNotFinite] only Previous is of use. Any other error leaves the
+// learner as it was.
+func (l *learner) step(ctx context.Context) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	if l.Step == 1 {
 		l.firstLoss = l.Loss
 	}
-	return l.model.Objective, l.model.setBatch(step)
-}
-
-// Answered leaves the answers to the method.
-func (l *learner) Answered([]query.Move, []float64) error { return nil }
-
-// Accept takes over the method's rate.
-func (l *learner) Accept([]float64) error {
-	l.Schedule.LR, l.retreats = l.rate(), 0
+	if err := l.model.setBatch(l.Step); err != nil {
+		return err
+	}
+	objective := &loop.Meter{Objective: l.model.Objective}
+	loss, err := objective.At(ctx, l.X)
+	switch {
+	case err != nil:
+		return err
+	case finite(loss):
+		if err := l.method.Direction(ctx, objective, l.X, loss, l.direction); err != nil {
+			return err
+		}
+		if l.Schedule.LR, l.retreats = l.rate(), 0; !l.Update(l.direction, l.Schedule.Rate(l.Step)) {
+			return query.ErrNotFinite
+		}
+	case l.retreat():
+		loss = l.Loss
+	default:
+		return query.ErrNotFinite
+	}
+	if l.Count(objective, loss); l.Step > l.Schedule.Steps-l.finalSteps() {
+		l.FinalLossSum += loss
+	}
 	return nil
 }
 

@@ -31,7 +31,7 @@ type lengths struct {
 	Kappa   float64 `json:"kappa"`
 }
 
-// A method is a [zo.Estimator] that tunes itself: each period it makes a new one of zo's, for a new block.
+// A method tunes an estimator: each period it makes a new one, for a new block.
 type method struct {
 	tuning
 	settings Settings
@@ -180,12 +180,4 @@ func (m *method) queriesOf(steps int) int64 {
 	at := func(step int) int64 { return int64(1 + m.Queries(step, m.settings.Coordinates)) }
 	laterSwitches := int64((steps - 1) / m.settings.Period)
 	return at(0) + laterSwitches*at(m.settings.Period) + (int64(steps)-1-laterSwitches)*at(1)
-}
-
-// Subspace returns the parameters that the last step queried.
-func (m *method) Subspace() []int {
-	if m.block == nil {
-		return nil
-	}
-	return m.block.indices
 }

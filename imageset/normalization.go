@@ -55,3 +55,17 @@ func MeasureNormalization(s *Set) Normalization {
 	}
 	return n
 }
+
+// Resembles reports whether another decoder may have measured that normalisation on the same training files: within two levels, or
+// toward the range of 16 to 235 that release 80408f4 gave lossy WebP.
+func (d *Dataset) Resembles(n Normalization) bool {
+	const slack, floor, contrast = 2.0 / 255, 16.0 / 255, 219.0 / 255
+	between := func(x, a, b float64) bool { return x >= min(a, b)-slack && x <= max(a, b)+slack }
+	for c := range channels {
+		mean, std := d.Normalization.Mean[c], d.Normalization.Std[c]
+		if !between(n.Mean[c], mean, floor+contrast*mean) || !between(n.Std[c], std, contrast*std) {
+			return false
+		}
+	}
+	return true
+}

@@ -43,6 +43,8 @@ type Dataset struct {
 	SplitSeed *uint64
 	// Validation says that the files name Test as a validation split, so that it may be used to choose among weights.
 	Validation bool
+	// Decoder is the version of the decoders that turned image files into pixels, or 0 if the pixels were stored as they are.
+	Decoder int
 }
 
 // A Set is a sequence of labelled images. It never changes, so goroutines may share it.

@@ -1,54 +1,72 @@
 package trainer
 
 import (
+	"fmt"
 	"slices"
-	"time"
 
 	"github.com/zo-sah/zosah/imageset"
+	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/internal/progress"
 )
-
-const repeatHint = "--steps %d in place of the budget repeats this run exactly."
 
 // unbalanced is the ratio of the largest class to the smallest from which a run warns.
 const unbalanced = 3
 
 // announce says what a run will do.
 func (r *run) announce() {
-	m, t, record, dir := r.machine, r.stepper, r.record, r.folder.Dir
-	s, l, dataset := t.settings, t.load(), record.Dataset
+	s, dataset := r.settings, r.record.Dataset
 	if dataset == imageset.Demo {
 		dataset = "the synthetic demo set"
 	}
-	m.Printf("Training %s on %s (%s, %d classes) by %s, into %s.", record.Model, dataset,
-		progress.Plural(t.data.train.Len(), "image"), t.network.Classes(), s.label(), dir)
-	m.Printf("%s of %s (%.3g epochs), each querying %s of %s weights (subspace %s): %s queries in all.",
-		progress.Plural(l.steps, "step"), progress.Plural(l.batchSize, "image"), t.data.epochs(s, s.Steps),
-		progress.Grouped(l.coordinates), progress.Grouped(len(t.X)), s.Subspace, progress.Grouped(l.queries()))
-	if l.closing.steps > 0 {
-		m.Printf("The last %s are the closing stretch, in which the last %d layers follow the network's own loss.",
-			progress.Plural(l.closing.steps, "step"), s.ClosingLayers)
+	r.Printf("Training %s on %s (%s, %d classes) by %s, into %s, on %s with the %s kernels.", r.record.Model, dataset,
+		progress.Plural(r.data.train.Len(), "image"), r.network.Classes(), s.label(), r.Folder.Dir, progress.Plural(r.workers, "thread"), r.kernel)
+	batch := progress.Plural(r.data.batchSize(s), "image")
+	querying := fmt.Sprintf("each querying %s of %s weights (subspace %s)", progress.Grouped(r.subspace.Size(nil)), progress.Grouped(len(r.X)), s.Subspace)
+	const closing = "the closing stretch, in which the last %d layers follow the network's own loss."
+	if s.timed() {
+		if r.Printf("Steps of %s for %v, %s.", batch, r.record.Time, querying); s.Closing > 0 {
+			r.Printf("The last %.0f%% of the time is "+closing, 100*s.Closing, s.ClosingLayers)
+		}
+	} else {
+		r.Printf("%s of %s (%.3g epochs), %s: %s queries in all.", progress.Plural(s.Steps, "step"), batch, r.data.epochs(s, s.Steps), querying,
+			progress.Grouped(r.totalQueries(s.Steps)))
+		if steps := s.Steps - s.closingStart(s.Steps); steps > 0 {
+			r.Printf("The last %s are "+closing, progress.Plural(steps, "step"), s.ClosingLayers)
+		}
+		if r.byLength != nil {
+			r.Printf("For this length the preset %s chooses %s.", r.record.Preset, s.flags(r.byLength))
+		}
 	}
 	r.announceImages()
-	if r.byLength != "" {
-		m.Printf("For this length the preset %s chooses %s.", record.Preset, r.byLength)
+	if first := slices.IndexFunc(r.Groups, func(g loop.Group) bool { return g.Size > 0 }); first > 0 {
+		r.Printf("The %s weights before %s stay as they start; --cost-limit 0 trains them too.",
+			progress.Grouped(r.Groups[first].Offset), r.subspace.Params[first].Name)
 	}
-	if first := t.chooser.trainedParams()[0]; first.Offset > 0 {
-		m.Printf("The %s weights before %s stay as they start; --cost-limit 0 trains them too.",
-			progress.Grouped(first.Offset), first.Name)
+	if r.Step > 0 {
+		r.Printf("Resuming after step %d.", r.Step)
 	}
-	if t.Step > 0 {
-		m.Printf("Resuming after step %d.", t.Step)
-	} else if record.Time > 0 || record.Queries > 0 {
-		m.Printf(repeatHint, s.Steps)
+}
+
+// noteUnused tells of the chosen settings that the subspace rule does not read.
+func (r *run) noteUnused(chosen Overrides) {
+	reads := map[string][]string{
+		SubspaceGraSP: {"sparsity", "grasp-images", "grasp-directions"}, SubspaceRandom: {"sparsity"},
+		SubspaceCost: {"work", "worth-power", "worth-memory", "cost-limit"}, SubspaceShare: {"share", "most-axes"},
+	}
+	for _, name := range slices.Concat(reads[SubspaceGraSP], reads[SubspaceCost], reads[SubspaceShare]) {
+		if chosen.has(name) && !slices.Contains(reads[r.settings.Subspace], name) {
+			r.Printf("--%s has no effect with --subspace %s.", name, r.settings.Subspace)
+		}
 	}
 }
 
 // announceImages says how the run treats its images.
 func (r *run) announceImages() {
-	s, data := r.stepper.settings, r.stepper.data
+	s, data := r.settings, r.data
 	const flips = "Augmentation: random left-right flips%s. For digits, text and all else that a mirror changes, give --no-flip."
 	switch a := s.augmentation(); {
+	case slices.Contains(r.record.Provisional, "augment") && !s.NoFlip:
+		r.Printf(flips, ", if the run turns out long enough")
 	case a.Flip && a.Crop > 0:
 		r.Printf(flips, ", and crops that shift by up to "+progress.Plural(a.Crop, "pixel"))
 	case a.Flip:
@@ -75,16 +93,5 @@ func (r *run) announceImages() {
 	case sizes[common] >= unbalanced*sizes[rare]:
 		r.Printf("Warning: the classes are unbalanced: %.80q has %s, and %.80q has %s. A small class is seldom predicted; --balance draws all equally often.",
 			names[rare], progress.Plural(sizes[rare], "training image"), names[common], progress.Grouped(sizes[common]))
-	}
-}
-
-// announceTime says how long the rest of a run will take. Its budget is 0 unless that is a time.
-func (m *machine) announceTime(t *stepper, p pace, budget time.Duration) {
-	s := t.settings
-	training := p.rest(t.load(), t.Step)
-	m.Printf("That takes about %s on %s with the %s kernels, and %s more to measure accuracy.",
-		progress.Roughly(training), progress.Plural(m.workers, "thread"), m.kernel, progress.Roughly(p.evaluation(t.data, s, budget)))
-	if budget > 0 && s.Steps == 1 && m.clock.Seconds()+training > budget.Seconds() {
-		m.Printf("Even one step does not fit into %v.", budget)
 	}
 }

@@ -18,9 +18,9 @@ func keyedRand(seed uint64, purpose string, number int64) *rand.Rand {
 	return rand.New(rand.NewChaCha8(key))
 }
 
-// A feeder cuts the epochs, each in its own random order and laid end to end, into batches of one size. A batch
+// A loader cuts the epochs, each in its own random order and laid end to end, into batches of one size. A batch
 // depends on its step alone.
-type feeder struct {
+type loader struct {
 	set           *imageset.Set
 	normalization imageset.Normalization
 	seed          uint64
@@ -30,7 +30,7 @@ type feeder struct {
 	epoch   int64
 	order   []int // of epoch
 	indices []int
-	batch   imageset.Batch
+	filled  imageset.Batch
 }
 
 func (s Settings) augmentation() imageset.Augmentation {
@@ -41,38 +41,38 @@ func (s Settings) augmentation() imageset.Augmentation {
 	return augmentation
 }
 
-func newFeeder(data split, normalization imageset.Normalization, s Settings) *feeder {
-	return &feeder{
+func newLoader(data split, normalization imageset.Normalization, s Settings) *loader {
+	return &loader{
 		set: data.train, normalization: normalization, seed: s.Seed, augmentation: s.augmentation(), balance: s.Balance,
 		epoch: -1, indices: make([]int, data.batchSize(s)),
 	}
 }
 
-// feed gives the objective a step's batch.
-func (f *feeder) feed(objective Objective, step int) error {
-	images := int64(f.set.Len())
-	for i := range f.indices {
-		place := int64(step)*int64(len(f.indices)) + int64(i)
-		if place/images != f.epoch {
-			f.epoch = place / images
-			f.order = f.drawOrder()
+// batch returns a step's batch, which is valid until the next.
+func (l *loader) batch(step int) *imageset.Batch {
+	images := int64(l.set.Len())
+	for i := range l.indices {
+		place := int64(step)*int64(len(l.indices)) + int64(i)
+		if place/images != l.epoch {
+			l.epoch = place / images
+			l.order = l.drawOrder()
 		}
-		f.indices[i] = f.order[place%images]
+		l.indices[i] = l.order[place%images]
 	}
-	random := keyedRand(f.seed, "augment", int64(step))
-	f.batch.FillAugmented(f.set, f.indices, f.normalization, f.augmentation, random)
-	return objective.SetBatch(f.batch.Images, f.batch.Labels)
+	random := keyedRand(l.seed, "augment", int64(step))
+	l.filled.FillAugmented(l.set, l.indices, l.normalization, l.augmentation, random)
+	return &l.filled
 }
 
 // drawOrder returns the images of the epoch. A balanced one is as long as any, but has equally many of each class: a
 // small class's images come several times, and a large one's not all.
-func (f *feeder) drawOrder() []int {
-	random := keyedRand(f.seed, "order", f.epoch)
-	order := random.Perm(f.set.Len())
-	if !f.balance {
+func (l *loader) drawOrder() []int {
+	random := keyedRand(l.seed, "order", l.epoch)
+	order := random.Perm(l.set.Len())
+	if !l.balance {
 		return order
 	}
-	classes := slices.DeleteFunc(groupByClass(f.set, order), func(images []int) bool { return len(images) == 0 })
+	classes := slices.DeleteFunc(groupByClass(l.set, order), func(images []int) bool { return len(images) == 0 })
 	turns := random.Perm(len(classes))
 	for i, place := range random.Perm(len(order)) {
 		images := classes[turns[i%len(classes)]]

@@ -7,27 +7,6 @@ import (
 	"github.com/zo-sah/zosah/nn"
 )
 
-// A run that keeps its best weights, and was given no evaluations, looks at the validation images so many times
-// before its end, if it has lookingRun steps.
-const looks, lookingRun = 4, 200
-
-// looksAfter reports whether only the validation accuracy is measured once that many steps are made. The looks are
-// spread over the fall of the rate: the best weights lie there, and the run's length can no longer change.
-func (s Settings) looksAfter(steps int) bool {
-	if s.looks() == 0 {
-		return false
-	}
-	left, spacing := s.Steps-steps, (s.Steps-s.schedule().SharedSteps())/(looks+1)
-	return left > 0 && left <= looks*spacing && left%spacing == 0
-}
-
-func (s Settings) looks() int {
-	if !s.KeepBest || s.Evaluations > 1 || s.Steps < lookingRun {
-		return 0
-	}
-	return looks
-}
-
 // A best is the weights that have scored highest on the validation images so far. Its Step is 0 if there are none.
 type best struct {
 	Step     int       `json:"step"`
@@ -37,7 +16,7 @@ type best struct {
 }
 
 // consider keeps the published weights, unless earlier ones scored higher.
-func (b *best) consider(t *stepper, accuracy float64) {
+func (b *best) consider(t *state, accuracy float64) {
 	if accuracy >= b.Accuracy {
 		values := append(append(b.values[:0], t.network.Weights()...), t.network.Running()...)
 		*b = best{Step: t.Step, Accuracy: accuracy, Batches: t.model.Batches, values: values}
@@ -45,7 +24,7 @@ func (b *best) consider(t *stepper, accuracy float64) {
 }
 
 // restore takes a finished run back to the best weights.
-func (b *best) restore(t *stepper) {
+func (b *best) restore(t *state) {
 	t.StartAt(widen(b.values[:len(t.X)]), t.Velocity)
 	copy(t.network.Running(), b.values[len(t.X):])
 	t.model.Batches = b.Batches

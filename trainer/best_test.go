@@ -45,13 +45,14 @@ func TestATestSetNeverChoosesTheWeights(t *testing.T) {
 	assert.ErrorContains(t, err, "keep-best needs validation images")
 }
 
-func TestLooksFallAfterTheLastRefit(t *testing.T) {
-	s := Settings{Steps: 1000, Plateau: 0.6, KeepBest: true}
+func TestALongRunLooksAtItsValidationImagesWhileTheRateFalls(t *testing.T) {
+	job := deepJob(t, "16", 200, Overrides{"holdout": 2, "plateau": 0.6})
+	job.Data = stripedData(t, 8)
 	var steps []int
-	for step := range s.Steps + 1 {
-		if s.looksAfter(step) {
-			steps = append(steps, step)
+	for _, row := range trained(t, job, onBowl(nil)).rows {
+		if row.Validation != nil {
+			steps = append(steps, row.Step)
 		}
 	}
-	assert.Equal(t, []int{680, 760, 840, 920}, steps)
+	assert.Equal(t, []int{136, 152, 168, 184, 200}, steps)
 }

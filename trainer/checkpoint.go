@@ -1,12 +1,15 @@
 package trainer
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/internal/loop"
-	"github.com/zo-sah/zosah/subspace"
+	"github.com/zo-sah/zosah/internal/runfolder"
+	"github.com/zo-sah/zosah/zograsp"
 )
 
 // The sections of a checkpoint after its header. docs/formats.md gives their layout.
@@ -18,123 +21,170 @@ const (
 	runningSection // from version 2 on
 	basisSection
 	bestSection // from version 3 on
-	version3Sections
+	allSections
 )
 
-var checkpointFormat = loop.Format{Magic: "ZOSAHCKP", Sections: []int{runningSection, bestSection, version3Sections}}
+const checkpointVersion = 4
 
-type tally struct {
-	loop.Tally
-	Scored bool `json:"scored"`
-}
+var checkpointFormat = loop.Format{Magic: "ZOSAHCKP", Sections: []int{runningSection, bestSection, allSections, allSections}}
 
-type checkpointHeader struct {
-	Record Record         `json:"settings"`
-	Tally  tally          `json:"progress"`
-	Counts []int          `json:"counts"`
-	Worth  subspace.Worth `json:"worth"`
+// A checkpoint is a run between two steps. Its exported fields are the file's header.
+type checkpoint struct {
+	Record Record        `json:"settings"`
+	Tally  tally         `json:"progress"`
+	Counts []int         `json:"counts"`
+	Worth  zograsp.Worth `json:"worth"`
 	// Refreshes is the number of refreshes of the basis so far.
 	Refreshes int  `json:"refreshes,omitempty"`
 	Best      best `json:"best,omitzero"`
-}
 
-// A checkpoint is a run between two steps.
-type checkpoint struct {
-	checkpointHeader
-	trainee
+	model    *classifier.Model
 	sections [][]byte
 }
 
-// checkpoint returns the file of the stepper's state.
-func (t *stepper) checkpoint(record Record) ([]byte, error) {
-	t.publish(t.X)
-	model, err := t.model.Encode()
-	if err != nil {
+func (r *run) encodeCheckpoint() ([]byte, error) {
+	r.publish(r.X)
+	sections := [allSections][]byte{
+		weightsSection: loop.EncodeFloats(r.X), velocitySection: loop.EncodeFloats(r.Velocity),
+		runningSection: loop.EncodeFloats(widen(r.network.Running())),
+	}
+	var failed [allSections]error
+	sections[modelSection], failed[modelSection] = r.model.Encode()
+	sections[estimatorSection], failed[estimatorSection] = r.estimator.MarshalBinary()
+	sections[bestSection], failed[bestSection] = r.best.encode()
+	if r.basis.refreshes > 0 {
+		sections[basisSection], failed[basisSection] = r.basis.MarshalBinary()
+	}
+	if err := cmp.Or(failed[:]...); err != nil {
 		return nil, err
 	}
-	estimator, err := t.Estimator.MarshalBinary()
-	if err != nil {
-		return nil, err
-	}
-	header := checkpointHeader{
-		Record: record, Tally: tally{t.Tally, t.scored}, Counts: t.chooser.counts, Worth: t.chooser.worth, Refreshes: t.basis.refreshes,
-		Best: t.best,
-	}
-	basis, err := t.basis.encode()
-	if err != nil {
-		return nil, err
-	}
-	best, err := t.best.encode()
-	if err != nil {
-		return nil, err
-	}
-	sections := [][]byte{
-		model, loop.EncodeFloats(t.X), loop.EncodeFloats(t.Velocity), estimator, loop.EncodeFloats(widen(t.network.Running())), basis, best,
-	}
-	return checkpointFormat.Seal(3, header, sections...)
-}
-
-// stepper returns a stepper that goes on from the checkpoint.
-func (c *checkpoint) stepper(data split, workers int) (*stepper, error) {
-	t, err := newStepper(c.trainee, data, c.Record.Settings)
-	if err != nil {
-		return nil, err
-	}
-	t.Workers, t.best = workers, c.Best
-	t.Tally, t.scored, t.chooser.counts, t.chooser.worth = c.Tally.Tally, c.Tally.Scored, c.Counts, c.Worth
-	t.StartAt(loop.DecodeFloats(c.sections[weightsSection]), loop.DecodeFloats(c.sections[velocitySection]))
-	if len(c.sections) > basisSection {
-		for i, value := range loop.DecodeFloats(c.sections[runningSection]) {
-			t.network.Running()[i] = float32(value)
-		}
-		if err := t.restoreBasis(c.Refreshes, c.sections[basisSection]); err != nil {
-			return nil, fmt.Errorf("its checkpoint: %w", err)
-		}
-	}
-	return t, t.Estimator.UnmarshalBinary(c.sections[estimatorSection])
+	header := checkpoint{Record: r.record, Tally: r.tally, Counts: r.subspace.Counts, Worth: r.subspace.Worth, Refreshes: r.basis.refreshes, Best: r.best}
+	return checkpointFormat.Seal(checkpointVersion, header, sections[:]...)
 }
 
 func decodeCheckpoint(file []byte) (c *checkpoint, err error) {
 	c = new(checkpoint)
-	if c.sections, err = checkpointFormat.Unseal(file, &c.checkpointHeader); err != nil {
+	if c.sections, err = checkpointFormat.Unseal(file, c); err != nil {
 		return nil, err
 	}
-	if err := c.Record.Settings.check(); err != nil {
+	if err := c.Record.check(); err != nil {
 		return nil, fmt.Errorf("its setting %s", err.Error())
 	}
-	model, err := classifier.Decode(c.sections[modelSection])
-	if err != nil {
+	if t, s := c.Tally, c.Record.Settings; t.Step < 0 || !s.timed() && t.Step > s.Steps || t.Done < 0 || t.Done > 1 {
+		return nil, fmt.Errorf("it is at step %d of %d", t.Step, s.Steps)
+	}
+	if c.model, err = classifier.Decode(c.sections[modelSection]); err != nil {
 		return nil, fmt.Errorf("its model: %w", err)
 	}
-	if c.trainee, err = newTrainee(model, c.Record.Settings); err != nil {
-		return nil, err
+	if checkpointFormat.Version(file) < checkpointVersion {
+		c.migrate()
 	}
-	if err := c.check(); err != nil || len(c.sections) <= bestSection {
-		c.Best = best{}
-		return c, err
-	}
-	return c, c.Best.decode(c.sections[bestSection], c.network)
+	return c, nil
 }
 
-// check makes sure that the header and the sections suit the network.
-func (c *checkpoint) check() error {
-	if size := 8 * len(c.network.Weights()); len(c.sections[weightsSection]) != size || len(c.sections[velocitySection]) != size {
-		return errors.New("its weights or momentum do not fit its model")
+// migrate brings a checkpoint of versions 1 to 3 up to date. Each of their runs has a number of steps, even with a time budget.
+func (c *checkpoint) migrate() {
+	t, s := &c.Tally, c.Record.Settings
+	if len(c.sections) == runningSection {
+		c.sections = append(c.sections, loop.EncodeFloats(widen(c.model.Network.Running())))
 	}
-	if len(c.sections) > runningSection && len(c.sections[runningSection]) != 8*len(c.network.Running()) {
-		return errors.New("its running statistics do not fit its model")
+	c.sections = append(c.sections, make([][]byte, allSections-len(c.sections))...)
+	t.Done, t.Before = float64(t.Step)/float64(max(s.Steps, 1)), float64(t.Step-1)/float64(max(s.Steps, 1))
+	t.Rate = (&state{settings: s}).schedule().Rate(max(t.Step-1, 0))
+	t.FinalSteps = max(t.Step-int(finalStretch*float64(s.Steps)), 0)
+	t.InClosing = s.Closing > 0 && t.Step >= s.closingStart(s.Steps)
+}
+
+// restore sets up the state of a run that has stopped, from its newest sound checkpoint or else from the start.
+func (r *run) restore(data split, firstModel func() (*classifier.Model, error)) error {
+	if d, err := r.record.Describe(len(data.train.Classes())); err == nil { // before a large checkpoint is read
+		if err := r.room.checkWeights(r.record.Model, d, r.record.Settings); err != nil {
+			return err
+		}
 	}
-	if c.Tally.Step < 0 || c.Tally.Step > c.Record.Settings.Steps {
-		return fmt.Errorf("it is at step %d of %d", c.Tally.Step, c.Record.Settings.Steps)
+	var c *checkpoint
+	found, err := r.Load(func(file []byte) (step int, err error) {
+		if c, err = decodeCheckpoint(file); err != nil {
+			return 0, err
+		}
+		return c.Tally.Step, nil
+	}, r.Log)
+	if err != nil {
+		return err
 	}
-	params := c.network.Params()
+	if found {
+		if err = r.adoptRecord(c.Record); err == nil {
+			err = r.setUp(c.model, data)
+		}
+		if err != nil {
+			return err
+		}
+		return r.load(c)
+	}
+	model, err := firstModel()
+	if err != nil {
+		return err
+	} else if weightsDigest(model) != r.record.Inputs.WeightsDigest {
+		return errors.New("the first weights differ from those that the run began with")
+	}
+	return r.setUp(model, data)
+}
+
+// adoptRecord checks that a checkpoint's record is the folder's. A timed run may have changed the settings that follow its
+// length between writing one and the other: the checkpoint's then count.
+func (r *run) adoptRecord(stored Record) error {
+	if r.record.Time > 0 {
+		r.record.take(stored.Settings, slices.Concat(r.record.Provisional, stored.Provisional))
+		r.record.Provisional, r.record.Settings.Steps = stored.Provisional, stored.Settings.Steps
+	}
+	switch differences, err := stored.Differences(r.record); {
+	case err != nil:
+		return err
+	case len(differences) > 0:
+		d := differences[0]
+		return fmt.Errorf("%s is %s in the checkpoint, but %s in %s", d.Name, cmp.Or(d.Old, "not set"), cmp.Or(d.New, "not set"), runfolder.ConfigFile)
+	case r.record.Time > 0:
+		return r.record.write(r.Folder)
+	}
+	return nil
+}
+
+// setUp makes the state of the record's run before its first step, but with the model's weights.
+func (r *run) setUp(model *classifier.Model, data split) error {
+	network, err := r.room.trainingNetwork(model, r.record.Settings)
+	if err != nil {
+		return err
+	}
+	if r.state, err = newState(model, network, data, r.record.Settings); err != nil {
+		return err
+	}
+	return r.allocate()
+}
+
+// load takes the state from a checkpoint.
+func (r *run) load(c *checkpoint) error {
+	running, params := loop.DecodeFloats(c.sections[runningSection]), r.subspace.Params
+	if size := 8 * len(r.X); len(c.sections[weightsSection]) != size || len(c.sections[velocitySection]) != size || len(running) != len(r.network.Running()) {
+		return errors.New("its checkpoint's weights, momentum or running statistics do not fit its model")
+	}
 	fits := len(c.Counts) == len(params) && len(c.Worth.Counts) == len(c.Worth.Squares) &&
 		(c.Worth.Squares == nil || len(c.Worth.Squares) == len(params))
 	for t := 0; fits && t < len(params); t++ {
 		fits = c.Counts[t] >= 0 && c.Counts[t] <= params[t].Size && (c.Worth.Squares == nil || c.Worth.Squares[t] >= 0)
 	}
 	if !fits {
-		return errors.New("its subspace does not fit its model")
+		return errors.New("its checkpoint's subspace does not fit its model")
 	}
-	return nil
+	r.tally, r.clock.Before, r.best, r.subspace.Counts, r.subspace.Worth = c.Tally, c.Tally.Seconds, c.Best, c.Counts, c.Worth
+	r.StartAt(loop.DecodeFloats(c.sections[weightsSection]), loop.DecodeFloats(c.sections[velocitySection]))
+	for i, value := range running {
+		r.network.Running()[i] = float32(value)
+	}
+	if r.basis.refreshes = c.Refreshes; c.Refreshes > 0 {
+		r.startBasis()
+		if err := r.basis.UnmarshalBinary(c.sections[basisSection]); err != nil {
+			return fmt.Errorf("its checkpoint: %w", err)
+		}
+	}
+	return cmp.Or(r.best.decode(c.sections[bestSection], r.network), r.estimator.UnmarshalBinary(c.sections[estimatorSection]))
 }

@@ -101,6 +101,26 @@ func TestResumeNamesWhatDiffers(t *testing.T) {
 	assert.ErrorContains(t, err, "newer release (format version 99")
 }
 
+func TestOnlyANewerDecoderMayChangeTheImages(t *testing.T) {
+	job := stopped(t)
+	brighter := func(levels byte, decoder int) *imageset.Dataset {
+		data := tinyData(t)
+		data.Train.Image(0)[0]++
+		data.Decoder, data.Normalization.Mean[0] = decoder, data.Normalization.Mean[0]+float64(levels)/255
+		return data
+	}
+	renamed := brighter(1, 1)
+	renamed.Train = renamed.Train.WithClasses([]string{"fast", "slow"})
+	for name, data := range map[string]*imageset.Dataset{"the same decoder": brighter(1, 0), "other images": brighter(5, 1), "other classes": renamed} {
+		_, err := Resume(t.Context(), job.Dir, data, nil, onBowl(nil))
+		assert.ErrorContains(t, err, "other pixels, labels or order", name)
+	}
+	var log bytes.Buffer
+	_, err := Resume(t.Context(), job.Dir, brighter(1, 1), nil, onBowl(&log))
+	require.NoError(t, err)
+	assert.Contains(t, log.String(), "slightly other pixels")
+}
+
 // version1 returns a checkpoint that the first release wrote after step 4 of 7. It is never to be written again.
 func version1(t testing.TB) []byte {
 	file, err := os.Open("testdata/version1/checkpoint.bin.gz")
@@ -141,7 +161,7 @@ func FuzzCheckpoint(f *testing.F) {
 	require.NoError(f, err)
 	f.Add([]byte(header), sections[estimatorSection])
 	f.Add([]byte(`{"counts": [1]}`), []byte{})
-	data := split{train: tinyData(f).Train}
+	data := split{train: tinyData(f).Train, heldOut: tinyData(f).Test}
 	f.Fuzz(func(t *testing.T, header, estimator []byte) {
 		file, err := checkpointFormat.Seal(1, json.RawMessage(header), sections[0], sections[1], sections[2], estimator)
 		if err != nil {
@@ -151,13 +171,17 @@ func FuzzCheckpoint(f *testing.F) {
 		if err != nil {
 			return
 		}
-		s, err := c.stepper(data, 1)
+		r := newRun(Options{Workers: 1})
+		r.record = c.Record
+		if err = r.setUp(c.model, data); err == nil {
+			err = r.load(c)
+		}
 		for i := 0; err == nil && i < 4; i++ {
-			s.objective = answersAtOnce{}
-			err = s.Advance(t.Context(), s)
+			r.objective = answersAtOnce{}
+			err = r.step(t.Context())
 		}
 		if err == nil {
-			assert.Equal(t, c.Tally.Step+4, s.Step)
+			assert.Equal(t, c.Tally.Step+4, r.Step)
 		}
 	})
 }

@@ -2,16 +2,10 @@ package trainer
 
 import (
 	"bytes"
-	"context"
 	"maps"
 	"testing"
-	"testing/synctest"
-	"time"
 
 	"github.com/stretchr/testify/require"
-
-	"github.com/zo-sah/zosah/nn"
-	"github.com/zo-sah/zosah/query"
 )
 
 // closingJob closes its last half, from the start of a period of 4 on.
@@ -44,40 +38,6 @@ func TestABudgetOfQueriesCountsTheClosingStretchExactly(t *testing.T) {
 		job.Budget = Budget{Queries: budget}
 		require.Equal(t, steps, trained(t, job, onBowl(nil)).summary.Steps)
 	}
-}
-
-// slowToClose takes three times as long in a closing step, and everything twice as long in its first seconds.
-type slowToClose struct {
-	*bowl
-	start time.Time
-}
-
-func (s *slowToClose) Changes(ctx context.Context, moves []query.Move, changes []float64) error {
-	duration := 100 * time.Millisecond
-	if s.network.Description().OwnLoss > 0 {
-		duration *= 3
-	}
-	if time.Since(s.start) < 5*time.Second {
-		duration *= 2
-	}
-	time.Sleep(duration)
-	return s.bowl.Changes(ctx, moves, changes)
-}
-
-func TestARunWithAClosingStretchEndsOnTimeAndIsTheRunOfItsLength(t *testing.T) {
-	changes := Overrides{"closing": 0.3, "plateau": 0.8, "warmup": 0, "crop": 1, "weight-decay": 0, "basis": BasisWeights}
-	job := closingJob(t, 0, changes)
-	job.Budget = Budget{Time: 30 * time.Second}
-	var summary *Summary
-	synctest.Test(t, func(t *testing.T) {
-		var err error
-		summary, err = Train(t.Context(), job, Options{Factory: func(_ context.Context, network *nn.Network, _ nn.EngineSettings) (Objective, error) {
-			return &slowToClose{&bowl{network: network}, time.Now()}, nil
-		}})
-		require.NoError(t, err)
-	})
-	require.InEpsilon(t, 30, summary.Seconds, 0.03)
-	require.Equal(t, trained(t, closingJob(t, summary.Steps, changes), onBowl(nil)), outcomeOf(t, job.Dir))
 }
 
 func TestClosingSettingsAreChecked(t *testing.T) {

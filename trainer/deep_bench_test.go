@@ -14,20 +14,16 @@ import (
 	"github.com/zo-sah/zosah/internal/testenv"
 )
 
-// warmStepper returns a run under deep after its 110th step, when the early refreshes of the basis are over. The next
+// warmRun returns a run under deep after its 110th step, when the early refreshes of the basis are over. The next
 // 200 steps span one later refresh and whole periods.
-func warmStepper(b *testing.B, model, set string, overrides Overrides, workers int) *stepper {
+func warmRun(b *testing.B, model, set string, overrides Overrides, workers int) *run {
 	const warmSteps = 110
 	data, err := dataset.Open(b.Context(), dataset.Options{Name: set, Path: testenv.CIFAR(b)}, 0)
 	require.NoError(b, err)
 	job := Job{Data: data, Architecture: architecture.Spec{Name: model}, Preset: PresetDeep, Budget: Budget{Epochs: 3}, Overrides: overrides}
-	require.NoError(b, job.MakeModel(nil))
-	r, err := planRun(b.Context(), job, newMachine(Options{Workers: workers}))
-	require.NoError(b, err)
-	t := r.stepper
-	t.Workers = workers
+	t := planned(b, job, Options{Workers: workers})
 	for range warmSteps {
-		require.NoError(b, t.Advance(b.Context(), t))
+		require.NoError(b, t.step(b.Context()))
 	}
 	return t
 }
@@ -42,10 +38,10 @@ func BenchmarkDeepStep(b *testing.B) {
 		{"convnet", imageset.CIFAR10, 320}, {"resnet8", imageset.CIFAR10, 32},
 	} {
 		b.Run(fmt.Sprintf("%s/%s/batch%d", c.model, c.set, c.batch), func(b *testing.B) {
-			t := warmStepper(b, c.model, c.set, Overrides{"batch-size": c.batch}, runtime.GOMAXPROCS(0))
+			t := warmRun(b, c.model, c.set, Overrides{"batch-size": c.batch}, runtime.GOMAXPROCS(0))
 			b.ReportAllocs()
 			for b.Loop() {
-				require.NoError(b, t.Advance(b.Context(), t))
+				require.NoError(b, t.step(b.Context()))
 			}
 		})
 	}
@@ -55,11 +51,11 @@ func BenchmarkDeepStep(b *testing.B) {
 // the most that any number of cores could gain. Give it -benchtime 200x -cpu 1.
 func BenchmarkSpan(b *testing.B) {
 	const workers = 32
-	var t *stepper
-	crew.Measure(func() { t = warmStepper(b, architecture.ZoNet, imageset.CIFAR10, nil, workers) })
+	var t *run
+	crew.Measure(func() { t = warmRun(b, architecture.ZoNet, imageset.CIFAR10, nil, workers) })
 	work, span := crew.Measure(func() {
 		for b.Loop() {
-			require.NoError(b, t.Advance(b.Context(), t))
+			require.NoError(b, t.step(b.Context()))
 		}
 	})
 	b.ReportMetric(span.Seconds()*1000/float64(b.N), "span-ms/op")

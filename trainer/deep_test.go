@@ -2,7 +2,6 @@ package trainer
 
 import (
 	"context"
-	"encoding/binary"
 	"maps"
 	"math"
 	"os"
@@ -103,7 +102,7 @@ func TestEveryCombinationTrainsEveryConvolution(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			job := deepJob(t, c.model, 3, c.changes)
 			job.Preset, job.Overrides["weight-decay"] = c.preset, 0
-			require.NoError(t, job.MakeModel(nil))
+			job = withModel(t, job)
 			before := slices.Clone(job.Model.Network.Weights())
 			got := trained(t, job, Options{})
 			for _, p := range job.Model.Network.Params() {
@@ -126,7 +125,7 @@ func TestEveryCombinationTrainsEveryConvolution(t *testing.T) {
 func TestUnderDeepTheControlMakesDeepZerosStepsUpToRounding(t *testing.T) {
 	weightsAfter := func(changes Overrides) (weights []float64) {
 		job := deepJob(t, smallConvNet, 12, changes)
-		require.NoError(t, job.MakeModel(nil))
+		job = withModel(t, job)
 		trained(t, job, Options{})
 		for _, w := range job.Model.Network.Weights() {
 			weights = append(weights, float64(w))
@@ -164,17 +163,12 @@ func TestConvNetTakesDeepByDefault(t *testing.T) {
 
 func TestOnlyThePrincipalBasisWhitensByDefault(t *testing.T) {
 	whitens := func(job Job) bool {
-		require.NoError(t, job.MakeModel(nil))
-		r, err := planRun(t.Context(), job, newMachine(onBowl(nil)))
-		require.NoError(t, err)
+		r := planned(t, job, onBowl(nil))
 		return r.record.Whiten
 	}
 	require.True(t, whitens(deepJob(t, smallConvNet, 1, nil)))
 	require.True(t, whitens(deepJob(t, "resnet8", 1, nil)))
 	require.False(t, whitens(deepJob(t, smallConvNet, 1, Overrides{"basis": BasisWeights})))
-	adjusted := deepJob(t, smallConvNet, 1, nil)
-	adjusted.Adjust = func(s *Settings) { s.Basis = BasisWeights }
-	require.False(t, whitens(adjusted))
 }
 
 func TestSenselessCombinationsAreNamed(t *testing.T) {
@@ -201,19 +195,10 @@ func TestToAskForACropIsToAskForAugmentation(t *testing.T) {
 	require.False(t, Job{Overrides: Overrides{"crop": 3, "augment": false}}.Settings().Augment)
 }
 
-func TestOnlyRunsWithNewStateGetANewVersion(t *testing.T) {
-	for want, job := range map[int]Job{
-		1: tinyJob(t), 2: deepJob(t, smallConvNet, 1, Overrides{"rate-power": 0, "norm-rate": 0}), 3: deepJob(t, smallConvNet, 1, nil),
-	} {
-		trained(t, job, onBowl(nil))
-		config, err := runfolder.ReadConfig(job.Dir)
-		require.NoError(t, err)
-		require.Equal(t, want, config.Version)
-		file, err := os.ReadFile(filepath.Join(job.Dir, runfolder.CheckpointFile))
-		require.NoError(t, err)
-		require.EqualValues(t, want, binary.LittleEndian.Uint32(file[len(checkpointFormat.Magic):]))
-		weights, err := os.ReadFile(filepath.Join(job.Dir, runfolder.ModelFile))
-		require.NoError(t, err)
-		require.False(t, strings.Contains(string(weights), "heads."), "only the last head is part of the model")
-	}
+func TestOnlyTheLastHeadIsPartOfTheModel(t *testing.T) {
+	job := deepJob(t, smallConvNet, 1, nil)
+	trained(t, job, onBowl(nil))
+	weights, err := os.ReadFile(filepath.Join(job.Dir, runfolder.ModelFile))
+	require.NoError(t, err)
+	require.False(t, strings.Contains(string(weights), "heads."))
 }

@@ -3,6 +3,7 @@ package trainer
 import (
 	"cmp"
 	"context"
+	"time"
 
 	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/classifier/accuracy"
@@ -16,80 +17,68 @@ import (
 // trainSample is the most training images whose accuracy is measured before the last step, or at all under a time budget.
 const trainSample = 5000
 
-// An evaluator measures a run's accuracy, after the steps that are due.
-type evaluator struct {
-	machine *machine
-	stepper *stepper
-	timed   bool // the run has a time budget
-	bar     *progress.Bar
-	last    runfolder.Accuracies
-}
+// A run that keeps its best weights, and was given no evaluations, looks at the validation images so many times while its rate
+// falls, if it has lookingRun steps.
+const looks, lookingRun = 4, 200
 
-// complete adds the epoch to a step's row, and the accuracies if they are due.
-func (e *evaluator) complete(ctx context.Context, row *runfolder.Row) (err error) {
-	t := e.stepper
-	row.Epoch = t.data.epochs(t.settings, row.Step)
-	whole := t.settings.evaluatesAfter(row.Step)
-	if !whole && !t.settings.looksAfter(row.Step) {
-		return nil
+// evaluate returns the accuracies that are due after the last step, if any. Its time is left off the clock.
+func (r *run) evaluate(ctx context.Context, bar *progress.Bar) (a runfolder.Accuracies, err error) {
+	s := &r.settings
+	whole := r.Done == 1 || r.passed(s.Evaluations, 0)
+	look := s.KeepBest && s.Evaluations <= 1 && r.steps() >= lookingRun && r.passed(looks+1, s.Plateau)
+	if !whole && !look {
+		return a, nil
 	}
-	if e.last, err = e.measure(ctx, whole); err != nil {
-		return err
+	defer r.clock.Skip(time.Now())
+	if a, err = r.measure(ctx, whole); err != nil {
+		return a, err
 	}
-	row.Accuracies = e.last
-	heldOut := *cmp.Or(row.Validation, row.Test)
-	if t.settings.KeepBest {
-		t.best.consider(t, heldOut)
+	heldOut := *cmp.Or(a.Validation, a.Test)
+	if s.KeepBest {
+		r.best.consider(r.state, heldOut)
 	}
 	if !whole {
-		e.bar.Printf("step %d: %s accuracy %.2f%%", row.Step, t.data.heldOutName(), heldOut)
-	} else if !t.Done() {
-		e.bar.Printf("step %d: train accuracy %.2f%%, %s accuracy %.2f%%", row.Step, *row.Train, t.data.heldOutName(), heldOut)
+		bar.Printf("step %d: %s accuracy %.2f%%", r.Step, r.data.heldOutName(), heldOut)
+	} else if r.Done < 1 {
+		bar.Printf("step %d: train accuracy %.2f%%, %s accuracy %.2f%%", r.Step, *a.Train, r.data.heldOutName(), heldOut)
 	}
-	return nil
-}
-
-// evaluatesAfter reports whether accuracy is measured once that many steps are made.
-func (s Settings) evaluatesAfter(steps int) bool {
-	passed := func(steps int) int64 { return int64(steps) * int64(max(s.Evaluations, 1)) / int64(s.Steps) }
-	return passed(steps) > passed(steps-1)
+	return a, nil
 }
 
 // measure returns the accuracy of the current weights on the held-out images, and perhaps on the training images.
-func (e *evaluator) measure(ctx context.Context, withTrain bool) (a runfolder.Accuracies, err error) {
-	t := e.stepper
-	t.publish(t.X)
-	sets, log := []*imageset.Set{t.data.train, t.data.heldOut}, e.machine.Log
-	if !t.Done() {
+func (r *run) measure(ctx context.Context, withTrain bool) (a runfolder.Accuracies, err error) {
+	r.publish(r.X)
+	sets, log := []*imageset.Set{r.data.train, r.data.heldOut}, r.Log
+	if r.Done < 1 {
 		log = nil
 	}
-	if (e.timed || !t.Done()) && sets[0].Len() > trainSample {
+	if (r.record.Time > 0 || r.Done < 1) && sets[0].Len() > trainSample {
 		sets[0], _ = divideByClass(sets[0], trainSample)
 	}
 	bar := progress.New(log, "measuring accuracy", 0, int64(sets[0].Len()+sets[1].Len()))
 	defer bar.Close()
-	settings := accuracy.Settings{Workers: e.machine.workers, Progress: func(images int) { bar.Add(int64(images)) }}
-	everyHead := *t.model
-	everyHead.Network = t.network
+	settings := accuracy.Settings{Workers: r.workers, Progress: func(images int) { bar.Add(int64(images)) }}
+	everyHead := *r.model
+	everyHead.Network = r.network
 	var results [2]accuracy.Result
-	for i, model := range []*classifier.Model{t.model, &everyHead} {
+	for i, model := range []*classifier.Model{r.model, &everyHead} {
 		if i == 0 && !withTrain {
 			continue
 		}
 		if results[i], err = accuracy.Measure(ctx, model, sets[i], settings); err != nil {
 			return a, err
 		}
-		if !loop.Finite(results[i].Loss) && t.Done() {
+		if !loop.Finite(results[i].Loss) && r.Done == 1 {
 			return a, query.ErrNotFinite
 		}
 	}
 	if a.Test = new(results[1].Percent()); withTrain {
 		a.Train = new(results[0].Percent())
 	}
-	if t.data.validation {
+	if r.data.validation {
 		a.Validation, a.Test = a.Test, nil
 	}
-	for head := 0; t.settings.local() && head < len(results[1].ByHead); head++ {
+	for head := 0; r.settings.local() && head < len(results[1].ByHead); head++ {
 		a.Heads = append(a.Heads, results[1].ByHead[head].Percent())
 	}
 	return a, nil

@@ -2,7 +2,7 @@ package trainer
 
 import (
 	"cmp"
-	"errors"
+	"fmt"
 	"io"
 
 	"github.com/zo-sah/zosah/architecture"
@@ -14,31 +14,26 @@ import (
 
 const defaultArchitecture = "resnet8"
 
-// MakeModel sets the job's Model as the command does: to the weights that Origin.Init names, or else to a new network
-// of the job's Architecture, whose first filters [Train] will set. It tells log, which may be nil, what it did to loaded
-// weights. Train calls it for a job without a model; call it first to keep hold of the model.
-func (job *Job) MakeModel(log io.Writer) (err error) {
-	if job.Data == nil {
-		return errors.New("a job needs data before it can have a model")
+// model returns the job's own model, or else the weights that Origin.Init names, or else a new network without its stem. It
+// tells log what it did to loaded weights.
+func (job Job) model(room room, log io.Writer) (*classifier.Model, error) {
+	classes, size := len(job.Data.Train.Classes()), job.Data.Train.Size()
+	switch m := job.Model; {
+	case m != nil && m.Network.Classes() != classes:
+		return nil, fmt.Errorf("the model has %d classes, but the data have %d", m.Network.Classes(), classes)
+	case m != nil && m.Network.ImageSize() != size:
+		return nil, fmt.Errorf("the model takes images of %d pixels a side, but the data's have %d", m.Network.ImageSize(), size)
+	case m != nil:
+		return m, nil
 	}
-	if err := job.Check(); err != nil {
-		return err
-	}
+	s := job.Settings()
 	if spec := job.Architecture; job.Origin.Init == "" && spec.Name != "" {
-		d, err := spec.DescribeAt(len(job.Data.Train.Classes()), job.Data.Train.Size())
-		if err == nil {
-			err = measureRoom().checkWeights(spec.String(), d, job.Settings())
-		}
-		if err != nil {
-			return err
+		d, err := spec.DescribeAt(classes, size)
+		if err = cmp.Or(err, room.checkWeights(spec.String(), d, s)); err != nil {
+			return nil, err
 		}
 	}
-	job.Model, err = job.Origin.model(job.Architecture, job.Data, job.Settings().Seed, cmp.Or(log, io.Discard))
-	job.fresh = nil
-	if job.Origin.Init == "" {
-		job.fresh = job.Model
-	}
-	return err
+	return job.Origin.model(job.Architecture, job.Data, s.Seed, log)
 }
 
 // checkOrigin checks the wishes for a model that is still to be made.
@@ -54,16 +49,15 @@ func (job Job) checkOrigin() error {
 	return loop.OneOf("stem", job.Origin.Stem, StemBank, StemEdges, StemRandom)
 }
 
-// stem returns the first filters of a new network in a run with the stepper's subspaces.
-func (job Job) stem(t *stepper) string {
-	r, _ := recipeNamed(job.preset())
-	if t.settings.local() {
-		return cmp.Or(job.Origin.Stem, StemRandom)
+// stemFor returns the first filters of a new model.
+func (p *preset) stemFor(model *classifier.Model, s Settings) string {
+	switch {
+	case s.local():
+		return StemRandom
+	case s.rule().Freezes(model.Network.Params()[0]) && model.Architecture().IsResNet():
+		return p.frozenStem
 	}
-	if t.chooser.isFrozen(0) && t.model.Architecture().IsResNet() {
-		return cmp.Or(job.Origin.Stem, r.frozenStem)
-	}
-	return cmp.Or(job.Origin.Stem, r.stem)
+	return p.stem
 }
 
 // setFirstWeights turns a new model's random weights into those that a run starts from.

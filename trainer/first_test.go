@@ -74,14 +74,12 @@ func TestTheStemFollowsWhatIsFrozen(t *testing.T) {
 	} {
 		job := c.job
 		job.Data = tinyData(t)
-		require.NoError(t, job.MakeModel(nil))
-		r, err := planRun(t.Context(), job, newMachine(onBowl(nil)))
-		require.NoError(t, err)
+		r := planned(t, job, onBowl(nil))
 		assert.Equal(t, c.want, r.record.Stem, "%+v", c.job)
 
 		again, err := r.record.firstModel(job.Data, nil)
 		require.NoError(t, err)
-		assert.True(t, slices.Equal(widen(again.Network.Weights()), r.stepper.X), "the record describes the first weights")
+		assert.True(t, slices.Equal(widen(again.Network.Weights()), r.X), "the record describes the first weights")
 	}
 }
 
@@ -92,16 +90,14 @@ func TestOnlyDeeperResNetsUnderLocalLossesStartWithSmallBranches(t *testing.T) {
 		want   float64
 	}{{14, PresetDeep, 0.2}, {8, PresetDeep, 1}, {14, PresetPaper, 1}} {
 		job := Job{Data: tinyData(t), Architecture: architecture.ResNet(c.depth), Preset: c.preset}
-		require.NoError(t, job.MakeModel(nil))
-		r, err := planRun(t.Context(), job, newMachine(onBowl(nil)))
-		require.NoError(t, err)
+		r := planned(t, job, onBowl(nil))
 		again, err := r.record.firstModel(job.Data, nil)
 		require.NoError(t, err)
 		assert.Equal(t, r.record.Inputs.WeightsDigest, weightsDigest(again))
 
 		first := map[string]float64{}
-		for _, p := range r.stepper.network.Params() {
-			first[p.Name] = r.stepper.X[p.Offset+p.Size-1]
+		for _, p := range r.network.Params() {
+			first[p.Name] = r.X[p.Offset+p.Size-1]
 		}
 		assert.InDelta(t, c.want, first["layer2.0.bn2.weight"], 1e-7, "%+v", c)
 		assert.InDelta(t, 1, first["layer2.0.bn1.weight"], 0, "%+v", c)
@@ -110,11 +106,9 @@ func TestOnlyDeeperResNetsUnderLocalLossesStartWithSmallBranches(t *testing.T) {
 
 func TestACallersOwnModelGetsNoStem(t *testing.T) {
 	job := tinyJob(t)
-	job.Adjust, job.Origin.Stem = nil, "my own"
+	job.Origin.Stem = "my own"
 	before := weightsDigest(job.Model)
-	require.NoError(t, job.Check())
-	r, err := planRun(t.Context(), job, newMachine(onBowl(nil)))
-	require.NoError(t, err)
+	r := planned(t, job, onBowl(nil))
 	assert.Equal(t, before, r.record.Inputs.WeightsDigest)
 	assert.Equal(t, "my own", r.record.Stem)
 }

@@ -1,9 +1,11 @@
 package trainer
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"io"
+	"maps"
 	"os"
 	"path/filepath"
 	"testing"
@@ -17,7 +19,7 @@ import (
 	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/query"
-	"github.com/zo-sah/zosah/subspace"
+	"github.com/zo-sah/zosah/zograsp"
 )
 
 // tinyData returns 10 training and 4 test images in two classes. The version 1 checkpoint was trained on them.
@@ -37,19 +39,32 @@ func tinyData(t testing.TB) *imageset.Dataset {
 }
 
 // tinyJob returns a job of 7 cheap steps, in periods of 3.
-func tinyJob(t testing.TB, changes ...func(*Settings)) Job {
+func tinyJob(t testing.TB, changes ...Overrides) Job {
 	data := tinyData(t)
 	model, err := classifier.New(architecture.ResNet(8), data, 1)
 	require.NoError(t, err)
-	work := subspace.LeastWork(model.Network.Params()) + 2e6
-	return Job{Dir: t.TempDir(), Model: model, Data: data, Budget: Budget{Steps: 7}, Adjust: func(s *Settings) {
-		s.Subspace, s.Curvature, s.Pairing = SubspaceCost, "reuse", PairingRandom
-		s.BatchSize, s.Period, s.Work, s.Augment = 3, 3, work, true
-		s.Sparsity, s.GraSPImages, s.GraSPDirections = 0.999, 1, 2
-		for _, change := range changes {
-			change(s)
-		}
-	}}
+	overrides := Overrides{
+		"pairing": PairingRandom, "batch-size": 3, "period": 3, "work": zograsp.LeastWork(model.Network.Params()) + 2e6, "augment": true,
+		"sparsity": 0.999, "grasp-images": 1, "grasp-directions": 2,
+	}
+	for _, change := range changes {
+		maps.Copy(overrides, change)
+	}
+	return Job{Dir: t.TempDir(), Model: model, Data: data, Budget: Budget{Steps: 7}, Overrides: overrides}
+}
+
+// planned returns a job's run before its first step, without a folder.
+func planned(t testing.TB, job Job, options Options) *run {
+	r := newRun(options)
+	require.NoError(t, cmp.Or(job.Check(), r.plan(job)))
+	require.NoError(t, r.connect(t.Context()))
+	return r
+}
+
+// withModel gives a job the model that it would start from, so that a test can hold it.
+func withModel(t testing.TB, job Job) Job {
+	job.Model = planned(t, job, Options{}).model
+	return job
 }
 
 // stopped returns a tiny job that has made 4 steps, with a checkpoint of that step and one of the start.

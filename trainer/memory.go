@@ -3,6 +3,8 @@ package trainer
 import (
 	"fmt"
 
+	"github.com/zo-sah/zosah/architecture"
+	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/classifier/accuracy"
 	"github.com/zo-sah/zosah/internal/memory"
 	"github.com/zo-sah/zosah/internal/progress"
@@ -12,7 +14,7 @@ import (
 
 // The bytes of a run beside its engine and its basis, from the peak address space of runs in which each part dominates.
 const (
-	perWeight     = 140      // float64 weights, momentum and direction, those of the trial steps, and a checkpoint on its way to the disk
+	perWeight     = 140      // float64 weights, momentum and direction, and a checkpoint on its way to the disk
 	perCoordinate = 100      // the subspace, cached probes and Hessians
 	perQuery      = 160      // of the step that asks most: its move, its answer and its place in the engine
 	fixedBytes    = 64 << 20 // the heap grows in such steps
@@ -40,45 +42,39 @@ func (r room) checkWeights(name string, d nn.Description, s Settings) error {
 	return err
 }
 
-// checkMemory refuses a run that needs more than the room. It must come before the run's stepper and engine are made.
-func (m *machine) checkMemory(t trainee, data split, s Settings) error {
-	need, err := runMemory(t, data, s, m.workers)
-	if err != nil || !m.room.known || need <= m.room.bytes {
-		return err
+// trainingNetwork returns the network that the steps query, if its weights fit: the model's own, or one with local heads, a basis
+// or distinct names.
+func (r room) trainingNetwork(model *classifier.Model, s Settings) (*nn.Network, error) {
+	d, renamed := architecture.WithDistinctNames(model.Network.Description())
+	if err := r.checkWeights(model.Name(), d, s); err != nil || !s.local() && !s.principal() && !renamed {
+		return model.Network, err
 	}
-	return fmt.Errorf("%s with %d classes, in batches of %d images of %d pixels a side on %s, needs about %s of memory, but %s is available: "+
-		"use a smaller batch size, fewer workers, smaller images or a smaller model", t.model.Name(), t.network.Classes(), data.batchSize(s),
-		t.network.ImageSize(), progress.Plural(m.workers, "worker"), byteSize(need), byteSize(m.room.bytes))
+	d.Local = d.Local || s.local()
+	return nn.Build(d)
 }
 
-// runMemory returns about the most bytes that a run takes, beside its data.
-func runMemory(t trainee, data split, s Settings, workers int) (int64, error) {
-	if err := s.check(); err != nil {
-		return 0, err
-	}
-	c, err := newChooser(t.subspaceParams(), s)
-	if err != nil {
-		return 0, err
-	}
-	estimator, err := c.newEstimator(s)
-	if err != nil {
-		return 0, err
-	}
-	l, n := loadOf(c, estimator, data, s), t.network
-	need := fixedBytes + perWeight*int64(len(n.Weights())) + perCoordinate*int64(l.coordinates) + perQuery*max(l.perStep, l.perSwitch)
-	if s.Closing > 0 && s.ClosingLayers <= len(n.Layers()) {
+// checkRun refuses a run that needs more than the room, beside its data. It must come before the run's buffers are made.
+func (r room) checkRun(t *state, workers int) error {
+	s, n, batch, coordinates := t.settings, t.network, t.data.batchSize(t.settings), t.subspace.Size(nil)
+	if s.Closing > 0 {
 		_ = n.SetOwnLoss(s.ClosingLayers) // the settings were checked
 		defer func() { _ = n.SetOwnLoss(0) }()
 	}
-	need += n.EngineMemory(l.batchSize, workers) + accuracy.Memory(n, max(data.train.Len(), data.heldOut.Len()), workers)
-	need += 2 * 4 * nn.ImageChannels * int64(n.ImageSize()*n.ImageSize()) * int64(l.batchSize) // the batch, and that of the trial steps
+	need := fixedBytes + perWeight*int64(len(n.Weights())) + perCoordinate*int64(coordinates) + perQuery*int64(t.estimator.Queries(0, coordinates))
+	need += n.EngineMemory(batch, workers) + accuracy.Memory(n, max(t.data.train.Len(), t.data.heldOut.Len()), workers)
+	need += 4 * nn.ImageChannels * int64(n.ImageSize()*n.ImageSize()) * int64(batch)
 	if s.principal() {
-		need += principal.Memory(n, c.axes(), l.batchSize)
+		need += principal.Memory(n, t.subspace.MostAxes(), batch)
 	}
 	if s.Whiten {
-		need += principal.WhiteningMemory(n, c.axes())
+		need += principal.WhiteningMemory(n, t.subspace.MostAxes())
 	}
-	return need, nil
+	if !r.known || need <= r.bytes {
+		return nil
+	}
+	return fmt.Errorf("%s with %d classes, in batches of %d images of %d pixels a side on %s, needs about %s of memory, but %s is available: "+
+		"use a smaller batch size, fewer workers, smaller images or a smaller model", t.model.Name(), n.Classes(), batch,
+		n.ImageSize(), progress.Plural(workers, "worker"), byteSize(need), byteSize(r.bytes))
 }
 
 func byteSize(bytes int64) string {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/imageset"
@@ -19,8 +20,8 @@ import (
 type Method struct {
 	// Name stands for the method in config.json and in reports.
 	Name string
-	// New returns an estimator before its first step. It is called many times, also to plan and time the run, which
-	// takes [zo.Estimator.Queries] at step 0 for the first step of each period, and at step 1 for the others.
+	// New returns an estimator before its first step. It is also called to plan the run, which takes
+	// [zo.Estimator.Queries] at step 0 for the first step of each period, and at step 1 for the others.
 	New func(Space) (zo.Estimator, error)
 }
 
@@ -32,6 +33,25 @@ type Space struct {
 	// Draw gives a subspace by the run's rule. It is meant to be called every Settings.Period steps.
 	Draw     sah.Sampler
 	Settings Settings
+}
+
+func (t *state) newEstimator() (sah.Estimator, error) {
+	s, dim := t.settings, len(t.network.Weights())
+	switch s.Method {
+	case methodCustom:
+		return s.custom.New(Space{Dim: dim, Params: slices.Clone(t.subspace.Params), Draw: t.draw, Settings: s})
+	case MethodDeepZero:
+		return sah.NewCoordinate(dim, sah.CoordinateSettings{Period: s.Period, Epsilon: s.Epsilon, Sampler: t.draw, Seed: s.Seed})
+	}
+	var tensors []sah.Group
+	for _, p := range t.subspace.Params {
+		rows := p.Tensor.Shape()[0]
+		tensors = append(tensors, sah.Group{Rows: rows, Columns: p.Size / rows})
+	}
+	return sah.New(dim, sah.Settings{
+		Period: s.Period, Epsilon: s.Epsilon, Radius: s.Radius, Kappa: s.Kappa, Curvature: sah.Curvature(s.Curvature),
+		Sampler: t.draw, Paired: s.rule().FilterPairs, Seed: s.Seed, Groups: tensors,
+	})
 }
 
 // Resume is [Resume] for a run of this method.

@@ -59,7 +59,7 @@ func TestAChainAt64PixelsKeepsItsBits(t *testing.T) {
 
 	config, err := runfolder.ReadConfig(stopped.Dir)
 	require.NoError(t, err)
-	assert.Equal(t, []any{3, 5, "16,p32,s32,p32,p64 on folder"}, []any{config.Version, config.Heads, config.Problem})
+	assert.Equal(t, []any{runfolder.Version, 5, "16,p32,s32,p32,p64 on folder"}, []any{config.Version, config.Heads, config.Problem})
 	_, err = Resume(t.Context(), stopped.Dir, stripedData(t, 32), nil, Options{})
 	assert.ErrorContains(t, err, "trained on images of 64 pixels a side, but the data's have 32")
 }

@@ -1,6 +1,7 @@
 package trainer
 
 import (
+	"fmt"
 	"maps"
 	"reflect"
 	"slices"
@@ -41,11 +42,10 @@ func (o Overrides) Apply(s *Settings) error {
 		s.Augment, s.FlipOnly = true, false
 	}
 	for _, name := range slices.Sorted(maps.Keys(o)) {
-		index, known := settingFields()[name]
-		if !known {
+		if settingFields()[name] == nil {
 			return loop.Refuse(name, "is not a setting")
 		}
-		field := reflect.ValueOf(s).Elem().FieldByIndex(index)
+		field := s.field(name)
 		value, ok := convert(reflect.ValueOf(o[name]), field.Type())
 		if !ok {
 			return loop.Refuse(name, "must be of type %v, not %#v", field.Type(), o[name])
@@ -78,28 +78,37 @@ func (o Overrides) isZero(name string) bool {
 	return o[name] != nil && reflect.ValueOf(o[name]).IsZero()
 }
 
-// withInferred adds what a [Job.Adjust] seems to choose, of the settings that defaults follow.
-func (o Overrides) withInferred(s Settings, adjust func(*Settings)) Overrides {
-	changed, all := s, Overrides{}
-	adjust(&changed)
-	maps.Copy(all, o)
-	if changed.Work != s.Work {
-		all["work"] = changed.Work
+// set is Apply for overrides that have been checked.
+func (o Overrides) set(s *Settings) { _ = o.Apply(s) }
+
+func (s *Settings) field(name string) reflect.Value {
+	return reflect.ValueOf(s).Elem().FieldByIndex(settingFields()[name])
+}
+
+// differing returns the names of the settings in which other differs.
+func (s Settings) differing(other Settings) (names []string) {
+	for _, name := range slices.Sorted(maps.Keys(settingFields())) {
+		if !s.field(name).Equal(other.field(name)) {
+			names = append(names, name)
+		}
 	}
-	if changed.CostLimit == 0 {
-		all["cost-limit"] = 0
+	return names
+}
+
+// take copies the named settings.
+func (s *Settings) take(from Settings, names []string) {
+	for _, name := range names {
+		s.field(name).Set(from.field(name))
 	}
-	if changed.Warmup != s.Warmup {
-		all["warmup"] = changed.Warmup
+}
+
+// flags spells the named settings as flags, but for those that the others turn off.
+func (s Settings) flags(names []string) string {
+	var flags []string
+	for _, name := range names {
+		if unused := name == "crop" && s.augmentation().Crop == 0 || name == "flip-only" && !s.Augment; !unused {
+			flags = append(flags, fmt.Sprintf("--%s=%v", name, s.field(name)))
+		}
 	}
-	if changed.Loss != s.Loss {
-		all["loss"] = changed.Loss
-	}
-	if changed.normalize(); s.principal() && !changed.principal() {
-		all["basis"] = BasisWeights
-	}
-	if changed.Subspace != s.Subspace {
-		all["subspace"] = changed.Subspace
-	}
-	return all
+	return strings.Join(flags, " ")
 }

@@ -12,7 +12,6 @@ import (
 	"github.com/zo-sah/zosah/internal/testenv"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/trainer"
-	"github.com/zo-sah/zosah/zo/sah"
 )
 
 // directWork is the multiply-adds an image of a query in layer first, with direct convolutions: one input channel of
@@ -40,12 +39,10 @@ func BenchmarkPaperStep(b *testing.B) {
 	for b.Loop() {
 		model, err := classifier.New(architecture.ResNet(8), data, 1)
 		require.NoError(b, err)
-		batch, work := 0, 0
+		batch, work := trainer.Job{Preset: trainer.PresetPaper}.Settings().BatchSize, 0
 		summary, err := trainer.Train(b.Context(), trainer.Job{
 			Dir: b.TempDir(), Model: model, Data: data, Preset: trainer.PresetPaper, Budget: trainer.Budget{Steps: 1},
-			Adjust: func(s *trainer.Settings) {
-				batch, s.Curvature, s.TrainLimit, s.Holdout = s.BatchSize, string(sah.CurvatureNone), 1024, 1
-			},
+			Overrides: trainer.Overrides{"curvature": "none", "train-limit": 1024, "holdout": 1},
 		}, trainer.Options{})
 		require.NoError(b, err)
 		layer := -1

@@ -3,151 +3,191 @@ package trainer
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"sort"
 
+	"github.com/zo-sah/zosah/classifier"
+	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/nn"
-	"github.com/zo-sah/zosah/subspace"
-	"github.com/zo-sah/zosah/zo"
+	"github.com/zo-sah/zosah/zograsp"
 )
 
-// A planner turns a budget into a number of steps, and that into settings.
-type planner struct {
-	recipe    recipe
-	overrides Overrides
-	adjust    func(*Settings)
-	method    *Method
-	params    []nn.Param
-	network   nn.Description
-	data      split
+func (job Job) presetName() string {
+	spec := job.Architecture
+	if job.Model != nil {
+		spec = job.Model.Architecture()
+	}
+	if job.Preset == "" && spec.IsChain() {
+		return PresetDeep
+	}
+	return cmp.Or(job.Preset, PresetQuick)
 }
 
-func (job Job) planner(params []nn.Param, data split) planner {
-	r, _ := recipeNamed(job.preset()) // Check reports a wrong name
-	return planner{recipe: r, overrides: job.Overrides, adjust: job.Adjust, method: job.Method, params: params, data: data}
-}
-
-// fill returns the recipe's settings for an outline, with the caller's changes.
-func (p planner) fill(o outline) Settings {
-	overridden := func(chosen Overrides) Settings {
-		o.chosen = chosen
-		s := p.recipe.settings(o)
-		_ = p.overrides.Apply(&s) // Check reports a wrong one
-		return s
+// Settings returns the job's settings as far as they depend on neither the data, the network nor the budget.
+func (job Job) Settings() Settings {
+	s, chosen := cmp.Or(presets[job.presetName()], &quick).settings, job.Overrides // Check reports a wrong name
+	chosen.set(&s)
+	if job.Method != nil {
+		s.Method, s.custom = methodCustom, job.Method
 	}
-	s := overridden(p.overrides)
-	if p.adjust != nil {
-		s = overridden(p.overrides.withInferred(s, p.adjust))
-		p.adjust(&s)
-		s.normalize()
+	if s.Method == MethodDeepZero {
+		s.Epsilon = 5e-3 // as in its own paper
 	}
-	if s.Steps = o.steps; p.method != nil {
-		s.Method, s.custom = methodCustom, p.method
+	if s.Subspace == SubspaceCost && s.local() { // all queries are cheap, so the cost rule has nothing to weigh
+		s.Subspace = SubspaceShare
 	}
+	if chosen.has("work") { // it asks to train every layer
+		s.CostLimit = 0
+	}
+	if chosen.has("warmup") {
+		s.WarmupLimit = 0
+	}
+	s.Whiten = s.Whiten && s.principal()
+	chosen.set(&s)
 	return s
 }
 
-// settings returns the recipe of a run of that many steps. A first pass finds the method and the batch size.
-func (p planner) settings(steps int) Settings {
-	o := outline{params: p.params, network: p.network, steps: steps, epochSteps: 1, validation: p.data.choosable}
-	first := p.fill(o)
-	o.method, o.epochSteps = first.Method, 1/p.data.epochs(first, 1)
-	return p.fill(o)
+// Check returns a [SettingError] if the job's preset, budget or overrides make no sense for any data. It can be called
+// before the data and the model are read.
+func (job Job) Check() error {
+	return cmp.Or(loop.OneOf("preset", job.presetName(), PresetQuick, PresetPaper, PresetDeep), job.Budget.check(),
+		job.Overrides.Apply(new(Settings)), job.Settings().check(), job.checkMethod(), job.checkOrigin())
 }
 
-// mostSteps returns the most steps whose run fits, or 0. A longer run must never cost less.
-func (p planner) mostSteps(fits func(Settings) bool) int {
-	limit := 1
-	for limit < maxSteps && fits(p.settings(limit)) {
-		limit = min(2*limit, maxSteps)
+// plan decides all about a job that has been checked, and sets up the state before its first step.
+func (r *run) plan(job Job) (err error) {
+	// The model, and the network that trains it.
+	isNew := job.Model == nil && job.Origin.Init == ""
+	if job.Model, err = job.model(r.room, r.Log); err != nil {
+		return err
 	}
-	return sort.Search(limit, func(i int) bool { return !fits(p.settings(i + 1)) })
+	s, preset := job.Settings(), presets[job.presetName()]
+	network, err := r.room.trainingNetwork(job.Model, s)
+	if err != nil {
+		return err
+	}
+
+	// The settings that follow the problem.
+	data, err := chooseSplit(job.Data, s)
+	if err != nil {
+		return err
+	}
+	p := problem{network.Description(), data}
+	if hasGridHead(p.network) {
+		s.HeadRate = p.byClasses(0.15, 0.5)
+	}
+	if s.Subspace == SubspaceCost {
+		s.Work = defaultWork(subspaceParams(network), s.CostLimit)
+	}
+	preset.forProblem(&s, p)
+	job.Overrides.set(&s)
+	if r.state, err = newState(job.Model, network, data, s); err != nil {
+		return err
+	}
+
+	// The length, and the settings that follow that. A timed run starts as a short one, until it knows its speed.
+	budget := cmp.Or(job.Budget, preset.defaultBudget(job.Data.Name, data.epochs(s, 1)))
+	if s.Steps, err = r.stepsFor(budget); err != nil {
+		return err
+	}
+	atLength := func(steps int) Settings {
+		s := s
+		preset.forLength(&s, p, steps)
+		job.Overrides.set(&s)
+		return s
+	}
+	r.settings, r.byLength = atLength(s.Steps), atLength(0).differing(atLength(maxSteps))
+	if r.estimator, err = r.newEstimator(); err != nil { // a caller's own may read those
+		return err
+	}
+
+	// The first weights, and the record of all this.
+	r.record = Record{
+		Name: cmp.Or(job.Name, s.label()), Dataset: job.Data.Name, Preset: job.presetName(),
+		Origin: job.Origin, Budget: budget, Settings: r.settings, Inputs: data.inputs(job.Data.Decoder),
+	}
+	if s.timed() {
+		r.record.Provisional = r.byLength
+	}
+	if job.Method != nil {
+		r.record.MethodName = job.Method.Name
+	}
+	if isNew {
+		r.record.Stem = cmp.Or(job.Origin.Stem, preset.stemFor(job.Model, s))
+		setFirstWeights(job.Model, r.record.Stem, s)
+	}
+	r.record.setModel(job.Model)
+	r.noteUnused(job.Overrides)
+	return r.allocate()
 }
 
-// steps returns the length of a run whose budget is not a time.
-func (p planner) steps(budget Budget) (int, error) {
+// defaultBudget returns the length of a run that was given none.
+func (p *preset) defaultBudget(dataset string, epochsPerStep float64) Budget {
+	budget := p.budget
+	if dataset == imageset.Demo {
+		budget = p.demoBudget
+	}
+	if budget.Epochs > 0 {
+		budget.Epochs = max(budget.Epochs, min(math.Round(p.leastSteps*epochsPerStep), p.mostEpochs))
+	}
+	return budget
+}
+
+// stepsFor returns the length that a budget gives the run, or 0 for a time.
+func (t *state) stepsFor(budget Budget) (int, error) {
 	switch {
 	case budget.Epochs > 0:
 		// The last batch may reach into the next epoch. The slack absorbs rounding in a fraction such as 0.1.
-		steps := p.mostSteps(func(s Settings) bool { return p.data.epochs(s, s.Steps-1) < budget.Epochs*(1-1e-12) })
-		return steps, loop.Demand(steps < maxSteps, "epochs", fmt.Sprintf("few enough for %d steps", maxSteps), budget.Epochs)
+		steps := math.Ceil(budget.Epochs * (1 - 1e-12) / t.data.epochs(t.settings, 1))
+		return int(steps), loop.Demand(steps <= maxSteps, "epochs", fmt.Sprintf("few enough for %d steps", maxSteps), budget.Epochs)
 	case budget.Queries > 0:
-		least, err := p.load(p.settings(1))
-		if err != nil {
-			return 0, err
-		}
-		steps := p.mostSteps(func(s Settings) bool {
-			l, err := p.load(s)
-			return err == nil && l.queries() <= budget.Queries
-		})
-		return steps, loop.Demand(steps > 0, "queries", fmt.Sprintf("at least %d, which one step takes", least.queries()), budget.Queries)
+		steps := sort.Search(maxSteps, func(steps int) bool { return t.totalQueries(steps+1) > budget.Queries })
+		return steps, loop.Demand(steps > 0, "queries", fmt.Sprintf("at least %d, which one step takes", t.totalQueries(1)), budget.Queries)
 	}
 	return budget.Steps, nil
 }
 
-// A stretch is steps that start with a period.
-type stretch struct {
-	steps, switches    int64 // all steps, and those of them that draw a subspace
-	perStep, perSwitch int64 // queries, with the base
-}
-
-func newStretch(estimator zo.Estimator, steps, period, coordinates int) stretch {
-	return stretch{
-		steps: int64(steps), switches: int64((steps + period - 1) / period),
-		perStep: int64(1 + estimator.Queries(1, coordinates)), perSwitch: int64(1 + estimator.Queries(0, coordinates)),
+// newState checks the settings against the problem, and makes the subspace and the estimator. [run.allocate] does the rest.
+func newState(model *classifier.Model, network *nn.Network, data split, s Settings) (t *state, err error) {
+	if s.KeepBest && !data.choosable {
+		return nil, loop.Refuse("keep-best", "needs validation images, as the test set must not choose: give --holdout")
 	}
-}
-
-func (s stretch) queries() int64 { return s.switches*s.perSwitch + (s.steps-s.switches)*s.perStep }
-
-// A load is what a run will ask of its objective.
-type load struct {
-	stretch                        // all steps, as if none were closing
-	closing                stretch // the last of them
-	scoring                int64
-	coordinates, batchSize int
-	work                   float64 // counted multiply-adds of one query of each coordinate, on a batch
-}
-
-func (p planner) load(s Settings) (load, error) {
-	c, err := newChooser(p.params, s)
+	d := network.Description()
+	err = cmp.Or(s.check(),
+		loop.Demand(s.Closing == 0 || s.ClosingLayers <= len(d.Layers), "closing-layers", fmt.Sprintf("at most the network's %d", len(d.Layers)), s.ClosingLayers),
+		loop.Within("crop", s.Crop, 0, network.ImageSize()/2))
+	if size := data.batchSize(s); hasGridHead(d) {
+		err = cmp.Or(err, loop.Positive("head-rate", s.HeadRate),
+			loop.Demand(size >= 2, "batch-size", "at least 2 where a head standardises its features over the batch", size))
+	} else {
+		err = cmp.Or(err, loop.Demand(s.HeadRate == 0, "head-rate", "left out for a ResNet without --loss local, which has no grid head", s.HeadRate))
+	}
 	if err != nil {
-		return load{}, err
+		return nil, err
 	}
-	estimator, err := c.newEstimator(s)
-	if err != nil {
-		return load{}, err
+	t = &state{settings: s, data: data, model: model, network: network}
+	if t.subspace, err = zograsp.NewSubspace(subspaceParams(network), s.rule()); err != nil {
+		return nil, loop.Refuse("work", "does not suit the network: %v", err)
 	}
-	return loadOf(c, estimator, p.data, s), nil
+	t.estimator, err = t.newEstimator()
+	return t, err
 }
 
-func loadOf(c *chooser, estimator zo.Estimator, data split, s Settings) load {
-	l := load{stretch: newStretch(estimator, s.Steps, s.Period, c.size()), coordinates: c.size(), batchSize: data.batchSize(s)}
-	if steps := s.Steps - s.closingStart(); steps > 0 {
-		l.closing = newStretch(estimator, steps, s.Period, sum(closingCounts(c.params, c.counts, s)))
+// allocate gives the state its buffers, with the model's weights in them, if they fit into the memory.
+func (r *run) allocate() error {
+	if err := r.room.checkRun(r.state, r.workers); err != nil {
+		return err
 	}
-	l.work = subspace.Work(c.params, c.counts) * float64(l.batchSize)
-	if s.Subspace == SubspaceGraSP {
-		l.scoring = int64(scoreSettings(data, s).Queries())
+	s := r.settings
+	copy(r.network.Weights(), r.model.Network.Weights())
+	copy(r.network.Running(), r.model.Network.Running())
+	r.loader, r.direction = newLoader(r.data, r.model.Normalization, s), make([]float64, len(r.network.Weights()))
+	r.SGD = loop.SGD{Momentum: s.Momentum, WeightDecay: s.WeightDecay, Groups: updateGroups(r.network, s), Limit: math.MaxFloat32, Workers: r.workers}
+	r.StartAt(widen(r.network.Weights()), nil)
+	r.InClosing = s.Closing == 1
+	if shared, ok := r.estimator.(interface{ SetWorkers(int) }); ok {
+		shared.SetWorkers(r.workers)
 	}
-	return l
-}
-
-func (l load) queries() int64 {
-	before := l.stretch
-	before.steps, before.switches = l.steps-l.closing.steps, l.switches-l.closing.switches
-	return l.scoring + before.queries() + l.closing.queries()
-}
-
-// Settings returns the job's settings as far as they depend on neither the data, the network nor the budget: the seed
-// and the named choices.
-func (job Job) Settings() Settings {
-	return job.planner(nil, split{}).fill(outline{params: []nn.Param{{Cost: 1}}, steps: 1, epochSteps: 1})
-}
-
-// Check returns a [SettingError] if the job's preset, budget or changes make no sense for any data. It can be called
-// before the data and the model are read.
-func (job Job) Check() error {
-	_, err := recipeNamed(job.preset())
-	return cmp.Or(err, job.Budget.check(), job.Overrides.Apply(new(Settings)), job.Settings().check(), job.checkMethod(), job.checkOrigin())
+	return nil
 }

@@ -14,15 +14,17 @@ const (
 	referenceFeatures = 64
 )
 
-// updateGroups returns each tensor's part in the update.
-func (t trainee) updateGroups(s Settings) (groups []loop.Group) {
-	d, features := t.network.Description(), 0
-	for _, p := range t.network.Params() {
+// updateGroups returns each tensor's part in the update. That of a frozen one is empty.
+func updateGroups(network *nn.Network, s Settings) (groups []loop.Group) {
+	d, features := network.Description(), 0
+	for _, p := range network.Params() {
 		if p.Kind == nn.LinearWeight {
 			features = p.Tensor.Shape()[1]
 		}
 		g := loop.Group{Offset: p.Offset, Size: p.Size, RateFactor: 1}
 		switch {
+		case s.rule().Freezes(p):
+			g.Size = 0
 		case inGridHead(d, p):
 			g.RateFactor = s.HeadRate * referenceFeatures / float64(features)
 		case s.NormRate > 0 && (p.Kind == nn.NormScale || p.Kind == nn.NormShift):
@@ -36,37 +38,35 @@ func (t trainee) updateGroups(s Settings) (groups []loop.Group) {
 	return groups
 }
 
-// holdScales keeps the scales beside the shortcuts away from zero. There a filter would stop learning, and its queries
+// clampScales keeps the scales beside the shortcuts away from zero. There a filter would stop learning, and its queries
 // would change too little for the engine's fast way.
-func (t *stepper) holdScales() {
+func (t *state) clampScales() {
 	if t.settings.LeastScale == 0 {
 		return
 	}
 	layers := t.network.Layers()
-	for _, p := range t.chooser.trainedParams() {
-		for i := p.Offset; p.Kind == nn.NormScale && layers[p.Layer].Shortcut && i < p.Offset+p.Size; i++ {
+	for tensor, p := range t.subspace.Params {
+		for i := p.Offset; p.Kind == nn.NormScale && layers[p.Layer].Shortcut && i < p.Offset+t.Groups[tensor].Size; i++ {
 			t.X[i] = math.Copysign(max(math.Abs(t.X[i]), t.settings.LeastScale), t.X[i])
 		}
 	}
 }
 
-// A curvatureGauge is an estimator that knows each tensor's mean curvature, which is 0 until it has seen some.
-type curvatureGauge interface{ MeanCurvature(tensor int) float64 }
-
-// followCurvature gives each layer's filters the rate that suits their pooled curvature.
-func (t *stepper) followCurvature() {
-	if t.gauge == nil || t.settings.RatePower == 0 {
+// setLayerRates gives each layer's filters the rate that suits their curvature, if the estimator pools that.
+func (t *state) setLayerRates() {
+	pooled, ok := t.estimator.(interface{ MeanCurvature(tensor int) float64 })
+	if !ok || t.settings.RatePower == 0 {
 		return
 	}
-	var groups []int
+	var tensors []int
 	var curvatures []float64
-	for group, tensor := range t.chooser.trained {
-		if t.chooser.params[tensor].Kind == nn.ConvWeight {
-			groups, curvatures = append(groups, group), append(curvatures, t.gauge.MeanCurvature(tensor))
+	for tensor, p := range t.subspace.Params {
+		if p.Kind == nn.ConvWeight && t.Groups[tensor].Size > 0 {
+			tensors, curvatures = append(tensors, tensor), append(curvatures, pooled.MeanCurvature(tensor))
 		}
 	}
 	for i, factor := range layerFactors(curvatures, t.settings.RatePower) {
-		t.Groups[groups[i]].RateFactor = factor
+		t.Groups[tensors[i]].RateFactor = factor
 	}
 }
 
@@ -87,3 +87,15 @@ func layerFactors(curvatures []float64, power float64) []float64 {
 	}
 	return factors
 }
+
+// inGridHead reports whether a tensor is part of a head that standardises its features.
+func inGridHead(d nn.Description, p nn.Param) bool {
+	return (p.Kind == nn.LinearWeight || p.Kind == nn.LinearBias) && feedsGridHead(d, p.Layer)
+}
+
+// feedsGridHead reports whether a layer is any but the last, or the network's own head has a grid.
+func feedsGridHead(d nn.Description, layer int) bool {
+	return d.Head.Grid > 0 || layer < len(d.Layers)-1
+}
+
+func hasGridHead(d nn.Description) bool { return d.Head.Grid > 0 || d.Local }

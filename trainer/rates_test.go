@@ -21,15 +21,13 @@ func TestFlatterLayersGetHigherRates(t *testing.T) {
 func TestOnlyPooledCurvatureSetsTheLayersRates(t *testing.T) {
 	filterFactors := func(changes Overrides) (factors []float64) {
 		job := deepJob(t, smallConvNet, 9, changes)
-		require.NoError(t, job.MakeModel(nil))
-		r, err := planRun(t.Context(), job, newMachine(Options{Workers: 1}))
-		require.NoError(t, err)
-		for s := r.stepper; !s.Done(); {
-			require.NoError(t, s.Advance(t.Context(), s))
+		r := planned(t, job, Options{Workers: 1})
+		for range 9 {
+			require.NoError(t, r.step(t.Context()))
 		}
-		for i, p := range r.stepper.network.Params() {
+		for i, p := range r.network.Params() {
 			if p.Kind == nn.ConvWeight {
-				factors = append(factors, r.stepper.Groups[i].RateFactor)
+				factors = append(factors, r.Groups[i].RateFactor)
 			}
 		}
 		return factors
@@ -46,7 +44,7 @@ func TestANormRateSparesBatchNormTheDecay(t *testing.T) {
 	for normRate, wantKept := range map[float64]bool{0: false, 0.5: true} {
 		// The heads start at zero, so in the first step only the decay moves a layer.
 		job := deepJob(t, smallConvNet, 1, Overrides{"norm-rate": normRate, "weight-decay": 0.1})
-		require.NoError(t, job.MakeModel(nil))
+		job = withModel(t, job)
 		before := slices.Clone(job.Model.Network.Weights())
 		trained(t, job, Options{})
 		for _, p := range job.Model.Network.Params() {
@@ -59,13 +57,11 @@ func TestANormRateSparesBatchNormTheDecay(t *testing.T) {
 
 func TestAResNetsLastNormKeepsTheWholeRate(t *testing.T) {
 	job := deepJob(t, "resnet8", 1, Overrides{"norm-rate": 0.25})
-	require.NoError(t, job.MakeModel(nil))
-	r, err := planRun(t.Context(), job, newMachine(onBowl(nil)))
-	require.NoError(t, err)
+	r := planned(t, job, onBowl(nil))
 	var factors []float64
-	for i, p := range r.stepper.network.Params() {
+	for i, p := range r.network.Params() {
 		if p.Kind == nn.NormScale {
-			factors = append(factors, r.stepper.Groups[i].RateFactor)
+			factors = append(factors, r.Groups[i].RateFactor)
 		}
 	}
 	assert.Equal(t, []float64{0.25, 0.25, 0.25, 0.25, 0.25, 0.25, 1}, factors)
@@ -73,7 +69,7 @@ func TestAResNetsLastNormKeepsTheWholeRate(t *testing.T) {
 
 func TestOnlyTheScalesBesideAShortcutAreHeldAwayFromZero(t *testing.T) {
 	job := deepJob(t, "resnet8", 1, Overrides{"lr": 0, "least-scale": 0.25})
-	require.NoError(t, job.MakeModel(nil))
+	job = withModel(t, job)
 	scales := slices.DeleteFunc(job.Model.Network.Params(), func(p nn.Param) bool { return p.Kind != nn.NormScale })
 	start := []float32{0, 0.1, -0.1, -2}
 	for _, p := range scales {

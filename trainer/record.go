@@ -2,7 +2,6 @@ package trainer
 
 import (
 	"cmp"
-	"crypto/sha256"
 	"encoding/json"
 	"fmt"
 	"maps"
@@ -11,13 +10,12 @@ import (
 
 	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/classifier"
-	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/nn"
 )
 
-// An Origin says where a run's inputs came from, so that they can be found again. [Job.MakeModel] reads Init,
+// An Origin says where a run's inputs came from, so that they can be found again. A job without a Model reads Init,
 // Stem, Mean and Std, as the flags of those names. Otherwise the trainer only stores it.
 type Origin struct {
 	Data   string    `json:"data,omitempty"`
@@ -51,18 +49,15 @@ type Record struct {
 	Origin
 	Budget
 	Settings
-	Inputs Inputs `json:"inputs"`
+	// Provisional names the settings of a timed run that its length is still to set.
+	Provisional []string `json:"provisional,omitempty"`
+	Inputs      Inputs   `json:"inputs"`
 }
 
-// Inputs identify the images and the first weights of a run.
-type Inputs struct {
-	TrainImages   int    `json:"train_images"`
-	TrainDigest   string `json:"train_digest"`
-	HeldOutImages int    `json:"held_out_images"`
-	HeldOutDigest string `json:"held_out_digest"`
-	WeightsDigest string `json:"weights_digest"`
-	// ByClass says that the holdout and the limit took their share of each class, as the images were not well mixed.
-	ByClass bool `json:"by_class,omitempty"`
+func (r Record) check() error {
+	known := presets[r.Preset] != nil && !slices.ContainsFunc(r.Provisional, func(name string) bool { return settingFields()[name] == nil })
+	return cmp.Or(r.Settings.check(), loop.Demand(!r.timed() || r.Time > 0, "steps", "positive in a run without a time", 0),
+		loop.Demand(known || r.Provisional == nil, "provisional", "settings of a preset", r.Provisional))
 }
 
 // ReadRecord returns the record of the training run in dir, and its summary if it has finished.
@@ -76,7 +71,7 @@ func ReadRecord(dir string) (Record, *Summary, error) {
 		return record, nil, fmt.Errorf("%s holds a run of %q, not of train", dir, config.Command)
 	}
 	if err = json.Unmarshal(config.Settings, &record); err == nil {
-		err = record.Settings.check()
+		err = record.check()
 	}
 	if err != nil { // not wrapped: a bad setting here is no mistake of the caller's
 		return record, nil, fmt.Errorf("%s is damaged: %s", filepath.Join(dir, runfolder.ConfigFile), err.Error())
@@ -96,10 +91,10 @@ func (r Record) config() (runfolder.Config, error) {
 	}, err
 }
 
-// setModel records the network that a run trains.
+// setModel records the network that a run trains, and its first weights.
 func (r *Record) setModel(model *classifier.Model) {
 	d, _ := architecture.WithDistinctNames(model.Network.Description())
-	r.Model, r.ImageSize = model.Name(), d.ImageSize
+	r.Model, r.ImageSize, r.Inputs.WeightsDigest = model.Name(), d.ImageSize, weightsDigest(model)
 	if !architecture.Recognizable(d) {
 		r.Network = &d
 	}
@@ -168,55 +163,4 @@ func (r Record) fields() (fields map[string]json.RawMessage, err error) {
 		err = json.Unmarshal(text, &fields)
 	}
 	return fields, err
-}
-
-func (d split) inputs() Inputs {
-	return Inputs{
-		TrainImages: d.train.Len(), TrainDigest: d.train.Fingerprint(),
-		HeldOutImages: d.heldOut.Len(), HeldOutDigest: d.heldOut.Fingerprint(), ByClass: d.byClass,
-	}
-}
-
-// CheckData returns an error that says how the data differ from the run's, if they do.
-func (r Record) CheckData(data *imageset.Dataset) error {
-	_, err := r.matchData(data)
-	return err
-}
-
-// matchData returns the record's split of the data, or an error that says how the data differ from the run's.
-func (r Record) matchData(data *imageset.Dataset) (split, error) {
-	if data.Name != r.Dataset {
-		return split{}, fmt.Errorf("the run trained on %s, but the data are %s", r.Dataset, data.Name)
-	}
-	if was, now := cmp.Or(r.ImageSize, nn.ImageSize), data.Train.Size(); was != now {
-		return split{}, fmt.Errorf("the run trained on images of %d pixels a side, but the data's have %d", was, now)
-	}
-	images, err := splitData(data, r.Settings, r.Inputs.ByClass)
-	if err != nil {
-		return split{}, fmt.Errorf("the data differ from the run's: %s", err.Error())
-	}
-	const differ = "the data differ from the run's: "
-	switch was, now := r.Inputs, images.inputs(); {
-	case now.TrainImages != was.TrainImages:
-		err = fmt.Errorf(differ+"they have %d training images, not %d", now.TrainImages, was.TrainImages)
-	case now.TrainDigest != was.TrainDigest:
-		err = fmt.Errorf(differ+"the %d training images have other pixels, labels or order", now.TrainImages)
-	case now.HeldOutImages != was.HeldOutImages:
-		err = fmt.Errorf(differ+"they have %d %s images, not %d", now.HeldOutImages, images.heldOutName(), was.HeldOutImages)
-	case now.HeldOutDigest != was.HeldOutDigest:
-		err = fmt.Errorf(differ+"the %s images have other pixels, labels or order", images.heldOutName())
-	}
-	return images, err
-}
-
-func (d split) heldOutName() string {
-	if d.validation {
-		return "validation"
-	}
-	return "test"
-}
-
-func weightsDigest(model *classifier.Model) string {
-	values := widen(slices.Concat(model.Network.Weights(), model.Network.Running()))
-	return fmt.Sprintf("%x", sha256.Sum256(loop.EncodeFloats(values)))
 }

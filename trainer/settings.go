@@ -8,6 +8,7 @@ import (
 
 	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/zo/sah"
+	"github.com/zo-sah/zosah/zograsp"
 )
 
 // The values of the named choices.
@@ -16,10 +17,10 @@ const (
 	MethodDeepZero = "deepzero"
 	methodCustom   = "custom" // a [Method]
 
-	SubspaceGraSP  = "grasp"
-	SubspaceCost   = "cost"
-	SubspaceRandom = "random"
-	SubspaceShare  = "share"
+	SubspaceGraSP  = zograsp.GraSP
+	SubspaceCost   = zograsp.Cost
+	SubspaceRandom = zograsp.Random
+	SubspaceShare  = zograsp.Share
 
 	LossGlobal = "global"
 	LossLocal  = "local"
@@ -41,12 +42,12 @@ const (
 
 const maxSteps = 1_000_000_000
 
-// Settings are a whole recipe. With the data and the first weights they fix a run, bit for bit. Each JSON name is that
-// of a flag of train.
+// Settings are a whole recipe. With the data, the first weights and a number of steps they fix a run, bit for bit. Each JSON
+// name is that of a flag of train.
 type Settings struct {
 	Method string `json:"method"`
 	Seed   uint64 `json:"seed"`
-	// Steps follows from the [Budget].
+	// Steps follows from the [Budget]. It is 0 if that is a time.
 	Steps int `json:"steps"`
 
 	// TrainLimit keeps only the first training images, unless it is 0. Holdout sets the last ones aside before that,
@@ -71,7 +72,7 @@ type Settings struct {
 	// LinearDecay makes the rate fall along a line instead.
 	LinearDecay bool `json:"linear_decay,omitempty"`
 
-	// Period, Epsilon, Radius, Kappa and Curvature are those of [zo.SAHSettings]. DeepZero uses the first two.
+	// Period, Epsilon, Radius, Kappa and Curvature are those of [sah.Settings]. DeepZero uses the first two.
 	Period    int     `json:"period"`
 	Epsilon   float64 `json:"epsilon"`
 	Radius    float64 `json:"radius"`
@@ -85,7 +86,7 @@ type Settings struct {
 	// GraSPImages is the images a class, and GraSPDirections the directions an estimate, that ZO-GraSP scores with.
 	GraSPImages     int `json:"grasp_images"`
 	GraSPDirections int `json:"grasp_directions"`
-	// Work and WorthPower are those of [subspace.NewCostRule]. WorthMemory is the steps over which worth is averaged.
+	// Work and WorthPower are those of [zograsp.NewCostRule]. WorthMemory is the steps over which worth is averaged.
 	Work        float64 `json:"work"`
 	WorthPower  float64 `json:"worth_power"`
 	WorthMemory int     `json:"worth_memory"`
@@ -103,7 +104,7 @@ type Settings struct {
 	// Whiten decorrelates the steps of each layer's filters. It needs the principal basis.
 	Whiten bool `json:"whiten,omitempty"`
 	// Share is the fraction of each filter's coordinates that SubspaceShare queries, and MostAxes the limit of
-	// [subspace.ShareCounts].
+	// [zograsp.ShareCounts].
 	Share    float64 `json:"share,omitempty"`
 	MostAxes int     `json:"most_axes,omitempty"`
 	// HeadRate is the factor on the rate of a grid head of 64 features. One with more gets that much less.
@@ -132,10 +133,6 @@ type Settings struct {
 	custom *Method // of methodCustom
 }
 
-func (s Settings) schedule() loop.Schedule {
-	return loop.Schedule{Steps: s.Steps, LR: s.LR, Warmup: s.Warmup, WarmupLimit: s.WarmupLimit, Plateau: s.Plateau, Linear: s.LinearDecay}
-}
-
 // A Budget gives a run its length. At most one field is set; with none the preset decides.
 type Budget struct {
 	Steps   int           `json:"-"`
@@ -148,10 +145,11 @@ type Budget struct {
 // setting's flag without the dashes, and Problem the rest of the message.
 type SettingError = loop.SettingError
 
+func (s Settings) timed() bool     { return s.Steps == 0 }
 func (s Settings) local() bool     { return s.Loss == LossLocal }
 func (s Settings) principal() bool { return s.Basis == BasisPrincipal }
 
-// normalize writes the first release's choices as it did: not at all.
+// normalize gives the default loss and basis their stored form, which is empty.
 func (s *Settings) normalize() {
 	if s.Loss == LossGlobal {
 		s.Loss = ""
@@ -166,7 +164,7 @@ func (s Settings) check() error {
 	return cmp.Or(
 		loop.Demand(slices.Contains([]string{MethodZOSAH, MethodDeepZero, methodCustom}, s.Method), "method", "zosah or deepzero",
 			fmt.Sprintf("%q", s.Method)),
-		loop.Within("steps", s.Steps, 1, maxSteps),
+		loop.Within("steps", s.Steps, 0, maxSteps),
 		loop.AtLeast("train-limit", s.TrainLimit, 0),
 		loop.AtLeast("holdout", s.Holdout, 0),
 		loop.AtLeast("batch-size", s.BatchSize, 1),
@@ -200,7 +198,7 @@ func (s Settings) check() error {
 		loop.Fraction("sparsity", s.Sparsity),
 		loop.Within("grasp-images", s.GraSPImages, 1, 1_000_000),
 		loop.Within("grasp-directions", s.GraSPDirections, 1, 1_000_000),
-		loop.Positive("work", s.Work),
+		loop.NotNegative("work", s.Work),
 		loop.Within("worth-power", s.WorthPower, 0, 10),
 		loop.AtLeast("worth-memory", s.WorthMemory, 1),
 		loop.Within("cost-limit", s.CostLimit, 0, 1),

@@ -61,14 +61,15 @@ func divideByPosition(set *imageset.Set, count int) (first, rest *imageset.Set) 
 func divideByClass(set *imageset.Set, count int) (first, rest *imageset.Set) {
 	sizes := classSizes(set)
 	quotas, claims, classes := make([]int, len(sizes)), make([]int, len(sizes)), make([]int, len(sizes))
+	given := 0
 	for class, size := range sizes {
 		classes[class], quotas[class], claims[class] = class, size*count/set.Len(), size*count%set.Len()
-		if size > 0 && quotas[class] == 0 {
+		if given += quotas[class]; size > 0 && quotas[class] == 0 {
 			claims[class] += set.Len()
 		}
 	}
 	slices.SortStableFunc(classes, func(a, b int) int { return claims[b] - claims[a] })
-	for _, class := range classes[:count-sum(quotas)] {
+	for _, class := range classes[:count-given] {
 		quotas[class]++
 	}
 	var taken, left []int

@@ -54,7 +54,7 @@ func TestARunResumesOnTheImagesThatItChose(t *testing.T) {
 		s := Settings{Holdout: 20}
 		want, err := splitData(data, s, byClass)
 		require.NoError(t, err)
-		got, err := Record{Settings: s, ImageSize: 4, Inputs: want.inputs()}.matchData(data)
+		got, err := Record{Settings: s, ImageSize: 4, Inputs: want.inputs(0)}.matchData(data, "", nil)
 		require.NoError(t, err)
 		assert.Equal(t, want, got)
 	}
@@ -62,8 +62,8 @@ func TestARunResumesOnTheImagesThatItChose(t *testing.T) {
 
 func TestABalancedEpochDrawsTheClassesEqually(t *testing.T) {
 	data := labelled(t, times(50, 0), times(4, 1), times(6, 3))
-	f := newFeeder(split{train: data.Train}, imageset.StandardNormalization(), Settings{BatchSize: 60, Balance: true})
-	require.NoError(t, f.feed(batchSink{}, 0))
+	f := newLoader(split{train: data.Train}, imageset.StandardNormalization(), Settings{BatchSize: 60, Balance: true})
+	f.batch(0)
 	assert.Equal(t, []int{20, 20, 0, 20}, classSizes(data.Train.Select(f.indices)))
 	assert.Len(t, slices.Compact(slices.Sorted(slices.Values(f.indices))), 20+4+6)
 }
@@ -86,12 +86,7 @@ func TestThePlanNamesTheAugmentationAndUnbalancedClasses(t *testing.T) {
 }
 
 func TestTheDefaultLengthSuitsTheData(t *testing.T) {
-	p := cifarPlanner(t, PresetDeep, 8, 10)
-	p.overrides = Overrides{"batch-size": 32}
-	all := p.data.train
 	for images, epochs := range map[int]float64{50_000: 3, 10_000: 10, 2000: 48, 100: 60} {
-		p.data.train = all.Slice(0, images)
-		assert.Equal(t, Budget{Epochs: epochs}, p.defaultBudget(imageset.Folder), images)
+		assert.Equal(t, Budget{Epochs: epochs}, onCIFAR(t, Job{Preset: PresetDeep, Overrides: Overrides{"train-limit": images}}, 10).record.Budget, images)
 	}
-	assert.Equal(t, Budget{Epochs: 50}, cifarPlanner(t, PresetPaper, 8, 10).defaultBudget(imageset.Folder))
 }

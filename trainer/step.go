@@ -3,62 +3,123 @@ package trainer
 import (
 	"cmp"
 	"context"
-	"math"
 	"slices"
 
+	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/internal/loop"
+	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/query"
+	"github.com/zo-sah/zosah/zo/sah"
+	"github.com/zo-sah/zosah/zograsp"
 )
 
-// A stepper holds the state of a network's training. It is its own [loop.Problem].
-type stepper struct {
-	loop.Stepper
-	trainee   // its weights are current only after publish
-	settings  Settings
-	data      split
-	feeder    *feeder
-	chooser   *chooser
-	basis     runBasis
-	objective Objective // nil until the run has connected
-	scored    bool      // ZO-GraSP has set the counts
-	best      best
-	gauge     curvatureGauge // the estimator, or nil
+// A state is all that a step reads and changes.
+type state struct {
+	settings Settings
+	data     split
+	// The network is what the steps query, and the model what is saved. The model's weights and running statistics are the first
+	// of the network's; under local losses the other layers' heads follow. Both get X only from publish.
+	model     *classifier.Model
+	network   *nn.Network
+	objective Objective
 
-	goodRunning []float32 // the running statistics before their latest move
+	loader    *loader
+	subspace  *zograsp.Subspace
+	basis     basis
+	estimator sah.Estimator
+	direction []float64
+	loop.SGD
+	tally
+
+	lastRunning []float32 // the running statistics before their latest move
 }
 
-func newStepper(subject trainee, data split, s Settings) (*stepper, error) {
-	if err := cmp.Or(s.check(), loop.Within("crop", s.Crop, 0, subject.network.ImageSize()/2)); err != nil {
-		return nil, err
-	}
-	if err := cmp.Or(subject.checkHeads(s.HeadRate, data.batchSize(s)), subject.checkClosingLayers(s)); err != nil {
-		return nil, err
-	}
-	chooser, err := newChooser(subject.subspaceParams(), s)
-	if err != nil {
-		return nil, err
-	}
-	t := &stepper{
-		trainee: subject, settings: s, data: data, feeder: newFeeder(data, subject.model.Normalization, s), chooser: chooser,
-	}
-	t.Schedule = s.schedule()
-	t.SGD = loop.SGD{Momentum: s.Momentum, WeightDecay: s.WeightDecay, Limit: math.MaxFloat32}
-	t.Groups = pick(subject.updateGroups(s), chooser.trained)
-	t.StartAt(widen(subject.network.Weights()), nil)
-	return t, t.resetEstimator()
-}
-
-func (t *stepper) resetEstimator() (err error) {
-	t.Estimator, err = t.chooser.newEstimator(t.settings)
-	if t.gauge, _ = t.Estimator.(curvatureGauge); err != nil || !t.settings.principal() {
+// step makes one step of training. After [query.ErrNotFinite] only Previous is of use. After any other error the step can be
+// made again.
+func (t *state) step(ctx context.Context) error {
+	// The batch, and the loss that the step follows.
+	if err := cmp.Or(ctx.Err(), t.network.SetOwnLoss(t.ownLossLayers())); err != nil {
 		return err
 	}
-	wrapped := &inBasis{Estimator: t.Estimator, basis: &t.basis, workers: &t.Workers}
-	if t.settings.reusesPoints() {
-		wrapped.point = make([]float64, len(t.X))
+	batch := t.loader.batch(t.Step)
+	if err := t.objective.SetBatch(batch.Images, batch.Labels); err != nil {
+		return err
 	}
-	t.Estimator = wrapped
+
+	// The coordinates: single weights, or the principal axes of each filter. The estimator draws its subspace from them.
+	t.clampScales()
+	point := t.X
+	if t.settings.principal() {
+		if err := t.refreshBasis(ctx, batch); err != nil {
+			return err
+		}
+		point = t.basis.along(t.X)
+	}
+
+	// The base pass.
+	objective := &loop.Meter{Objective: t.objective}
+	loss, err := objective.At(ctx, t.X)
+	if err != nil {
+		return err
+	} else if !loop.Finite(loss) {
+		return query.ErrNotFinite
+	}
+
+	// The direction: the body of the paper's Algorithm 1, in package sah. All other queries are made here.
+	if err := t.estimator.Direction(ctx, objective, point, loss, t.direction); err != nil {
+		return err
+	}
+	if t.settings.principal() {
+		t.basis.Whiten(t.direction, t.Step)
+		t.basis.ToWeights(t.direction)
+	}
+
+	// The update of the subspace rule, the running statistics and the weights.
+	if t.subspace.Adapts() {
+		t.subspace.Worth.Observe(t.subspace.Params, objective.Moves, objective.Answers, t.settings.Epsilon, t.settings.WorthMemory)
+	}
+	t.setLayerRates()
+	rate := t.schedule().Rate(t.Step)
+	if !allFinite(t.subspace.Worth.Squares) || !t.updateRunning() || !t.Update(t.direction, rate) {
+		return query.ErrNotFinite
+	}
+	t.Count(objective, loss)
+	t.Rate = rate
 	return nil
+}
+
+// updateRunning moves the running statistics, unless they would overflow.
+func (t *state) updateRunning() (finite bool) {
+	running := t.network.Running()
+	t.lastRunning = append(t.lastRunning[:0], running...)
+	if t.objective.UpdateRunning(); !allFinite(running) {
+		copy(running, t.lastRunning)
+		return false
+	}
+	// In the last steps of a long run the weights hardly move, so the statistics can average over more batches. That helps under
+	// local losses, where each of a head's features gets a mere batch of values a step.
+	const lastSteps, slowdown = 200, 5
+	if steps := t.steps(); t.settings.local() && steps >= 10*lastSteps && t.Step >= steps-lastSteps {
+		for i, before := range t.lastRunning {
+			running[i] = before + (running[i]-before)/slowdown
+		}
+	}
+	t.model.Batches++
+	return true
+}
+
+// publish makes x the weights of the network and the model, and brings the model's running statistics up to date.
+func (t *state) publish(x []float64) {
+	weights := t.network.Weights()
+	for i, w := range x {
+		weights[i] = float32(w)
+	}
+	copy(t.model.Network.Weights(), weights)
+	copy(t.model.Network.Running(), t.network.Running())
+}
+
+func allFinite[T float32 | float64](values []T) bool {
+	return !slices.ContainsFunc(values, func(value T) bool { return !loop.Finite(float64(value)) })
 }
 
 func widen(values []float32) []float64 {
@@ -68,76 +129,3 @@ func widen(values []float32) []float64 {
 	}
 	return wide
 }
-
-// setSettings changes the length or the closing stretch of a run that has begun.
-func (t *stepper) setSettings(s Settings) {
-	t.settings, t.chooser.settings, t.Schedule.Steps = s, s, s.Steps
-}
-
-// withSettings returns a stepper that starts anew on the same objective. It keeps the result of ZO-GraSP, if that
-// would come out the same.
-func (t *stepper) withSettings(s Settings) (*stepper, error) {
-	next, err := newStepper(t.trainee, t.data, s)
-	if err != nil {
-		return nil, err
-	}
-	next.objective = t.objective
-	if t.scored && t.settings.BatchSize == s.BatchSize {
-		next.scored, next.Queries, next.chooser.counts = true, t.Queries, t.chooser.counts
-	}
-	return next, nil
-}
-
-// Begin gives the objective the step's batch, and the network its basis.
-func (t *stepper) Begin(ctx context.Context, step int) (query.Objective, error) {
-	if err := t.network.SetOwnLoss(t.settings.ownLossAt(step)); err != nil {
-		return nil, err
-	}
-	t.holdScales()
-	err := t.feeder.feed(t.objective, step)
-	if err == nil && t.settings.principal() {
-		err = t.followBasis(ctx, step)
-	}
-	return t.objective, err
-}
-
-// Answered learns from the answers how much each tensor is worth querying.
-func (t *stepper) Answered(moves []query.Move, changes []float64) error {
-	if c := t.chooser; c.rule != nil {
-		c.worth.Observe(c.params, moves, changes, t.settings.Epsilon, t.settings.WorthMemory)
-		if slices.ContainsFunc(c.worth.Squares, func(square float64) bool { return !loop.Finite(square) }) {
-			return query.ErrNotFinite
-		}
-	}
-	return nil
-}
-
-// Accept sets the layers' rates, and moves the running statistics unless they would overflow.
-func (t *stepper) Accept([]float64) error {
-	t.followCurvature()
-	running := t.network.Running()
-	t.goodRunning = append(t.goodRunning[:0], running...)
-	t.objective.UpdateRunning()
-	if slices.ContainsFunc(running, func(value float32) bool { return !loop.Finite(float64(value)) }) {
-		copy(running, t.goodRunning)
-		return query.ErrNotFinite
-	}
-	if t.settlesStatistics() {
-		for i, before := range t.goodRunning {
-			running[i] = before + (running[i]-before)/settlingSlowdown
-		}
-	}
-	t.model.Batches++
-	return nil
-}
-
-// In the last steps of a long run the weights hardly move, so the running statistics can average over more batches.
-const settlingSteps, settlingSlowdown = 200, 5
-
-// settlesStatistics holds only under local losses, where each of a head's features gets a mere batch of values a step.
-func (t *stepper) settlesStatistics() bool {
-	return t.settings.local() && t.Schedule.Steps >= 10*settlingSteps && t.Step >= t.Schedule.Steps-settlingSteps
-}
-
-// load returns what the whole run asks of the objective.
-func (t *stepper) load() load { return loadOf(t.chooser, t.Estimator, t.data, t.settings) }

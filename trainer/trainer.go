@@ -1,5 +1,7 @@
 // Package trainer trains an image classifier from queries of its loss alone: by ZO-SAH or DeepZero, in the place of the gradient
 // in SGD with momentum. [Train] starts a run in a folder, and [Resume] continues one that stopped.
+//
+// A job is checked and planned in plan.go, with the values of presets.go. The loop is in run.go, and its step in step.go.
 package trainer
 
 import (
@@ -10,11 +12,15 @@ import (
 	"io"
 	"time"
 
+	"gorgonia.org/tensor"
+
 	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/internal/runfolder"
+	"github.com/zo-sah/zosah/nn"
+	"github.com/zo-sah/zosah/query"
 )
 
 var (
@@ -30,14 +36,12 @@ type Job struct {
 	Dir string
 	// Name labels the run in reports. The default names the method.
 	Name string
-	// Model has the first weights, and gets the last. Without one the run starts as the command's does: see [Job.MakeModel].
+	// Model has the first weights, and gets the last. Without one the run starts as the command's does: from Origin.Init,
+	// or else from a new network of the Architecture.
 	Model *classifier.Model
 	Data  *imageset.Dataset
 	// Preset is [PresetQuick], [PresetDeep] or [PresetPaper]. The default is deep for a chain, and otherwise quick.
 	Preset string
-	// Adjust, unless nil, changes the settings after Overrides. It is called many times, for runs of different lengths.
-	// A value that it leaves equal to the preset's counts as not chosen, so Overrides is the surer way.
-	Adjust func(*Settings)
 	Budget Budget
 	Origin Origin
 	// Overrides beat the preset's settings, as the command's flags do.
@@ -46,22 +50,9 @@ type Job struct {
 	Architecture architecture.Spec
 	// Method, unless nil, takes the place of ZO-SAH and DeepZero.
 	Method *Method
-
-	fresh *classifier.Model // made by MakeModel, and still without its stem
 }
 
-func (job Job) preset() string {
-	spec := job.Architecture
-	if job.Model != nil {
-		spec = job.Model.Architecture()
-	}
-	if job.Preset == "" && spec.IsChain() {
-		return PresetDeep
-	}
-	return cmp.Or(job.Preset, PresetQuick)
-}
-
-// Options say how a run is carried out. Apart from the length that a time budget gives it, they never change its result.
+// Options say how a run is carried out. They never change its result, unless its budget is a time.
 type Options struct {
 	// Workers is the number of goroutines. Zero means one a core.
 	Workers int
@@ -74,6 +65,18 @@ type Options struct {
 	// Status, unless nil, returns more text for the progress line. It is called from another goroutine.
 	Status func() string
 }
+
+// An Objective is a network's loss on one batch at a time. [nn.Engine] is one.
+type Objective interface {
+	query.Objective
+	// SetBatch sets the images and labels of the queries that follow. They may change after the next SetBatch.
+	SetBatch(images *tensor.Dense, labels []int) error
+	// UpdateRunning moves the network's running statistics by the last At.
+	UpdateRunning()
+}
+
+// A Factory makes a run's objective. It is called once a run, and whoever supplies it releases what it holds.
+type Factory func(ctx context.Context, network *nn.Network, settings nn.EngineSettings) (Objective, error)
 
 // A Summary is the result of a finished run, as summary.json has it.
 type Summary struct {
@@ -106,18 +109,11 @@ func Train(ctx context.Context, job Job, options Options) (*Summary, error) {
 	if err := cmp.Or(job.Check(), runfolder.CheckFree(job.Dir)); err != nil {
 		return nil, err
 	}
-	if job.Model == nil {
-		if err := job.MakeModel(options.Log); err != nil {
-			return nil, err
-		}
+	r := newRun(options)
+	err := r.plan(job)
+	if err == nil {
+		err = r.connect(ctx)
 	}
-	if have, want := job.Model.Network.Classes(), len(job.Data.Train.Classes()); have != want {
-		return nil, fmt.Errorf("the model has %d classes, but the data have %d", have, want)
-	}
-	if have, want := job.Model.Network.ImageSize(), job.Data.Train.Size(); have != want {
-		return nil, fmt.Errorf("the model takes images of %d pixels a side, but the data's have %d", have, want)
-	}
-	r, err := planRun(ctx, job, newMachine(options))
 	if err != nil && ctx.Err() != nil {
 		return nil, errors.New("stopped before training began")
 	} else if err != nil {
@@ -127,14 +123,12 @@ func Train(ctx context.Context, job Job, options Options) (*Summary, error) {
 	if err != nil {
 		return nil, err
 	}
-	folder, err := runfolder.Create(job.Dir, config)
-	if err != nil {
+	if r.Folder, err = runfolder.Create(job.Dir, config); err != nil {
 		return nil, err
 	}
-	defer folder.Close()
-	folder.PrintWarnings(r.Log)
-	r.keepIn(folder, options.CheckpointEvery)
-	if err := r.checkpoints.Save(0); err != nil {
+	defer r.Folder.Close()
+	r.Folder.PrintWarnings(r.Log)
+	if err := r.Save(0); err != nil {
 		return nil, err
 	}
 	return r.train(ctx)
@@ -142,7 +136,7 @@ func Train(ctx context.Context, job Job, options Options) (*Summary, error) {
 
 // Resume continues the run in dir from its newest sound checkpoint, to the same end as if it had never stopped. The
 // data must be the run's. If the folder has no checkpoint, firstModel must return the model that the run began with;
-// it may be nil if [Job.MakeModel] made that. A run that has finished just gives its summary.
+// it may be nil if the job had no Model. A run that has finished just gives its summary.
 func Resume(ctx context.Context, dir string, data *imageset.Dataset, firstModel func() (*classifier.Model, error),
 	options Options,
 ) (*Summary, error) {
@@ -151,38 +145,32 @@ func Resume(ctx context.Context, dir string, data *imageset.Dataset, firstModel 
 
 func resume(ctx context.Context, dir string, data *imageset.Dataset, firstModel func() (*classifier.Model, error), method *Method,
 	options Options,
-) (*Summary, error) {
-	folder, err := runfolder.Open(dir)
-	if err != nil {
+) (summary *Summary, err error) {
+	r := newRun(options)
+	if r.Folder, err = runfolder.Open(dir); err != nil {
 		return nil, err
 	}
-	defer folder.Close()
-	record, summary, err := ReadRecord(dir)
-	if err != nil {
+	defer r.Folder.Close()
+	if r.record, summary, err = ReadRecord(dir); err != nil {
 		return nil, err
 	}
-	images, err := record.matchData(data)
-	if err != nil {
-		return nil, fmt.Errorf("cannot resume %s: %w", dir, err)
-	}
-	if summary != nil {
+	images, err := r.record.matchData(data, dir, r.Log)
+	if err == nil && summary != nil {
 		return summary, nil
 	}
-	if err := record.useMethod(method); err != nil {
-		return nil, fmt.Errorf("cannot resume %s: %w", dir, err)
-	}
-	r := &run{machine: newMachine(options), record: record}
-	r.keepIn(folder, options.CheckpointEvery)
 	if firstModel == nil {
-		firstModel = func() (*classifier.Model, error) { return record.firstModel(data, r.Log) }
+		firstModel = func() (*classifier.Model, error) { return r.record.firstModel(data, r.Log) }
 	}
-	if err := r.restore(images, firstModel); err != nil {
+	if err = cmp.Or(err, r.record.useMethod(method)); err == nil {
+		err = r.restore(images, firstModel)
+	}
+	if err != nil {
 		return nil, fmt.Errorf("cannot resume %s: %w", dir, err)
 	}
-	if err := r.connect(ctx, r.stepper); err != nil {
+	if err := r.connect(ctx); err != nil {
 		return nil, err
 	}
-	if err := loop.RewindMetrics(folder, r.stepper.Step, r.Log); err != nil {
+	if err := loop.RewindMetrics(r.Folder, r.Step, r.Log); err != nil {
 		return nil, err
 	}
 	return r.train(ctx)

@@ -1,7 +1,6 @@
 package trainer
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -22,15 +21,15 @@ import (
 	"github.com/zo-sah/zosah/internal/testenv"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/query"
-	"github.com/zo-sah/zosah/subspace"
+	"github.com/zo-sah/zosah/zograsp"
 )
 
 func TestStopsDoNotChangeARun(t *testing.T) {
-	for name, change := range map[string]func(*Settings){
-		"cost, filter pairs":   func(s *Settings) { s.Pairing, s.Evaluations = PairingFilter, 3 },
-		"frozen layers, flips": func(s *Settings) { s.CostLimit, s.FlipOnly = 0.005, true },
-		"deepzero":             func(s *Settings) { s.Method, s.Holdout = MethodDeepZero, 2 },
-		"grasp":                func(s *Settings) { s.Subspace = SubspaceGraSP },
+	for name, change := range map[string]Overrides{
+		"cost, filter pairs":   {"pairing": PairingFilter, "evaluations": 3},
+		"frozen layers, flips": {"cost-limit": 0.005, "flip-only": true},
+		"deepzero":             {"method": MethodDeepZero, "holdout": 2},
+		"grasp":                {"subspace": SubspaceGraSP},
 	} {
 		t.Run(name, func(t *testing.T) {
 			want := trained(t, tinyJob(t, change), onBowl(nil))
@@ -51,7 +50,7 @@ func TestStopsDoNotChangeARun(t *testing.T) {
 }
 
 func TestARunCountsAndRecordsItsSteps(t *testing.T) {
-	job := tinyJob(t, func(s *Settings) { s.Evaluations, s.Holdout = 2, 4 })
+	job := tinyJob(t, Overrides{"evaluations": 2, "holdout": 4})
 	got := trained(t, job, onBowl(nil))
 	m := 0
 	for _, count := range got.summary.Subspace {
@@ -69,7 +68,7 @@ func TestARunCountsAndRecordsItsSteps(t *testing.T) {
 	}
 	assert.Equal(t, got.rows[6].Validation, got.summary.ValidationAccuracy)
 	assert.Nil(t, got.summary.TestAccuracy)
-	assert.NotEqual(t, got.model, trained(t, tinyJob(t, func(s *Settings) { s.Seed, s.Holdout = 2, 4 }), onBowl(nil)).model)
+	assert.NotEqual(t, got.model, trained(t, tinyJob(t, Overrides{"seed": 2, "holdout": 4}), onBowl(nil)).model)
 
 	_, err := Train(t.Context(), job, onBowl(nil))
 	assert.ErrorIs(t, err, runfolder.ErrTaken)
@@ -77,7 +76,7 @@ func TestARunCountsAndRecordsItsSteps(t *testing.T) {
 
 func TestBudgets(t *testing.T) {
 	for _, subspace := range []string{SubspaceCost, SubspaceGraSP} {
-		change := func(s *Settings) { s.Subspace, s.BatchSize = subspace, 1 }
+		change := Overrides{"subspace": subspace, "batch-size": 1}
 		job := tinyJob(t, change)
 		job.Budget = Budget{Steps: 2}
 		want := trained(t, job, onBowl(nil))
@@ -89,15 +88,6 @@ func TestBudgets(t *testing.T) {
 	}
 
 	job := tinyJob(t)
-	job.Budget = Budget{Time: 700 * time.Millisecond}
-	var log bytes.Buffer
-	timed := trained(t, job, onBowl(&log))
-	assert.Contains(t, log.String(), fmt.Sprintf("--steps %d ", timed.summary.Steps))
-	job = tinyJob(t)
-	job.Budget = Budget{Steps: timed.summary.Steps}
-	assert.Equal(t, timed, trained(t, job, onBowl(nil)))
-
-	job = tinyJob(t)
 	job.Budget = Budget{Queries: 10}
 	_, err := Train(t.Context(), job, onBowl(nil))
 	assert.ErrorContains(t, err, "which one step takes")
@@ -109,10 +99,10 @@ func (batchSink) SetBatch(*tensor.Dense, []int) error { return nil }
 
 func TestEachEpochHasEveryImageOnce(t *testing.T) {
 	data := tinyData(t)
-	f := newFeeder(split{train: data.Train}, data.Normalization, Settings{BatchSize: 4, Seed: 1})
+	f := newLoader(split{train: data.Train}, data.Normalization, Settings{BatchSize: 4, Seed: 1})
 	var seen []int
 	for step := range 5 {
-		require.NoError(t, f.feed(batchSink{}, step))
+		f.batch(step)
 		seen = append(seen, f.indices...)
 	}
 	all := []int{0, 1, 2, 3, 4, 5, 6, 7, 8, 9}
@@ -122,7 +112,7 @@ func TestEachEpochHasEveryImageOnce(t *testing.T) {
 }
 
 func TestDivergenceKeepsTheLastGoodWeights(t *testing.T) {
-	job := tinyJob(t, func(s *Settings) { s.LR = 1e12 })
+	job := tinyJob(t, Overrides{"lr": 1e12})
 	_, err := Train(t.Context(), job, Options{CheckpointEvery: time.Nanosecond})
 	for range 2 {
 		require.ErrorIs(t, err, ErrDiverged)
@@ -135,11 +125,9 @@ func TestDivergenceKeepsTheLastGoodWeights(t *testing.T) {
 
 		model, loadErr := classifier.Load(filepath.Join(job.Dir, runfolder.ModelFile))
 		require.NoError(t, loadErr)
-		saved, stepErr := newStepper(trainee{model, model.Network}, split{train: job.Data.Train}, job.Settings())
-		require.NoError(t, stepErr)
-		engine := nn.NewEngine(model.Network, nn.EngineSettings{})
-		require.NoError(t, saved.feeder.feed(engine, last.Step-2))
-		loss, atErr := engine.At(t.Context(), saved.X)
+		engine, batch := nn.NewEngine(model.Network, nn.EngineSettings{}), planned(t, tinyJob(t), Options{}).loader.batch(last.Step-2)
+		require.NoError(t, engine.SetBatch(batch.Images, batch.Labels))
+		loss, atErr := engine.At(t.Context(), widen(model.Network.Weights()))
 		require.NoError(t, atErr)
 		assert.Equal(t, run.Rows[len(run.Rows)-2].Loss, loss)
 
@@ -162,13 +150,9 @@ func TestAFailedObjectiveLeavesACheckpoint(t *testing.T) {
 }
 
 func TestARunThatCannotFitIsRefused(t *testing.T) {
-	job := tinyJob(t)
-	r, err := planRun(t.Context(), job, newMachine(Options{Workers: 2}))
-	require.NoError(t, err)
-	r.room = room{1 << 30, true}
-	assert.NoError(t, r.checkMemory(r.stepper.trainee, r.stepper.data, r.stepper.settings))
-	r.room.bytes = 10e6
-	assert.ErrorContains(t, r.checkMemory(r.stepper.trainee, r.stepper.data, r.stepper.settings), "but 10 MB is available")
+	r := planned(t, tinyJob(t), Options{})
+	assert.NoError(t, room{1 << 30, true}.checkRun(r.state, 2))
+	assert.ErrorContains(t, room{10e6, true}.checkRun(r.state, 2), "but 10 MB is available")
 }
 
 // Every step sees the same few images, so that the loss is one function throughout.
@@ -181,10 +165,9 @@ func TestBothMethodsLowerTheLossOnCIFAR(t *testing.T) {
 			for _, method := range []string{MethodZOSAH, MethodDeepZero} {
 				model, err := classifier.New(architecture.ResNet(depth), data, 1)
 				require.NoError(t, err)
-				work := subspace.LeastWork(model.Network.Params()) + 2e7
-				rows := trained(t, Job{Dir: t.TempDir(), Model: model, Data: data, Budget: Budget{Steps: 3}, Adjust: func(s *Settings) {
-					s.Method, s.TrainLimit, s.Augment, s.Work = method, 4, false, work
-					s.Period = 3
+				work := zograsp.LeastWork(model.Network.Params()) + 2e7
+				rows := trained(t, Job{Dir: t.TempDir(), Model: model, Data: data, Budget: Budget{Steps: 3}, Overrides: Overrides{
+					"method": method, "train-limit": 4, "work": work, "period": 3,
 				}}, Options{}).rows
 				assert.Less(t, rows[2].Loss, 0.99*rows[0].Loss, "%s, resnet%d, %s", name, depth, method)
 			}
@@ -210,16 +193,11 @@ func BenchmarkSerialWork(b *testing.B) {
 	for _, mode := range []string{"none", "reuse"} {
 		for _, pairing := range []string{PairingRandom, PairingFilter} {
 			b.Run(mode+"/"+pairing, func(b *testing.B) {
-				job := tinyJob(b)
-				p := Job{}.planner(job.Model.Network.Params(), split{train: job.Data.Train})
-				s := p.settings(3000)
-				s.Curvature, s.Pairing, s.LR = mode, pairing, 0
-				stepper, err := newStepper(trainee{job.Model, job.Model.Network}, p.data, s)
-				require.NoError(b, err)
-				stepper.objective = answersAtOnce{}
+				r := planned(b, Job{Data: imageset.DrawDemo(), Overrides: Overrides{"curvature": mode, "pairing": pairing, "lr": 0}}, Options{})
+				r.objective = answersAtOnce{}
 				b.ReportAllocs()
 				for b.Loop() {
-					require.NoError(b, stepper.Advance(b.Context(), stepper))
+					require.NoError(b, r.step(b.Context()))
 				}
 			})
 		}

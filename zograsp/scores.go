@@ -1,6 +1,3 @@
-// Package zograsp is DeepZero's ZO-GraSP (Chen et al., 2024). [Scores] rates every weight from queries of the loss, and
-// [TopCounts] turns the scores into each tensor's number of coordinates to query. [UniformCounts] is its control.
-// Package subspace has the other rules, and the sampler.
 package zograsp
 
 import (

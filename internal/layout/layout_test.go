@@ -41,8 +41,8 @@ var layers = []layer{
 	{"files", "images", "cifar dataset"},
 	{"images", "engine", "imageset"},
 	{"cluster", "engine", "cluster"},
-	{"engine", "seam", "nn zograsp subspace"},
-	{"optimisers", "seam", "zo logistic internal/blackbox internal/program"},
+	{"engine", "seam", "nn zograsp"},
+	{"optimisers", "seam", "zo logistic internal/blackbox"},
 	{"seam", "helpers", "query"},
 	{"helpers", "", "internal"},
 }
@@ -122,6 +122,24 @@ func TestImportsFollowTheLayers(t *testing.T) {
 			if _, ours := imports[imported]; ours && !slices.Contains(below.reach(own), layerOf(imported)) {
 				t.Errorf("%s (layer %s) imports %s (layer %s)", pkg, own, imported, layerOf(imported))
 			}
+		}
+	}
+}
+
+func TestNoTopLevelFolderImportsOneThatImportsIt(t *testing.T) {
+	imports, folders := readImports(t), graph{}
+	top := func(pkg string) string { return strings.Split(pkg, "/")[0] }
+	for pkg, list := range imports {
+		for _, imported := range list {
+			if _, ours := imports[imported]; ours && top(imported) != top(pkg) {
+				folders[top(pkg)] = append(folders[top(pkg)], top(imported))
+			}
+		}
+	}
+	require.Contains(t, folders["trainer"], "nn")
+	for folder, list := range folders {
+		for _, imported := range list {
+			assert.NotContains(t, folders.reach(imported), folder, "%s imports %s", folder, imported)
 		}
 	}
 }

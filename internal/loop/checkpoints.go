@@ -2,6 +2,7 @@ package loop
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/zo-sah/zosah/internal/atomicfile"
 	"github.com/zo-sah/zosah/internal/runfolder"
+	"github.com/zo-sah/zosah/query"
 )
 
 const (
@@ -101,6 +103,35 @@ func (c *Checkpoints) Load(decode func(data []byte) (step int, err error), log i
 	}
 	fmt.Fprintf(log, "%s has no checkpoint: starting from the first step.\n", c.Folder.Dir)
 	return false, nil
+}
+
+// Abort saves a run that cause has ended after a step, and returns the error for its user. Its steps are 0 if the clock
+// decides them. A run that has diverged is not saved: its error wraps [query.ErrNotFinite] or [ErrDiverged], as cause does.
+func (c *Checkpoints) Abort(ctx context.Context, cause error, step, steps int) (saved bool, err error) {
+	if errors.Is(cause, query.ErrNotFinite) || errors.Is(cause, ErrDiverged) || IsNotSaved(cause) {
+		return false, cause
+	}
+	// The run's state is whole after any other failure, such as the loss of a cluster or of a program.
+	switch err := c.Save(step); {
+	case err != nil:
+		return false, err
+	case ctx.Err() == nil:
+		return true, fmt.Errorf("after step %d, which is saved: %w", step, cause)
+	case steps == 0:
+		return true, fmt.Errorf("%w after step %d", ErrStopped, step)
+	}
+	return true, fmt.Errorf("%w after step %d of %d", ErrStopped, step, steps)
+}
+
+// RewindMetrics drops the rows from a checkpoint's step on. That step's row is written again from the checkpoint.
+func RewindMetrics(folder *runfolder.Folder, step int, log io.Writer) error {
+	want := max(step-1, 0)
+	rows, err := folder.Rewind(want)
+	folder.PrintWarnings(log)
+	if err == nil && rows < want {
+		fmt.Fprintf(log, "%s has lost %d of its first %d rows.\n", folder.Path(runfolder.MetricsFile), want-rows, want)
+	}
+	return err
 }
 
 func readCheckpoint(path string) ([]byte, error) {

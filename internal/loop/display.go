@@ -1,7 +1,6 @@
 package loop
 
 import (
-	"context"
 	"fmt"
 	"io"
 	"math"
@@ -24,12 +23,13 @@ type Screen struct {
 // Printf prints a line.
 func (s *Screen) Printf(format string, args ...any) { fmt.Fprintf(s.Log, format+"\n", args...) }
 
-// A Display is a progress bar that counts queries. As an [Observer] it adds the step and the loss, and closes after
-// the last step.
+// A Display is a progress bar that counts queries, with the step, the loss and the time left.
 type Display struct {
 	Bar *progress.Bar
 	// Close takes the bar off the screen. It may be called more than once.
 	Close func()
+	// Limit, unless it is 0, is the time at which the run's clock ends it.
+	Limit time.Duration
 
 	screen   *Screen
 	mutex    sync.Mutex
@@ -37,6 +37,10 @@ type Display struct {
 	loss     float64 // smoothed
 	queries  int64   // at the end of the last step
 	answered int64   // the screen's count at that moment
+	seconds  float64 // likewise
+
+	// The speed is that of the latest steps: these sums of their seconds and queries fade.
+	recentSeconds, recentQueries float64
 }
 
 // Display starts a bar for total queries, of which done were made earlier.
@@ -82,23 +86,30 @@ func (d *Display) draw(first int64, elapsed time.Duration) {
 	d.Bar.Note(note)
 }
 
-// Observe takes in a finished step.
-func (d *Display) Observe(_ context.Context, s *Stepper) error {
-	if s.Done() {
-		d.Close()
-		return nil
-	}
+// speedMemory is the seconds over which the speed is averaged, unless a few steps take longer.
+const speedMemory = 20.0
+
+// Show takes in a finished step, of a run that is expected to make so many steps and queries.
+func (d *Display) Show(t Tally, steps int, queries int64) {
 	d.mutex.Lock()
 	defer d.mutex.Unlock()
 	if d.text == "" {
-		d.loss = s.Loss
+		d.loss = t.Loss
+	} else {
+		took := t.Seconds - d.seconds
+		fade := math.Exp(-took / max(speedMemory, 5*took))
+		d.recentSeconds, d.recentQueries = fade*d.recentSeconds+took, fade*d.recentQueries+float64(t.Queries-d.queries)
 	}
-	d.loss += (s.Loss - d.loss) / min(float64(s.Schedule.Steps)/50+1, 20)
+	d.loss += (t.Loss - d.loss) / min(float64(steps)/50+1, 20)
 	format := "step %d/%d, loss %.3f, "
 	if size := math.Abs(d.loss); size < 0.01 || size >= 1e5 {
 		format = "step %d/%d, loss %.3e, "
 	}
-	d.text = fmt.Sprintf(format, s.Step, s.Schedule.Steps, d.loss)
-	d.queries, d.answered = s.Queries, d.screen.Answered.Load()
-	return nil
+	d.text = fmt.Sprintf(format, t.Step, steps, d.loss)
+	d.queries, d.answered, d.seconds = t.Queries, d.screen.Answered.Load(), t.Seconds
+	if d.Bar.SetTotal(queries); d.Limit > 0 {
+		d.Bar.Expect(d.Limit.Seconds() - t.Seconds)
+	} else if d.recentQueries > 0 {
+		d.Bar.Expect(float64(queries-t.Queries) * d.recentSeconds / d.recentQueries)
+	}
 }

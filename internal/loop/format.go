@@ -63,6 +63,9 @@ func (f Format) Unseal(data []byte, header any) ([][]byte, error) {
 	return sections[1:], nil
 }
 
+// Version returns that of a file which [Format.Unseal] has accepted.
+func (f Format) Version(data []byte) int { return int(binary.LittleEndian.Uint32(data[len(f.Magic):])) }
+
 func cut(body []byte, count int) (sections [][]byte, err error) {
 	for len(body) > 0 {
 		if len(body) < 8 || binary.LittleEndian.Uint64(body) > uint64(len(body)-8) || len(sections) == count {

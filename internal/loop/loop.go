@@ -1,13 +1,13 @@
-// Package loop is the training loop of train and fit: mini-batch SGD with momentum on any [query.Objective], with an
-// estimator's direction in the gradient's place. It knows nothing of networks or programs.
+// Package loop holds the parts that the training loops of train and fit share: the schedule, SGD with momentum, the clock,
+// checkpoints and the progress line. It knows nothing of networks or programs.
 package loop
 
 import (
 	"context"
 	"errors"
-	"fmt"
 	"time"
 
+	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/query"
 )
 
@@ -18,78 +18,53 @@ var (
 	ErrStopped = errors.New("stopped")
 )
 
-// An Observer is told of each finished step. A resumed run first tells it of the checkpoint's step.
-type Observer interface {
-	Observe(ctx context.Context, s *Stepper) error
+// A Tally is how far a run is.
+type Tally struct {
+	Step         int     `json:"step"` // steps made
+	Queries      int64   `json:"queries"`
+	Seconds      float64 `json:"seconds"`
+	QuerySeconds float64 `json:"query_seconds"`
+	Loss         float64 `json:"loss"` // at the start of the last step
+	FinalLossSum float64 `json:"final_loss_sum"`
 }
 
-// A Loop takes a stepper to the end of its schedule.
-type Loop struct {
-	Stepper     *Stepper
-	Problem     Problem
-	Clock       *Clock
-	Checkpoints *Checkpoints
-	Observers   []Observer
-	// Pace, unless nil, may change the length of the run after a step, and reports whether it did.
-	Pace func() (changed bool, err error)
+// Count adds a finished step, which began at that loss.
+func (t *Tally) Count(step *Meter, loss float64) {
+	t.Step, t.Queries, t.Loss = t.Step+1, t.Queries+step.queries, loss
+	t.QuerySeconds += step.spent.Seconds()
 }
 
-// Run makes the steps that are left. After an error, call [Loop.Abort].
-func (l *Loop) Run(ctx context.Context) error {
-	s := l.Stepper
-	for {
-		if err := l.observe(ctx); err != nil || s.Done() {
-			return err
-		}
-		if err := s.Advance(ctx, l.Problem); err != nil {
-			return err
-		}
-		s.Seconds = l.Clock.Seconds()
-		if err := l.settle(); err != nil {
-			return err
-		}
-	}
+// Row returns the metrics of the last step, which had that rate.
+func (t Tally) Row(rate float64) runfolder.Row {
+	return runfolder.Row{Step: t.Step, Queries: t.Queries, Seconds: t.Seconds, LR: rate, Loss: t.Loss}
 }
 
-func (l *Loop) observe(ctx context.Context) error {
-	if l.Stepper.Step == 0 {
-		return nil
-	}
-	for _, observer := range l.Observers {
-		if err := observer.Observe(ctx, l.Stepper); err != nil {
-			return err
-		}
-	}
-	return nil
+// A Meter is an objective that counts and times one step's queries of another.
+type Meter struct {
+	Objective query.Objective
+	// Moves and Answers are those of the last call of Changes, in the caller's memory.
+	Moves   []query.Move
+	Answers []float64
+
+	queries int64
+	spent   time.Duration
 }
 
-// settle paces the run, and writes a checkpoint if one is due.
-func (l *Loop) settle() (err error) {
-	changed := false
-	if l.Pace != nil {
-		changed, err = l.Pace()
-	}
-	if err == nil && (changed || l.Stepper.Done() || l.Checkpoints.Due()) {
-		err = l.Checkpoints.Save(l.Stepper.Step)
-	}
-	return err
+// At is one query.
+func (m *Meter) At(ctx context.Context, x []float64) (float64, error) {
+	defer m.add(1, time.Now())
+	return m.Objective.At(ctx, x)
 }
 
-// Abort saves a run that cause has ended, and returns the error for its user. A run that has diverged is not saved:
-// its error wraps [query.ErrNotFinite] or [ErrDiverged], as cause does.
-func (l *Loop) Abort(ctx context.Context, cause error) (saved bool, err error) {
-	s := l.Stepper
-	if errors.Is(cause, query.ErrNotFinite) || errors.Is(cause, ErrDiverged) || errors.Is(cause, errNotSaved) {
-		return false, cause
-	}
-	// The stepper is whole after any other failure, such as the loss of a cluster or of a program.
-	if err := l.Checkpoints.Save(s.Step); err != nil {
-		return false, err
-	}
-	if ctx.Err() != nil {
-		return true, fmt.Errorf("%w after step %d of %d", ErrStopped, s.Step, s.Schedule.Steps)
-	}
-	return true, fmt.Errorf("after step %d, which is saved: %w", s.Step, cause)
+// Changes is a query for each move.
+func (m *Meter) Changes(ctx context.Context, moves []query.Move, changes []float64) error {
+	defer m.add(len(moves), time.Now())
+	m.Moves, m.Answers = moves, changes
+	return m.Objective.Changes(ctx, moves, changes)
+}
+
+func (m *Meter) add(queries int, start time.Time) {
+	m.queries, m.spent = m.queries+int64(queries), m.spent+time.Since(start)
 }
 
 // A Clock counts a run's seconds, over all the processes that carried it out.
@@ -105,5 +80,5 @@ func StartClock() *Clock { return &Clock{start: time.Now()} }
 // Seconds returns the time so far.
 func (c *Clock) Seconds() float64 { return c.Before + time.Since(c.start).Seconds() }
 
-// skip leaves out the time from then until now.
-func (c *Clock) skip(then time.Time) { c.start = c.start.Add(time.Since(then)) }
+// Skip leaves out the time from then until now.
+func (c *Clock) Skip(then time.Time) { c.start = c.start.Add(time.Since(then)) }

@@ -7,7 +7,10 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -68,5 +71,21 @@ func FuzzUnseal(f *testing.F) {
 			assert.Len(t, sections, testFormat.Sections[body[len(testFormat.Magic)]-1])
 			assert.True(t, bytes.HasSuffix(body, sections[len(sections)-1]))
 		}
+	})
+}
+
+func TestTheTimeLeftFollowsTheLatestSpeed(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var log strings.Builder
+		display := (&Screen{Log: &log}).Display("training", 0, 1000)
+		var tally Tally
+		for tally.Step < 400 {
+			seconds := 1 + 2*(tally.Step/200)
+			time.Sleep(time.Duration(seconds) * time.Second)
+			tally.Step, tally.Queries, tally.Seconds = tally.Step+1, tally.Queries+1, tally.Seconds+float64(seconds)
+			display.Show(tally, 1000, 1000)
+		}
+		display.Close()
+		assert.Regexp(t, `step 3\d\d/1000, .* 3[01]m\d+s left\n$`, log.String(), "over 600 steps of 3 seconds")
 	})
 }

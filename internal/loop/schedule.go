@@ -19,10 +19,14 @@ type Schedule struct {
 
 // Rate returns the learning rate of a step, counted from 0.
 func (s Schedule) Rate(step int) float64 {
-	if warmup := s.WarmupSteps(); step < warmup {
+	warmup := int(math.Round(s.Warmup * float64(s.Steps)))
+	if s.WarmupLimit > 0 {
+		warmup = min(warmup, s.WarmupLimit)
+	}
+	if step < warmup {
 		return s.LR * float64(step+1) / float64(warmup)
 	}
-	plateau := s.plateauSteps()
+	plateau := max(warmup, int(s.Plateau*float64(s.Steps)))
 	if step < plateau {
 		return s.LR
 	}
@@ -31,22 +35,3 @@ func (s Schedule) Rate(step int) float64 {
 	}
 	return s.LR * (1 + math.Cos(math.Pi*float64(step-plateau)/float64(s.Steps-plateau))) / 2
 }
-
-// WarmupSteps returns the number of steps in which the rate rises.
-func (s Schedule) WarmupSteps() int {
-	steps := int(math.Round(s.Warmup * float64(s.Steps)))
-	if s.WarmupLimit > 0 {
-		return min(steps, s.WarmupLimit)
-	}
-	return steps
-}
-
-// SharedSteps returns the number of first steps that do not depend on the length, given the warm-up: the rate has not
-// begun to fall in them, and they do not count toward the final loss.
-func (s Schedule) SharedSteps() int { return min(s.plateauSteps(), s.Steps-s.finalLossSteps()) }
-
-// plateauSteps returns the number of steps before the rate begins to fall.
-func (s Schedule) plateauSteps() int { return max(s.WarmupSteps(), int(s.Plateau*float64(s.Steps))) }
-
-// finalLossSteps returns the number of last steps over which the final loss is averaged.
-func (s Schedule) finalLossSteps() int { return (s.Steps + 9) / 10 }

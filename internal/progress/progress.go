@@ -17,6 +17,7 @@ const (
 	lineInterval   = 5 * time.Second
 	// Plain lines thin out as a job runs on, down to one in this time.
 	longestLineInterval = time.Minute
+	longestWait         = 9e9 // seconds, which a time.Duration still holds
 	barWidth            = 20
 )
 
@@ -28,15 +29,12 @@ type Bar struct {
 	drawing     *progressbar.ProgressBar
 	label, note string
 	total, done int64
-	resumed     int64 // the part of done that took none of our time
-	slowEnd     SlowEnd
+	resumed     int64     // the part of done that took none of our time
+	end         time.Time // as the caller expects it, or zero
 	start, last time.Time
 	now         func() time.Time
 	closed      bool
 }
-
-// A SlowEnd is the last Share of a job's units, each of which takes 1 + Extra times as long as an earlier one.
-type SlowEnd struct{ Share, Extra float64 }
 
 // New starts to follow a job of total units, of which done were finished earlier. A nil out shows nothing.
 func New(out io.Writer, label string, done, total int64) *Bar {
@@ -74,8 +72,10 @@ func (b *Bar) SetTotal(total int64) {
 	})
 }
 
-// Expect makes the time left allow for a slow end.
-func (b *Bar) Expect(end SlowEnd) { b.update(func() { b.slowEnd = end }) }
+// Expect sets the seconds that are left. Until then they follow from the mean speed so far.
+func (b *Bar) Expect(seconds float64) {
+	b.update(func() { b.end = b.now().Add(time.Duration(min(seconds, longestWait) * float64(time.Second))) })
+}
 
 // Note sets the text between the label and the time left, such as "loss 1.52, 310 queries/s".
 func (b *Bar) Note(note string) { b.update(func() { b.note = note }) }
@@ -131,16 +131,16 @@ func (b *Bar) details(elapsed time.Duration) string {
 	if b.note != "" {
 		text = ", " + b.note
 	}
-	if b.done > b.resumed && b.done < b.total {
-		left := time.Duration(float64(elapsed) * (b.effort(b.total) - b.effort(b.done)) / (b.effort(b.done) - b.effort(b.resumed)))
+	var left time.Duration
+	if !b.end.IsZero() {
+		left = b.end.Sub(b.start) - elapsed
+	} else if b.done > b.resumed {
+		left = time.Duration(float64(elapsed) * float64(b.total-b.done) / float64(b.done-b.resumed))
+	}
+	if left > 0 {
 		text += fmt.Sprintf(", %v left", left.Round(time.Second))
 	}
 	return text
-}
-
-// effort returns the time of the first so many units, in units of the first one's.
-func (b *Bar) effort(units int64) float64 {
-	return float64(units) + b.slowEnd.Extra*max(0, float64(units)-(1-b.slowEnd.Share)*float64(b.total))
 }
 
 // fit cuts the start off a text that would wrap: a wrapped line cannot be redrawn.

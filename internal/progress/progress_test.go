@@ -25,17 +25,15 @@ func TestPlainLinesAreOccasionalAndCountOnlyOurOwnWork(t *testing.T) {
 	require.Equal(t, "training: 45%, loss 1.5, 55s left\ntraining: 50%, loss 1.5, 50s left\nepoch 1\n", out.String())
 }
 
-func TestTheTimeLeftAllowsForASlowEnd(t *testing.T) {
+func TestAnExpectedEndIsCountedDown(t *testing.T) {
 	var out strings.Builder
 	bar := New(&out, "training", 0, 100)
 	now := bar.start
 	bar.now = func() time.Time { return now }
-	bar.Expect(SlowEnd{Share: 0.2, Extra: 2})
+	bar.Expect(140)
 	now = now.Add(40 * time.Second)
-	bar.Set(40)
-	now = now.Add(70 * time.Second)
 	bar.Set(90)
-	require.Equal(t, "training: 40%, 1m40s left\ntraining: 90%, 30s left\n", out.String())
+	require.Equal(t, "training: 90%, 1m40s left\n", out.String())
 }
 
 func TestQuickJobPrintsNothing(t *testing.T) {

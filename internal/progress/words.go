@@ -1,7 +1,6 @@
 package progress
 
 import (
-	"fmt"
 	"strconv"
 )
 
@@ -20,17 +19,4 @@ func Plural[T int | int64](n T, noun string) string {
 		noun += "s"
 	}
 	return Grouped(n) + " " + noun
-}
-
-// Roughly writes an estimated time in the unit that suits it.
-func Roughly(seconds float64) string {
-	switch {
-	case seconds < 100:
-		return fmt.Sprintf("%.0f s", max(seconds, 1))
-	case seconds < 100*60:
-		return fmt.Sprintf("%.0f min", seconds/60)
-	case seconds < 48*3600:
-		return fmt.Sprintf("%.1f hours", seconds/3600)
-	}
-	return fmt.Sprintf("%.1f days", seconds/(24*3600))
 }

@@ -11,7 +11,6 @@ import (
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/query"
-	"github.com/zo-sah/zosah/subspace"
 	"github.com/zo-sah/zosah/trainer"
 	"github.com/zo-sah/zosah/zograsp"
 )
@@ -100,7 +99,7 @@ func (b *bench) paperTimer(depth, workers, thinning int) (timer, map[string]int,
 	for i, count := range b.counts[depth] {
 		coordinates[params[i].Name] = count
 	}
-	indices := subspace.NewSampler(params).Draw(b.counts[depth], rand.New(rand.NewPCG(1, 1)))
+	indices := zograsp.NewSampler(params).Draw(b.counts[depth], rand.New(rand.NewPCG(1, 1)))
 	round, stride := 0, min(b.rounds*thinning, len(indices))
 	return func() (float64, error) {
 		var moves []query.Move
@@ -144,11 +143,10 @@ func (b *bench) trainQuickly(workers int) (summary *trainer.Summary, batch int, 
 	if err != nil {
 		return nil, 0, err
 	}
+	batch = trainer.Job{}.Settings().BatchSize
 	summary, err = trainer.Train(b.ctx, trainer.Job{
 		Dir: dir, Model: model, Data: b.data, Budget: trainer.Budget{Steps: quickSteps},
-		Adjust: func(s *trainer.Settings) {
-			batch, s.Holdout, s.TrainLimit = s.BatchSize, 1, quickSteps*s.BatchSize
-		},
+		Overrides: trainer.Overrides{"holdout": 1, "train-limit": quickSteps * batch},
 	}, trainer.Options{Workers: workers})
 	return summary, batch, err
 }

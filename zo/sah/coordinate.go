@@ -55,7 +55,9 @@ func (c *coordinate) Direction(ctx context.Context, objective query.Objective, x
 	return nil
 }
 
-func (c *coordinate) MarshalBinary() ([]byte, error) { return c.encode(coordinateKind, nil), nil }
+func (c *coordinate) MarshalBinary() ([]byte, error) {
+	return c.encode(stateVersion, coordinateKind, nil), nil
+}
 
 func (c *coordinate) UnmarshalBinary(data []byte) error {
 	if _, err := c.decode(data, coordinateKind, func(uint16, int, int) int { return 0 }); err != nil {

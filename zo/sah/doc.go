@@ -10,5 +10,5 @@
 //	absolute and clipped eigenvalues (Eq. 9 and 10)     clippedInverse in pair.go
 //
 // The other files are not from the paper: curvature.go names the variants, pooled.go shares curvature among a network's
-// weights, tunable.go serves a line search, state.go stores an estimator, and coordinate.go is DeepZero's estimator.
+// weights, tunable.go serves a line search, the files named state store an estimator, and coordinate.go is DeepZero's estimator.
 package sah

@@ -27,6 +27,8 @@ type pooled struct {
 	ends   []int     // of the groups
 	means  []float64 // for each group, the fading sum of its absolute curvatures and their fading number
 	owners []int32   // the group of each coordinate of V
+
+	version2 []float64 // the numbers of a stored state of that version, until its period ends
 }
 
 func newPooled(s *estimator, groups []Group) (Estimator, error) {
@@ -70,8 +72,19 @@ func (p *pooled) Direction(ctx context.Context, objective query.Objective, x []f
 	}
 	if p.phase() == 0 {
 		p.measure()
+		p.version2 = nil
 	}
-	p.clear(direction)
+	if p.clear(direction); p.version2 != nil {
+		p.finishVersion2Period(direction)
+	} else {
+		p.divide(direction)
+	}
+	p.step++
+	return nil
+}
+
+// divide sets the direction to the slopes, less their bias, over kappa.
+func (p *pooled) divide(direction []float64) {
 	type step struct {
 		*pooled
 		direction []float64
@@ -87,8 +100,6 @@ func (p *pooled) Direction(ctx context.Context, objective query.Objective, x []f
 			p.direction[p.indices[i]] = (p.changes[i] - bias) * scale
 		}
 	})
-	p.step++
-	return nil
 }
 
 // plan lays out the period's moves: the forward probes, and then a backward point on each axis.
@@ -121,32 +132,4 @@ func (p *pooled) MeanCurvature(group int) float64 {
 		return sum / count
 	}
 	return 0
-}
-
-func (p *pooled) MarshalBinary() ([]byte, error) {
-	return p.encode(CurvaturePooled.kind(), p.means), nil
-}
-
-func (p *pooled) UnmarshalBinary(data []byte) error {
-	// In version 2 each group's mean is followed by those of its rows and columns, and all of them by the pairs' Hessians.
-	places, count := make([]int, len(p.groups)), 0
-	numbers, err := p.decode(data, CurvaturePooled.kind(), func(version uint16, _, size int) int {
-		for i, g := range p.groups {
-			if places[i], count = count, count+2; version == 2 {
-				count += 2 * (g.Rows + g.Columns)
-			}
-		}
-		if version == 2 {
-			count += 3 * ((size + 1) / 2)
-		}
-		return count
-	})
-	if err != nil {
-		return err
-	}
-	for i, place := range places {
-		copy(p.means[2*i:], numbers[place:place+2])
-	}
-	p.plan()
-	return nil
 }

@@ -1,8 +1,6 @@
 package sah
 
 import (
-	"encoding/binary"
-	"hash/crc32"
 	"slices"
 	"testing"
 
@@ -28,17 +26,18 @@ func mustPool(t *testing.T, dim int, settings Settings) *pooled {
 	return s.(*pooled)
 }
 
-func TestVersion2KeepsTheGroupsMeans(t *testing.T) {
-	settings := Settings{Groups: []Group{{2, 1}, {1, 1}}}
-	old := mustPool(t, 3, settings)
-	old.step, old.indices = 1, []int{2, 0, 1}
-	state := old.encode(CurvaturePooled.kind(), slices.Concat([]float64{6, 2}, make([]float64, 6), []float64{7, 1}, make([]float64, 4+6)))
-	state[4] = 2
-	state = binary.LittleEndian.AppendUint32(state[:len(state)-checksumBytes], crc32.ChecksumIEEE(state[:len(state)-checksumBytes]))
+func TestAVersion2StateEndsItsPeriodWithItsOwnHessians(t *testing.T) {
+	settings := Settings{Period: 3, Kappa: 1, Epsilon: 1e-9, Groups: []Group{{2, 1}, {1, 1}}}
 	s := mustPool(t, 3, settings)
-	require.NoError(t, s.UnmarshalBinary(state))
-	require.Equal(t, []float64{3, 7}, []float64{s.MeanCurvature(0), s.MeanCurvature(1)})
-	require.Equal(t, old.indices, s.Subspace())
+	s.step, s.indices = 1, []int{0, 1, 2}
+	state := s.encode(2, CurvaturePooled.kind(), slices.Concat([]float64{6, 2}, make([]float64, 6), []float64{7, 1}, make([]float64, 4), []float64{9, 0, 3, 7, 0, 0}))
+	for _, want := range [][]float64{{0.5, 1, 1}, {0.5, 1, 1}, {1, 1, 1}} {
+		s = mustPool(t, 3, settings)
+		require.NoError(t, s.UnmarshalBinary(state))
+		require.Equal(t, []float64{3, 7}, []float64{s.MeanCurvature(0), s.MeanCurvature(1)})
+		require.InDeltaSlice(t, want, directionAt(t, s, zotest.ObjectiveOf(zotest.Linear([]float64{1, 1, 1})), make([]float64, 3)), 1e-6)
+		state = stateOf(t, s)
+	}
 }
 
 func TestPooledCurvatureIsOneNumberAGroup(t *testing.T) {

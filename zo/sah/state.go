@@ -32,14 +32,14 @@ var (
 
 func (s *subspace) header(kind uint16) stateHeader {
 	return stateHeader{
-		Magic: stateMagic, Version: stateVersion, Kind: kind,
+		Magic: stateMagic, Kind: kind,
 		Dim: uint64(s.dim), Period: uint64(s.period), Seed: s.seed, Epsilon: s.forward[0],
 	}
 }
 
-func (s *subspace) encode(kind uint16, numbers []float64) []byte {
+func (s *subspace) encode(version, kind uint16, numbers []float64) []byte {
 	header := s.header(kind)
-	header.Step = uint64(s.step)
+	header.Version, header.Step = version, uint64(s.step)
 	if s.phase() != 0 {
 		header.Size = uint64(len(s.indices))
 	}
@@ -161,7 +161,7 @@ func (s *estimator) MarshalBinary() ([]byte, error) {
 			numbers = append(numbers, *field)
 		}
 	})
-	return s.encode(s.mode.kind(), numbers), nil
+	return s.encode(stateVersion, s.mode.kind(), numbers), nil
 }
 
 func (s *estimator) UnmarshalBinary(data []byte) error {

@@ -29,7 +29,6 @@ type Data struct {
 	// The command sets these, which are those of [dataset.Options].
 	ImageSize int
 	Only      dataset.Split
-	Legacy    bool
 }
 
 // AddTo defines the flags.
@@ -96,7 +95,7 @@ func (d Data) Options(log io.Writer) dataset.Options {
 		classMap[strings.TrimSpace(old)] = strings.TrimSpace(name)
 	}
 	return dataset.Options{
-		Name: d.Name(), Path: d.Path, Mirror: d.Mirror, ImageSize: d.ImageSize, Only: d.Only, Legacy: d.Legacy,
+		Name: d.Name(), Path: d.Path, Mirror: d.Mirror, ImageSize: d.ImageSize, Only: d.Only,
 		TrainSplits: d.TrainSplits, TestSplits: d.TestSplits, PixelRange: d.PixelRange,
 		LabelColumn: d.LabelColumn, ClassMap: classMap, SkipUnreadable: d.SkipUnreadable, Log: log,
 	}

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/runfolder"
 )
@@ -20,12 +21,15 @@ type runData struct {
 	PixelRange  []float64         `json:"pixel_range"`
 	LabelColumn string            `json:"label_column"`
 	ClassMap    map[string]string `json:"class_map"`
+	Init        string            `json:"init"`
+	Mean        []float64         `json:"mean"`
 	TrainLimit  int               `json:"train_limit"`
 	Holdout     int               `json:"holdout"`
 	Inputs      struct {
 		TrainImages   int    `json:"train_images"`
 		HeldOutImages int    `json:"held_out_images"`
 		HeldOutDigest string `json:"held_out_digest"`
+		Decoder       int    `json:"decoder"`
 		ByClass       bool   `json:"by_class"`
 	} `json:"inputs"`
 }
@@ -56,6 +60,12 @@ func (run runData) heldOut(data *imageset.Dataset) bool {
 	}
 	heldOut := data.Train.Slice(last-min(max(run.Inputs.HeldOutImages, 0), last), last)
 	return run.Inputs.HeldOutDigest == data.Test.Fingerprint() || run.Inputs.HeldOutDigest == heldOut.Fingerprint()
+}
+
+// decodedOtherwise reports whether the data seem to be the run's, which an earlier release decoded to slightly other pixels.
+func (run runData) decodedOtherwise(data *imageset.Dataset, model *classifier.Model) bool {
+	return data.Decoder > run.Inputs.Decoder && (run.TrainLimit > 0 || data.Train.Len() == run.Inputs.TrainImages+run.Holdout) &&
+		(run.Holdout > 0 || data.Test.Len() == run.Inputs.HeldOutImages) && (run.Init != "" || run.Mean != nil || data.Resembles(model.Normalization))
 }
 
 // readAsInTraining gives the flags that were left out the values of the run that the weights belong to: all that say

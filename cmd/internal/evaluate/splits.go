@@ -56,7 +56,7 @@ func (o *options) chooseSets(ctx context.Context, model *classifier.Model, conte
 		all, err := join(data.Train, data.Test)
 		return data, []namedSet{{"all", all}}, err
 	case data.Train != nil && data.Test != nil || contents.Omitted || contents.Incomplete != nil:
-	case o.shouldDivide(ctx, model, contents):
+	case o.shouldDivide(model, contents):
 		var err error
 		if data, err = contents.Dataset(o.splitSeed(model)); err != nil {
 			return nil, nil, err
@@ -98,7 +98,7 @@ func (o *options) splitSeed(model *classifier.Model) uint64 {
 }
 
 // shouldDivide tells whether a fifth of the only split is to be the test set, as in training.
-func (o *options) shouldDivide(ctx context.Context, model *classifier.Model, contents *dataset.Contents) bool {
+func (o *options) shouldDivide(model *classifier.Model, contents *dataset.Contents) bool {
 	if o.flags.Changed("seed") || o.split == "both" && contents.Train != nil {
 		return true
 	}
@@ -116,16 +116,5 @@ func (o *options) shouldDivide(ctx context.Context, model *classifier.Model, con
 	if err != nil {
 		return false
 	}
-	if run.heldOut(data) {
-		return true
-	}
-	if count := data.Train.Len(); run.TrainLimit == 0 && count != run.Inputs.TrainImages+run.Holdout {
-		return false
-	}
-	legacy := o.data // a run of release 80408f4 knows its images by the pixels of its decoders
-	legacy.Legacy = true
-	if contents, err = legacy.Read(ctx, io.Discard); err == nil {
-		data, err = contents.Divide(*model.SplitSeed)
-	}
-	return err == nil && run.heldOut(data)
+	return run.heldOut(data) || run.decodedOtherwise(data, model)
 }

@@ -57,7 +57,7 @@ func TestARunSaysWhatItTookAndWhyOtherDataCannotResumeIt(t *testing.T) {
 	status, _, stderr := train(t, strings.Fields("--data pets --out divided"+short)...)
 	require.Zero(t, status, stderr)
 
-	write("dev") // which release 80408f4 passed over, and so divided train as above
+	write("dev") // so that train is no longer divided
 	status, _, stderr = train(t, strings.Fields("--data pets --out flags --train-split dev --test-split train --pixel-range 0,500"+short)...)
 	require.Zero(t, status, stderr)
 	assert.Regexp(t, `(?s)training +6 images from pets.dev\n.*values from 0 to 500, on a scale of 0 to 500\n`, stderr)
@@ -67,5 +67,5 @@ func TestARunSaysWhatItTookAndWhyOtherDataCannotResumeIt(t *testing.T) {
 	assert.Zero(t, status, stderr)
 	status, _, stderr = train(t, strings.Fields("--resume --out divided --data moved")...)
 	assert.NotZero(t, status)
-	assert.Contains(t, stderr, "an earlier release misread")
+	assert.Contains(t, stderr, "the data differ from the run's: they have 6 training images, not 4")
 }

@@ -3,11 +3,8 @@ package train
 import (
 	"cmp"
 	"errors"
-	"fmt"
-	"io"
 	"net/url"
 	"path/filepath"
-	"slices"
 	"strings"
 	"time"
 
@@ -74,7 +71,7 @@ func newCommandLine(f *pflag.FlagSet) *commandLine {
 	f.Float64Var(&c.budget.Epochs, "epochs", 0, "train for `N` passes over the images")
 	f.IntVar(&c.budget.Steps, "steps", 0, "train for `N` steps")
 	f.Int64Var(&c.budget.Queries, "queries", 0, "train for as many steps as `N` queries pay for")
-	f.DurationVar(&c.budget.Time, "time", 0, "train for as many steps as this machine makes in a `duration` such as 10m")
+	f.DurationVar(&c.budget.Time, "time", 0, "train for a `duration` such as 10m")
 	setting(c, f.Uint64, "seed", "`number` that fixes all that is random (default 1)")
 
 	f.StringVar(&c.out, "out", "", "`folder` of the run (default: a new one under runs/)")
@@ -136,6 +133,9 @@ func newCommandLine(f *pflag.FlagSet) *commandLine {
 	setting(c, f.Bool, "float32", "keep every product of a query in float32")
 	c.cluster = addClusterFlags(f)
 	offerChoices(f)
+	for _, name := range tuningFlags {
+		f.Lookup(name).Hidden = true
+	}
 	return c
 }
 
@@ -256,22 +256,4 @@ func absolute(path string) string {
 		return full
 	}
 	return path
-}
-
-// noteUnused tells of the flags that the chosen subspace rule does not read.
-func (c *commandLine) noteUnused(s trainer.Settings, log io.Writer) {
-	grasp, cost, share := []string{trainer.SubspaceGraSP}, []string{trainer.SubspaceCost}, []string{trainer.SubspaceShare}
-	for _, flag := range []struct {
-		name  string
-		rules []string
-	}{
-		{"sparsity", []string{trainer.SubspaceGraSP, trainer.SubspaceRandom}},
-		{"grasp-images", grasp}, {"grasp-directions", grasp},
-		{"work", cost}, {"worth-power", cost}, {"worth-memory", cost}, {"cost-limit", cost},
-		{"share", share}, {"most-axes", share},
-	} {
-		if c.flags.Changed(flag.name) && !slices.Contains(flag.rules, s.Subspace) {
-			fmt.Fprintf(log, "--%s has no effect with --subspace %s.\n", flag.name, s.Subspace)
-		}
-	}
 }

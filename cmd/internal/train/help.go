@@ -1,6 +1,8 @@
 package train
 
 import (
+	"strings"
+
 	"github.com/spf13/pflag"
 
 	"github.com/zo-sah/zosah/cmd/internal/cli"
@@ -14,20 +16,25 @@ Trains a network with forward passes only. Without flags it trains ResNet8 on a 
   zosah train --dataset cifar10 --preset paper --method deepzero
   zosah train --resume --out runs/mine
 
-A query is one evaluation of the loss. A flag that shows no default takes the preset's; docs/training.md lists those.`
+A query is one evaluation of the loss. A flag that shows no default takes the preset's. docs/training.md lists those,
+and further flags for tuning.`
 
 var groups = []cli.Group{
 	{Title: "Start here", Flags: []string{"dataset", "data", "model", "preset", "time", "out", "resume"}},
 	{Title: "Length of the run, in place of --time", Flags: []string{"epochs", "steps", "queries"}},
 	{Title: "Run", Flags: []string{"seed", "workers", "evaluations", "keep-best", "checkpoint-every", "name", "json"}},
-	{Title: "Images", Flags: []string{"image-size", "holdout", "train-limit", "augment", "flip-only", "no-flip", "balance", "crop", "mean", "std", "train-split", "test-split", "pixel-range", "label-column", "class-map", "skip-unreadable", "mirror"}},
-	{Title: "Network", Flags: []string{"width", "init", "stem"}},
-	{Title: "Update", Flags: []string{"batch-size", "lr", "rate-power", "norm-rate", "least-scale", "momentum", "weight-decay", "warmup", "warmup-limit", "plateau", "linear-decay"}},
-	{Title: "Estimate of the direction", Flags: []string{"method", "loss", "basis", "whiten", "curvature", "period", "pairing", "epsilon", "radius", "kappa", "float32"}},
-	{Title: "Closing stretch, under --loss local", Flags: []string{"closing", "closing-layers", "closing-axes"}},
-	{Title: "Subspace: the weights that a step queries", Flags: []string{"subspace"}},
+	{Title: "Images", Flags: []string{"image-size", "holdout", "train-limit", "augment", "no-flip", "balance", "crop", "mean", "std"}},
+	{Title: "Reading the files", Flags: []string{"train-split", "test-split", "pixel-range", "label-column", "class-map", "skip-unreadable", "mirror"}},
+	{Title: "Network", Flags: []string{"width", "init"}},
+	{Title: "Update", Flags: []string{"batch-size", "lr", "momentum", "weight-decay"}},
+	{Title: "Method", Flags: []string{"method", "loss", "basis", "subspace", "sparsity", "period", "curvature", "epsilon", "kappa"}},
 	{Title: "Several machines", Flags: []string{"listen", "cluster"}},
 }
+
+// tuningFlags can be given, but --help leaves them out.
+var tuningFlags = strings.Fields(`stem flip-only head-rate rate-power norm-rate least-scale closing closing-layers closing-axes warmup
+	warmup-limit plateau linear-decay whiten pairing radius float32 share most-axes grasp-images grasp-directions work worth-power
+	worth-memory cost-limit`)
 
 // offerChoices gives shell completion the flags' usual values.
 func offerChoices(f *pflag.FlagSet) {

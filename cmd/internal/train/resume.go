@@ -41,8 +41,8 @@ func (c *commandLine) continueRun(ctx context.Context, options trainer.Options) 
 		fmt.Fprintf(options.Log, "The run in %s has finished.\n", c.out)
 		return summary, nil
 	}
-	data, err := reopen(ctx, source, record, options.Log)
-	if err != nil && c.data.Path == "" && record.Data != "" && ctx.Err() == nil && !errors.Is(err, errOtherData) {
+	data, err := source.Open(ctx, record.Seed, options.Log)
+	if err != nil && c.data.Path == "" && record.Data != "" && ctx.Err() == nil {
 		return nil, fmt.Errorf("%w; if the data have moved, give --data", err)
 	} else if err != nil {
 		return nil, err

@@ -2,6 +2,7 @@
 package train
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -66,24 +67,20 @@ func (c *commandLine) start(ctx context.Context, options trainer.Options) (*trai
 			return nil, err
 		}
 	}
-	job := c.job()
-	if c.init != "" && c.data.ImageSize == 0 {
+	job, name := c.job(), c.architecture.String()
+	if c.init != "" {
 		model, err := classifier.Load(c.init)
 		if err != nil {
 			return nil, err
 		}
-		c.data.ImageSize = model.Network.ImageSize()
+		name, c.data.ImageSize = model.Name(), cmp.Or(c.data.ImageSize, model.Network.ImageSize())
 	}
 	var err error
 	if job.Data, err = c.data.Open(ctx, job.Settings().Seed, options.Log); err != nil {
 		return nil, err
 	}
-	if err = job.MakeModel(options.Log); err != nil {
-		return nil, err
-	}
-	c.noteUnused(job.Settings(), options.Log) // the model may have chosen the preset
 	if c.out == "" {
-		if c.out, err = rundir.New(fmt.Sprintf("%.60s-%s", strings.ReplaceAll(job.Model.Name(), ",", "-"), job.Data.Name)); err != nil {
+		if c.out, err = rundir.New(fmt.Sprintf("%.60s-%s", strings.ReplaceAll(name, ",", "-"), job.Data.Name)); err != nil {
 			return nil, err
 		}
 		defer os.Remove(c.out) // succeeds only if the run never began

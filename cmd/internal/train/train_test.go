@@ -45,7 +45,7 @@ func TestDefaultFoldersAreFresh(t *testing.T) {
 		require.Zero(t, status, stderr)
 		assert.Contains(t, stdout, "validation accuracy")
 		assert.Contains(t, stderr, "synthetic")
-		assert.Contains(t, stderr, "takes about")
+		assert.Contains(t, stderr, " kernels.")
 		assert.Contains(t, stderr, "--dataset cifar10")
 	}
 	status, _, _ := train(t, "--work", "1")

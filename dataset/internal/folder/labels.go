@@ -54,7 +54,7 @@ func (l *lister) firstLabelled(tables []string, folder *node) (*part, error) {
 		case p.Err != nil && guessed == nil:
 			return nil, p.Err
 		case !p.hasLabels(), l.train != nil && !p.Fits(l.train.Labelling):
-		case p.IsDoubtful() && !l.options.Legacy:
+		case p.IsDoubtful():
 			guessed = cmp.Or(guessed, p)
 		default:
 			return p, nil
@@ -81,7 +81,7 @@ func (l *lister) layOutTables(dir *node, classes *part) ([]*part, error) {
 	parts := l.lists(slices.DeleteFunc(tables, func(path string) bool { return !isList(path) }), dir, whole)
 	at := slices.IndexFunc(parts, func(p *part) bool { return !p.isHeldOut() && !errors.Is(p.Err, source.ErrNoLabels) })
 	switch holdsOut := slices.ContainsFunc(parts, func(p *part) bool { return p.isHeldOut() || p.Splits != nil }); {
-	case at >= 0 && (classes == nil || holdsOut || parts[at].hasLabels() && len(parts[at].paths) < len(classes.paths) && !l.options.Legacy):
+	case at >= 0 && (classes == nil || holdsOut || parts[at].hasLabels() && len(parts[at].paths) < len(classes.paths)):
 		return parts, nil
 	case err != nil:
 		return nil, err
@@ -104,7 +104,7 @@ func (l *lister) whole(tables []string, dir *node, classes *part) (*part, error)
 		case p.Splits != nil:
 			l.complete(p, classes)
 			return p, nil
-		case p.hasLabels() && p.Column != "" && !p.Guessed && !agree(p, classes) && l.options.LabelColumn == "" && !l.options.Legacy:
+		case p.hasLabels() && p.Column != "" && !p.Guessed && !agree(p, classes) && l.options.LabelColumn == "":
 			return nil, fmt.Errorf("the folders in %s and the column %q of %s give different classes: choose with --label-column %s or --label-column %s",
 				classes.Source, p.Column, path, byFolder, shell.Quote(p.Column))
 		}

@@ -112,7 +112,7 @@ func (l *lister) splitFolders(folders []*node) ([]*node, error) {
 	train := named[at]
 	others = slices.DeleteFunc(others, func(n *node) bool { return isPlaceholder(n.name) })
 	switch {
-	case l.options.Legacy, len(named) > 1, len(tablesIn(train)) > 0, len(others) == 0, len(others) == 1 && !others[0].nested():
+	case len(named) > 1, len(tablesIn(train)) > 0, len(others) == 0, len(others) == 1 && !others[0].nested():
 		return named, nil
 	case len(others) > 1 && slices.ContainsFunc(others, (*node).nested):
 		l.notes = append(l.notes, fmt.Sprintf("Taking %s for a class, like its neighbours: --train-split %s makes it a split.", train.path, shell.Quote(train.name)))

@@ -18,6 +18,9 @@ import (
 	"github.com/zo-sah/zosah/nn"
 )
 
+// Version grows whenever some file is decoded to other pixels than before, so that a stopped run can tell that from other files.
+const Version = 1
+
 const (
 	maxPixels = 1 << 27
 	maxSide   = 1 << 15
@@ -47,18 +50,12 @@ type Options struct {
 	Side int
 	// Black and White are the samples of a 16-bit image that stand for those. A White of 0 means 65535.
 	Black, White float64
-	// Legacy keeps the pixels of release 80408f4, by which its runs know their images.
-	Legacy bool
 	// OnRange, unless it is nil, gets the least and the greatest sample of each 16-bit image.
 	OnRange func(least, most float64)
 }
 
 // Decode returns the red, green and blue planes of a whole image file, upright, on white, and stretched to a square.
 func (o Options) Decode(ctx context.Context, data []byte) ([]byte, error) {
-	open := open
-	if o.Legacy {
-		open = openLegacy
-	}
 	e, err := open(data)
 	if err != nil {
 		return nil, explain(err)
@@ -98,6 +95,7 @@ func explain(err error) error {
 	var ofJPEG jpeg.UnsupportedError
 	var ofPNG png.UnsupportedError
 	var ofTIFF tiff.UnsupportedError
+	var inTIFF tiff.FormatError
 	switch {
 	case errors.As(err, new(unsupported)), errors.As(err, new(unknownFormat)):
 		return err
@@ -107,6 +105,8 @@ func explain(err error) error {
 		return unsupported("this PNG's " + string(ofPNG))
 	case errors.As(err, &ofTIFF):
 		return unsupported("this TIFF's " + string(ofTIFF))
+	case errors.As(err, &inTIFF): // the decoder is stricter than most writers
+		return fmt.Errorf("it is damaged, or an unusual TIFF (%s): convert it to PNG", string(inTIFF))
 	}
 	return fmt.Errorf("the image is cut short or damaged (%w)", err)
 }

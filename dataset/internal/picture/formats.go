@@ -21,19 +21,32 @@ type encoded struct {
 	decode        func() (image.Image, error)
 }
 
+// then returns e with a step that checks or corrects its pixels once they are decoded.
+func (e encoded) then(step func(image.Image) error) encoded {
+	decode := e.decode
+	e.decode = func() (image.Image, error) {
+		full, err := decode()
+		if err != nil {
+			return nil, err
+		}
+		return full, step(full)
+	}
+	return e
+}
+
 // A format is told by its first bytes, in which ? stands for any.
 type format struct {
 	magic string
 	open  func(data []byte) (encoded, error)
 }
 
-const bmpMagic, webpMagic = "BM????\x00\x00\x00\x00", "RIFF????WEBP"
+const webpMagic = "RIFF????WEBP"
 
 var formats = []format{
-	{pngMagic, openPNG},
+	{"\x89PNG\r\n\x1a\n", openPNG},
 	{"\xff\xd8", openJPEG},
 	{"GIF8?a", openGIF},
-	{bmpMagic, openBMP},
+	{"BM????\x00\x00\x00\x00", openBMP},
 	{webpMagic, openWebP},
 	{"II*\x00", openTIFF},
 	{"MM\x00*", openTIFF},
@@ -105,18 +118,4 @@ func openWith(data []byte, configure func(io.Reader) (image.Config, error), deco
 		e.pixelBytes = 8
 	}
 	return e, err
-}
-
-// makeOpaque sets the alpha of an image whose colours are not multiplied by it.
-func makeOpaque(m image.Image) {
-	switch m := m.(type) {
-	case *image.NRGBA:
-		for i := 3; i < len(m.Pix); i += 4 {
-			m.Pix[i] = 0xff
-		}
-	case *image.NRGBA64:
-		for i := 6; i < len(m.Pix); i += 8 {
-			m.Pix[i], m.Pix[i+1] = 0xff, 0xff
-		}
-	}
 }

@@ -54,32 +54,23 @@ func TestFaxKeepsBlackAndWhite(t *testing.T) {
 	assert.Equal(t, []byte{0, 0, 0, 255, 255, 255, 0, 0, 0, 255, 255, 255}, corners(decoded(t, sample(t, "fax.tiff"))))
 }
 
-func TestRestartMarkersChangeNoPixel(t *testing.T) {
-	assert.Equal(t, decoded(t, sample(t, "progressive.jpg")), decoded(t, sample(t, "progressive-restarts.jpg")))
-}
-
-func TestJPEGWithoutHuffmanTablesHasTheUsualOnes(t *testing.T) {
-	data := withOrientation(t, 1)
-	without := bytes.Replace(data, usualHuffmanTables().appendTo(nil), nil, 1)
-	require.Less(t, len(without), len(data))
-	assert.Equal(t, decoded(t, data), decoded(t, without))
-}
-
 func TestValidFilesAreNotCalledDamaged(t *testing.T) {
 	edited := func(format, old, with string) []byte {
 		return bytes.Replace(encode(t, format, image.NewRGBA(image.Rect(0, 0, 8, 8))), []byte(old), []byte(with), 1)
 	}
 	const frame, compression = "\xff\xc0\x00\x11\x08", "\x03\x01\x03\x00\x01\x00\x00\x00"
 	for cause, data := range map[string][]byte{
-		"an animated WebP":                   sample(t, "animated.webp"),
-		"a JPEG with arithmetic coding":      edited("jpeg", frame, "\xff\xc9\x00\x11\x08"),
-		"a lossless":                         edited("jpeg", frame, "\xff\xc3\x00\x11\x08"),
-		"a JPEG with 12 bits":                edited("jpeg", frame, "\xff\xc1\x00\x11\x0c"),
-		"this JPEG's luma/chroma":            edited("jpeg", "\x03\x01\x22", "\x03\x01\x31"),
-		"a TIFF with JPEG compression":       edited("tiff", compression+"\x01", compression+"\x07"),
-		"a TIFF with separate colour planes": edited("tiff", "\x28\x01\x03\x00", "\x1c\x01\x03\x00"),
-		"a BMP with":                         edited("bmp", "\x01\x00\x20\x00\x00", "\x01\x00\x08\x00\x01"),
-		"HEIC":                               []byte("\x00\x00\x00\x18ftypheic"),
+		"an animated WebP": sample(t, "animated.webp"),
+		"a lossless or hierarchical JPEG, or one with arithmetic coding": edited("jpeg", frame, "\xff\xc9\x00\x11\x08"),
+		"a lossless":                              edited("jpeg", frame, "\xff\xc3\x00\x11\x08"),
+		"a JPEG with 12 bits":                     edited("jpeg", frame, "\xff\xc1\x00\x11\x0c"),
+		"this JPEG's luma/chroma":                 edited("jpeg", "\x03\x01\x22", "\x03\x01\x31"),
+		"a TIFF with JPEG compression":            edited("tiff", compression+"\x01", compression+"\x07"),
+		"a TIFF with separate colour planes":      edited("tiff", "\x28\x01\x03\x00", "\x1c\x01\x03\x00"),
+		"a BMP with":                              edited("bmp", "\x01\x00\x20\x00\x00", "\x01\x00\x08\x00\x01"),
+		"a progressive JPEG with restart markers": sample(t, "progressive-restarts.jpg"),
+		"a frame of Motion JPEG":                  edited("jpeg", "\xff\xc4", "\xff\xfe"),
+		"HEIC":                                    []byte("\x00\x00\x00\x18ftypheic"),
 	} {
 		_, err := decodeBytes(t, data)
 		assert.ErrorContains(t, err, "it is unsupported ("+cause)

@@ -120,7 +120,7 @@ func (o Options) Label(t Table) (l Labelling, err error) {
 func (o Options) guessLabels(t Table, others []int) (found []int, guessed bool) {
 	vague := findColumns(t.Names, vagueColumns...)
 	switch {
-	case len(vague) > 1 && columnKey(t.Names[vague[1]]) != "y" && !o.Legacy: // y is also a coordinate
+	case len(vague) > 1 && columnKey(t.Names[vague[1]]) != "y": // y is also a coordinate
 		return nil, false
 	case vague != nil:
 		return vague, false
@@ -152,7 +152,7 @@ func (o Options) findSplits(t Table, columns []int) (at int, values []string) {
 			if isNamed(at) != byName {
 				continue
 			}
-			if values, err := t.Column(at); err == nil && len(values) > 0 && (byName && !o.Legacy || o.namesSplits(values)) {
+			if values, err := t.Column(at); err == nil && len(values) > 0 && (byName || o.namesSplits(values)) {
 				return at, values
 			}
 		}

@@ -1,7 +1,6 @@
 package source
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -21,7 +20,6 @@ type Decoder struct {
 
 	piece    *piece
 	role     Role // Train or Test; Unnamed for files whose caller shows the progress
-	legacy   bool
 	done     func()
 	measure  *measure
 	images   [][]byte
@@ -30,7 +28,7 @@ type Decoder struct {
 
 // Pictures returns the options to decode image files with, which measure them too.
 func (d *Decoder) Pictures() picture.Options {
-	options := picture.Options{Side: d.Size, Legacy: d.legacy, OnRange: func(least, most float64) { d.Measure(least, most, false) }}
+	options := picture.Options{Side: d.Size, OnRange: func(least, most float64) { d.Measure(least, most, false) }}
 	if d.Scale != (Scale{White: math.MaxUint16}) {
 		options.Black, options.White = d.Scale.Black, d.Scale.White
 	}
@@ -45,7 +43,7 @@ func (d *Decoder) Done() { d.done() }
 
 func (o Options) decoders(splits []*split, role Role) (jobs []*Decoder) {
 	for _, p := range piecesOf(splits) {
-		d := &Decoder{Size: o.ImageSize, piece: p, role: role, legacy: o.Legacy, measure: new(measure)}
+		d := &Decoder{Size: o.ImageSize, piece: p, role: role, measure: new(measure)}
 		switch {
 		case o.PixelRange != nil:
 			d.Scale = Scale{o.PixelRange[0], o.PixelRange[1]}
@@ -125,20 +123,17 @@ func (o Options) decode(ctx context.Context, wanted, omitted []*Decoder) (values
 // wider values another: beside floats from 0 to 1, bytes still run to 255.
 func (o Options) rescale(jobs []*Decoder) (changed []*Decoder, err error) {
 	for _, ofBytes := range []bool{true, false} {
-		var scale Scale
 		alike := slices.DeleteFunc(slices.Clone(jobs), func(d *Decoder) bool { return (d.piece.Storage == Bytes) != ofBytes })
+		if len(alike) == 0 {
+			continue
+		}
+		scale, err := o.chooseScale(alike)
+		if err != nil {
+			return nil, err
+		}
 		for _, d := range alike {
-			var old Scale
-			if o.Legacy {
-				old.White = d.measure.legacyWhite(d.piece.Storage)
-			}
-			if old == (Scale{}) && scale == (Scale{}) {
-				if scale, err = o.chooseScale(alike); err != nil {
-					return nil, err
-				}
-			}
-			if chosen := cmp.Or(old, scale); chosen != d.Scale {
-				d.Scale, changed = chosen, append(changed, d)
+			if d.Scale != scale {
+				d.Scale, changed = scale, append(changed, d)
 			}
 		}
 	}

@@ -23,6 +23,8 @@ type Splits struct {
 	Validation bool
 	// Ordered says that the files give the classes an order.
 	Ordered bool
+	// Decoder is [imageset.Dataset.Decoder].
+	Decoder int
 }
 
 func piecesOf(splits []*split) (pieces []*piece) {
@@ -45,6 +47,9 @@ func (l *Listing) Read(ctx context.Context, o Options) (*Splits, error) {
 	chosen, notes := slices.Concat(train, test), l.Notes
 	for _, p := range piecesOf(chosen) {
 		result.Ordered = result.Ordered || p.Classes != nil && l.Name != imageset.Folder
+		if p.Storage == Files {
+			result.Decoder = picture.Version
+		}
 		if p.Note != "" && !slices.Contains(notes, p.Note) {
 			notes = append(notes, p.Note)
 		}

@@ -80,24 +80,6 @@ func (m *measure) white() float64 {
 	return 0
 }
 
-// legacyWhite returns the white that release 80408f4 chose for one part, or 0 if it refused the values.
-func (m *measure) legacyWhite(storage Storage) float64 {
-	const slack = 1e-3
-	switch {
-	case storage == Files:
-		return math.MaxUint16
-	case m.least < -slack:
-		return 0
-	case storage != Bytes && m.most() <= 1+slack:
-		return 1
-	case m.most() <= 255*(1+slack):
-		return 255
-	case storage == Words:
-		return math.MaxUint16
-	}
-	return 0
-}
-
 // chooseScale returns one scale for the measured pieces of both splits, or an error if no usual one suits them all.
 func (o Options) chooseScale(jobs []*Decoder) (Scale, error) {
 	all := measureAll(jobs)

@@ -32,7 +32,6 @@ type Options struct {
 	ClassMap                map[string]string
 	PixelRange              []float64
 	SkipUnreadable          bool
-	Legacy                  bool
 	Log                     io.Writer
 }
 

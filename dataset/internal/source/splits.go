@@ -214,7 +214,7 @@ func (c *chooser) best(isCandidate func(*split) bool, flag string) ([]*split, er
 	}
 	first := slices.MinFunc(tied, compareSplits)
 	tied = slices.DeleteFunc(tied, func(s *split) bool { return compareSplits(s, first) > 0 || s.lacksLabels() })
-	if len(tied) > 1 && !c.Legacy {
+	if len(tied) > 1 {
 		advice := fmt.Sprintf("choose with %s, which joins several as NAME,NAME", flag)
 		if RoleOf(first.name) == Unnamed {
 			advice = "name them with --train-split and --test-split, or give --train-split " + All

@@ -66,7 +66,7 @@ func (g *channelGroup) poolCell(cell int, t *tiler) {
 	for c := range kernel.Lanes {
 		feature := (g.index*kernel.Lanes+c)*h.Cells + cell
 		if h.largest[feature] = stats.Largest[c]; h.Standardizes() {
-			h.moments[feature] = core.Moments{float64(stats.Mean[c]), float64(stats.Variance[c]), float64(stats.Deviation[c])}
+			h.moments[feature] = core.Moments{Mean: float64(stats.Mean[c]), Variance: float64(stats.Variance[c]), Deviation: float64(stats.Deviation[c])}
 		}
 	}
 	if h.Standardizes() {

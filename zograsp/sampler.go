@@ -1,6 +1,4 @@
-// Package subspace decides which coordinates of a network a step queries. A rule gives each tensor a count: [ShareCounts]
-// for the preset deep, a [CostRule] for quick, or package zograsp for paper. A [Sampler] then draws that many from each.
-package subspace
+package zograsp
 
 import (
 	"math/rand/v2"

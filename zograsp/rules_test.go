@@ -1,4 +1,4 @@
-package subspace
+package zograsp
 
 import (
 	"math"
@@ -10,29 +10,15 @@ import (
 	"github.com/stretchr/testify/require"
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/query"
 )
-
-func paramsOf(t testing.TB, depth, classes int) []nn.Param {
-	network, err := architecture.ResNet(depth).NewNetwork(classes, 1)
-	require.NoError(t, err)
-	return network.Params()
-}
-
-func total(counts []int) (sum int) {
-	for _, count := range counts {
-		sum += count
-	}
-	return sum
-}
 
 func indexOf(params []nn.Param, name string) int {
 	return slices.IndexFunc(params, func(p nn.Param) bool { return p.Name == name })
 }
 
-var small = []nn.Param{
+var fewParams = []nn.Param{
 	{Kind: nn.ConvWeight, Size: 4}, {Kind: nn.NormScale, Offset: 4, Size: 2}, {Kind: nn.LinearWeight, Offset: 6, Size: 4},
 }
 
@@ -89,9 +75,9 @@ func TestWorthIsAFadingMeanSquare(t *testing.T) {
 	assert.Nil(t, worth.Means())
 	probe := func(index int) query.Move { return query.Move{Index: []int{index}, Step: []float64{0.5}} }
 	moves := []query.Move{probe(9), probe(0), probe(3), {Index: []int{0}, Step: []float64{-1}}, {Index: []int{0, 1}, Step: []float64{0.5, 0.5}}}
-	worth.Observe(small, moves, []float64{1, 0.5, 1.5, 100, 100}, 0.5, 2)
+	worth.Observe(fewParams, moves, []float64{1, 0.5, 1.5, 100, 100}, 0.5, 2)
 	assert.Equal(t, []float64{5, 0, 4}, worth.Means())
-	worth.Observe(small, moves[:1], []float64{2}, 0.5, 2)
+	worth.Observe(fewParams, moves[:1], []float64{2}, 0.5, 2)
 	assert.Equal(t, []float64{5, 0, (2 + 16) / 1.5}, worth.Means())
 }
 

@@ -1,4 +1,4 @@
-package subspace
+package zograsp
 
 import (
 	"math/rand/v2"

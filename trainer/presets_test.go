@@ -1,0 +1,139 @@
+package trainer
+
+import (
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/zo-sah/zosah/architecture"
+	"github.com/zo-sah/zosah/imageset"
+	"github.com/zo-sah/zosah/nn"
+	"github.com/zo-sah/zosah/zo/sah"
+	"github.com/zo-sah/zosah/zograsp"
+)
+
+// onCIFAR plans a job for as many images as CIFAR has.
+func onCIFAR(t *testing.T, job Job, classes int) *run {
+	images := slices.Repeat([][]byte{make([]byte, imageset.ImageBytes)}, 50_000)
+	set, err := imageset.NewSet(images, make([]int, len(images)), make([]string, classes))
+	require.NoError(t, err)
+	job.Data = &imageset.Dataset{Name: imageset.CIFAR10, Train: set, Test: set.Slice(0, 1)}
+	return planned(t, job, Options{Workers: 1})
+}
+
+func settingsOnCIFAR(t *testing.T, preset string, steps int, chosen Overrides) Settings {
+	return onCIFAR(t, Job{Preset: preset, Budget: Budget{Steps: steps}, Overrides: chosen}, 10).settings
+}
+
+func TestPaperPreset(t *testing.T) {
+	r := onCIFAR(t, Job{Preset: PresetPaper}, 10)
+	const steps = 9766
+	assert.Equal(t, steps, r.steps())
+	assert.Equal(t, 20, r.settings.Period)
+	assert.InDelta(t, 0.1/586, r.schedule().Rate(0), 1e-12)
+	assert.InDelta(t, 0.1, r.schedule().Rate(585), 1e-12, "three epochs of warm-up")
+	assert.InDelta(t, 0.05, r.schedule().Rate((586+steps)/2), 1e-12)
+	assert.InDelta(t, 0, r.schedule().Rate(steps-1), 1e-8)
+
+	s := settingsOnCIFAR(t, PresetPaper, steps, Overrides{"method": MethodDeepZero})
+	assert.Equal(t, 977, s.Period, "five epochs")
+	assert.Equal(t, 5e-3, s.Epsilon)
+}
+
+func TestDeepCropsMoreInLongerRunsAndSaysSo(t *testing.T) {
+	chosen := func(steps int, overrides Overrides) string {
+		r := onCIFAR(t, Job{Preset: PresetDeep, Budget: Budget{Steps: steps}, Overrides: overrides}, 10)
+		return r.settings.flags(r.byLength)
+	}
+	assert.Equal(t, "--flip-only=true --weight-decay=0.0001", chosen(9374, nil))
+	assert.Equal(t, "--crop=1 --flip-only=false --weight-decay=5e-05", chosen(9375, nil))
+	assert.Equal(t, "--crop=1 --flip-only=false --weight-decay=5e-05", chosen(37_499, nil))
+	assert.Equal(t, "--crop=2 --flip-only=false --weight-decay=2.5e-05", chosen(37_500, nil))
+	assert.Empty(t, chosen(7000, Overrides{"crop": 3, "weight-decay": 0}))
+}
+
+func TestQuickTrainsTheLastBlock(t *testing.T) {
+	const lastBlockAndHead = 8 // tensors
+	for _, shape := range [][2]int{{8, 10}, {8, 100}, {20, 10}, {56, 2}} {
+		job := Job{Architecture: architecture.ResNet(shape[0])}
+		space := onCIFAR(t, job, shape[1]).subspace
+		block := len(space.Params) - lastBlockAndHead
+		assert.Zero(t, slices.Max(space.Counts[:block]), shape)
+		assert.NotContains(t, space.Counts[block:], 0, shape)
+		assert.Equal(t, space.Params[block+3].Size, space.Counts[block+3], shape)
+		for _, job.Overrides = range []Overrides{{"cost-limit": 0}, {"work": 2 * zograsp.LeastWork(space.Params)}} {
+			assert.NotContains(t, onCIFAR(t, job, shape[1]).subspace.Counts, 0, shape)
+		}
+	}
+}
+
+func TestQuickAugmentsMoreInLongerRuns(t *testing.T) {
+	for steps, want := range map[int][2]bool{500: {false, false}, 10_000: {true, true}, 500_000: {true, true}, 2_000_000: {true, false}} {
+		s := settingsOnCIFAR(t, PresetQuick, steps, nil)
+		assert.Equal(t, want, [2]bool{s.Augment, s.FlipOnly}, steps)
+	}
+}
+
+func TestAChoiceCountsEvenAtItsDefault(t *testing.T) {
+	with := func(chosen Overrides) Settings { return settingsOnCIFAR(t, PresetQuick, 5000, chosen) }
+	preset := with(nil)
+	assert.Zero(t, with(Overrides{"warmup": preset.Warmup}).WarmupLimit)
+	assert.Zero(t, with(Overrides{"work": 1e9}).CostLimit)
+	assert.False(t, with(Overrides{"augment": true}).FlipOnly)
+	assert.True(t, with(Overrides{"augment": true, "flip-only": true}).FlipOnly)
+}
+
+func TestWrongOverridesAreNamed(t *testing.T) {
+	assert.NoError(t, Job{Overrides: Overrides{"lr": 1, "holdout": 5e3, "seed": 7, "curvature": sah.CurvatureNone}}.Check())
+	for want, overrides := range map[string]Overrides{
+		"rate is not a setting":               {"rate": 0.1},
+		"steps is not a setting":              {"steps": 5},
+		"period must be of type int, not 2.5": {"period": 2.5},
+		"seed must be of type uint64, not -1": {"seed": -1},
+		"method must be of type string":       {"method": 1},
+		"lr must be of type float64":          {"lr": nil},
+	} {
+		assert.ErrorContains(t, Job{Overrides: overrides}.Check(), want)
+	}
+}
+
+func TestFrozenLayersKeepTheirWeights(t *testing.T) {
+	job := tinyJob(t, Overrides{"cost-limit": 0.005})
+	network := job.Model.Network
+	before := slices.Clone(network.Weights())
+	summary := trained(t, job, onBowl(nil)).summary
+	frozen := 0
+	for _, p := range network.Params() {
+		same := slices.Equal(before[p.Offset:][:p.Size], network.Weights()[p.Offset:][:p.Size])
+		assert.Equal(t, summary.Subspace[p.Name] == 0, same, p.Name)
+		if same {
+			frozen++
+		}
+	}
+	assert.Equal(t, 15, frozen)
+
+	_, err := Train(t.Context(), tinyJob(t, Overrides{"cost-limit": 1e-9}), onBowl(nil))
+	assert.ErrorContains(t, err, "leaves no tensor within the cost limit")
+}
+
+func TestFlipOnlyShowsEachImageWholeOrMirrored(t *testing.T) {
+	data := tinyData(t)
+	fed := func(s Settings) [][]float32 {
+		s.BatchSize, s.Seed = 10, 1
+		return slices.Collect(slices.Chunk(newLoader(split{train: data.Train}, data.Normalization, s).batch(0).Images.Float32s(), imageset.ImageBytes))
+	}
+	plain, mirrored := fed(Settings{}), 0
+	assert.Equal(t, plain, fed(Settings{FlipOnly: true}), "without Augment")
+	for i, image := range fed(Settings{Augment: true, FlipOnly: true}) {
+		if !slices.Equal(image, plain[i]) {
+			mirrored++
+			for row := range slices.Chunk(image, nn.ImageSize) {
+				slices.Reverse(row)
+			}
+		}
+		assert.Equal(t, plain[i], image)
+	}
+	assert.InDelta(t, 5, mirrored, 4)
+}
