@@ -40,7 +40,7 @@ func TestNamesBuildTheirNetworksAndAreFoundAgain(t *testing.T) {
 		}
 		assert.Equal(t, []int{10, want.features}, shapes["linear.weight"], text)
 
-		found, ok := Of(network)
+		found, ok := Find(network.Description())
 		require.True(t, ok)
 		assert.Equal(t, want.name, found.String())
 		found, err = Recognize(func(tensor string) []int { return shapes[tensor] })

@@ -10,9 +10,6 @@ import (
 	"github.com/zo-sah/zosah/nn"
 )
 
-// Of is [Find] for a network.
-func Of(network *nn.Network) (Spec, bool) { return Find(network.Description()) }
-
 // Find returns the architecture that has the description, its local heads aside, if there is one. Its Width is never zero.
 func Find(d nn.Description) (Spec, bool) {
 	if len(d.Layers) == 0 {

@@ -22,25 +22,14 @@ import (
 	"github.com/zo-sah/zosah/cluster/internal/broker"
 	"github.com/zo-sah/zosah/cluster/internal/compute"
 	"github.com/zo-sah/zosah/cluster/internal/wire"
+	"github.com/zo-sah/zosah/cluster/worker"
+	"github.com/zo-sah/zosah/internal/crew"
 	"github.com/zo-sah/zosah/internal/shell"
 	"github.com/zo-sah/zosah/nn"
 )
 
-// Access holds what a NATS server may ask of a client. Every field is optional.
-type Access struct {
-	// Token is the server's token.
-	Token string
-	// Credentials is the path of a NATS credentials file.
-	Credentials string
-	// CA is the path of the PEM certificates that the other side's must be signed by.
-	CA string
-	// Cert and Key are the paths of this side's PEM certificate and key.
-	Cert, Key string
-}
-
-// CheckURL returns an error unless urls is a NATS URL, or several with commas between them. The error does not quote
-// them, because they may hold a secret.
-func CheckURL(urls string) error { return broker.CheckURL(urls) }
+// Access holds what a NATS server may ask of a client: a Token, and the paths of Credentials, a CA, a Cert and its Key.
+type Access = broker.Access
 
 // openPatience is how long [Open] waits for a JetStream cluster that has lost a node to choose new leaders.
 const openPatience = 30 * time.Second
@@ -49,7 +38,7 @@ const openPatience = 30 * time.Second
 type Settings struct {
 	// Listen starts an embedded server on this address (see [CheckListen]). Port 0 picks a free one.
 	Listen string
-	// URL names a server that exists (see [CheckURL]).
+	// URL names a server that exists (see [worker.CheckURL]).
 	URL string
 	// Access is what that server asks for, or what the embedded one is to ask for and present.
 	Access Access
@@ -96,7 +85,7 @@ func open(ctx context.Context, network *nn.Network, settings Settings, newEngine
 		return nil, err
 	}
 	o := &Objective{
-		network: network, cores: compute.Cores(settings.Engine.Workers), kernel: kernel, progress: settings.Engine.Progress,
+		network: network, cores: crew.Workers(settings.Engine.Workers), kernel: kernel, progress: settings.Engine.Progress,
 		step:      wire.Step{Float32: settings.Engine.Float32, Network: network.Description()},
 		publisher: publisher{run: wire.RunID(rand.Uint64()), wake: make(chan struct{}, 1)},
 		log:       broker.NewLogger(settings.Log),
@@ -127,7 +116,7 @@ func (o *Objective) connect(settings Settings) (err error) {
 		return errors.New("a cluster needs either an address to listen on or a server's URL")
 	}
 	if settings.URL != "" {
-		o.link, err = broker.Dial(settings.URL, o.log, broker.Access(settings.Access).Options()...)
+		o.link, err = broker.Dial(settings.URL, o.log, settings.Access.Options()...)
 		return err
 	}
 	if o.server, err = startServer(settings.Listen, settings.Access); err != nil {
@@ -225,3 +214,9 @@ func (o *Objective) disconnect() {
 		o.server.stop()
 	}
 }
+
+// WorkerSettings set up [Work]. Only URL is needed.
+type WorkerSettings = worker.Settings
+
+// Work answers the queries of every run on a server until ctx ends, as [worker.Run] does.
+func Work(ctx context.Context, settings WorkerSettings) error { return worker.Run(ctx, settings) }

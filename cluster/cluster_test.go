@@ -243,7 +243,7 @@ func TestBadMessagesAreRefusedAndWorkGoesOn(t *testing.T) {
 	refused(workerLog, broker.EndSubject+run.String(), []byte("junk"), "refused the end of a round")
 	refused(workerLog, chunks, []byte("junk"), "not a zosah message")
 	require.NoError(t, store.Put(t.Context(), broker.StepObject, s.Encode()[:100]))
-	refused(workerLog, chunks, good.Encode(), "its step: it announces")
+	refused(workerLog, chunks, good.Encode(), "its step: it is cut short")
 	s.Network.Layers[0].Stride = 3
 	require.NoError(t, store.Put(t.Context(), broker.StepObject, s.Encode()))
 	refused(workerLog, chunks, good.Encode(), "the stride is 3")

@@ -15,6 +15,7 @@ import (
 	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/cluster/internal/broker"
 	"github.com/zo-sah/zosah/cluster/internal/compute"
+	"github.com/zo-sah/zosah/cluster/worker"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/query"
 )
@@ -72,7 +73,7 @@ func hire(t testing.TB, settings WorkerSettings, newEngine compute.Factory) *lin
 	settings.Log, settings.Cores = log, 1
 	ctx, cancel := context.WithCancel(context.Background())
 	done := make(chan error)
-	go func() { done <- work(ctx, settings, newEngine) }()
+	go func() { done <- worker.RunOn(ctx, settings, newEngine) }()
 	t.Cleanup(func() {
 		cancel()
 		require.NoError(t, <-done)

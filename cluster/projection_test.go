@@ -17,6 +17,7 @@ import (
 	"github.com/zo-sah/zosah/cluster/internal/broker"
 	"github.com/zo-sah/zosah/cluster/internal/compute"
 	"github.com/zo-sah/zosah/imageset"
+	"github.com/zo-sah/zosah/internal/crew"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/query"
 	"github.com/zo-sah/zosah/trainer"
@@ -175,7 +176,7 @@ func simulate(b *testing.B, m machine) (sim simulation) {
 		return func(*nn.Network, nn.EngineSettings) compute.Engine { return sleeper{m, arrived} }
 	}
 	address := freeAddress(b)
-	o := join(b, m.network, Settings{Listen: address, Engine: nn.EngineSettings{Workers: compute.Cores(0)}}, sleepers(func() {}), 0)
+	o := join(b, m.network, Settings{Listen: address, Engine: nn.EngineSettings{Workers: crew.Workers(0)}}, sleepers(func() {}), 0)
 	for i := range simulatedWorkers {
 		hire(b, WorkerSettings{URL: address, Name: fmt.Sprint(i)}, sleepers(func() {
 			mu.Lock()
@@ -220,7 +221,7 @@ func project(m machine, sim simulation, machines int) (seconds float64, limit st
 	}
 	chunksOn := func(machines int) float64 {
 		cost := func(move query.Move) float64 { return m.network.MoveCost(move) * float64(len(m.labels)) }
-		chunks, _ := splitter{cost, machines, compute.Cores(0), nil}.split(m.moves)
+		chunks, _ := splitter{cost, machines, crew.Workers(0), nil}.split(m.moves)
 		return float64(max(len(chunks), 1))
 	}
 	workers, largest := float64(machines-1), 0.0

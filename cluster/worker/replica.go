@@ -110,7 +110,7 @@ func (rs *replicas) load(ctx context.Context, q *broker.Queue, r *replica, numbe
 	}
 	side := r.network.ImageSize()
 	shape := tensor.WithShape(len(s.Labels), nn.ImageChannels, side, side)
-	if err := r.engine.SetBatch(tensor.New(shape, tensor.WithBacking(s.Images)), s.Labels); err != nil {
+	if err := r.engine.SetBatch(tensor.New(shape, tensor.WithBacking([]float32(s.Images))), s.Labels); err != nil {
 		return malformed{err}
 	}
 	x := make([]float64, len(s.Weights))

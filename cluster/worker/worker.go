@@ -19,6 +19,7 @@ import (
 	"github.com/zo-sah/zosah/cluster/internal/broker"
 	"github.com/zo-sah/zosah/cluster/internal/compute"
 	"github.com/zo-sah/zosah/cluster/internal/wire"
+	"github.com/zo-sah/zosah/internal/crew"
 )
 
 const (
@@ -28,20 +29,26 @@ const (
 	maxKnownEnds  = 1024
 )
 
-// Access is what a server asks for. cluster.Access describes its fields.
+// Access is what a server asks for.
 type Access = broker.Access
 
 // CheckURL returns an error unless urls is a NATS URL, or several with commas between them.
 func CheckURL(urls string) error { return broker.CheckURL(urls) }
 
-// Settings have the fields of cluster.WorkerSettings, which describes them.
+// Settings set up [Run]. Only URL is needed.
 type Settings struct {
-	URL    string
+	// URL names the server (see [CheckURL]).
+	URL string
+	// Access is what the server asks for.
 	Access Access
-	Name   string
-	Cores  int
+	// Name stands for this worker in the trainers' progress. The default is the host's name and the process ID.
+	Name string
+	// Cores is the number of goroutines that answer queries. The default is one a core.
+	Cores int
+	// Memory bounds the bytes of the networks and activations of all runs together. The default is 8 GiB.
 	Memory int64
-	Log    io.Writer
+	// Log, if not nil, gets a line for each event and warning, and never a secret.
+	Log io.Writer
 }
 
 type worker struct {
@@ -57,7 +64,8 @@ type worker struct {
 	abandon context.CancelFunc // stops the work on current
 }
 
-// Run answers queries until ctx ends, and then returns nil. It returns an error if a server refuses it.
+// Run answers queries until ctx ends, and then returns nil. It waits for a server that is not there yet or goes away, and
+// returns an error if one refuses it.
 func Run(ctx context.Context, settings Settings) error {
 	return RunOn(ctx, settings, compute.NewEngine)
 }
@@ -75,7 +83,7 @@ func RunOn(ctx context.Context, settings Settings, newEngine compute.Factory) er
 		name: workerName(settings.Name), kernel: kernel, log: broker.NewLogger(settings.Log),
 		ended: map[wire.RunID]uint64{}, abandon: func() {},
 	}
-	w.replicas = replicas{newEngine: newEngine, cores: compute.Cores(settings.Cores), memory: settings.Memory, log: w.log}
+	w.replicas = replicas{newEngine: newEngine, cores: crew.Workers(settings.Cores), memory: settings.Memory, log: w.log}
 	l, err := broker.Dial(settings.URL, w.log, settings.Access.Options()...)
 	for broker.Unreachable(err) {
 		if w.log.Oncef("%v; waiting for the server", err); !broker.Pause(ctx, broker.RetryWait) {

@@ -8,8 +8,17 @@ import (
 	"github.com/nats-io/nats.go"
 )
 
-// Access is cluster.Access, which describes it.
-type Access struct{ Token, Credentials, CA, Cert, Key string }
+// Access holds what a NATS server may ask of a client. Every field is optional.
+type Access struct {
+	// Token is the server's token.
+	Token string
+	// Credentials is the path of a NATS credentials file.
+	Credentials string
+	// CA is the path of the PEM certificates that the other side's must be signed by.
+	CA string
+	// Cert and Key are the paths of this side's PEM certificate and key.
+	Cert, Key string
+}
 
 // Options returns what a client needs to present the access.
 func (a Access) Options() []nats.Option {

@@ -30,11 +30,3 @@ func Kernel() (string, error) {
 	kernel, err := nn.Kernel()
 	return kernel + "/" + runtime.GOARCH, err
 }
-
-// Cores returns the number asked for, or for 0 the number of cores.
-func Cores(asked int) int {
-	if asked > 0 {
-		return asked
-	}
-	return runtime.GOMAXPROCS(0)
-}

@@ -2,6 +2,7 @@ package wire
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"math"
 	"strings"
@@ -18,10 +19,9 @@ const (
 
 // The bounds of what a message may describe.
 const (
-	maxLayers      = 2048
-	maxChannels    = 4096
-	maxName        = 80
-	maxDescription = 1 << 20 // bytes
+	maxLayers   = 2048
+	maxChannels = 4096
+	maxName     = 80
 )
 
 // The sizes of messages.
@@ -43,32 +43,18 @@ type Answer struct {
 	Index          int
 	Worker, Kernel string
 	Base           float64
-	Changes        []float64
+	Changes        Numbers[float64]
 }
 
 // Encode returns the message.
-func (a Answer) Encode() []byte {
-	w := newWriter(kindAnswer, HeaderBytes+8*len(a.Changes))
-	w.uint64(a.Round)
-	w.int(a.Index)
-	w.string(a.Worker)
-	w.string(a.Kernel)
-	w.uint64(math.Float64bits(a.Base))
-	w.float64s(a.Changes)
-	return w
-}
+func (a Answer) Encode() []byte { return encode(kindAnswer, a) }
 
 // DecodeAnswer undoes [Answer.Encode].
-func DecodeAnswer(data []byte) (Answer, error) {
-	r := newReader(data, kindAnswer)
-	a := Answer{
-		Round: r.uint64(), Index: r.int(), Worker: r.string(), Kernel: r.string(),
-		Base: math.Float64frombits(r.uint64()), Changes: r.float64s(),
+func DecodeAnswer(data []byte) (a Answer, err error) {
+	if err = decode(data, kindAnswer, &a); err == nil && (!validName(a.Worker) || !validName(a.Kernel) || a.Index < 0) {
+		err = errors.New("its worker or kernel has no valid name, or its chunk no valid number")
 	}
-	if !validName(a.Worker) || !validName(a.Kernel) {
-		r.failf("its worker or kernel has no valid name")
-	}
-	return a, r.end()
+	return a, err
 }
 
 // validName reports whether a name is safe to print: short, and visible ASCII.
@@ -99,16 +85,10 @@ type End struct {
 const LastRound = math.MaxUint64
 
 // Encode returns the message.
-func (e End) Encode() []byte {
-	w := newWriter(kindEnd, HeaderBytes)
-	w.uint64(uint64(e.Run))
-	w.uint64(e.Round)
-	return w
-}
+func (e End) Encode() []byte { return encode(kindEnd, e) }
 
 // DecodeEnd undoes [End.Encode].
-func DecodeEnd(data []byte) (End, error) {
-	r := newReader(data, kindEnd)
-	e := End{Run: RunID(r.uint64()), Round: r.uint64()}
-	return e, r.end()
+func DecodeEnd(data []byte) (e End, err error) {
+	err = decode(data, kindEnd, &e)
+	return e, err
 }

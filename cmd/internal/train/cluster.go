@@ -11,6 +11,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/zo-sah/zosah/cluster"
+	"github.com/zo-sah/zosah/cluster/worker"
 	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/cmd/internal/clusterflags"
 	"github.com/zo-sah/zosah/nn"
@@ -36,7 +37,7 @@ func addClusterFlags(flags *pflag.FlagSet) *clusterFlags {
 	return c
 }
 
-func (c *clusterFlags) check() error {
+func (c *clusterFlags) check() (err error) {
 	listen, join := c.flags.Changed("listen"), c.flags.Changed("cluster")
 	switch {
 	case listen && join:
@@ -46,13 +47,11 @@ func (c *clusterFlags) check() error {
 	case !listen && !join:
 		return nil
 	}
-	access, err := c.access.Access()
-	if err != nil {
+	if c.settings.Access, err = c.access.Access(); err != nil {
 		return err
 	}
-	c.settings.Access = cluster.Access(access)
 	if join {
-		if err := cluster.CheckURL(c.settings.URL); err != nil {
+		if err := worker.CheckURL(c.settings.URL); err != nil {
 			return cli.Usagef("--cluster: %w", err)
 		}
 	} else if err := cluster.CheckListen(c.settings.Listen, c.settings.Access); err != nil {
