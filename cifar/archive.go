@@ -66,20 +66,12 @@ func readArchive(ctx context.Context, name string, file *io.SectionReader) ([]pl
 	return u.places, err
 }
 
-func damaged(err error) error {
-	switch {
-	case errors.Is(err, errArchiveTooLarge):
-		return err
-	case errors.Is(err, io.ErrUnexpectedEOF):
-		return errors.New("the archive is cut short")
-	}
-	return fmt.Errorf("the archive is cut short or damaged (%w)", err)
-}
+func damaged(err error) error { return fmt.Errorf("the archive is cut short or damaged (%w)", err) }
 
 func (u *unpacker) readTar(ctx context.Context, stream io.Reader) error {
-	stream = &guardedReader{ctx: ctx, reader: stream}
+	stream = io.LimitReader(stream, 2*maxArchiveBytes) // also of what no entry declares
 	archive := tar.NewReader(stream)
-	for {
+	for ctx.Err() == nil {
 		header, err := archive.Next()
 		if errors.Is(err, io.EOF) {
 			break
@@ -96,8 +88,9 @@ func (u *unpacker) readTar(ctx context.Context, stream io.Reader) error {
 			}
 		}
 	}
-	// The checksum comes at the very end. Padding after it does no harm.
-	if _, err := io.Copy(io.Discard, stream); err != nil && !errors.Is(err, gzip.ErrHeader) {
+	if ctx.Err() != nil {
+		return ctx.Err()
+	} else if _, err := io.Copy(io.Discard, stream); err != nil && !errors.Is(err, gzip.ErrHeader) { // the checksum, and any padding
 		return damaged(err)
 	}
 	return nil
@@ -120,14 +113,14 @@ func (u *unpacker) readZip(ctx context.Context, file *io.SectionReader) error {
 		}
 	}
 	for _, member := range archive.File {
-		if !member.Mode().IsRegular() {
+		if !member.Mode().IsRegular() || ctx.Err() != nil {
 			continue
 		}
 		content, err := member.Open()
 		if err != nil {
 			return damaged(err)
 		}
-		err = u.keep(strings.ReplaceAll(member.Name, `\`, "/"), int64(member.UncompressedSize64), &guardedReader{ctx: ctx, reader: content})
+		err = u.keep(strings.ReplaceAll(member.Name, `\`, "/"), int64(member.UncompressedSize64), content)
 		_ = content.Close()
 		if err != nil {
 			return err
@@ -175,23 +168,4 @@ func (u *unpacker) keep(name string, size int64, content io.Reader) error {
 	//nolint:unparam // the files of other places can fail to be read
 	u.places[at].files[strings.ToLower(base)] = func() ([]byte, error) { return data, nil }
 	return nil
-}
-
-// A guardedReader stops at a cancel, and at the limit on an archive's content.
-type guardedReader struct {
-	ctx    context.Context
-	reader io.Reader
-	read   int64
-}
-
-func (g *guardedReader) Read(p []byte) (int, error) {
-	if err := g.ctx.Err(); err != nil {
-		return 0, err
-	}
-	if g.read > maxArchiveBytes {
-		return 0, errArchiveTooLarge
-	}
-	n, err := g.reader.Read(p)
-	g.read += int64(n)
-	return n, err
 }

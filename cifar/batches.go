@@ -2,17 +2,13 @@ package cifar
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 
 	"github.com/zo-sah/zosah/imageset"
-	"github.com/zo-sah/zosah/internal/datafile"
-	"github.com/zo-sah/zosah/internal/memory"
 )
 
 const maxBatchBytes = 256 << 20
@@ -55,9 +51,6 @@ func (b batches) read(ctx context.Context, log io.Writer) (*Data, error) {
 	if missing := b.missing(); len(missing) > 0 {
 		data.Incomplete = fmt.Errorf("%s holds only a part of %s: it has no %s", b.path, b.title, strings.Join(missing, ", "))
 	}
-	if err := memory.Check(b.bytesOnDisk()); err != nil {
-		return nil, datafile.Blame(b.path, err)
-	}
 	classes := b.classes
 	if read := b.files[b.namesFile()]; read != nil {
 		data, _ := read()
@@ -78,16 +71,6 @@ func (b batches) read(ctx context.Context, log io.Writer) (*Data, error) {
 			b.path, data.Train.Len(), data.Test.Len(), b.title, officialTrainImages, officialTestImages)
 	}
 	return data, nil
-}
-
-// bytesOnDisk is 0 for the batches of an archive, which are in memory already.
-func (b batches) bytesOnDisk() (total int64) {
-	for _, name := range b.batchFiles() {
-		if info, err := os.Stat(filepath.Join(b.path, name)); err == nil && info.Size() <= maxBatchBytes {
-			total += info.Size()
-		}
-	}
-	return total
 }
 
 // readSet returns nil if one of the batches is missing.
@@ -116,18 +99,4 @@ func (b batches) readSet(ctx context.Context, names, classes []string) (*imagese
 		return nil, fmt.Errorf("%s: it is cut short: it has %d records, and other batches have %d", path, least, officialBatchImages)
 	}
 	return imageset.NewSet(set.images, set.labels, classes)
-}
-
-func readBatchFile(path string) ([]byte, error) {
-	info, err := os.Stat(path)
-	switch {
-	case err != nil:
-		return nil, errors.Unwrap(err)
-	case !info.Mode().IsRegular():
-		return nil, errors.New("it is not a regular file")
-	case info.Size() > maxBatchBytes:
-		return nil, errBatchTooLarge
-	}
-	data, err := os.ReadFile(path)
-	return data, errors.Unwrap(err)
 }

@@ -177,7 +177,7 @@ func TestRealCIFARIsBalancedAndNamedAsWeExpect(t *testing.T) {
 	for _, v := range variants {
 		data, err := readWhole(t.Context(), testenv.CIFAR(t), v.name)
 		require.NoError(t, err)
-		assert.Equal(t, OfficialClasses(v.name), data.Train.Classes())
+		assert.Equal(t, v.classes, data.Train.Classes())
 		counts := make([]int, len(v.classes))
 		for _, label := range labelsOf(data.Train) {
 			counts[label]++

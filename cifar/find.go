@@ -54,7 +54,7 @@ func search(ctx context.Context, root string, want *variant) ([]candidate, error
 		here := place{dir, map[string]func() ([]byte, error){}}
 		for _, path := range files {
 			if name := filepath.Base(path); IsBatch(name) {
-				here.files[strings.ToLower(name)] = func() ([]byte, error) { return readBatchFile(path) }
+				here.files[strings.ToLower(name)] = func() ([]byte, error) { return datafile.Read(path, maxBatchBytes, 1) }
 			} else if match := archiveName.FindStringSubmatch(name); match != nil {
 				candidates = append(candidates, archiveCandidate(path, variants["cifar"+match[1]]))
 			}

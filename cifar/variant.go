@@ -60,14 +60,6 @@ var cifar100 = &variant{
 
 var variants = map[string]*variant{imageset.CIFAR10: cifar10, imageset.CIFAR100: cifar100}
 
-// OfficialClasses returns the class names of [imageset.CIFAR10] or [imageset.CIFAR100], by label. For any other name it returns nil.
-func OfficialClasses(name string) []string {
-	if v := variants[name]; v != nil {
-		return slices.Clone(v.classes)
-	}
-	return nil
-}
-
 func (v *variant) recordBytes() int { return len(v.labelLimits) + imageset.ImageBytes }
 
 // A layout is a variant in its binary or its Python version.

@@ -198,7 +198,7 @@ func TestLoadNamesTheFile(t *testing.T) {
 func TestPyTorchReadsOurWeightsAndWeReadItsCheckpoints(t *testing.T) {
 	python, dir := testenv.Torch(t), t.TempDir()
 	var batch imageset.Batch
-	batch.Fill(imageset.DrawDemo().Test, []int{0, 1, 2, 3, 4}, imageset.StandardNormalization(), nil)
+	batch.Fill(imageset.DrawDemo().Test, []int{0, 1, 2, 3, 4}, imageset.StandardNormalization(), imageset.Augmentation{}, nil)
 	images, err := binary.Append(nil, binary.LittleEndian, batch.Images.Float32s())
 	require.NoError(t, err)
 	require.NoError(t, os.WriteFile(filepath.Join(dir, "images.bin"), images, 0o666))

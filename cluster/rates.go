@@ -4,18 +4,18 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
-	"math"
 	"slices"
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/zo-sah/zosah/internal/progress"
 )
 
 const (
-	rateWindow   = 10 * time.Second // the time constant of a rate's moving average
-	silenceLimit = 3 * rateWindow   // a worker that gives no answer for this long has left
-	listedRates  = 3
-	trainerName  = "" // no worker has this name
+	rateWindow  = 15 * time.Second
+	listedRates = 3
+	trainerName = "" // no worker has this name
 )
 
 // rates tallies who answered the queries. A rate is in counted multiply-adds, because one query can cost as much as
@@ -23,7 +23,7 @@ const (
 type rates struct {
 	mu            sync.Mutex
 	local, remote tally
-	recent        map[string]*rate
+	recent        [2]window // the last one, and the one that is open
 }
 
 type tally struct {
@@ -31,18 +31,9 @@ type tally struct {
 	cost    float64
 }
 
-type rate struct {
-	first, last time.Time
-	cost        float64 // faded to the time last, without the first answer, whose start is unknown
-}
-
-func fade(d time.Duration) float64 { return math.Exp(-d.Seconds() / rateWindow.Seconds()) }
-
-func (r *rate) perSecond(now time.Time) float64 {
-	if r.cost == 0 || !now.After(r.first) {
-		return 0
-	}
-	return r.cost * fade(now.Sub(r.last)) / (rateWindow.Seconds() * (1 - fade(now.Sub(r.first))))
+type window struct {
+	start time.Time
+	costs map[string]float64
 }
 
 func (t *rates) add(now time.Time, name string, queries int, cost float64) {
@@ -53,19 +44,10 @@ func (t *rates) add(now time.Time, name string, queries int, cost float64) {
 		sum = &t.local
 	}
 	sum.queries, sum.cost = sum.queries+int64(queries), sum.cost+cost
-	if r, known := t.recent[name]; known {
-		r.cost, r.last = r.cost*fade(now.Sub(r.last))+cost, now
-		return
+	if now.Sub(t.recent[1].start) > rateWindow {
+		t.recent = [2]window{t.recent[1], {now, map[string]float64{}}}
 	}
-	if t.recent == nil {
-		t.recent = map[string]*rate{}
-	}
-	t.forget(now)
-	t.recent[name] = &rate{first: now, last: now}
-}
-
-func (t *rates) forget(now time.Time) {
-	maps.DeleteFunc(t.recent, func(_ string, r *rate) bool { return now.Sub(r.last) > silenceLimit })
+	t.recent[1].costs[name] += cost
 }
 
 func (t *rates) totals() (local, remote tally) {
@@ -78,31 +60,23 @@ func (t *rates) totals() (local, remote tally) {
 func (t *rates) status(now time.Time) string {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.forget(now)
-	speeds := map[string]float64{}
-	for name, r := range t.recent {
-		speeds[name] = r.perSecond(now) / 1e9
-	}
-	parts := []string{fmt.Sprintf("trainer %.1f", speeds[trainerName])}
-	delete(speeds, trainerName)
-	names := slices.SortedFunc(maps.Keys(speeds), func(a, b string) int {
-		return cmp.Or(cmp.Compare(speeds[b], speeds[a]), cmp.Compare(a, b))
-	})
-	others := 0.0
-	for i, name := range names {
-		if i < listedRates {
-			parts = append(parts, fmt.Sprintf("%s %.1f", name, speeds[name]))
-		} else {
-			others += speeds[name]
+	speeds, seconds := map[string]float64{}, max(now.Sub(cmp.Or(t.recent[0].start, t.recent[1].start)).Seconds(), 1)
+	for _, w := range t.recent {
+		for name, cost := range w.costs {
+			speeds[name] += cost / seconds / 1e9
 		}
 	}
-	switch {
-	case len(names) == 0:
+	parts := []string{fmt.Sprintf("trainer %.1f", speeds[trainerName])}
+	if delete(speeds, trainerName); len(speeds) == 0 {
 		return "no workers"
-	case len(names) == 1:
-		return "1 worker: " + strings.Join(parts, ", ") + " GMAC/s"
-	case len(names) > listedRates:
-		parts = append(parts, fmt.Sprintf("%d more %.1f", len(names)-listedRates, others))
 	}
-	return fmt.Sprintf("%d workers: %s GMAC/s", len(names), strings.Join(parts, ", "))
+	others := 0.0
+	for i, name := range slices.SortedFunc(maps.Keys(speeds), func(a, b string) int { return cmp.Compare(speeds[b], speeds[a]) }) {
+		if i < listedRates {
+			parts = append(parts, fmt.Sprintf("%s %.1f", name, speeds[name]))
+		} else if others += speeds[name]; i == len(speeds)-1 {
+			parts = append(parts, fmt.Sprintf("%d more %.1f", len(speeds)-listedRates, others))
+		}
+	}
+	return fmt.Sprintf("%s: %s GMAC/s", progress.Plural(len(speeds), "worker"), strings.Join(parts, ", "))
 }

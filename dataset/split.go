@@ -60,14 +60,5 @@ func spread(set *imageset.Set, classes [][]int) *imageset.Set {
 	}
 	order := slices.Concat(classes...)
 	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(places[a], places[b]) })
-	return pick(set, order, set.Classes())
-}
-
-func pick(set *imageset.Set, order []int, classes []string) *imageset.Set {
-	images, labels := make([][]byte, len(order)), make([]int, len(order))
-	for i, index := range order {
-		images[i], labels[i] = set.Image(index), set.Label(index)
-	}
-	picked, _ := imageset.NewSet(images, labels, classes) // a valid set's images are valid
-	return picked
+	return set.Select(order)
 }

@@ -9,8 +9,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
-	"path/filepath"
 	"slices"
 	"time"
 
@@ -109,7 +107,7 @@ func Train(ctx context.Context, job Job, options Options) (*Result, error) {
 	if job.Dir == "" || job.Model.Objective == nil && (job.Start != nil || job.Model.Offer == nil) {
 		return nil, errors.New("a job needs a folder and a model")
 	}
-	if err := cmp.Or(job.Check(), checkFree(job.Dir)); err != nil {
+	if err := cmp.Or(job.Check(), runfolder.CheckFree(job.Dir, startFile, PointFile, StateFile, journalFile, validationFile)); err != nil {
 		return nil, err
 	}
 	record, err := job.record(ctx)
@@ -167,18 +165,6 @@ func (job *Job) record(ctx context.Context) (record Record, err error) {
 		record.StartDigest = digest(job.Start)
 	}
 	return record, record.checkMemory()
-}
-
-func checkFree(dir string) error {
-	if err := runfolder.CheckFree(dir); err != nil {
-		return err
-	}
-	for _, name := range []string{startFile, PointFile, StateFile, journalFile, validationFile} {
-		if _, err := os.Lstat(filepath.Join(dir, name)); err == nil {
-			return fmt.Errorf("%s would be overwritten: choose another folder", filepath.Join(dir, name))
-		}
-	}
-	return nil
 }
 
 // Resume continues the run in dir from its newest sound checkpoint. If the model answers as it did, the run ends as if

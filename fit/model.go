@@ -3,6 +3,7 @@ package fit
 import (
 	"context"
 
+	"github.com/zo-sah/zosah/internal/blackbox"
 	"github.com/zo-sah/zosah/query"
 	"github.com/zo-sah/zosah/zo/seeded"
 )
@@ -33,36 +34,7 @@ func (m Model) setBatch(batch int) error {
 
 // Func returns the model of a function, which must neither keep nor change x.
 func Func(loss func(x []float64, batch int) float64) Model {
-	f := &function{loss: loss}
-	return Model{Objective: f, SetBatch: func(batch int) error { f.batch = batch; return nil }}
-}
-
-type function struct {
-	loss     func(x []float64, batch int) float64
-	batch    int
-	x, moved []float64
-	value    float64
-}
-
-func (f *function) At(ctx context.Context, x []float64) (float64, error) {
-	f.x, f.moved = append(f.x[:0], x...), append(f.moved[:0], x...)
-	f.value = f.loss(f.x, f.batch)
-	return f.value, ctx.Err()
-}
-
-func (f *function) Changes(ctx context.Context, moves []query.Move, changes []float64) error {
-	for m, move := range moves {
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-		move.AddTo(f.moved)
-		changes[m] = f.loss(f.moved, f.batch) - f.value
-		if move.Dense() {
-			copy(f.moved, f.x)
-		}
-		for _, i := range move.Index {
-			f.moved[i] = f.x[i]
-		}
-	}
-	return nil
+	batch := 0
+	f := func(_ context.Context, _ int, x []float64) (float64, error) { return loss(x, batch), nil }
+	return Model{Objective: blackbox.New(f, 1), SetBatch: func(number int) error { batch = number; return nil }}
 }

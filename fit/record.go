@@ -64,26 +64,9 @@ func (r Record) checkMemory() error {
 }
 
 // ReadRecord returns the record of the run in dir, and its result if it has finished.
-func ReadRecord(dir string) (Record, *Result, error) {
-	var record Record
-	config, err := runfolder.ReadConfig(dir)
-	if err != nil {
-		return record, nil, err
-	}
-	if config.Command != "fit" {
-		return record, nil, fmt.Errorf("%s holds a run of %q, not of fit", dir, config.Command)
-	}
-	if err = json.Unmarshal(config.Settings, &record); err == nil {
-		err = record.check(record.Dim)
-	}
-	if err != nil { // not wrapped: a bad setting here is no mistake of the caller's
-		return record, nil, fmt.Errorf("%s is damaged: %s", filepath.Join(dir, runfolder.ConfigFile), err.Error())
-	}
-	result := new(Result)
-	if finished, err := runfolder.ReadSummary(dir, result); !finished {
-		return record, nil, err
-	}
-	return record, result, nil
+func ReadRecord(dir string) (r Record, result *Result, err error) {
+	result, err = runfolder.ReadRecord[Result](dir, "fit", &r, func() error { return r.check(r.Dim) })
+	return r, result, err
 }
 
 func (r Record) config(name string) (runfolder.Config, error) {

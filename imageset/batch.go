@@ -18,20 +18,11 @@ type Batch struct {
 	values        [channels][256]float32 // the normalised value of each byte
 }
 
-// Fill is [Batch.FillAugmented] with flips and crops of [StandardCrop] pixels, or with neither if augment is nil.
-func (b *Batch) Fill(set *Set, indices []int, normalization Normalization, augment *rand.Rand) {
-	var augmentation Augmentation
-	if augment != nil {
-		augmentation = Augmentation{Flip: true, Crop: StandardCrop}
-	}
-	b.FillAugmented(set, indices, normalization, augmentation, augment)
-}
-
-// FillAugmented replaces the batch with the set's images at the given indices, of which there is at least one. It
+// Fill replaces the batch with the set's images at the given indices, of which there is at least one. It
 // allocates only when their number or size changes.
 //
 // It takes one number an image from the generator, which may be nil if the augmentation is zero.
-func (b *Batch) FillAugmented(set *Set, indices []int, normalization Normalization, augmentation Augmentation, random *rand.Rand) {
+func (b *Batch) Fill(set *Set, indices []int, normalization Normalization, augmentation Augmentation, random *rand.Rand) {
 	if b.pixels == nil || normalization != b.normalization {
 		b.tabulate(normalization)
 	}

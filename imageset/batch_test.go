@@ -25,17 +25,17 @@ func TestFillNormalisesAndReusesItsMemory(t *testing.T) {
 	const side, planeSize = 32, 32 * 32
 	set, normalization := coordinates(t, side), Normalization{Mean: [3]float64{0.1, 0.2, 0.3}, Std: [3]float64{0.5, 0.25, 0.1}}
 	var batch Batch
-	batch.Fill(coordinates(t, 64), []int{0, 0}, normalization, nil)
+	batch.Fill(coordinates(t, 64), []int{0, 0}, normalization, Augmentation{}, nil)
 	require.EqualValues(t, []int{2, 3, 64, 64}, batch.Images.Shape())
-	batch.Fill(set, []int{0, 0}, normalization, nil)
+	batch.Fill(set, []int{0, 0}, normalization, Augmentation{}, nil)
 	indices := []int{0, 0}
-	batch.Fill(set, indices, normalization, nil)
+	batch.Fill(set, indices, normalization, Augmentation{}, nil)
 	require.EqualValues(t, []int{2, 3, 32, 32}, batch.Images.Shape())
 	assert.Equal(t, []int{1, 1}, batch.Labels)
 	for c, want := range []float64{(6.0/255 - 0.1) / 0.5, (3.0/255 - 0.2) / 0.25, -3} {
 		assert.InDelta(t, want, batch.Images.Float32s()[ImageBytes+c*planeSize+2*side+5], 1e-6)
 	}
-	assert.Zero(t, testing.AllocsPerRun(3, func() { batch.Fill(set, indices, normalization, nil) }))
+	assert.Zero(t, testing.AllocsPerRun(3, func() { batch.Fill(set, indices, normalization, Augmentation{}, nil) }))
 }
 
 func TestAugmentationIsEveryCropAndFlipOfTheImagePaddedWithBlack(t *testing.T) {
@@ -57,7 +57,7 @@ func countViews(t *testing.T, augmentation Augmentation, side int) int {
 	pixel := func(c, x, y int) int { return int((batch.pixels[c*planeSize+y*side+x]+1)*255 + 0.5) }
 	seen := map[view]bool{}
 	for range 2000 {
-		batch.FillAugmented(set, []int{0}, offset, augmentation, random)
+		batch.Fill(set, []int{0}, offset, augmentation, random)
 		v := view{dx: pixel(0, 9, 9) - 10, dy: pixel(1, 9, 9) - 10, flip: pixel(0, 10, 9) < pixel(0, 9, 9)}
 		if v.flip {
 			v.dx += 19 - side
@@ -130,6 +130,6 @@ func BenchmarkFill256(b *testing.B) {
 	indices := random.Perm(data.Train.Len())[:256]
 	var batch Batch
 	for b.Loop() {
-		batch.Fill(data.Train, indices, data.Normalization, random)
+		batch.Fill(data.Train, indices, data.Normalization, Augmentation{Flip: true, Crop: StandardCrop}, random)
 	}
 }

@@ -51,7 +51,7 @@ func openReference(t *testing.T, name string) (reference, problem) {
 	for i := range indices {
 		indices[i] = i
 	}
-	batch.Fill(data.Test, indices, model.Normalization, nil)
+	batch.Fill(data.Test, indices, model.Normalization, imageset.Augmentation{}, nil)
 	return ref, problem{model.Network, batch.Images, batch.Labels}
 }
 

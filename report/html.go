@@ -2,54 +2,39 @@ package report
 
 import (
 	"bytes"
-	_ "embed"
 	"encoding/base64"
-	"html/template"
-	"strings"
+	"fmt"
+	"html"
+
+	"github.com/yuin/goldmark"
+	"github.com/yuin/goldmark/extension"
 )
 
-//go:embed page.html
-var pageTemplate string
+const pageHead = `<!DOCTYPE html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<title>%s</title>
+<style>
+body { font: 15px/1.45 system-ui, sans-serif; color: #111; background: #fff; max-width: 76rem; margin: 2rem auto; padding: 0 1rem; }
+h1, h2, li { overflow-wrap: anywhere; }
+table { display: block; overflow-x: auto; border-collapse: collapse; font-variant-numeric: tabular-nums; }
+th, td { padding: .3rem .7rem; text-align: left; }
+td[style] { white-space: nowrap; }
+thead { border-top: 2px solid; border-bottom: 1px solid; }
+tbody tr:nth-child(even) { background: #f4f4f4; }
+p { color: #555; font-size: .9rem; }
+img { max-width: 100%%; }
+</style>
+`
 
+// html renders the Markdown with every picture inside it, so that the page needs no other file.
 func (d document) html() ([]byte, error) {
-	layout, err := template.New(htmlFile).Parse(pageTemplate)
-	if err != nil {
-		return nil, err
-	}
-	var page bytes.Buffer
-	err = layout.Execute(&page, d)
+	text := d.markdown(func(f figure) string {
+		return "data:image/svg+xml;base64," + base64.StdEncoding.EncodeToString(f.SVGFile)
+	})
+	page := bytes.NewBuffer(fmt.Appendf(nil, pageHead, html.EscapeString(d.Title)))
+	err := goldmark.New(goldmark.WithExtensions(extension.Table)).Convert([]byte(text), page)
 	return page.Bytes(), err
-}
-
-// Source holds the whole picture, so that the page needs no other file.
-func (f figure) Source() template.URL {
-	return template.URL("data:image/svg+xml;base64," + base64.StdEncoding.EncodeToString(f.SVGFile))
-}
-
-// Description stands in for the picture.
-func (f figure) Description() string {
-	if f.gallery != nil {
-		return "The first layer's filters"
-	}
-	return f.YLabel + " against " + strings.ToLower(f.XLabel)
-}
-
-type heading struct {
-	Text string
-	Span int
-}
-
-// Headings returns the row above the columns' names, or nil if the table needs none.
-func (t table) Headings() []heading {
-	var headings []heading
-	for i, c := range t.Columns {
-		if i == 0 || c.Over != t.Columns[i-1].Over {
-			headings = append(headings, heading{Text: c.Over})
-		}
-		headings[len(headings)-1].Span++
-	}
-	if len(headings) == 1 {
-		return nil
-	}
-	return headings
 }

@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 	"unicode/utf8"
@@ -12,7 +13,8 @@ var escapeMarkdown = strings.NewReplacer(
 	`\`, `\\`, "`", "\\`", "*", `\*`, "_", `\_`, "[", `\[`, "]", `\]`, "#", `\#`, "~", `\~`, "$", `\$`,
 ).Replace
 
-func (d document) markdown(withFigures bool) string {
+// markdown gives the figures too, unless their source is nil.
+func (d document) markdown(source func(figure) string) string {
 	var text strings.Builder
 	fmt.Fprintf(&text, "# %s\n", escapeMarkdown(d.Title))
 	for _, s := range d.Sections {
@@ -23,9 +25,9 @@ func (d document) markdown(withFigures bool) string {
 		for _, note := range s.Notes {
 			fmt.Fprintf(&text, "- %s\n", escapeMarkdown(note))
 		}
-		if withFigures {
-			for _, f := range s.Figures {
-				fmt.Fprintf(&text, "\n![%s](%s.png)\n\n%s\n", f.Description(), f.File, escapeMarkdown(f.Caption))
+		for _, f := range s.Figures {
+			if source != nil {
+				fmt.Fprintf(&text, "\n![%s](%s)\n\n%s\n", cmp.Or(f.YLabel, "Filters"), source(f), escapeMarkdown(f.Caption))
 			}
 		}
 	}
@@ -39,9 +41,6 @@ func (t table) markdown() string {
 	rule := make([]string, len(t.Columns))
 	for j, c := range t.Columns {
 		texts := []string{escapeMarkdown(c.Name)}
-		if c.Over != "" {
-			texts[0] = escapeMarkdown(c.Over + ": " + c.Name)
-		}
 		for _, row := range t.Rows {
 			text := escapeMarkdown(row[j].Text)
 			if row[j].Best {

@@ -82,7 +82,8 @@ func Write(ctx context.Context, dirs []string, out string, settings Settings) (t
 	if err := os.WriteFile(filepath.Join(out, htmlFile), page, 0o644); err != nil {
 		return "", err
 	}
-	return doc.markdown(false), os.WriteFile(filepath.Join(out, markdownFile), []byte(doc.markdown(true)), 0o644)
+	text := doc.markdown(func(f figure) string { return f.File + ".png" })
+	return doc.markdown(nil), os.WriteFile(filepath.Join(out, markdownFile), []byte(text), 0o644)
 }
 
 // WriteCurve leaves a run's loss against its queries in its own folder, as curve.png and curve.svg. It writes nothing

@@ -65,7 +65,7 @@ func TestWriteLeavesFiguresAndTwoDocuments(t *testing.T) {
 	}
 	assert.Equal(t, 4, strings.Count(html.UnescapeString(page), `src="data:image/svg+xml;base64,`))
 	assert.Equal(t, 4, strings.Count(page, "src="))
-	assert.Contains(t, page, "<td>61.0 ± 1.4</td>")
+	assert.Contains(t, page, `<td style="text-align:right">61.0 ± 1.4</td>`)
 }
 
 func TestNamesStayText(t *testing.T) {
@@ -83,7 +83,7 @@ func TestNamesStayText(t *testing.T) {
 	assert.Subset(t, fileNames(t, out), []string{"script-loss-queries.svg", "script-2-loss-queries.svg"})
 	assert.Contains(t, svgTexts(t, out, "script-loss-queries.svg"), shown)
 	page := readFile(t, out, htmlFile)
-	assert.Contains(t, page, html.EscapeString(shown))
+	assert.Contains(t, page, "<h1>"+strings.Replace(html.EscapeString(shown), "&#34;", "&quot;", 1))
 	assert.Contains(t, tables, `| &lt;script&gt;&amp;"&#124; \[a\](b)\*`)
 	for _, text := range []string{page, tables, readFile(t, out, markdownFile)} {
 		assert.NotContains(t, text, "<script")

@@ -20,10 +20,9 @@ type table struct {
 	Rows    [][]cell
 }
 
-// A column may share a heading, Over, with its neighbours.
 type column struct {
-	Over, Name string
-	Words      bool // set flush left, where numbers are set flush right
+	Name  string
+	Words bool // set flush left, where numbers are set flush right
 }
 
 type cell struct {
@@ -71,7 +70,7 @@ func accuracyTable(problems []*problem) table {
 	}
 	for _, name := range names {
 		for _, s := range measured {
-			t.Columns = append(t.Columns, column{Over: name, Name: s.name})
+			t.Columns = append(t.Columns, column{Name: name + ": " + s.name})
 		}
 	}
 	for _, p := range problems {
@@ -150,7 +149,7 @@ func (p *problem) table() table {
 		t.Columns = append(t.Columns, column{Name: s.name + " (%)"})
 	}
 	for _, baseline := range p.baselines {
-		t.Columns = append(t.Columns, column{Over: "Queries to reach", Name: baseline.name})
+		t.Columns = append(t.Columns, column{Name: "Queries to reach: " + baseline.name})
 	}
 	if len(p.baselines) > 0 {
 		t.Caption += " Queries to reach: from where the mean curve stays at or under that baseline's final " + loss +

@@ -21,7 +21,7 @@ func TestTablesAverageSeedsAndCountQueriesToTheBaseline(t *testing.T) {
 		"resnet8|cifar10|73.0 ± 2.8|72.0 ± 2.8|41.0|40.0|61.0|60.0",
 		"resnet20|cifar100|31.0|30.0|–|–|–|–",
 	}, doc.Sections[0].Table.lines())
-	assert.Equal(t, []heading{{"", 2}, {"fast", 2}, {"lucky", 2}, {"base", 2}}, doc.Sections[0].Table.Headings())
+	assert.Equal(t, []column{{Name: "fast: Train"}, {Name: "fast: Test"}, {Name: "lucky: Train"}}, doc.Sections[0].Table.Columns[2:5])
 	assert.Equal(t, []string{
 		"fast|2|400|4.0 s|1.0000 ± 0.71*|73.0 ± 2.8|72.0 ± 2.8|200 (50%)",
 		"lucky|1|400|4.0 s|3.0000|41.0|40.0|not reached",

@@ -1,20 +1,15 @@
 # What logistic.sh and rosenbrock.sh share. They source this file. It runs on bash 3.2, as on macOS.
 # shellcheck shell=bash
 
-set -euo pipefail
+# shellcheck source-path=SCRIPTDIR source=common.sh
+source "$(dirname "$0")/common.sh"
 
-script=$(basename "$0" .sh)
-root=$(dirname "$0")/..
-seeds=10 out=runs/$script temporary='' runs=()
+seeds=10 out=runs/$script runs=()
 methods=zosah,paper,no-memory,no-curvature,rspg,signsgd,adamm,relizo,grace,hizoo,zoha,deepzero,lbfgs,cmaes
-
-say() { printf '%s: %s\n' "$script" "$*" >&2; }
-fail() { say "$*" && exit 1; }
-misuse() { say "$* (see --help)" && exit 2; }
 
 # print_head prints the comment at the head of the script, and the flags that both scripts have.
 print_head() {
-	awk 'NR > 1 { if (!sub(/^# ?/, "")) exit; print }' "$0"
+	describe
 	echo "  --seeds N        run seeds 1 to N (default 10)"
 	echo "  --methods LIST   by default $methods"
 	echo "  --out DIR        (default runs/$script)"
@@ -22,7 +17,7 @@ print_head() {
 	echo "Finished runs are skipped, so the same command goes on after a stop."
 }
 
-# begin FLAG... reads the command line, and takes minimize and report from $ZOSAH_BIN or builds them.
+# begin FLAG... reads the command line.
 begin() {
 	while (($#)); do
 		[[ $1 != -h && $1 != --help ]] || { print_head && exit; }
@@ -37,14 +32,7 @@ begin() {
 	[[ $seeds =~ ^[1-9][0-9]{0,5}$ ]] || misuse "--seeds needs a whole number above zero, not '$seeds'"
 	[[ ${queries-} =~ ^[1-9][0-9]*(,[1-9][0-9]*)*$ ]] || misuse "--queries needs whole numbers above zero, not '$queries'"
 	[[ $out != -* ]] || out=./$out
-	bin=${ZOSAH_BIN-}
-	if [[ -z $bin ]]; then
-		command -v go >/dev/null || fail "install Go, or set ZOSAH_BIN to a folder that holds minimize and report"
-		temporary=$(mktemp -d "${TMPDIR:-/tmp}/zosah.XXXXXX") bin=$temporary
-		trap 'rm -rf "$temporary"' EXIT
-		go build -C "$root" -o "$bin/" ./cmd/minimize ./cmd/report
-	fi
-	[[ -x $bin/minimize && -x $bin/report ]] || fail "$bin does not hold both minimize and report"
+	find_commands minimize
 }
 
 # run_method DIR METHOD FLAG... leaves a finished run for each seed in DIR/METHOD. Besides minimize's methods, METHOD can
@@ -63,7 +51,7 @@ run_method() {
 		dir=$parent/seed-$seed
 		if [[ ! -f $dir/summary.json ]]; then
 			rm -f "$dir/config.json" "$dir/metrics.csv" "$dir/best.txt" # what a stopped run left
-			messages=$("$bin/minimize" "$@" --seed "$seed" --out "$dir" 2>&1 >/dev/null) || fail "${messages##*$'\n'}"
+			messages=$(zosah minimize "$@" --seed "$seed" --out "$dir" 2>&1 >/dev/null) || fail "${messages##*$'\n'}"
 		fi
 		runs+=("$dir")
 	done

@@ -22,14 +22,14 @@ take_option() {
 
 calculate() { LC_ALL=C awk "BEGIN { print ($1) }"; }
 
-# find_commands takes zosah from $ZOSAH_BIN, or else builds it from this checkout.
+# find_commands SUBCOMMAND takes zosah from $ZOSAH_BIN, or else builds it from this checkout.
 find_commands() {
 	trap '[[ -z $temporary ]] || rm -rf "$temporary"' EXIT
 	trap 'say "stopped; the same command goes on from here"; exit 130' INT TERM
 	if [[ -n ${ZOSAH_BIN-} ]]; then
 		bin=$ZOSAH_BIN
-		[[ -x $bin/zosah || -x $bin/train && -x $bin/report ]] ||
-			fail "ZOSAH_BIN is $bin, which does not hold both train and report, nor zosah"
+		[[ -x $bin/zosah || -x $bin/$1 && -x $bin/report ]] ||
+			fail "ZOSAH_BIN is $bin, which does not hold both $1 and report, nor zosah"
 		return
 	fi
 	command -v go >/dev/null || fail "install Go, or set ZOSAH_BIN to a folder that holds zosah"

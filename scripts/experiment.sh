@@ -107,7 +107,7 @@ begin() {
 	[[ $out != -* ]] || out=./$out
 	train_flags=(--dataset "$dataset" --model "$model" --preset "$preset" "${train_flags[@]}")
 	! $tune || train_flags+=(--holdout "$holdout")
-	find_commands
+	find_commands train
 }
 
 has_diverged() { [[ -f $1/metrics.csv ]] && tail -n 1 "$1/metrics.csv" | grep -Eq 'NaN|Inf'; }

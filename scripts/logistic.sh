@@ -47,5 +47,5 @@ for budget in ${queries//,/ }; do
 		done
 	done
 	((${#runs[@]})) || fail "there is nothing to run"
-	"$bin/report" "${runs[@]}" --out "$out/$budget/report" --title "Logistic regression, $budget queries"
+	zosah report "${runs[@]}" --out "$out/$budget/report" --title "Logistic regression, $budget queries"
 done

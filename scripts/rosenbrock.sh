@@ -16,7 +16,7 @@ for budget in ${queries//,/ }; do
 		run_method "$out/$budget" "$method" --function rosenbrock --queries "$budget"
 	done
 done
-"$bin/report" "${runs[@]}" --out "$out/report" --title "Rosenbrock's function"
+zosah report "${runs[@]}" --out "$out/report" --title "Rosenbrock's function"
 pictures=$(cd "$out" && pwd)/paths
-go run -C "$root" ./examples/rosenbrock "$pictures.png" "$pictures.svg"
+go run -C "$(dirname "$0")/.." ./examples/rosenbrock "$pictures.png" "$pictures.svg"
 say "the paths are in $out/paths.png and $out/paths.svg"

@@ -12,25 +12,18 @@
 # Needs Go and, on amd64 Debian:
 #   apt-get install bochs bochs-term bochsbios vgabios busybox-static cpio genisoimage isolinux syslinux-common
 
-set -euo pipefail
+# shellcheck source-path=SCRIPTDIR source=common.sh
+source "$(dirname "$0")/common.sh"
 
 packages=(bochs bochs-term bochsbios vgabios busybox-static cpio genisoimage isolinux syslinux-common)
-cpus=tigerlake,corei7_skylake_x package=./nn/internal/kernel pattern=/avx512 timeout=3600 linux=''
-
-say() { echo "${0##*/}: $*" >&2; }
-fail() { say "$@" && exit 1; }
-misuse() { say "$@" && exit 2; }
+cpus=tigerlake,corei7_skylake_x package=./nn/internal/kernel run=/avx512 timeout=3600 linux=''
 
 read_flags() {
 	while (($#)); do
 		case $1 in
-		-h | --help) sed -n '2,/^$/s/^# \?//p' "$0" && exit ;;
-		--cpus) cpus=${2-} ;;
-		--package) package=${2-} ;;
-		--run) pattern=${2-} ;;
-		--timeout) timeout=${2-} ;;
-		--linux) linux=${2-} ;;
-		*) misuse "unknown argument $1: see --help" ;;
+		-h | --help) describe && exit ;;
+		--cpus | --package | --run | --timeout | --linux) printf -v "${1#--}" %s "${2-}" ;;
+		*) misuse "unknown argument $1" ;;
 		esac
 		[[ -n ${2-} ]] || misuse "$1 needs a value"
 		shift 2
@@ -66,7 +59,7 @@ build_guest() {
 	CGO_ENABLED=0 GOOS=linux GOARCH=amd64 go -C "$(dirname "$0")/.." test -c -ldflags=-w -o "$work/root/tests" "$package"
 	[[ -f $work/root/tests ]] || fail "$package has no tests"
 	cp /bin/busybox "$work/root"
-	printf %s "$pattern" >"$work/root/pattern"
+	printf %s "$run" >"$work/root/pattern"
 	cat >"$work/root/init" <<-'END'
 		#!/busybox sh
 		/busybox mount -t proc proc /proc

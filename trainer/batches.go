@@ -60,7 +60,7 @@ func (l *loader) batch(step int) *imageset.Batch {
 		l.indices[i] = l.order[place%images]
 	}
 	random := keyedRand(l.seed, "augment", int64(step))
-	l.filled.FillAugmented(l.set, l.indices, l.normalization, l.augmentation, random)
+	l.filled.Fill(l.set, l.indices, l.normalization, l.augmentation, random)
 	return &l.filled
 }
 

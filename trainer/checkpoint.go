@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"reflect"
 	"slices"
 
 	"github.com/zo-sah/zosah/classifier"
@@ -137,13 +138,12 @@ func (r *run) adoptRecord(stored Record) error {
 		r.record.take(stored.Settings, slices.Concat(r.record.Provisional, stored.Provisional))
 		r.record.Provisional, r.record.Settings.Steps = stored.Provisional, stored.Settings.Steps
 	}
-	switch differences, err := stored.Differences(r.record); {
-	case err != nil:
-		return err
-	case len(differences) > 0:
-		d := differences[0]
-		return fmt.Errorf("%s is %s in the checkpoint, but %s in %s", d.Name, cmp.Or(d.Old, "not set"), cmp.Or(d.New, "not set"), runfolder.ConfigFile)
-	case r.record.Time > 0:
+	for name, values := range stored.Differences(r.record.Settings) {
+		return fmt.Errorf("%s is %v in the checkpoint, but %v in %s", name, values[0], values[1], runfolder.ConfigFile)
+	}
+	if stored.custom = r.record.custom; !reflect.DeepEqual(stored, r.record) {
+		return fmt.Errorf("its checkpoint belongs to another run than %s", runfolder.ConfigFile)
+	} else if r.record.Time > 0 {
 		return r.record.write(r.Folder)
 	}
 	return nil

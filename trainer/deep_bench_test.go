@@ -10,7 +10,6 @@ import (
 	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/dataset"
 	"github.com/zo-sah/zosah/imageset"
-	"github.com/zo-sah/zosah/internal/crew"
 	"github.com/zo-sah/zosah/internal/testenv"
 )
 
@@ -45,19 +44,4 @@ func BenchmarkDeepStep(b *testing.B) {
 			}
 		})
 	}
-}
-
-// BenchmarkSpan cuts zonet's steps into jobs for many workers, and runs them on one core. Their work over their span is
-// the most that any number of cores could gain. Give it -benchtime 200x -cpu 1.
-func BenchmarkSpan(b *testing.B) {
-	const workers = 32
-	var t *run
-	crew.Measure(func() { t = warmRun(b, architecture.ZoNet, imageset.CIFAR10, nil, workers) })
-	work, span := crew.Measure(func() {
-		for b.Loop() {
-			require.NoError(b, t.step(b.Context()))
-		}
-	})
-	b.ReportMetric(span.Seconds()*1000/float64(b.N), "span-ms/op")
-	b.ReportMetric(float64(work)/float64(span), "work/span")
 }

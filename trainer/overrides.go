@@ -85,14 +85,15 @@ func (s *Settings) field(name string) reflect.Value {
 	return reflect.ValueOf(s).Elem().FieldByIndex(settingFields()[name])
 }
 
-// differing returns the names of the settings in which other differs.
-func (s Settings) differing(other Settings) (names []string) {
-	for _, name := range slices.Sorted(maps.Keys(settingFields())) {
+// Differences returns both values of each setting in which other differs, by its flag's name.
+func (s Settings) Differences(other Settings) map[string][2]any {
+	differences := map[string][2]any{}
+	for name := range settingFields() {
 		if !s.field(name).Equal(other.field(name)) {
-			names = append(names, name)
+			differences[name] = [2]any{s.field(name), other.field(name)}
 		}
 	}
-	return names
+	return differences
 }
 
 // take copies the named settings.

@@ -3,7 +3,9 @@ package trainer
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"math"
+	"slices"
 	"sort"
 
 	"github.com/zo-sah/zosah/classifier"
@@ -97,7 +99,7 @@ func (r *run) plan(job Job) (err error) {
 		job.Overrides.set(&s)
 		return s
 	}
-	r.settings, r.byLength = atLength(s.Steps), atLength(0).differing(atLength(maxSteps))
+	r.settings, r.byLength = atLength(s.Steps), slices.Sorted(maps.Keys(atLength(0).Differences(atLength(maxSteps))))
 	if r.estimator, err = r.newEstimator(); err != nil { // a caller's own may read those
 		return err
 	}

@@ -3,9 +3,6 @@ package trainer
 import (
 	"cmp"
 	"encoding/json"
-	"fmt"
-	"maps"
-	"path/filepath"
 	"slices"
 
 	"github.com/zo-sah/zosah/architecture"
@@ -61,26 +58,9 @@ func (r Record) check() error {
 }
 
 // ReadRecord returns the record of the training run in dir, and its summary if it has finished.
-func ReadRecord(dir string) (Record, *Summary, error) {
-	var record Record
-	config, err := runfolder.ReadConfig(dir)
-	if err != nil {
-		return record, nil, err
-	}
-	if config.Command != "train" {
-		return record, nil, fmt.Errorf("%s holds a run of %q, not of train", dir, config.Command)
-	}
-	if err = json.Unmarshal(config.Settings, &record); err == nil {
-		err = record.check()
-	}
-	if err != nil { // not wrapped: a bad setting here is no mistake of the caller's
-		return record, nil, fmt.Errorf("%s is damaged: %s", filepath.Join(dir, runfolder.ConfigFile), err.Error())
-	}
-	summary := new(Summary)
-	if finished, err := runfolder.ReadSummary(dir, summary); !finished {
-		return record, nil, err
-	}
-	return record, summary, nil
+func ReadRecord(dir string) (r Record, summary *Summary, err error) {
+	summary, err = runfolder.ReadRecord[Summary](dir, "train", &r, func() error { return r.check() })
+	return r, summary, err
 }
 
 func (r Record) config() (runfolder.Config, error) {
@@ -130,37 +110,4 @@ func (r Record) write(folder *runfolder.Folder) error {
 		return err
 	}
 	return folder.SetConfig(config)
-}
-
-// A Difference is a field in which two records differ, by its JSON name, with both values as JSON. A value that is
-// not set is empty.
-type Difference struct{ Name, Old, New string }
-
-// Differences returns the fields in which other differs from r, in the order of their names.
-func (r Record) Differences(other Record) ([]Difference, error) {
-	var fields [2]map[string]json.RawMessage
-	for i, record := range []Record{r, other} {
-		var err error
-		if fields[i], err = record.fields(); err != nil {
-			return nil, err
-		}
-	}
-	names := maps.Clone(fields[0])
-	maps.Copy(names, fields[1])
-	var differences []Difference
-	for _, name := range slices.Sorted(maps.Keys(names)) {
-		if d := (Difference{name, string(fields[0][name]), string(fields[1][name])}); d.Old != d.New {
-			differences = append(differences, d)
-		}
-	}
-	return differences, nil
-}
-
-// fields returns the record's values by their JSON names.
-func (r Record) fields() (fields map[string]json.RawMessage, err error) {
-	text, err := json.Marshal(r)
-	if err == nil {
-		err = json.Unmarshal(text, &fields)
-	}
-	return fields, err
 }

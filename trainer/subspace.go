@@ -51,7 +51,7 @@ func (t *state) score(ctx context.Context) error {
 	sample := balancedSample(t.data.train, settings.Batches*size, settings.Seed)
 	var batch imageset.Batch
 	settings.SetBatch = func(i int) error {
-		batch.Fill(t.data.train, sample[i*size:][:size], t.model.Normalization, nil)
+		batch.Fill(t.data.train, sample[i*size:][:size], t.model.Normalization, imageset.Augmentation{}, nil)
 		return t.objective.SetBatch(batch.Images, batch.Labels)
 	}
 	scores, err := zograsp.Scores(ctx, t.objective, t.scoringPoint(), t.subspace.Params, settings)

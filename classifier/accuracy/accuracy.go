@@ -40,8 +40,6 @@ type Result struct {
 	Count
 	// Loss is the mean cross-entropy.
 	Loss float64
-	// ByClass is indexed by label.
-	ByClass []Count
 	// ByHead has the count of each of the network's heads, first layer first. All else is the last one's.
 	ByHead []Count
 }
@@ -55,7 +53,7 @@ func Measure(ctx context.Context, model *classifier.Model, set *imageset.Set, se
 	if set.Len() == 0 {
 		return Result{}, errors.New("there are no images to measure the accuracy on")
 	}
-	result := Result{Count: Count{Images: set.Len()}, ByClass: make([]Count, classes)}
+	result := Result{Count: Count{Images: set.Len()}}
 	err := eachHeadsLogits(ctx, model, set, settings, func(image int, heads [][]float64) {
 		label, logits := set.Label(image), heads[len(heads)-1]
 		if result.ByHead == nil {
@@ -68,10 +66,8 @@ func Measure(ctx context.Context, model *classifier.Model, set *imageset.Set, se
 		}
 		loss := floats.LogSumExp(logits) - logits[label]
 		result.Loss += loss
-		result.ByClass[label].Images++
 		if floats.MaxIdx(logits) == label && !math.IsNaN(loss) {
 			result.Correct++
-			result.ByClass[label].Correct++
 		}
 	})
 	if err != nil {
@@ -98,7 +94,7 @@ func eachHeadsLogits(ctx context.Context, model *classifier.Model, set *imageset
 	var rows [][]float64
 	classes := model.Network.Classes()
 	for indices := range slices.Chunk(all, imagesPerWorker*runtime.GOMAXPROCS(0)) {
-		batch.Fill(set, indices, model.Normalization, nil)
+		batch.Fill(set, indices, model.Normalization, imageset.Augmentation{}, nil)
 		heads, err := model.Network.HeadLogits(ctx, batch.Images, settings.Workers)
 		if err != nil {
 			return err

@@ -66,7 +66,6 @@ func TestModelThatAlwaysGuessesOneClass(t *testing.T) {
 	got, err := Measure(t.Context(), model, data.Test.Slice(0, 23), Settings{Workers: 3, Progress: func(n int) { done += n }})
 	require.NoError(t, err)
 	assert.Equal(t, Count{3, 23}, got.Count)
-	assert.Equal(t, []Count{{0, 3}, {0, 3}, {3, 3}, {0, 2}}, got.ByClass[:4])
 	assert.InDelta(t, math.Log(20)-3*math.Log(11)/23, got.Loss, 1e-6)
 	assert.Equal(t, 23, done)
 

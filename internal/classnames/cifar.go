@@ -1,6 +1,11 @@
 package classnames
 
-import "strings"
+import (
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+)
 
 // CIFAR returns the names of CIFAR-10 or CIFAR-100 by label, and nil for any other number of classes.
 func CIFAR(classes int) []string {
@@ -18,4 +23,18 @@ func CIFAR(classes int) []string {
 			tractor train trout tulip turtle wardrobe whale willow_tree wolf woman worm`)
 	}
 	return nil
+}
+
+// Guess names the classes of weights that do not: as CIFAR's if they are as many, and else by their numbers.
+func Guess(classes int, log io.Writer) []string {
+	names := CIFAR(classes)
+	if names != nil {
+		fmt.Fprintf(log, "The weights do not name their classes: taking those of CIFAR-%d.\n", classes)
+		return names
+	}
+	fmt.Fprintln(log, "The weights do not name their classes: numbering them.")
+	for label := range classes {
+		names = append(names, "class "+strconv.Itoa(label))
+	}
+	return names
 }

@@ -40,9 +40,6 @@ func (c *Crew) Run(ctx context.Context, jobs int, do func(worker, job int)) erro
 	if jobs == 0 {
 		return ctx.Err()
 	}
-	if m := meter.Load(); m != nil {
-		return m.run(ctx, jobs, do)
-	}
 	r := &round{ctx: ctx, jobs: int64(jobs), do: do, finished: make(chan struct{})}
 	c.current.Store(r)
 	for worker := 1; worker < min(c.Size(), jobs); worker++ {

@@ -7,7 +7,6 @@ import (
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
-	"time"
 
 	"github.com/stretchr/testify/require"
 )
@@ -69,16 +68,4 @@ func TestShareCoversEachNumberOnce(t *testing.T) {
 		})
 		require.Equal(t, slices.Repeat([]int{1}, len(visits)), visits)
 	}
-}
-
-func TestSpanIsSerialTimeAndEachRoundsLongestJob(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		work, span := Measure(func() {
-			time.Sleep(10 * time.Second)
-			for range 2 {
-				require.NoError(t, New(8).Run(t.Context(), 4, func(_, job int) { time.Sleep(time.Duration(job) * time.Second) }))
-			}
-		})
-		require.Equal(t, []time.Duration{22 * time.Second, 16 * time.Second}, []time.Duration{work, span})
-	})
 }

@@ -10,6 +10,8 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+
+	"github.com/zo-sah/zosah/internal/memory"
 )
 
 const (
@@ -77,7 +79,7 @@ func Open(path string) (File, error) {
 		return File{}, errors.Unwrap(err)
 	}
 	if !info.Mode().IsRegular() {
-		return File{}, errors.New("it is neither a folder nor a regular file")
+		return File{}, errors.New("it is not a regular file")
 	}
 	file, err := os.Open(path)
 	return File{file, info.Size()}, errors.Unwrap(err)
@@ -103,4 +105,22 @@ func (b *BudgetedFile) ReadAt(p []byte, offset int64) (int, error) {
 		return 0, errors.New("too much of it was read")
 	}
 	return b.File.ReadAt(p, offset)
+}
+
+// Read returns the content of a regular file of at most limit bytes, if there is memory for so many copies of it. Its error
+// does not name the file.
+func Read(path string, limit, copies int64) ([]byte, error) {
+	file, err := Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	if file.Size > limit {
+		return nil, fmt.Errorf("it is larger than the limit of %d MiB", (limit+1)>>20)
+	} else if err := memory.Check(copies * file.Size); err != nil {
+		return nil, err
+	}
+	data := make([]byte, file.Size)
+	_, err = io.ReadFull(file, data)
+	return data, err
 }

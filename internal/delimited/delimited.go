@@ -5,7 +5,6 @@ import (
 	"bytes"
 	"encoding/csv"
 	"fmt"
-	"io"
 	"iter"
 	"strings"
 	"unicode/utf8"
@@ -14,7 +13,6 @@ import (
 	"golang.org/x/text/transform"
 
 	"github.com/zo-sah/zosah/internal/datafile"
-	"github.com/zo-sah/zosah/internal/memory"
 )
 
 // Separators are those that a table may have, the likeliest first.
@@ -48,19 +46,8 @@ func (r Row) Filled() (count int) {
 
 // Read is [Decode] for a file of at most limit bytes.
 func Read(path string, limit int64) ([]byte, error) {
-	file, err := datafile.Open(path)
+	data, err := datafile.Read(path, limit, 4)
 	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
-	if file.Size > limit {
-		return nil, fmt.Errorf("it is larger than the limit of %d MiB for a table", limit>>20)
-	}
-	if err := memory.Check(4 * file.Size); err != nil {
-		return nil, err
-	}
-	data := make([]byte, file.Size)
-	if _, err := io.ReadFull(file, data); err != nil {
 		return nil, err
 	}
 	return Decode(data)

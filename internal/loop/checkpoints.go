@@ -7,11 +7,11 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"os"
 	"strings"
 	"time"
 
 	"github.com/zo-sah/zosah/internal/atomicfile"
+	"github.com/zo-sah/zosah/internal/datafile"
 	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/query"
 )
@@ -79,7 +79,7 @@ func (c *Checkpoints) Load(decode func(data []byte) (step int, err error), log i
 	var damage []string
 	for _, name := range []string{runfolder.CheckpointFile, nextCheckpointFile, PreviousCheckpointFile} {
 		path, step := c.Folder.Path(name), 0
-		data, err := readCheckpoint(path)
+		data, err := datafile.Read(path, maxCheckpointBytes, 0)
 		if err == nil {
 			step, err = decode(data)
 		}
@@ -132,17 +132,6 @@ func RewindMetrics(folder *runfolder.Folder, step int, log io.Writer) error {
 		fmt.Fprintf(log, "%s has lost %d of its first %d rows.\n", folder.Path(runfolder.MetricsFile), want-rows, want)
 	}
 	return err
-}
-
-func readCheckpoint(path string) ([]byte, error) {
-	info, err := os.Stat(path)
-	if err != nil {
-		return nil, err
-	}
-	if info.Size() > maxCheckpointBytes {
-		return nil, errors.New("it is larger than the limit of 2 GiB")
-	}
-	return os.ReadFile(path)
 }
 
 var errNotSaved = errors.New("cannot save the run")

@@ -7,7 +7,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"math"
 )
 
 const maxHeaderBytes = 16 << 20
@@ -82,18 +81,13 @@ func cut(body []byte, count int) (sections [][]byte, err error) {
 
 // EncodeFloats returns a section of little-endian numbers.
 func EncodeFloats(values []float64) []byte {
-	data := make([]byte, 0, 8*len(values))
-	for _, value := range values {
-		data = binary.LittleEndian.AppendUint64(data, math.Float64bits(value))
-	}
+	data, _ := binary.Append(nil, binary.LittleEndian, values) // fails only for types of no fixed size
 	return data
 }
 
 // DecodeFloats is the inverse of [EncodeFloats].
 func DecodeFloats(data []byte) []float64 {
 	values := make([]float64, len(data)/8)
-	for i := range values {
-		values[i] = math.Float64frombits(binary.LittleEndian.Uint64(data[8*i:]))
-	}
+	_, _ = binary.Decode(data, binary.LittleEndian, values)
 	return values
 }

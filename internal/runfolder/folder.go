@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/gofrs/flock"
 
@@ -28,13 +29,15 @@ type Folder struct {
 	warnings []string
 }
 
-// CheckFree returns an error if [Create] would overwrite something in dir.
-func CheckFree(dir string) error {
+// CheckFree returns an error if [Create] would overwrite something in dir, or if it has one of a command's further files.
+func CheckFree(dir string, further ...string) error {
 	if info, err := os.Stat(dir); err == nil && !info.IsDir() {
 		return fmt.Errorf("%s is a file, not a folder", dir)
 	}
-	for _, name := range []string{ConfigFile, MetricsFile, SummaryFile, ModelFile, CheckpointFile} {
-		if _, err := os.Lstat(filepath.Join(dir, name)); err == nil {
+	for _, name := range append([]string{ConfigFile, MetricsFile, SummaryFile, ModelFile, CheckpointFile}, further...) {
+		if _, err := os.Lstat(filepath.Join(dir, name)); err == nil && slices.Contains(further, name) {
+			return fmt.Errorf("%s would be overwritten: choose another folder", filepath.Join(dir, name))
+		} else if err == nil {
 			return fmt.Errorf("%s %w a run (%s)", dir, ErrTaken, name)
 		}
 	}

@@ -6,10 +6,11 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
+
+	"github.com/zo-sah/zosah/internal/datafile"
 )
 
 // Version is the format version that is written. All earlier ones are read.
@@ -91,11 +92,13 @@ func Read(dir string) (*Run, error) {
 	if finished {
 		run.Summary = &summary
 	}
-	run.Rows, err = readMetrics(filepath.Join(dir, MetricsFile), finished)
+	path := filepath.Join(dir, MetricsFile)
+	text, err := os.ReadFile(path)
 	if err != nil && (finished || !errors.Is(err, fs.ErrNotExist)) {
 		return nil, err
 	}
-	return run, nil
+	run.Rows, err = parseMetrics(text, finished)
+	return run, datafile.Blame(path, err)
 }
 
 // ErrNoRun means that a folder holds no run.
@@ -130,20 +133,32 @@ func ReadSummary(dir string, summary any) (finished bool, err error) {
 }
 
 func readJSON(path string, value any) error {
-	file, err := os.Open(path)
+	text, err := datafile.Read(path, maxJSON, 2)
 	if err != nil {
-		return err
-	}
-	defer file.Close()
-	if info, err := file.Stat(); err == nil && info.Size() > maxJSON {
-		return fmt.Errorf("%s is larger than the limit of %d MiB", path, maxJSON>>20)
-	}
-	text, err := io.ReadAll(io.LimitReader(file, maxJSON))
-	if err != nil {
-		return err
-	}
-	if err := json.Unmarshal(text, value); err != nil {
+		return datafile.Blame(path, err)
+	} else if err := json.Unmarshal(text, value); err != nil {
 		return fmt.Errorf("%s is damaged: %w", path, err)
 	}
 	return nil
+}
+
+// ReadRecord decodes the settings of a command's run into record, checks them, and returns the summary if the run has finished.
+func ReadRecord[Summary any](dir, command string, record any, check func() error) (*Summary, error) {
+	config, err := ReadConfig(dir)
+	if err != nil {
+		return nil, err
+	} else if config.Command != command {
+		return nil, fmt.Errorf("%s holds a run of %q, not of %s", dir, config.Command, command)
+	}
+	if err = json.Unmarshal(config.Settings, record); err == nil {
+		err = check()
+	}
+	if err != nil { // not wrapped: a bad setting here is no mistake of the caller's
+		return nil, fmt.Errorf("%s is damaged: %s", filepath.Join(dir, ConfigFile), err.Error())
+	}
+	summary := new(Summary)
+	if finished, err := ReadSummary(dir, summary); !finished {
+		return nil, err
+	}
+	return summary, nil
 }

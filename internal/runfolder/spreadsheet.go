@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -14,18 +13,6 @@ import (
 )
 
 // Reading metrics.csv, as we write it and as spreadsheets, editors, pandas and R save it again.
-
-func readMetrics(path string, ended bool) ([]Row, error) {
-	text, err := os.ReadFile(path)
-	if err != nil {
-		return nil, err
-	}
-	rows, err := parseMetrics(text, ended)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return rows, nil
-}
 
 // parseMetrics returns the rows before the first error too. A last line of ours without a newline may be cut, by a kill
 // or because its writer is still at it. It counts only if it has every field, and the last of them cannot be the start

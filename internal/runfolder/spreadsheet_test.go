@@ -114,7 +114,9 @@ func TestALiveRunsCutLineGivesNoWrongNumber(t *testing.T) {
 
 func TestSharedResavedMetrics(t *testing.T) {
 	for _, name := range []string{"cr", "no-final-newline", "semicolons"} {
-		rows, err := readMetrics(testenv.Shared(t, "inputs/metrics/"+name+".csv"), false)
+		text, err := os.ReadFile(testenv.Shared(t, "inputs/metrics/"+name+".csv"))
+		require.NoError(t, err)
+		rows, err := parseMetrics(text, false)
 		require.NoError(t, err, name)
 		require.Len(t, rows, 6, name)
 		assert.Equal(t, 1.0, rows[5].Loss, name)

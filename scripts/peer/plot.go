@@ -1,10 +1,8 @@
 package main
 
 import (
-	"bytes"
 	"fmt"
 	"image/color"
-	"image/png"
 	"math"
 	"slices"
 
@@ -13,9 +11,6 @@ import (
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
-	"gonum.org/v1/plot/vg/vgimg"
-
-	"github.com/zo-sah/zosah/internal/atomicfile"
 )
 
 // plot draws the final accuracy against the budget: a line through each side's means, and a mark for each seed.
@@ -59,8 +54,8 @@ func (r *results) plot(path, otherName string) error {
 	const margin, tick = 1.15, 2 // a factor on the time, and percent
 	p.X.Min, p.X.Max, p.X.Scale = p.X.Min/margin, p.X.Max*margin, plot.LogScale{}
 	p.Y.Min, p.Y.Max = tick*math.Ceil(p.Y.Min/tick-1), tick*math.Floor(p.Y.Max/tick+1)
-	p.X.Tick.Marker, p.Y.Tick.Marker = slices.Compact(budgets), plot.TickerFunc(roundTicks)
-	return savePNG(p, path)
+	p.X.Tick.Marker = slices.Compact(budgets)
+	return p.Save(9*vg.Inch, 5*vg.Inch, path)
 }
 
 // points returns a side's accuracies against the budget's seconds.
@@ -75,30 +70,4 @@ func (r *results) points(side string) (means, seeds plotter.XYs) {
 		}
 	}
 	return means, seeds
-}
-
-// roundTicks returns at most a dozen ticks, at multiples of 1, 2 or 5 times a power of ten.
-func roundTicks(low, high float64) (ticks []plot.Tick) {
-	least := (high - low) / 11
-	step := math.Pow(10, math.Floor(math.Log10(least)))
-	for _, factor := range []float64{2, 2.5, 2} {
-		if step < least {
-			step *= factor
-		}
-	}
-	for i := math.Ceil(low / step); i*step <= high; i++ {
-		ticks = append(ticks, plot.Tick{Value: i * step, Label: fmt.Sprintf("%.6g", i*step)})
-	}
-	return ticks
-}
-
-func savePNG(p *plot.Plot, path string) error {
-	const margin = 10 // points
-	canvas := vgimg.NewWith(vgimg.UseWH(7*vg.Inch, 4*vg.Inch), vgimg.UseDPI(130))
-	p.Draw(draw.Crop(draw.New(canvas), margin, -margin, margin, -margin))
-	var file bytes.Buffer
-	if err := png.Encode(&file, canvas.Image()); err != nil {
-		return err
-	}
-	return atomicfile.Write(path, file.Bytes())
 }

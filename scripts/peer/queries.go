@@ -1,9 +1,12 @@
 package main
 
 import (
+	"cmp"
 	_ "embed"
+	"maps"
 	"math/rand/v2"
 	"os"
+	"path/filepath"
 	"time"
 
 	"github.com/zo-sah/zosah/architecture"
@@ -22,7 +25,6 @@ const (
 	paperDirections = 192
 	paperEpsilon    = 1e-3
 
-	quickSteps    = 20 // a round
 	forwardImages = 1024
 )
 
@@ -62,25 +64,18 @@ func (b *bench) newModel(depth, images int) (*classifier.Model, imageset.Batch, 
 	for i := range indices {
 		indices[i] = i % b.data.Train.Len()
 	}
-	batch.Fill(b.data.Train, indices, b.data.Normalization, nil)
+	batch.Fill(b.data.Train, indices, b.data.Normalization, imageset.Augmentation{}, nil)
 	model, err := classifier.New(architecture.ResNet(depth), b.data, 1)
 	return model, batch, err
 }
 
-func seconds(task func() error) (float64, error) {
-	start := time.Now()
-	err := task()
-	return time.Since(start).Seconds(), err
-}
-
-// paperTimer times the paper's step, of whose queries all the rounds together answer one in thinning. It returns the
-// step's coordinates too.
-func (b *bench) paperTimer(depth, workers, thinning int) (timer, map[string]int, error) {
-	model, batch, err := b.newModel(depth, paperBatch)
+// paperStep times the paper's step of ResNet8. The rounds share its queries among them.
+func (b *bench) paperStep() (slow, fast timer, err error) {
+	model, batch, err := b.newModel(8, paperBatch)
 	if err != nil {
 		return nil, nil, err
 	}
-	params, engine := model.Network.Params(), nn.NewEngine(model.Network, nn.EngineSettings{Workers: workers})
+	params, engine := model.Network.Params(), nn.NewEngine(model.Network, nn.EngineSettings{Workers: b.workers})
 	if err := engine.SetBatch(batch.Images, batch.Labels); err != nil {
 		return nil, nil, err
 	}
@@ -88,98 +83,55 @@ func (b *bench) paperTimer(depth, workers, thinning int) (timer, map[string]int,
 	for _, weight := range model.Network.Weights() {
 		x = append(x, float64(weight))
 	}
-	if b.counts[depth] == nil {
-		scores, err := zograsp.Scores(b.ctx, engine, x, params, zograsp.ScoreSettings{Directions: paperDirections, Seed: 1})
-		if err != nil {
-			return nil, nil, err
-		}
-		b.counts[depth] = zograsp.TopCounts(params, scores, paperSparsity)
-	}
-	coordinates := map[string]int{}
-	for i, count := range b.counts[depth] {
-		coordinates[params[i].Name] = count
-	}
-	indices := zograsp.NewSampler(params).Draw(b.counts[depth], rand.New(rand.NewPCG(1, 1)))
-	round, stride := 0, min(b.rounds*thinning, len(indices))
-	return func() (float64, error) {
-		var moves []query.Move
-		for i := round * thinning % stride; i < len(indices); i += stride {
-			moves = append(moves, query.Move{Index: indices[i : i+1], Step: []float64{paperEpsilon}})
-		}
-		round++
-		base, err := seconds(func() error {
-			_, err := engine.At(b.ctx, x)
-			return err
-		})
-		if err != nil {
-			return 0, err
-		}
-		sample, err := seconds(func() error { return engine.Changes(b.ctx, moves, make([]float64, len(moves))) })
-		return base + sample*float64(stride), err
-	}, coordinates, nil
-}
-
-func (b *bench) paperStep(depth, thinning int) (slow, fast timer, err error) {
-	fast, coordinates, err := b.paperTimer(depth, b.workers, thinning)
-	return b.job(depth, paperBatch, 1, coordinates), fast, err
-}
-
-func (b *bench) paperWorkers() (one, two timer, err error) {
-	const thinning = 5
-	if two, _, err = b.paperTimer(8, 2, thinning); err == nil {
-		one, _, err = b.paperTimer(8, 1, thinning)
-	}
-	return one, two, err
-}
-
-// trainQuickly runs the real trainer, so its time includes the fresh points, the solves and the update.
-func (b *bench) trainQuickly(workers int) (summary *trainer.Summary, batch int, err error) {
-	dir, err := os.MkdirTemp("", "zosah-peer-")
-	if err != nil {
-		return nil, 0, err
-	}
-	defer os.RemoveAll(dir)
-	model, err := classifier.New(architecture.ResNet(8), b.data, 1)
-	if err != nil {
-		return nil, 0, err
-	}
-	batch = trainer.Job{}.Settings().BatchSize
-	summary, err = trainer.Train(b.ctx, trainer.Job{
-		Dir: dir, Model: model, Data: b.data, Budget: trainer.Budget{Steps: quickSteps},
-		Overrides: trainer.Overrides{"holdout": 1, "train-limit": quickSteps * batch},
-	}, trainer.Options{Workers: workers})
-	return summary, batch, err
-}
-
-func (b *bench) quickTimer(workers int) timer {
-	return func() (float64, error) {
-		summary, _, err := b.trainQuickly(workers)
-		if err != nil {
-			return 0, err
-		}
-		return summary.Seconds / quickSteps, nil
-	}
-}
-
-func (b *bench) quickStep() (slow, fast timer, err error) {
-	summary, batch, err := b.trainQuickly(b.workers)
+	scores, err := zograsp.Scores(b.ctx, engine, x, params, zograsp.ScoreSettings{Directions: paperDirections, Seed: 1})
 	if err != nil {
 		return nil, nil, err
 	}
-	const sample = 10
-	return b.job(8, batch, sample, summary.Subspace), b.quickTimer(b.workers), nil
+	counts, coordinates := zograsp.TopCounts(params, scores, paperSparsity), map[string]int{}
+	for i, count := range counts {
+		coordinates[params[i].Name] = count
+	}
+	indices := zograsp.NewSampler(params).Draw(counts, rand.New(rand.NewPCG(1, 1)))
+	round := 0
+	return b.job(8, paperBatch, 1, coordinates), func() (float64, error) {
+		var moves []query.Move
+		for i := round; i < len(indices); i += b.rounds {
+			moves = append(moves, query.Move{Index: indices[i : i+1], Step: []float64{paperEpsilon}})
+		}
+		round++
+		start := time.Now()
+		_, err := engine.At(b.ctx, x)
+		base := time.Since(start).Seconds()
+		err = cmp.Or(err, engine.Changes(b.ctx, moves, make([]float64, len(moves))))
+		return base + (time.Since(start).Seconds()-base)*float64(b.rounds), err
+	}, nil
 }
 
-func (b *bench) quickWorkers() (one, two timer, err error) {
-	return b.quickTimer(1), b.quickTimer(2), nil
+// quickStep runs the real trainer, so its time includes the fresh points, the solves and the update.
+func (b *bench) quickStep() (slow, fast timer, err error) {
+	const steps, sample = 20, 10 // a round
+	batch, coordinates := trainer.Job{}.Settings().BatchSize, map[string]int{}
+	fast = func() (float64, error) {
+		dir := filepath.Join(b.scratch, "run")
+		defer os.RemoveAll(dir)
+		summary, err := trainer.Train(b.ctx, trainer.Job{
+			Dir: dir, Data: b.data, Budget: trainer.Budget{Steps: steps}, Overrides: trainer.Overrides{"holdout": 1, "train-limit": steps * batch},
+		}, trainer.Options{Workers: b.workers})
+		if err != nil {
+			return 0, err
+		}
+		maps.Copy(coordinates, summary.Subspace)
+		return summary.Seconds / steps, nil
+	}
+	_, err = fast() // finds the coordinates
+	return b.job(8, batch, sample, coordinates), fast, err
 }
 
 func (b *bench) forward(depth int) (slow, fast timer, err error) {
 	model, batch, err := b.newModel(depth, forwardImages)
 	return b.job(depth, forwardImages, 0, nil), func() (float64, error) {
-		return seconds(func() error {
-			_, err := model.Network.Logits(b.ctx, batch.Images, b.workers)
-			return err
-		})
+		start := time.Now()
+		_, err := model.Network.Logits(b.ctx, batch.Images, b.workers)
+		return time.Since(start).Seconds(), err
 	}, err
 }

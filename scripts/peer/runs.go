@@ -3,7 +3,6 @@ package main
 import (
 	"encoding/json"
 	"errors"
-	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -54,43 +53,14 @@ func (b *bench) measurePace(command []string, workers int, flags ...string) (pac
 }
 
 // deepTimer times as many images as the training set has.
-func (b *bench) deepTimer(workers int, flags ...string) timer {
+func (b *bench) deepTimer(workers int) timer {
 	return func() (float64, error) {
-		p, err := b.measurePace(b.thisTrain(), workers, append([]string{"--model", b.model}, flags...)...)
+		p, err := b.measurePace(b.thisTrain(), workers, "--model", b.model)
 		return p.image * float64(b.data.Train.Len()), err
 	}
 }
 
-// deepEpoch gives PyTorch its fastest mode.
-func (b *bench) deepEpoch() (slow, fast timer, err error) {
-	const deepBatch = 32
-	job, err := b.newBackpropJob(0, b.workers)
-	if err != nil {
-		return nil, nil, err
-	}
-	speeds, err := b.tryModes(job)
-	if err != nil {
-		return nil, nil, err
-	}
-	best, err := b.choice.fastest(speeds)
-	if err != nil {
-		return nil, nil, err
-	}
-	b.notes = append(b.notes, fmt.Sprintf("Backpropagation is %v, %v. %s", job.Recipe, best.Mode, describeSpeeds(speeds)))
-	job.Mode, job.Steps, job.HeldOut = best.Mode, max(b.steps*deepBatch/job.Recipe.Batch, 1), ""
-	b.torch, err = b.startBackprop(b.ctx, job)
-	return func() (float64, error) {
-		var o outcome
-		err := b.torch.ask(job, &o)
-		return o.Seconds / o.Epochs, err
-	}, b.deepTimer(b.workers), err
-}
-
 func (b *bench) deepWorkers() (one, two timer, err error) { return b.deepTimer(1), b.deepTimer(2), nil }
-
-func (b *bench) deepClasses() (more, fewer timer, err error) {
-	return b.deepTimer(b.workers, "--dataset=", "--data", b.otherData), b.deepTimer(b.workers), nil
-}
 
 // againstOther times a part of the pace of the other release's command, and of this one's.
 func (b *bench) againstOther(part func(pace) float64, flags string) (other, this timer, err error) {
@@ -103,14 +73,10 @@ func (b *bench) againstOther(part func(pace) float64, flags string) (other, this
 	return timerOf(strings.Fields(b.other)), timerOf(b.thisTrain()), nil
 }
 
-func ofStep(p pace) float64 { return p.step }
-
-func (b *bench) otherQuick() (other, this timer, err error) { return b.againstOther(ofStep, "") }
-
 // otherPaper times the second step of a run. One seed gives both binaries the same coordinates. Without curvature the
 // first step, which is not timed, is no longer than the second.
 func (b *bench) otherPaper() (other, this timer, err error) {
-	return b.againstOther(ofStep, "--preset paper --subspace random --sparsity 0.99 --curvature none --steps 2")
+	return b.againstOther(func(p pace) float64 { return p.step }, "--preset paper --subspace random --sparsity 0.99 --curvature none --steps 2")
 }
 
 // otherDeep shares all of a step's time among its queries.

@@ -17,51 +17,40 @@ const timingsUsage = `Usage: go run ./scripts/peer [flags]
 Times zosah and a peer in turn, in several rounds, and prints a Markdown table. Run it on an idle machine.
 
 On zeroth-order steps, PyTorch answers one query of each tensor a round, and its time is scaled up to the step's
-coordinates. zosah answers every query of ResNet8's steps, and a sample of ResNet20's. An epoch is scaled up from --steps.`
+coordinates. zosah answers every query. An epoch is scaled up from --steps.`
 
 // A comparison is a row of the table. Its start returns what times one round of the slower and the faster side.
 type comparison struct {
 	name, title string
 	start       func(b *bench) (slow, fast timer, err error)
-	needs       string // a flag, or nothing
 }
 
 // A timer runs one round, and returns its estimate of the seconds that the whole task takes.
 type timer func() (float64, error)
 
 var comparisons = []comparison{
-	{"epoch", "the chain, an epoch: backpropagation at its fastest, and `--preset deep`", (*bench).deepEpoch, ""},
-	{"paper8", "ResNet8, `--preset paper` step", func(b *bench) (timer, timer, error) { return b.paperStep(8, 1) }, ""},
-	{"paper20", "ResNet20, `--preset paper` step", func(b *bench) (timer, timer, error) { return b.paperStep(20, 50) }, ""},
-	{"quick", "ResNet8, `--preset quick` step", (*bench).quickStep, ""},
-	{"forward8", "ResNet8, forward pass of 1,024 images", func(b *bench) (timer, timer, error) { return b.forward(8) }, ""},
-	{"forward20", "ResNet20, forward pass of 1,024 images", func(b *bench) (timer, timer, error) { return b.forward(20) }, ""},
-	{"workers", "ResNet8, `--preset paper` step: one worker, and two", (*bench).paperWorkers, ""},
-	{"workers-quick", "ResNet8, `--preset quick` step: one worker, and two", (*bench).quickWorkers, ""},
-	{"workers-deep", "the chain, `--preset deep` epoch: one worker, and two", (*bench).deepWorkers, ""},
-	{"classes", "the chain, `--preset deep` epoch: the other images, and these", (*bench).deepClasses, "other-data"},
-	{"other-deep", "`convnet`, a million queries of `--preset deep`: the other binary, and this one", (*bench).otherDeep, "other"},
-	{"other-quick", "ResNet8, `--preset quick` step: the other binary, and this one", (*bench).otherQuick, "other"},
-	{"other-paper", "ResNet8, `--preset paper` step at sparsity 0.99: the other binary, and this one", (*bench).otherPaper, "other"},
+	{"paper8", "ResNet8, `--preset paper` step", (*bench).paperStep},
+	{"quick", "ResNet8, `--preset quick` step", (*bench).quickStep},
+	{"forward8", "ResNet8, forward pass of 1,024 images", func(b *bench) (timer, timer, error) { return b.forward(8) }},
+	{"forward20", "ResNet20, forward pass of 1,024 images", func(b *bench) (timer, timer, error) { return b.forward(20) }},
+	{"workers-deep", "the chain, `--preset deep` epoch: one worker, and two", (*bench).deepWorkers},
+	{"other-deep", "`convnet`, a million queries of `--preset deep`: the other binary, and this one", (*bench).otherDeep},
+	{"other-paper", "ResNet8, `--preset paper` step at sparsity 0.99: the other binary, and this one", (*bench).otherPaper},
 }
 
 type bench struct {
 	*setup
 	rounds, workers, steps int
-	otherData              string
 
-	torch  *torch        // the current row's, if any
-	counts map[int][]int // ZO-GraSP's, by depth
-	notes  []string      // for under the table
+	torch *torch // the current row's, if any
 }
 
 func runTimings(ctx context.Context, args []string, stdout io.Writer) error {
-	b := &bench{setup: newSetup(ctx, timingsUsage), counts: map[int][]int{}}
+	b := &bench{setup: newSetup(ctx, timingsUsage)}
 	only := b.flags.StringSlice("only", nil, "the `rows` to measure, of "+rowNames()+" (default: all that the flags allow)")
 	b.flags.IntVar(&b.rounds, "rounds", 8, "how often the two sides take turns")
 	b.flags.IntVar(&b.workers, "workers", runtime.GOMAXPROCS(0), "the cores that each side uses")
-	b.flags.IntVar(&b.steps, "steps", 300, "zosah's steps a round, in the rows of deep and in other-quick")
-	b.flags.StringVar(&b.otherData, "other-data", "", "`path` of images with more classes, such as CIFAR-100")
+	b.flags.IntVar(&b.steps, "steps", 300, "zosah's steps a round, in the rows of deep")
 	if err := b.parse(args); err != nil {
 		return err
 	}
@@ -86,9 +75,6 @@ func runTimings(ctx context.Context, args []string, stdout io.Writer) error {
 	if b.python.version != "" {
 		fmt.Fprintf(stdout, "\nPyTorch is version %s.\n", b.python.version)
 	}
-	for _, note := range b.notes {
-		fmt.Fprintln(stdout, note)
-	}
 	return nil
 }
 
@@ -103,7 +89,7 @@ func rowNames() string {
 // choose returns the named rows, or without names all that can be measured.
 func (b *bench) choose(names []string) (rows []comparison, err error) {
 	lacksFlag := func(c comparison) bool {
-		return c.needs != "" && strings.TrimSpace(b.flags.Lookup(c.needs).Value.String()) == ""
+		return strings.HasPrefix(c.name, "other-") && strings.TrimSpace(b.other) == ""
 	}
 	if len(names) == 0 {
 		return slices.DeleteFunc(slices.Clone(comparisons), lacksFlag), nil
@@ -114,7 +100,7 @@ func (b *bench) choose(names []string) (rows []comparison, err error) {
 			return nil, fmt.Errorf("--only has %q, but the rows are %s", name, rowNames())
 		}
 		if lacksFlag(comparisons[i]) {
-			return nil, fmt.Errorf("the row %s needs --%s", name, comparisons[i].needs)
+			return nil, fmt.Errorf("the row %s needs --other", name)
 		}
 		rows = append(rows, comparisons[i])
 	}

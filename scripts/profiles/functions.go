@@ -2,7 +2,7 @@ package main
 
 import "math"
 
-// This file holds least-squares functions of Moré, Garbow and Hillstrom (1981) that need no observations, and two
+// This file holds least-squares functions of Moré, Garbow and Hillstrom (1981) that need no observations and that gonum lacks, and two
 // that Moré and Wild (2009) add. The formulas count residuals i and coordinates j from 1.
 
 type function = func(x []float64) float64
@@ -40,18 +40,6 @@ func freudensteinRoth(x []float64) float64 {
 	return square(-13+x[0]+((5-x[1])*x[1]-2)*x[1]) + square(-29+x[0]+((x[1]+1)*x[1]-14)*x[1])
 }
 
-func powellBadlyScaled(x []float64) float64 {
-	return square(1e4*x[0]*x[1]-1) + square(math.Exp(-x[0])+math.Exp(-x[1])-1.0001)
-}
-
-func brownBadlyScaled(x []float64) float64 {
-	return square(x[0]-1e6) + square(x[1]-2e-6) + square(x[0]*x[1]-2)
-}
-
-func beale(x []float64) float64 {
-	return square(1.5-x[0]*(1-x[1])) + square(2.25-x[0]*(1-x[1]*x[1])) + square(2.625-x[0]*(1-x[1]*x[1]*x[1]))
-}
-
 func jennrichSampson(x []float64) float64 {
 	return squares(10, func(i int) float64 {
 		t := float64(i)
@@ -73,73 +61,6 @@ func gulf(x []float64) float64 {
 		y := 25 + math.Pow(-50*math.Log(t), 2.0/3)
 		return math.Exp(-math.Pow(math.Abs(y-x[1]), x[2])/x[0]) - t
 	})
-}
-
-func box(x []float64) float64 {
-	return squares(10, func(i int) float64 {
-		t := float64(i) / 10
-		return math.Exp(-t*x[0]) - math.Exp(-t*x[1]) - x[2]*(math.Exp(-t)-math.Exp(-10*t))
-	})
-}
-
-func powellSingular(x []float64) float64 {
-	return sum(1, len(x)/4, func(i int) float64 {
-		a, b, c, d := x[4*i-4], x[4*i-3], x[4*i-2], x[4*i-1]
-		return square(a+10*b) + 5*square(c-d) + square(square(b-2*c)) + 10*square(square(a-d))
-	})
-}
-
-func wood(x []float64) float64 {
-	return 100*square(x[1]-x[0]*x[0]) + square(1-x[0]) + 90*square(x[3]-x[2]*x[2]) + square(1-x[2]) +
-		10*square(x[1]+x[3]-2) + square(x[1]-x[3])/10
-}
-
-func brownDennis(x []float64) float64 {
-	return squares(20, func(i int) float64 {
-		t := float64(i) / 5
-		return square(x[0]+t*x[1]-math.Exp(t)) + square(x[2]+x[3]*math.Sin(t)-math.Cos(t))
-	})
-}
-
-func biggs(x []float64) float64 {
-	return squares(13, func(i int) float64 {
-		t := float64(i) / 10
-		y := math.Exp(-t) - 5*math.Exp(-10*t) + 3*math.Exp(-4*t)
-		return x[2]*math.Exp(-t*x[0]) - x[3]*math.Exp(-t*x[1]) + x[5]*math.Exp(-t*x[4]) - y
-	})
-}
-
-func watson(x []float64) float64 {
-	return square(x[0]) + square(x[1]-x[0]*x[0]-1) + squares(29, func(i int) float64 {
-		t, value, slope := float64(i)/29, 0.0, 0.0
-		for j := len(x) - 1; j >= 0; j-- {
-			value, slope = value*t+x[j], slope*t+value
-		}
-		return slope - value*value - 1
-	})
-}
-
-func penalty1(x []float64) float64 {
-	return 1e-5*squares(len(x), func(j int) float64 { return x[j-1] - 1 }) +
-		square(squares(len(x), func(j int) float64 { return x[j-1] })-0.25)
-}
-
-func penalty2(x []float64) float64 {
-	n, e := len(x), func(v float64) float64 { return math.Exp(v / 10) }
-	return square(x[0]-0.2) + square(sum(1, n, func(j int) float64 { return float64(n-j+1) * square(x[j-1]) })-1) +
-		1e-5*sum(2, n, func(i int) float64 {
-			return square(e(x[i-1])+e(x[i-2])-e(float64(i))-e(float64(i-1))) + square(e(x[i-1])-e(-1))
-		})
-}
-
-func variablyDimensioned(x []float64) float64 {
-	weighted := square(sum(1, len(x), func(j int) float64 { return float64(j) * (x[j-1] - 1) }))
-	return squares(len(x), func(j int) float64 { return x[j-1] - 1 }) + weighted + square(weighted)
-}
-
-func trigonometric(x []float64) float64 {
-	common := sum(1, len(x), func(j int) float64 { return 1 - math.Cos(x[j-1]) })
-	return squares(len(x), func(i int) float64 { return common + float64(i)*(1-math.Cos(x[i-1])) - math.Sin(x[i-1]) })
 }
 
 func brownAlmostLinear(x []float64) float64 {

@@ -9,7 +9,6 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"slices"
 
 	"github.com/spf13/pflag"
 
@@ -19,7 +18,7 @@ import (
 const usage = `Usage: go run ./scripts/profiles [flags]
 
 Runs zo.Minimize and the solvers of SciPy and NLopt on the problems of Moré, Garbow and Hillstrom and of NIST, prints a
-Markdown table, and draws profiles.png. The peers' results are kept in peers.json: delete it to run them again.`
+Markdown table, and draws profiles.png.`
 
 const ours = "zosah"
 
@@ -46,13 +45,8 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	flags := pflag.NewFlagSet("profiles", pflag.ContinueOnError)
 	flags.Usage = func() { fmt.Fprintf(stdout, "%s\n\nFlags:\n%s", usage, flags.FlagUsages()) }
 	path := flags.String("observations", "../shared/data/observations.json", "JSON `FILE` of the measured values that the problems fit")
-	out := flags.String("out", "runs/profiles", "`DIR` for the plot and the peers' results")
+	out := flags.String("out", "runs/profiles", "`DIR` for the plot")
 	python := flags.String("python", "python3", "a Python with SciPy and NLopt")
-	kinds := flags.StringSlice("kinds", []string{small, nist, large}, "the kinds of problems")
-	values := flags.StringSlice("values", nil, "only these variants, as the table names them")
-	tuning := flags.Bool("tuning", false, "leave out the held-out problems and the plot")
-	alone := flags.Bool("alone", false, "run no peers, and draw no plot: a quick check of a change to zo")
-	details := flags.Bool("details", false, "list the calls that each problem took")
 	if err := flags.Parse(args); err != nil {
 		return err
 	}
@@ -63,20 +57,14 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	if err := os.MkdirAll(*out, 0o755); err != nil {
 		return err
 	}
-	p := &peers{python: *python, cacheFile: filepath.Join(*out, "peers.json"), stderr: stderr, absent: *alone}
-	if err := p.load(); err != nil {
+	p, err := startPeers(ctx, *python, stderr)
+	if err != nil {
 		return err
 	}
 	defer p.close()
 	var rows []row
 	for _, g := range groups(o) {
-		if g.heldOut && *tuning || !slices.Contains(*kinds, g.kind) {
-			continue
-		}
 		for _, v := range variants {
-			if len(*values) > 0 && !slices.Contains(*values, v.name) {
-				continue
-			}
 			r, err := measure(ctx, p, g, v)
 			if err != nil {
 				return err
@@ -84,16 +72,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 			rows = append(rows, r)
 		}
 	}
-	if len(rows) == 0 {
-		return fmt.Errorf("nothing is left to run: --kinds takes %s, %s and %s, and --values the names in the table", small, nist, large)
-	}
-	if *details {
-		printDetails(stdout, rows)
-	}
 	printTable(stdout, rows)
-	if *tuning || *alone || len(*values) > 0 {
-		return nil
-	}
 	return drawProfiles(filepath.Join(*out, "profiles.png"), rows)
 }
 
@@ -102,7 +81,7 @@ func solvers() []string { return append([]string{ours}, peerNames...) }
 func measure(ctx context.Context, p *peers, g group, v variant) (row, error) {
 	r := row{g, v, map[string][]outcome{}}
 	for _, solver := range solvers() {
-		if !takesPart(solver, g) || p.absent && solver != ours {
+		if !takesPart(solver, g) {
 			continue
 		}
 		solve := p.solve
@@ -117,9 +96,6 @@ func measure(ctx context.Context, p *peers, g group, v variant) (row, error) {
 				}
 				r.outcomes[solver] = append(r.outcomes[solver], outcome{problem, result})
 			}
-		}
-		if err := p.save(); err != nil {
-			return r, err
 		}
 	}
 	return r, nil

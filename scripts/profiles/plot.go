@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"fmt"
 	"image/color"
-	"slices"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
@@ -25,9 +24,6 @@ var colors = []color.RGBA{
 func drawProfiles(path string, rows []row) error {
 	var panels [][]*plot.Plot
 	for _, kind := range []string{small, nist, large} {
-		if !slices.ContainsFunc(rows, func(r row) bool { return r.group.kind == kind }) {
-			continue
-		}
 		var line []*plot.Plot
 		for _, v := range variants {
 			pooled := map[string][]outcome{}

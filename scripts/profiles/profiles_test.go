@@ -11,6 +11,8 @@ import (
 
 	"github.com/zo-sah/zosah/internal/testenv"
 	"github.com/zo-sah/zosah/zo"
+
+	"gonum.org/v1/gonum/optimize/functions"
 )
 
 func sharedGroups(t *testing.T) []group {
@@ -32,26 +34,20 @@ func TestNISTsCertifiedValuesAreReached(t *testing.T) {
 	}
 }
 
-func TestEveryPeerRunsOnceAndIsDrawn(t *testing.T) {
-	dir := t.TempDir()
-	g := group{small, false, []problem{{"Beale", beale, xs(1, 1), 0}}}
-	var tables [2]bytes.Buffer
-	for i, python := range []string{testenv.Python(t, "scipy", "nlopt"), "no-such-python"} {
-		p := &peers{python: python, cacheFile: filepath.Join(dir, "peers.json"), stderr: os.Stderr}
-		require.NoError(t, p.load())
-		r, err := measure(t.Context(), p, g, variants[0])
-		p.close()
-		require.NoError(t, err)
-		for _, solver := range []string{ours, "L-BFGS-B", "NEWUOA", "COBYQA"} {
-			assert.EqualValues(t, 100, share(r.outcomes[solver], 1, longBudget), solver)
-			assert.Zero(t, share(r.outcomes[solver], 1, 1), solver)
-		}
-		printTable(&tables[i], []row{r})
-		if i == 0 {
-			require.NoError(t, drawProfiles(filepath.Join(dir, "profiles.png"), []row{r}))
-		}
+func TestThePeersRunAndAreDrawn(t *testing.T) {
+	p, err := startPeers(t.Context(), testenv.Python(t, "scipy", "nlopt"), os.Stderr)
+	require.NoError(t, err)
+	defer p.close()
+	r, err := measure(t.Context(), p, group{small, false, []problem{{"Beale", functions.Beale{}.Func, xs(1, 1), 0}}}, variants[0])
+	require.NoError(t, err)
+	for _, solver := range []string{ours, "L-BFGS-B", "NEWUOA", "COBYQA"} {
+		assert.EqualValues(t, 100, share(r.outcomes[solver], 1, longBudget), solver)
+		assert.Zero(t, share(r.outcomes[solver], 1, 1), solver)
 	}
-	assert.Equal(t, tables[0].String(), tables[1].String())
-	assert.Contains(t, tables[0].String(), "| 1 small, tuning | exact |")
-	assert.FileExists(t, filepath.Join(dir, "profiles.png"))
+	var table bytes.Buffer
+	printTable(&table, []row{r})
+	assert.Contains(t, table.String(), "| 1 small, tuning | exact |")
+	picture := filepath.Join(t.TempDir(), "profiles.png")
+	require.NoError(t, drawProfiles(picture, []row{r}))
+	assert.FileExists(t, picture)
 }

@@ -58,22 +58,3 @@ func printTable(w io.Writer, rows []row) {
 	fmt.Fprintf(w, "\nAgainst each cell's best peer: %d ahead, %d level, %d behind by one problem or less, %d by more (bold).\n",
 		ahead, level, near, behind)
 }
-
-// printDetails lists the calls that each solver took for each tolerance; 0 means that it failed.
-func printDetails(w io.Writer, rows []row) {
-	for _, r := range rows {
-		fmt.Fprintf(w, "%-28s", r.variant.name)
-		for _, solver := range solvers() {
-			fmt.Fprintf(w, "%12s", solver)
-		}
-		for i, o := range r.outcomes[ours] {
-			fmt.Fprintf(w, "\n%-24s%4d", o.problem.name, len(o.problem.start))
-			for _, solver := range solvers() {
-				if outcomes := r.outcomes[solver]; outcomes != nil {
-					fmt.Fprintf(w, "%12s", strings.Trim(fmt.Sprint(outcomes[i].solved), "[]"))
-				}
-			}
-		}
-		fmt.Fprint(w, "\n\n")
-	}
-}

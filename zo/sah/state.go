@@ -48,9 +48,7 @@ func (s *subspace) encode(version, kind uint16, numbers []float64) []byte {
 	for _, index := range s.indices[:header.Size] {
 		data = binary.LittleEndian.AppendUint64(data, uint64(index))
 	}
-	for _, number := range numbers {
-		data = binary.LittleEndian.AppendUint64(data, math.Float64bits(number))
-	}
+	data, _ = binary.Append(data, binary.LittleEndian, numbers)
 	return binary.LittleEndian.AppendUint32(data, crc32.ChecksumIEEE(data))
 }
 
@@ -76,10 +74,7 @@ func (s *subspace) decode(data []byte, kind uint16, count func(version uint16, p
 	for i := range indices {
 		indices[i] = int(min(binary.LittleEndian.Uint64(body[8*i:]), header.Dim))
 	}
-	for i := range numbers {
-		numbers[i] = math.Float64frombits(binary.LittleEndian.Uint64(body[8*(size+i):]))
-	}
-	if size > 0 && s.checkIndices(indices) != nil {
+	if _, err := binary.Decode(body[8*size:], binary.LittleEndian, numbers); err != nil || size > 0 && s.checkIndices(indices) != nil {
 		return nil, errDamagedState
 	}
 	s.step, s.indices = step, indices

@@ -6,12 +6,15 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"os"
 	"runtime/debug"
+	"slices"
 	"strings"
 
 	"github.com/spf13/pflag"
 
+	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/internal/shell"
 )
 
@@ -92,4 +95,31 @@ func exitStatus(name string, err error, stderr io.Writer) int {
 		return 2
 	}
 	return 1
+}
+
+// CheckResume returns a usage error that names each given flag whose two values differ: the one that the run in dir began
+// with, and the one that is asked for now.
+func CheckResume(dir string, given func(flag string) bool, values map[string][2]any) error {
+	var texts []string
+	for _, flag := range slices.Sorted(maps.Keys(values)) {
+		switch was, asked := fmt.Sprint(values[flag][0]), fmt.Sprint(values[flag][1]); {
+		case !given(flag) || was == asked:
+		case slices.Contains([]string{"", "0", "0s", "[]", "map[]", "<nil>"}, was):
+			texts = append(texts, "without --"+flag)
+		default:
+			texts = append(texts, fmt.Sprintf("with --%s %s, not %s", flag, was, asked))
+		}
+	}
+	if texts == nil {
+		return nil
+	}
+	return Usagef("cannot resume %s: it was started %s", dir, strings.Join(texts, ", and "))
+}
+
+// BlameFlag turns an error about a setting into a usage error about its flag.
+func BlameFlag(err error) error {
+	if bad, ok := errors.AsType[*loop.SettingError](err); ok {
+		return Usagef("--%w", bad)
+	}
+	return err
 }

@@ -17,24 +17,16 @@ import (
 	"github.com/zo-sah/zosah/imageset"
 )
 
-// Data is the values of the flags that say which images to read, and how.
-type Data struct {
-	Dataset, Path, Mirror   string
-	TrainSplits, TestSplits []string
-	PixelRange              []float64
-	LabelColumn             string
-	ClassMap                map[string]string
-	SkipUnreadable          bool
-
-	// The command sets these, which are those of [dataset.Options].
-	ImageSize int
-	Only      dataset.Split
-}
+// Data is the values of the flags that say which images to read, and how. The command sets ImageSize and Only.
+type Data struct{ dataset.Options }
 
 // AddTo defines the flags.
 func (d *Data) AddTo(flags *pflag.FlagSet) {
-	flags.StringVar(&d.Dataset, "dataset", d.Dataset,
-		"`name` of the images: demo (synthetic), cifar10, cifar100, folder, npz, parquet, idx or csv (default: what --data holds, or else demo)")
+	const names = "demo (synthetic), cifar10, cifar100, folder, npz, parquet, idx or csv"
+	flags.Func("dataset", "`name` of the images: "+names+" (default: what --data holds, or else demo)", func(name string) error {
+		d.Name = strings.ReplaceAll(strings.ToLower(name), "-", "") // so that "CIFAR-10" is understood
+		return nil
+	})
 	flags.StringVar(&d.Path, "data", d.Path,
 		"`path` of a folder of images, of CIFAR, or of NumPy, Parquet, IDX or CSV files (default: download CIFAR once)")
 	flags.StringVar(&d.Mirror, "mirror", d.Mirror, "`URL` of a folder to download CIFAR's binary archives from")
@@ -50,14 +42,11 @@ func (d *Data) AddTo(flags *pflag.FlagSet) {
 	cli.Choices(flags, "dataset", dataset.Names()...)
 }
 
-// Name returns --dataset as package dataset spells it, so that "CIFAR-10" is understood.
-func (d Data) Name() string { return strings.ReplaceAll(strings.ToLower(d.Dataset), "-", "") }
-
 // Check returns a usage error if the flags make no sense. It reads no file.
 func (d Data) Check() error {
-	switch name := d.Name(); {
+	switch name := d.Name; {
 	case name != "" && !slices.Contains(dataset.Names(), name):
-		return cli.Usagef("--dataset is one of %s, not %q; --data alone finds out which", strings.Join(dataset.Names(), ", "), d.Dataset)
+		return cli.Usagef("--dataset is one of %s, not %q; --data alone finds out which", strings.Join(dataset.Names(), ", "), name)
 	case name == imageset.Demo && d.Path != "":
 		return cli.Usagef("--dataset demo is drawn by the program and takes no --data")
 	case d.Path == "" && !slices.Contains([]string{"", imageset.Demo, imageset.CIFAR10, imageset.CIFAR100}, name):
@@ -85,20 +74,17 @@ func (d Data) Read(ctx context.Context, log io.Writer) (*dataset.Contents, error
 	if err := d.Check(); err != nil {
 		return nil, err
 	}
-	return dataset.Read(ctx, d.Options(log))
+	return dataset.Read(ctx, d.With(log))
 }
 
-// Options returns the flags as package dataset takes them.
-func (d Data) Options(log io.Writer) dataset.Options {
-	classMap := map[string]string{}
+// With returns the options for package dataset.
+func (d Data) With(log io.Writer) dataset.Options {
+	options := d.Options
+	options.Log, options.ClassMap = log, map[string]string{}
 	for old, name := range d.ClassMap {
-		classMap[strings.TrimSpace(old)] = strings.TrimSpace(name)
+		options.ClassMap[strings.TrimSpace(old)] = strings.TrimSpace(name)
 	}
-	return dataset.Options{
-		Name: d.Name(), Path: d.Path, Mirror: d.Mirror, ImageSize: d.ImageSize, Only: d.Only,
-		TrainSplits: d.TrainSplits, TestSplits: d.TestSplits, PixelRange: d.PixelRange,
-		LabelColumn: d.LabelColumn, ClassMap: classMap, SkipUnreadable: d.SkipUnreadable, Log: log,
-	}
+	return options
 }
 
 // Open reads a training set and a test set, and says what it took. The seed divides files that have one split only.

@@ -5,7 +5,6 @@ import (
 	"io"
 	"slices"
 
-	"github.com/zo-sah/zosah/cifar"
 	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/classnames"
@@ -30,8 +29,8 @@ type matching struct {
 
 func (o *options) newMatching(model *classifier.Model, dataName string, classes []string) matching {
 	m := matching{weights: o.weights, dataName: dataName, classes: classes, outputs: model.Network.Classes(), names: model.Classes}
-	if m.names == nil && dataName != imageset.Demo && cifar.OfficialClasses(dataName) == nil {
-		m.names = cifar.OfficialClasses(cifarName(model))
+	if m.names == nil && !slices.Contains([]string{imageset.Demo, imageset.CIFAR10, imageset.CIFAR100}, dataName) {
+		m.names = classnames.CIFAR(m.outputs)
 		m.assumed = m.names != nil
 	}
 	return m
@@ -166,7 +165,7 @@ func (m matching) unknownError() error {
 func (m matching) outputNames(outputs []int) []string {
 	names := slices.Clone(m.names)
 	for output := len(names); output < m.outputs; output++ {
-		names = append(names, unnamed(output))
+		names = append(names, fmt.Sprint("class ", output))
 	}
 	for label, output := range outputs {
 		names[output] = m.classes[label]

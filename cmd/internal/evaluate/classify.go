@@ -10,18 +10,17 @@ import (
 	"math"
 	"os"
 	"slices"
-	"strconv"
 	"strings"
 	"text/tabwriter"
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/zo-sah/zosah/cifar"
 	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/classifier/accuracy"
 	"github.com/zo-sah/zosah/dataset"
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/atomicfile"
+	"github.com/zo-sah/zosah/internal/classnames"
 	"github.com/zo-sah/zosah/internal/progress"
 	"github.com/zo-sah/zosah/internal/shell"
 )
@@ -98,7 +97,7 @@ func (o *options) predict(ctx context.Context, model *classifier.Model, paths, c
 	defer bar.Close()
 	var predictions []prediction
 	for chunk := range slices.Chunk(paths, chunkBytes/(3*o.data.ImageSize*o.data.ImageSize)) {
-		images, err := dataset.ReadImages(ctx, chunk, o.data.Options(&notes), func() { bar.Add(1) })
+		images, err := dataset.ReadImages(ctx, chunk, o.data.With(&notes), func() { bar.Add(1) })
 		if err != nil {
 			return nil, err
 		}
@@ -134,8 +133,8 @@ func (o *options) predict(ctx context.Context, model *classifier.Model, paths, c
 // numbers. It returns the data too, if it had to read it.
 func (o *options) classNames(ctx context.Context, model *classifier.Model, stderr io.Writer) (names []string, data *imageset.Dataset, err error) {
 	count := model.Network.Classes()
-	named := cifar.OfficialClasses(o.data.Name())
-	if o.data.Path != "" || o.data.Name() == imageset.Demo {
+	named := classnames.CIFAR(map[string]int{imageset.CIFAR10: 10, imageset.CIFAR100: 100}[o.data.Name])
+	if o.data.Path != "" || o.data.Name == imageset.Demo {
 		contents, err := o.readData(ctx, model, stderr)
 		if err != nil {
 			return nil, nil, err
@@ -150,17 +149,8 @@ func (o *options) classNames(ctx context.Context, model *classifier.Model, stder
 	case named != nil:
 		return nil, nil, fmt.Errorf("%s has %d classes, but the data has %d", o.weights, count, len(named))
 	}
-	if names = cifar.OfficialClasses(cifarName(model)); names != nil {
-		fmt.Fprintf(stderr, "The weights do not name their classes: taking those of CIFAR-%d (--data gives others).\n", count)
-		return names, nil, nil
-	}
-	for label := range count {
-		names = append(names, unnamed(label))
-	}
-	return names, nil, nil
+	return classnames.Guess(count, stderr), nil, nil
 }
-
-func unnamed(output int) string { return "class " + strconv.Itoa(output) }
 
 func likeliest(logits []float64, classes []string, top int) []guess {
 	guesses := make([]guess, len(logits))

@@ -113,13 +113,13 @@ func newOptions(flags *pflag.FlagSet) *options {
 
 func (o *options) check() error {
 	if o.images = o.flags.Args(); len(o.images) == 0 && o.csv != "" && o.data.Path != "" {
-		o.images, o.data.Path, o.data.Dataset = []string{o.data.Path}, "", ""
+		o.images, o.data.Path, o.data.Name = []string{o.data.Path}, "", ""
 	}
 	images := len(o.images) > 0
 	switch {
 	case o.weights == "":
 		return cli.Usagef("--weights is needed (see --help)")
-	case !images && o.data.Dataset == "" && o.data.Path == "":
+	case !images && o.data.Name == "" && o.data.Path == "":
 		return cli.Usagef("name the images: --dataset, --data, or image files or folders (see --help)")
 	case !slices.Contains(splitNames, o.split):
 		return cli.Usagef("--split is train, test, both or all, not %q", o.split)
@@ -154,11 +154,6 @@ func (o *options) check() error {
 
 func endsIn(path string, extensions ...string) bool {
 	return slices.Contains(extensions, strings.ToLower(filepath.Ext(path)))
-}
-
-// cifarName returns the name that CIFAR would have with the model's number of classes.
-func cifarName(model *classifier.Model) string {
-	return fmt.Sprintf("cifar%d", model.Network.Classes())
 }
 
 // A header is what both kinds of JSON result say about the model.

@@ -11,6 +11,7 @@ import (
 	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/dataset"
 	"github.com/zo-sah/zosah/imageset"
+	"github.com/zo-sah/zosah/internal/classnames"
 	"github.com/zo-sah/zosah/internal/shell"
 )
 
@@ -22,8 +23,8 @@ type namedSet struct {
 
 func (o *options) readData(ctx context.Context, model *classifier.Model, stderr io.Writer) (*dataset.Contents, error) {
 	contents, err := o.data.Read(ctx, stderr)
-	if name := cifarName(model); errors.Is(err, cifar.ErrAmbiguous) && cifar.OfficialClasses(name) != nil {
-		o.data.Dataset = name
+	if classes := model.Network.Classes(); errors.Is(err, cifar.ErrAmbiguous) && classnames.CIFAR(classes) != nil {
+		o.data.Name = fmt.Sprint("cifar", classes)
 		return o.data.Read(ctx, stderr)
 	}
 	return contents, err

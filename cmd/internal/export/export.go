@@ -7,17 +7,16 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"strconv"
 	"strings"
 
 	"github.com/spf13/pflag"
 
-	"github.com/zo-sah/zosah/cifar"
 	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/cmd/internal/dataflags"
 	"github.com/zo-sah/zosah/cmd/internal/export/onnx"
 	"github.com/zo-sah/zosah/internal/atomicfile"
+	"github.com/zo-sah/zosah/internal/classnames"
 )
 
 const usage = `Usage: zosah export --weights FILE|RUN --out FILE.onnx [flags]
@@ -79,7 +78,7 @@ func (o *options) run(_ context.Context, stdout, stderr io.Writer) error {
 	classes := model.Network.Classes()
 	fmt.Fprintf(stderr, "%s, %d classes. Normalisation: %v (%s).\n", model.Name(), classes, model.Normalization, source)
 	if model.Classes == nil {
-		model.Classes = guessNames(classes, stderr)
+		model.Classes = classnames.Guess(classes, stderr)
 	}
 	data, err := onnx.Encode(model)
 	if err != nil {
@@ -94,18 +93,4 @@ func (o *options) run(_ context.Context, stdout, stderr io.Writer) error {
 	size := model.Network.ImageSize()
 	_, err = fmt.Fprintf(stdout, "wrote %s: %q (N, 3, %d, %d) in [0, 1] to %q (N, %d)\n", o.out, onnx.Input, size, size, onnx.Output, classes)
 	return err
-}
-
-// guessNames names the classes as evaluate does.
-func guessNames(classes int, log io.Writer) []string {
-	names := cifar.OfficialClasses("cifar" + strconv.Itoa(classes))
-	if names != nil {
-		fmt.Fprintf(log, "The weights do not name their classes: taking those of CIFAR-%d.\n", classes)
-		return names
-	}
-	fmt.Fprintln(log, "The weights do not name their classes: numbering them.")
-	for label := range classes {
-		names = append(names, "class "+strconv.Itoa(label))
-	}
-	return names
 }

@@ -78,11 +78,11 @@ func exportModels(t *testing.T) (models []exported) {
 
 		var batch imageset.Batch
 		images, seven := sevenImages(t, model.Network.ImageSize()), []int{0, 1, 2, 3, 4, 5, 6}
-		batch.Fill(images, seven, imageset.Normalization{Std: [3]float64{1, 1, 1}}, nil)
+		batch.Fill(images, seven, imageset.Normalization{Std: [3]float64{1, 1, 1}}, imageset.Augmentation{}, nil)
 		raw, err := binary.Append(nil, binary.LittleEndian, batch.Images.Float32s())
 		require.NoError(t, err)
 		require.NoError(t, os.WriteFile(out+".pixels", raw, 0o666))
-		batch.Fill(images, seven, model.Normalization, nil)
+		batch.Fill(images, seven, model.Normalization, imageset.Augmentation{}, nil)
 		logits, err := model.Network.Logits(t.Context(), batch.Images, 1)
 		require.NoError(t, err)
 		want := logits.Float32s()

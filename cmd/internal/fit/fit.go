@@ -67,7 +67,7 @@ func (c *commandLine) run(ctx context.Context, stdout, stderr io.Writer) error {
 	if errors.Is(err, runfolder.ErrTaken) {
 		return fmt.Errorf("%w: continue it with --resume, or choose another --out", err)
 	} else if err != nil {
-		return blameFlag(err)
+		return cli.BlameFlag(err)
 	}
 	return cmp.Or(c.print(result, stdout), c.closeErr)
 }

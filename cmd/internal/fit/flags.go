@@ -2,7 +2,6 @@ package fit
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -141,44 +140,20 @@ func (c *commandLine) start() ([]float64, error) {
 	return x, nil
 }
 
-// blameFlag turns an error about a setting into a usage error about its flag.
-func blameFlag(err error) error {
-	if bad, ok := errors.AsType[*fit.SettingError](err); ok {
-		return cli.Usagef("--%w", bad)
-	}
-	return err
-}
-
 // checkSameRun names the flags that contradict the record. The command may differ: a program can move, or be mended.
 func (c *commandLine) checkSameRun(record fit.Record, start []float64) error {
-	var texts []string
 	if start != nil && !record.StartsAt(start) {
-		texts = append(texts, "at another point")
+		return cli.Usagef("cannot resume %s: it was started at another point", c.out)
 	}
-	s, momentum := c.settings, any("")
+	s, momentum := c.settings, any(nil)
 	if record.Momentum != nil {
 		momentum = *record.Momentum
 	}
-	for _, f := range []struct {
-		name       string
-		was, asked any
-	}{
-		{"queries", record.Queries, s.Queries}, {"seed", record.Seed, s.Seed}, {"method", record.Method, s.Method},
-		{"lr", record.LR, s.LR}, {"epsilon", record.Epsilon, s.Epsilon}, {"momentum", momentum, c.momentum},
-		{"coordinates", record.Coordinates, min(s.Coordinates, record.Dim)}, {"period", record.Period, s.Period},
-		{"curvature", record.Curvature, s.Curvature}, {"directions", cmp.Or(record.Directions, fit.DirectionsCoordinates), s.Directions},
-		{"fixed-rate", record.FixedRate, s.FixedRate}, {"time", record.Time, s.Time}, {"validate-every", record.ValidateEvery, s.ValidateEvery},
-	} {
-		switch was := fmt.Sprint(f.was); {
-		case !c.flags.Changed(f.name) || f.was == f.asked:
-		case was == "" || was == "0s" || was == "0" && f.name != "momentum":
-			texts = append(texts, "without --"+f.name)
-		default:
-			texts = append(texts, fmt.Sprintf("with --%s %s, not %v", f.name, was, f.asked))
-		}
-	}
-	if texts != nil {
-		return cli.Usagef("cannot resume %s: it was started %s", c.out, strings.Join(texts, ", and "))
-	}
-	return nil
+	return cli.CheckResume(c.out, c.flags.Changed, map[string][2]any{
+		"queries": {record.Queries, s.Queries}, "seed": {record.Seed, s.Seed}, "method": {record.Method, s.Method},
+		"lr": {record.LR, s.LR}, "epsilon": {record.Epsilon, s.Epsilon}, "momentum": {momentum, c.momentum},
+		"coordinates": {record.Coordinates, min(s.Coordinates, record.Dim)}, "period": {record.Period, s.Period},
+		"curvature": {record.Curvature, s.Curvature}, "directions": {cmp.Or(record.Directions, fit.DirectionsCoordinates), s.Directions},
+		"fixed-rate": {record.FixedRate, s.FixedRate}, "time": {record.Time, s.Time}, "validate-every": {record.ValidateEvery, s.ValidateEvery},
+	})
 }

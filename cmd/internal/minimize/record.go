@@ -8,7 +8,6 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"strconv"
 	"time"
 
@@ -95,17 +94,11 @@ func (o *options) storeConfig(p *problem, r *recorder) error {
 }
 
 func checkFree(dir string) error {
-	if err := runfolder.CheckFree(dir); errors.Is(err, runfolder.ErrTaken) {
+	err := runfolder.CheckFree(dir, bestFile, journalFile)
+	if errors.Is(err, runfolder.ErrTaken) {
 		return fmt.Errorf("%w: add --resume, or choose another --out", err)
-	} else if err != nil {
-		return err
 	}
-	for _, name := range []string{bestFile, journalFile} {
-		if _, err := os.Lstat(filepath.Join(dir, name)); err == nil {
-			return fmt.Errorf("%s would be overwritten: choose another --out", filepath.Join(dir, name))
-		}
-	}
-	return nil
+	return err
 }
 
 func (o *options) config(problem string) (runfolder.Config, error) {

@@ -1,7 +1,6 @@
 package minimize
 
 import (
-	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -58,7 +57,6 @@ func (o *options) recall(stderr io.Writer) (*outcome, error) {
 		}
 	})
 	if err == nil {
-		o.warnOfPairs(stderr)
 		err = o.checkFiles(stderr)
 	}
 	if err != nil || o.Queries > stored.Queries {
@@ -125,16 +123,4 @@ func changeOf(flag, file, stored string) string {
 		}
 	}
 	return ""
-}
-
-// warnOfPairs tells of a run whose bounds release 80408f4 read as pairs, where this one would not.
-func (o *options) warnOfPairs(stderr io.Writer) {
-	stored := cmp.Or(o.Files["--bounds"], o.Bounds)
-	if stored == "" || strings.Contains(stored, ":") {
-		return
-	}
-	was, _ := storedBounds(stored)
-	if now, _ := readBounds(o.Bounds); !slices.Equal(was, now) {
-		fmt.Fprintf(stderr, "The run keeps the bounds that it began with: %.200s\n", shell.Printable(strings.Join(was, ",")))
-	}
 }

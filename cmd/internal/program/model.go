@@ -51,7 +51,7 @@ func (m *Model) SetBatch(batch int) error {
 
 // At returns the first copy's loss.
 func (m *Model) At(ctx context.Context, x []float64) (float64, error) {
-	request := append(appendNumbers(fmt.Appendf(nil, `{"batch": %d, "x": `, m.batch), x), "}\n"...)
+	request := append(appendList(fmt.Appendf(nil, `{"batch": %d, "x": `, m.batch), x, appendNumber), "}\n"...)
 	group, ctx := errgroup.WithContext(ctx)
 	for worker := range m.bases {
 		group.Go(func() error { return m.ask(ctx, worker, request, "a point", m.bases[worker:worker+1]) })

@@ -11,17 +11,38 @@ import (
 	"github.com/zo-sah/zosah/zo/seeded"
 )
 
-// formatSeeds ends a request that has been opened with a name, by the moves' seeds and steps.
-func formatSeeds(line []byte, moves []seeded.Move) []byte {
-	steps := make([]float64, len(moves))
+func appendList[T any](line []byte, values []T, appendValue func([]byte, T) []byte) []byte {
 	line = append(line, '[')
-	for i, move := range moves {
+	for i, value := range values {
 		if i > 0 {
 			line = append(line, ", "...)
 		}
-		line, steps[i] = strconv.AppendUint(line, uint64(move.Seed), 10), move.Step
+		line = appendValue(line, value)
 	}
-	return append(appendNumbers(append(line, `], "steps": `...), steps), "}\n"...)
+	return append(line, ']')
+}
+
+// appendNumber writes a number that reads back exactly, and never as an integer: NumPy would truncate what is added to
+// an array of those.
+func appendNumber(line []byte, value float64) []byte {
+	if value == math.Trunc(value) && math.Abs(value) < 1e21 {
+		return strconv.AppendFloat(line, value, 'f', 1, 64)
+	}
+	return strconv.AppendFloat(line, value, 'g', -1, 64)
+}
+
+// formatSeeds ends a request that has been opened with a name, by the moves' seeds and steps.
+func formatSeeds(line []byte, moves []seeded.Move) []byte {
+	line = appendList(line, moves, func(line []byte, m seeded.Move) []byte { return strconv.AppendUint(line, uint64(m.Seed), 10) })
+	line = appendList(append(line, `, "steps": `...), moves, func(line []byte, m seeded.Move) []byte { return appendNumber(line, m.Step) })
+	return append(line, "}\n"...)
+}
+
+func formatMoves(moves []query.Move) []byte {
+	return append(appendList([]byte(`{"moves": `), moves, func(line []byte, m query.Move) []byte {
+		line = appendList(append(line, `{"index": `...), m.Index, func(line []byte, i int) []byte { return strconv.AppendInt(line, int64(i), 10) })
+		return append(appendList(append(line, `, "step": `...), m.Step, appendNumber), '}')
+	}), "}\n"...)
 }
 
 func formatPath(name, path string) []byte {
@@ -30,41 +51,6 @@ func formatPath(name, path string) []byte {
 	encoder.SetEscapeHTML(false)
 	_ = encoder.Encode(path) // every string can be encoded
 	return fmt.Appendf(nil, "{%q: %s}\n", name, strings.TrimSpace(line.String()))
-}
-
-func formatMoves(moves []query.Move) []byte {
-	line := []byte(`{"moves": [`)
-	for m, move := range moves {
-		if m > 0 {
-			line = append(line, ", "...)
-		}
-		line = append(line, `{"index": [`...)
-		for i, index := range move.Index {
-			if i > 0 {
-				line = append(line, ", "...)
-			}
-			line = strconv.AppendInt(line, int64(index), 10)
-		}
-		line = append(appendNumbers(append(line, `], "step": `...), move.Step), '}')
-	}
-	return append(line, "]}\n"...)
-}
-
-// appendNumbers writes a JSON list whose numbers read back exactly, and never as integers: NumPy would truncate what
-// is added to an array of those.
-func appendNumbers(line []byte, values []float64) []byte {
-	line = append(line, '[')
-	for i, value := range values {
-		if i > 0 {
-			line = append(line, ", "...)
-		}
-		format, precision := byte('g'), -1
-		if value == math.Trunc(value) && math.Abs(value) < 1e21 {
-			format, precision = 'f', 1
-		}
-		line = strconv.AppendFloat(line, value, format, precision, 64)
-	}
-	return append(line, ']')
 }
 
 // parseLosses reads a JSON list of as many numbers as losses holds. It also takes what JSON writers make of NaN and

@@ -149,7 +149,7 @@ func (m *Model) settleOffers() error {
 }
 
 func measureTensors(tensors []seeded.Tensor, x []float64) error {
-	if size := countParameters(tensors); size != len(x) {
+	if size := seeded.CountParameters(tensors); size != len(x) {
 		return fmt.Errorf("the start has %d parameters, but the program's tensors have %d", len(x), size)
 	}
 	for i, tensor := range tensors {
@@ -160,11 +160,4 @@ func measureTensors(tensors []seeded.Tensor, x []float64) error {
 		tensors[i].RMS, x = math.Sqrt(squares/float64(tensor.Size)), x[tensor.Size:]
 	}
 	return nil
-}
-
-func countParameters(tensors []seeded.Tensor) (size int) {
-	for _, tensor := range tensors {
-		size += tensor.Size
-	}
-	return size
 }

@@ -29,7 +29,7 @@ type seededModel struct {
 func (s *seededModel) Tensors() []seeded.Tensor { return slices.Clone(s.tensors) }
 
 func (s *seededModel) SetScales(scales []float64) {
-	s.newScales = append(appendNumbers([]byte(`{"scales": `), scales), "}\n"...)
+	s.newScales = append(appendList([]byte(`{"scales": `), scales, appendNumber), "}\n"...)
 }
 
 func (s *seededModel) Probe(ctx context.Context, batch int, moves []seeded.Move, changes []float64) (float64, error) {
@@ -75,7 +75,7 @@ func (s *seededModel) validate(ctx context.Context) (float64, error) {
 }
 
 func (s *seededModel) point(ctx context.Context) ([]float64, error) {
-	x := make([]float64, countParameters(s.tensors))
+	x := make([]float64, seeded.CountParameters(s.tensors))
 	for first := 0; first < len(x); first += pointStretch {
 		stretch := x[first:min(first+pointStretch, len(x))]
 		request := fmt.Appendf(nil, `{"point": %d, "count": %d}`+"\n", first, len(stretch))

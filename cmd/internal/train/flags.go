@@ -2,7 +2,6 @@ package train
 
 import (
 	"cmp"
-	"errors"
 	"net/url"
 	"path/filepath"
 	"strings"
@@ -159,7 +158,7 @@ func (c *commandLine) check() error {
 	case c.resume && c.out == "":
 		return cli.Usagef("--resume needs --out, the folder of the run")
 	}
-	return cmp.Or(c.checkBudget(), blameFlag(c.job().Check()), c.normalization.Check(), c.cluster.check())
+	return cmp.Or(c.checkBudget(), cli.BlameFlag(c.job().Check()), c.normalization.Check(), c.cluster.check())
 }
 
 // parseArchitecture reads --model and --width. With --init the weights decide what is not given.
@@ -218,14 +217,6 @@ func (c *commandLine) checkBudget() error {
 		return cli.Usagef("%s each set the length of the run: give one", strings.Join(given, " and "))
 	}
 	return nil
-}
-
-// blameFlag turns an error about a setting into a usage error about its flag.
-func blameFlag(err error) error {
-	if bad, ok := errors.AsType[*trainer.SettingError](err); ok {
-		return cli.Usagef("--%w", bad)
-	}
-	return err
 }
 
 // job returns the run that the flags ask for, without its data and model.

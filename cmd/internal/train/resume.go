@@ -5,15 +5,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
-	"strings"
-	"time"
-
-	"github.com/spf13/pflag"
 
 	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/cmd/internal/dataflags"
+	"github.com/zo-sah/zosah/dataset"
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/trainer"
@@ -32,11 +30,11 @@ func (c *commandLine) continueRun(ctx context.Context, options trainer.Options) 
 	if err := c.checkSameRun(record); err != nil {
 		return nil, err
 	}
-	source := dataflags.Data{
-		Dataset: record.Dataset, Path: cmp.Or(absolute(c.data.Path), record.Data), Mirror: cmp.Or(c.data.Mirror, record.Mirror),
+	source := dataflags.Data{Options: dataset.Options{
+		Name: record.Dataset, Path: cmp.Or(absolute(c.data.Path), record.Data), Mirror: cmp.Or(c.data.Mirror, record.Mirror),
 		TrainSplits: record.TrainSplits, TestSplits: record.TestSplits, PixelRange: record.PixelRange,
 		ImageSize: record.ImageSize, LabelColumn: record.LabelColumn, ClassMap: record.ClassMap, SkipUnreadable: record.SkipUnreadable,
-	}
+	}}
 	if summary != nil && source.Path == record.Data {
 		fmt.Fprintf(options.Log, "The run in %s has finished.\n", c.out)
 		return summary, nil
@@ -56,74 +54,27 @@ func (c *commandLine) describesRun() bool {
 }
 
 // checkSameRun names the flags that contradict the record. The data may have moved: their content is checked later.
-func (c *commandLine) checkSameRun(record trainer.Record) error {
-	asked, job := record, c.job()
-	if err := job.Overrides.Apply(&asked.Settings); err != nil {
+func (c *commandLine) checkSameRun(r trainer.Record) error {
+	job, asked := c.job(), r.Settings
+	if err := job.Overrides.Apply(&asked); err != nil {
 		return err
 	}
-	c.flags.Visit(func(flag *pflag.Flag) {
-		switch flag.Name {
-		case "name":
-			asked.Name = c.name
-		case "dataset":
-			asked.Dataset = cmp.Or(strings.ReplaceAll(strings.ToLower(c.data.Dataset), "-", ""), record.Dataset)
-		case "train-split":
-			asked.TrainSplits = c.data.TrainSplits
-		case "test-split":
-			asked.TestSplits = c.data.TestSplits
-		case "pixel-range":
-			asked.PixelRange = c.data.PixelRange
-		case "label-column":
-			asked.LabelColumn = c.data.LabelColumn
-		case "class-map":
-			asked.ClassMap = c.data.ClassMap
-		case "skip-unreadable":
-			asked.SkipUnreadable = c.data.SkipUnreadable
-		case "model", "width":
-			asked.Model = c.askedModel(record)
-		case "image-size":
-			record.ImageSize, asked.ImageSize = cmp.Or(record.ImageSize, imageset.DefaultSize), c.data.ImageSize
-		case "preset":
-			asked.Preset = c.preset
-		case "init":
-			asked.Init = job.Origin.Init
-		case "stem":
-			asked.Stem = c.stem
-		case "mean", "std":
-			asked.Mean, asked.Std = job.Origin.Mean, job.Origin.Std
-		case "steps":
-			asked.Settings.Steps = c.budget.Steps
-		case "epochs":
-			asked.Epochs = c.budget.Epochs
-		case "queries":
-			asked.Queries = c.budget.Queries
-		case "time":
-			asked.Time = c.budget.Time
-		}
-	})
-	if record.Dataset == imageset.Demo && asked.Dataset == imageset.Demo {
-		asked.Data = job.Origin.Data
+	o, settings := job.Origin, r.Differences(asked)
+	values := map[string][2]any{
+		"name": {r.Name, c.name}, "dataset": {r.Dataset, cmp.Or(c.data.Name, r.Dataset)}, "preset": {r.Preset, c.preset},
+		"model": {r.Model, c.askedModel(r)}, "image-size": {cmp.Or(r.ImageSize, imageset.DefaultSize), c.data.ImageSize},
+		"init": {r.Init, o.Init}, "stem": {r.Stem, o.Stem}, "mean": {r.Mean, o.Mean}, "std": {r.Std, o.Std},
+		"train-split": {r.TrainSplits, o.TrainSplits}, "test-split": {r.TestSplits, o.TestSplits}, "pixel-range": {r.PixelRange, o.PixelRange},
+		"label-column": {r.LabelColumn, o.LabelColumn}, "class-map": {r.ClassMap, o.ClassMap}, "skip-unreadable": {r.SkipUnreadable, o.SkipUnreadable},
+		"steps": {r.Settings.Steps, c.budget.Steps}, "epochs": {r.Epochs, c.budget.Epochs}, "queries": {r.Queries, c.budget.Queries},
+		"time": {r.Time, c.budget.Time},
 	}
-	differences, err := record.Differences(asked)
-	if err != nil || len(differences) == 0 {
-		return err
+	if maps.Copy(values, settings); r.Dataset == imageset.Demo {
+		values["data"] = [2]any{r.Data, o.Data}
 	}
-	var texts []string
-	for _, d := range differences {
-		name := "--" + strings.ReplaceAll(d.Name, "_", "-")
-		if d.Name == "time" {
-			d.Old, d.New = durationText(record.Time), durationText(asked.Time)
-		}
-		switch {
-		case d.Old == "":
-			texts = append(texts, "without "+name)
-		case d.New == "":
-			texts = append(texts, fmt.Sprintf("with %s %s", name, strings.Trim(d.Old, `"`)))
-		default:
-			texts = append(texts, fmt.Sprintf("with %s %s, not %s", name, strings.Trim(d.Old, `"`), strings.Trim(d.New, `"`)))
-		}
-	}
-	return cli.Usagef("cannot resume %s: it was started %s", c.out, strings.Join(texts, ", and "))
+	return cli.CheckResume(c.out, func(flag string) bool {
+		return c.flags.Changed(flag) || settings[flag][0] != nil || flag == "model" && c.flags.Changed("width")
+	}, values)
 }
 
 // askedModel returns the name that --model and --width give, and the record's if that is the same network.
@@ -133,11 +84,4 @@ func (c *commandLine) askedModel(record trainer.Record) string {
 	}
 	was, _ := architecture.Parse(record.Model) // a name that cannot be read differs from any
 	return architecture.Spec{Name: cmp.Or(c.architecture.Name, was.Name), Width: cmp.Or(c.architecture.Width, was.Width)}.String()
-}
-
-func durationText(d time.Duration) string {
-	if d == 0 {
-		return ""
-	}
-	return d.String()
 }

@@ -55,7 +55,7 @@ func (c *commandLine) run(ctx context.Context, stdout, stderr io.Writer) error {
 	case errors.Is(err, runfolder.ErrTaken):
 		return fmt.Errorf("%w: continue it with --resume, or choose another --out", err)
 	case err != nil:
-		return blameFlag(err)
+		return cli.BlameFlag(err)
 	}
 	return c.print(summary, stdout, stderr)
 }

@@ -11,6 +11,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/x448/float16"
+
 	"github.com/zo-sah/zosah/internal/memory"
 )
 
@@ -155,22 +157,11 @@ func (a array) number(row []byte, i int) float64 {
 	case a.kind != 'f':
 		return float64(bits)
 	case a.size == 2:
-		return halfFloat(bits)
+		return float64(float16.Frombits(uint16(bits)).Float32())
 	case a.size == 4:
 		return float64(math.Float32frombits(uint32(bits)))
 	}
 	return math.Float64frombits(bits)
-}
-
-func halfFloat(bits uint64) float64 {
-	exponent, fraction, sign := int(bits>>10&31), float64(bits&1023), 1-2*float64(bits>>15)
-	switch exponent {
-	case 0:
-		return sign * math.Ldexp(fraction, -24)
-	case 31:
-		return math.NaN() // or infinite
-	}
-	return sign * math.Ldexp(1024+fraction, exponent-25)
 }
 
 // label returns the class that a row names: by its text, by its number, or by the place of its only 1. NaN, and zeros alone, name none.

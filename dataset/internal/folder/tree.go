@@ -100,3 +100,16 @@ func (n *node) allOthers() []string {
 	}
 	return others
 }
+
+// Images returns the paths of all image files in and under a folder, also of those whose format is unsupported.
+func Images(ctx context.Context, dir string) ([]string, error) {
+	n, err := readTree(ctx, dir)
+	if err != nil {
+		return nil, err
+	}
+	paths := append(n.images, slices.DeleteFunc(n.allOthers(), func(path string) bool { return !picture.HasUnsupportedExtension(path) })...)
+	if len(paths) == 0 && n.err == nil {
+		return nil, fmt.Errorf("%s holds no image files", dir)
+	}
+	return paths, n.err
+}

@@ -3,16 +3,14 @@ package picture
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"os"
 	"runtime"
 	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
 
-	"github.com/zo-sah/zosah/internal/memory"
+	"github.com/zo-sah/zosah/internal/datafile"
 )
 
 const maxFileBytes = 256 << 20
@@ -54,7 +52,7 @@ func Each(ctx context.Context, count int, read func(i int) ([]byte, error)) ([][
 
 // Read is [Options.Decode] for a file. Its error names the file.
 func (o Options) Read(ctx context.Context, path string) ([]byte, error) {
-	data, err := readFile(path)
+	data, err := datafile.Read(path, maxFileBytes, 1)
 	if err == nil {
 		data, err = o.Decode(ctx, data)
 	}
@@ -62,21 +60,4 @@ func (o Options) Read(ctx context.Context, path string) ([]byte, error) {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return data, nil
-}
-
-func readFile(path string) ([]byte, error) {
-	info, err := os.Stat(path)
-	switch {
-	case err != nil:
-		return nil, errors.Unwrap(err)
-	case !info.Mode().IsRegular():
-		return nil, errors.New("it is a folder or a device, not an image file")
-	case info.Size() > maxFileBytes:
-		return nil, fmt.Errorf("it is larger than the limit of %d MiB for an image", maxFileBytes>>20)
-	}
-	if err := memory.Check(info.Size()); err != nil {
-		return nil, err
-	}
-	data, err := os.ReadFile(path)
-	return data, errors.Unwrap(err)
 }
