@@ -150,7 +150,7 @@ func TestLimits(t *testing.T) {
 	dir := binaryTree(cifar100).write(t)
 	require.NoError(t, os.Truncate(filepath.Join(dir, "train.bin"), maxBatchBytes+1))
 	_, err := readWhole(t.Context(), dir, "")
-	assert.ErrorIs(t, err, errBatchTooLarge)
+	assert.ErrorContains(t, err, "train.bin: it is larger than the limit of 256 MiB")
 }
 
 func TestArchiveWritesNothing(t *testing.T) {

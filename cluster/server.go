@@ -6,7 +6,6 @@ import (
 	"net"
 	"net/netip"
 	"os"
-	"path/filepath"
 	"strconv"
 	"strings"
 	"time"
@@ -45,10 +44,7 @@ func listenAddress(address string, access Access) (host string, port int, err er
 	return host, int(number), nil
 }
 
-const (
-	folderPrefix = "zosah-nats-"
-	startTimeout = 30 * time.Second
-)
+const startTimeout = 30 * time.Second
 
 // An embedded server runs JetStream inside the trainer.
 type embedded struct {
@@ -71,8 +67,7 @@ func startServer(address string, access Access) (*embedded, error) {
 			return nil, fmt.Errorf("setting up TLS: %w", err)
 		}
 	}
-	sweepFolders()
-	if options.StoreDir, err = os.MkdirTemp("", folderPrefix); err != nil {
+	if options.StoreDir, err = os.MkdirTemp("", "zosah-nats-"); err != nil {
 		return nil, err
 	}
 	s, err := server.NewServer(options)
@@ -85,7 +80,7 @@ func startServer(address string, access Access) (*embedded, error) {
 	s.Start()
 	if len(failure) == 0 && s.ReadyForConnections(startTimeout) {
 		// JetStream needs a folder only to start, as every stream is in memory. Now even a kill leaves none behind.
-		removeEmptyTree(e.dir)
+		_ = os.RemoveAll(e.dir) // or else stop does
 		return e, nil
 	}
 	e.stop()
@@ -97,30 +92,6 @@ func (e *embedded) stop() {
 	e.Shutdown()
 	e.WaitForShutdown()
 	_ = os.RemoveAll(e.dir) // it holds no data
-}
-
-// sweepFolders removes the folders of servers that were killed before they had done so.
-func sweepFolders() {
-	entries, _ := os.ReadDir(os.TempDir()) // making the new folder reports what is wrong there
-	for _, entry := range entries {
-		if !entry.IsDir() || !strings.HasPrefix(entry.Name(), folderPrefix) {
-			continue
-		}
-		if info, err := entry.Info(); err == nil && time.Since(info.ModTime()) > 2*startTimeout {
-			removeEmptyTree(filepath.Join(os.TempDir(), entry.Name()))
-		}
-	}
-}
-
-// removeEmptyTree removes dir and the folders in it, as far as they hold no file.
-func removeEmptyTree(dir string) {
-	entries, _ := os.ReadDir(dir)
-	for _, entry := range entries {
-		if entry.IsDir() {
-			removeEmptyTree(filepath.Join(dir, entry.Name()))
-		}
-	}
-	_ = os.Remove(dir)
 }
 
 // fatalLog keeps the server's first fatal error, and drops the rest of its log.

@@ -11,6 +11,7 @@ import (
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/classnames"
 	"github.com/zo-sah/zosah/internal/datafile"
+	"github.com/zo-sah/zosah/internal/progress"
 	"github.com/zo-sah/zosah/internal/shell"
 )
 
@@ -72,10 +73,10 @@ func (c *Contents) Describe() string {
 		fmt.Fprintf(&text, "%-12s%s\n", topic, shell.Printable(fmt.Sprintf(format, args...)))
 	}
 	if c.Train != nil {
-		line("training", "%s from %s", source.Count(c.Train.Len(), "image"), c.trainSource)
+		line("training", "%s from %s", progress.Plural(c.Train.Len(), "image"), c.trainSource)
 	}
 	if c.Test != nil {
-		line(map[bool]string{false: "test", true: "validation"}[c.Validation], "%s from %s", source.Count(c.Test.Len(), "image"), c.testSource)
+		line(map[bool]string{false: "test", true: "validation"}[c.Validation], "%s from %s", progress.Plural(c.Test.Len(), "image"), c.testSource)
 	}
 	first := cmp.Or(c.Train, c.Test)
 	line("classes", "%d: %s", len(first.Classes()), classnames.List(first.Classes()))

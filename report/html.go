@@ -8,6 +8,7 @@ import (
 
 	"github.com/yuin/goldmark"
 	"github.com/yuin/goldmark/extension"
+	renderer "github.com/yuin/goldmark/renderer/html"
 )
 
 const pageHead = `<!DOCTYPE html>
@@ -35,6 +36,7 @@ func (d document) html() ([]byte, error) {
 		return "data:image/svg+xml;base64," + base64.StdEncoding.EncodeToString(f.SVGFile)
 	})
 	page := bytes.NewBuffer(fmt.Appendf(nil, pageHead, html.EscapeString(d.Title)))
-	err := goldmark.New(goldmark.WithExtensions(extension.Table)).Convert([]byte(text), page)
+	withSVG := goldmark.WithRendererOptions(renderer.WithUnsafe()) // safe here, as every name has been escaped
+	err := goldmark.New(goldmark.WithExtensions(extension.Table), withSVG).Convert([]byte(text), page)
 	return page.Bytes(), err
 }

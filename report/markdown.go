@@ -27,7 +27,7 @@ func (d document) markdown(source func(figure) string) string {
 		}
 		for _, f := range s.Figures {
 			if source != nil {
-				fmt.Fprintf(&text, "\n![%s](%s)\n\n%s\n", cmp.Or(f.YLabel, "Filters"), source(f), escapeMarkdown(f.Caption))
+				fmt.Fprintf(&text, "\n![%s](%s)\n\n%s\n", cmp.Or(f.YLabel, "The first layer's filters"), source(f), escapeMarkdown(f.Caption))
 			}
 		}
 	}

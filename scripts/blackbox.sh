@@ -21,13 +21,12 @@ print_head() {
 begin() {
 	while (($#)); do
 		[[ $1 != -h && $1 != --help ]] || { print_head && exit; }
-		[[ $1 != --*=* ]] || set -- "${1%%=*}" "${1#*=}" "${@:2}"
-		[[ -n ${2-} ]] || misuse "$1 needs a value"
-		case $script:$1 in
-		*:--seeds | *:--methods | *:--out | *:--queries | logistic:--data | logistic:--sets) printf -v "${1#--}" %s "$2" ;;
-		*) misuse "unknown flag $1" ;;
+		case $script:${1%%=*} in
+		*:--seeds | *:--methods | *:--out | *:--queries | logistic:--data | logistic:--sets) take_option "$@" ;;
+		*) misuse "unknown flag ${1%%=*}" ;;
 		esac
-		shift 2
+		[[ $1 == *=* ]] || shift
+		shift
 	done
 	[[ $seeds =~ ^[1-9][0-9]{0,5}$ ]] || misuse "--seeds needs a whole number above zero, not '$seeds'"
 	[[ ${queries-} =~ ^[1-9][0-9]*(,[1-9][0-9]*)*$ ]] || misuse "--queries needs whole numbers above zero, not '$queries'"

@@ -13,11 +13,12 @@ misuse() { say "$* (see --help)" && exit 2; }
 # describe prints the comment at the head of the script.
 describe() { sed -n -e '1d' -e '/^#/!q' -e 's/^# \{0,1\}//p' "$0"; }
 
-# take_option ARGUMENT... hands a leading --NAME=VALUE or --NAME VALUE to the script's set_option NAME VALUE.
+# take_option ARGUMENT... sets the variable NAME, with _ for -, from a leading --NAME=VALUE or --NAME VALUE.
 take_option() {
 	[[ $1 != *=* ]] || set -- "${1%%=*}" "${1#*=}"
 	[[ -n ${2-} ]] || misuse "$1 needs a value"
-	set_option "$1" "$2"
+	local name=${1#--}
+	printf -v "${name//-/_}" %s "$2"
 }
 
 calculate() { LC_ALL=C awk "BEGIN { print ($1) }"; }

@@ -44,27 +44,16 @@ EOF
 	printf '\n%s\n' 'Any other flag goes to zosah train. Run the same command again to go on after a stop.'
 }
 
-need_count() { [[ $2 =~ ^[1-9][0-9]{0,17}$ ]] || misuse "$1 needs a whole number above zero, not '$2'"; }
 need_rate() { [[ $2 =~ ^[0-9]*\.?[0-9]+(e-?[0-9]+)?$ ]] || misuse "$1 needs a number such as 0.2, not '$2'"; }
 
-set_option() {
-	local rate
-	case $1 in
-	--dataset) dataset=$2 ;;
-	--model) model=$2 ;;
-	--preset) preset=$2 ;;
-	--out) out=$2 ;;
-	--seeds) need_count "$@" && seeds=$2 ;;
-	--queries) need_count "$@" && queries=$2 ;;
-	--epochs) need_count "$@" && epochs=$2 ;;
-	--holdout) need_count "$@" && holdout=$2 ;;
-	--search-queries) need_count "$@" && search_queries=$2 ;;
-	--best-rate) need_rate "$@" && best_rate=$2 ;;
-	--rates)
-		IFS=, read -r -a rates <<<"$2"
-		for rate in "${rates[@]}"; do need_rate "$1" "$rate"; done
-		;;
-	esac
+check_numbers() {
+	local name rate
+	for name in seeds queries epochs holdout search_queries; do
+		[[ ${!name:-1} =~ ^[1-9][0-9]{0,17}$ ]] || misuse "--${name//_/-} needs a whole number above zero, not '${!name}'"
+	done
+	need_rate --best-rate "${best_rate:-1}"
+	IFS=, read -r -a rates <<<"${rates[0]-}"
+	for rate in ${rates[@]+"${rates[@]}"}; do need_rate --rates "$rate"; done
 }
 
 read_flags() {
@@ -92,6 +81,7 @@ read_flags() {
 # begin FLAG... reads the command line.
 begin() {
 	read_flags "$@"
+	check_numbers
 	[[ -n $queries$epochs ]] || case $preset in
 	paper) epochs=$paper_epochs ;;
 	deep) queries=$default_deep_queries ;;

@@ -40,16 +40,6 @@ Any other flag goes to zosah train. Run the same command again to go on after a 
 EOF
 }
 
-set_option() {
-	case $1 in
-	--cifar10) cifar10=$2 ;;
-	--cifar100) cifar100=$2 ;;
-	--only) only=$2 ;;
-	--epochs) epochs=$2 ;;
-	--out) out=$2 ;;
-	esac
-}
-
 read_flags() {
 	local name
 	while (($#)); do

@@ -70,7 +70,8 @@ func TestHelpListsEveryFlagOnce(t *testing.T) {
 			assert.Zero(t, status, args)
 			assert.Equal(t, help, stdout, args)
 		}
-		flags, _ := c.Flags()
+		flags := &pflag.FlagSet{}
+		c.Define(flags)
 		flags.VisitAll(func(f *pflag.Flag) {
 			lines := regexp.MustCompile(`(?m)^  (-., |    )--`+f.Name+` `).FindAllString(help, -1)
 			assert.True(t, len(lines) == 1 || f.Hidden, "%s --%s has %d lines", c.Name, f.Name, len(lines))

@@ -18,10 +18,9 @@ import (
 const (
 	sideZosah   = "zosah"
 	sidePyTorch = "pytorch"
-	sideOther   = "other" // another release of zosah
 )
 
-var sides = []string{sideZosah, sidePyTorch, sideOther}
+var sides = []string{sideZosah, sidePyTorch}
 
 // A contest is what the race and the tuning share: whole runs of a set time, each on a core of its own.
 type contest struct {
@@ -71,8 +70,6 @@ func (c *contest) parseSide(line string) (side string, flags []string, err error
 	switch {
 	case len(words) == 0 || !slices.Contains(sides, words[0]):
 		return "", nil, fmt.Errorf("%q must start with one of %v", line, sides)
-	case words[0] == sideOther && len(strings.Fields(c.other)) == 0:
-		return "", nil, errors.New("the side other needs --other")
 	case words[0] == sidePyTorch:
 		if _, err := c.recipe.with(words[1:]); err != nil {
 			return "", nil, fmt.Errorf("%q: %w", line, err)
@@ -92,7 +89,7 @@ func (c *contest) prepare(entries []entry) (missing []entry, err error) {
 	if c.results, err = openResults(c.out, conditions{processor(), c.kernel.String(), c.data.Name, c.holdout}); err != nil {
 		return nil, err
 	}
-	complete := map[string]func(*entry) error{sideZosah: c.completeZosah, sideOther: c.completeZosah}
+	complete := map[string]func(*entry) error{sideZosah: c.completeZosah}
 	if slices.ContainsFunc(entries, func(e entry) bool { return e.Side == sidePyTorch }) {
 		if complete[sidePyTorch], err = c.preparePyTorch(); err != nil {
 			return nil, err
@@ -114,11 +111,8 @@ func (c *contest) prepare(entries []entry) (missing []entry, err error) {
 }
 
 func (c *contest) completeZosah(e *entry) error {
-	command := slices.Concat([]string{c.zosah, "train", "--model", c.model}, strings.Fields(c.zosahFlags))
-	if e.Side == sideOther {
-		command = strings.Fields(c.other)
-	}
-	command = slices.Concat(command, []string{"--time", e.Budget.String(), "--workers", "1"}, e.flags)
+	command := slices.Concat([]string{c.zosah, "train", "--model", c.model}, strings.Fields(c.zosahFlags),
+		[]string{"--time", e.Budget.String(), "--workers", "1"}, e.flags)
 	if c.holdout > 0 {
 		command = append(command, "--holdout", strconv.Itoa(c.holdout))
 	}

@@ -17,7 +17,7 @@ func parsedRace(t *testing.T, args ...string) *race {
 }
 
 func TestZosahAndPyTorchShareTheirHeats(t *testing.T) {
-	entries, err := parsedRace(t, "--budgets", "1m,3m", "--seeds", "2", "--other", "old train", "--at", "3m pytorch --torch-rate 1").entries()
+	entries, err := parsedRace(t, "--budgets", "1m,3m", "--seeds", "2", "--at", "3m pytorch --torch-rate 1").entries()
 	require.NoError(t, err)
 	var heats []string
 	for _, heat := range intoHeats(entries, 2) {
@@ -28,14 +28,13 @@ func TestZosahAndPyTorchShareTheirHeats(t *testing.T) {
 		heats = append(heats, strings.Join(names, " and "))
 	}
 	assert.Equal(t, []string{
-		"zosah, 1m, seed 2 [] and pytorch, 1m, seed 2 []", "other, 1m, seed 2 []",
-		"zosah, 3m, seed 2 [] and pytorch, 3m, seed 2 [--torch-rate 1]", "other, 3m, seed 2 []",
+		"zosah, 1m, seed 2 [] and pytorch, 1m, seed 2 []",
+		"zosah, 3m, seed 2 [] and pytorch, 3m, seed 2 [--torch-rate 1]",
 	}, heats)
 }
 
 func TestBadRacesAreRefusedBeforeAnyRun(t *testing.T) {
 	for flag, want := range map[string]string{
-		"--sides=other":                  "needs --other",
 		"--sides=jax":                    "must start with one of",
 		"--budgets=1m,60s":               "repeats",
 		"--seeds=1,1":                    "repeats",

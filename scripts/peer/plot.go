@@ -14,7 +14,7 @@ import (
 )
 
 // plot draws the final accuracy against the budget: a line through each side's means, and a mark for each seed.
-func (r *results) plot(path, otherName string) error {
+func (r *results) plot(path string) error {
 	c, p := r.Conditions, plot.New()
 	p.Title.Text, p.Title.Padding = fmt.Sprintf("Whole runs on %s, one core each: the mean and each seed", c.Dataset), 8
 	p.X.Label.Text, p.Y.Label.Text = "time for the run", "final "+c.measure()+", %"
@@ -36,7 +36,6 @@ func (r *results) plot(path, otherName string) error {
 	}{
 		{sidePyTorch, "PyTorch, backpropagation with plain SGD", color.RGBA{213, 94, 0, 255}, draw.SquareGlyph{}},
 		{sideZosah, "zosah, no gradients", color.RGBA{0, 114, 178, 255}, draw.RingGlyph{}},
-		{sideOther, otherName, color.Gray{Y: 120}, draw.TriangleGlyph{}},
 	} {
 		means, seeds := r.points(side.name)
 		if len(means) == 0 {

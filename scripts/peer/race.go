@@ -14,8 +14,8 @@ import (
 const raceUsage = `Usage: go run ./scripts/peer race --dataset cifar10 [flags]
 
 Races "zosah train --workers 1" against PyTorch's backpropagation with plain SGD on the same chain of layers: a whole run
-of each for every budget and seed. They train at once, each pinned to a core, and swap cores with the seed. With --other,
-another release of zosah runs after them. It needs Linux's taskset, and an otherwise idle machine.
+of each for every budget and seed. They train at once, each pinned to a core, and swap cores with the seed. It needs
+Linux's taskset, and an otherwise idle machine.
 
 No clock counts reading the images or measuring accuracy. PyTorch's does not count compiling either.
 
@@ -26,15 +26,13 @@ type race struct {
 	*contest
 	budgets   []time.Duration
 	sides, at []string
-	otherName string
 }
 
 func newRace(ctx context.Context) *race {
 	r := &race{contest: newContest(ctx, raceUsage, "race", []int{1, 2, 3}, 0)}
 	r.flags.DurationSliceVar(&r.budgets, "budgets", []time.Duration{time.Minute, 3 * time.Minute, 10 * time.Minute}, "the `times` of the runs")
-	r.flags.StringSliceVar(&r.sides, "sides", nil, "the `sides` to run (default: zosah, pytorch, and with --other also other)")
+	r.flags.StringSliceVar(&r.sides, "sides", sides, "the `sides` to run")
 	r.flags.StringArrayVar(&r.at, "at", nil, "a budget, a side and more `flags` for it there, as in '1m pytorch --torch-batch 32'; may be repeated")
-	r.flags.StringVar(&r.otherName, "other-name", "an earlier zosah", "the other release's `label` in the plot")
 	return r
 }
 
@@ -59,19 +57,15 @@ func runRace(ctx context.Context, args []string, stdout io.Writer) error {
 }
 
 func (r *race) save() error {
-	return errors.Join(r.results.save(r.out, r.results.raceTable()), r.results.plot(filepath.Join(r.out, "race.png"), r.otherName))
+	return errors.Join(r.results.save(r.out, r.results.raceTable()), r.results.plot(filepath.Join(r.out, "race.png")))
 }
 
-// entries lists the runs by budget. The other release comes last, so that zosah and PyTorch always share a heat.
+// entries lists the runs by budget. The sides of a seed follow each other, and so share a heat.
 func (r *race) entries() (entries []entry, err error) {
-	if len(r.sides) == 0 {
-		r.sides = slices.DeleteFunc(slices.Clone(sides), func(side string) bool { return side == sideOther && r.other == "" })
-	}
 	if !distinct(r.budgets) || slices.Min(r.budgets) <= 0 || !distinct(r.sides) {
 		return nil, errors.New("--budgets takes positive times, and neither it nor --sides may have repeats")
 	}
 	for _, budget := range r.budgets {
-		var others []entry
 		for _, seed := range r.seeds {
 			for _, name := range r.sides {
 				e := entry{run: run{Budget: budget, Seed: seed}}
@@ -81,14 +75,9 @@ func (r *race) entries() (entries []entry, err error) {
 				if e.flags, err = r.flagsAt(budget, e.Side); err != nil {
 					return nil, fmt.Errorf("--at: %w", err)
 				}
-				if e.Side == sideOther {
-					others = append(others, e)
-				} else {
-					entries = append(entries, e)
-				}
+				entries = append(entries, e)
 			}
 		}
-		entries = append(entries, others...)
 	}
 	return entries, nil
 }

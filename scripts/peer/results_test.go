@@ -67,7 +67,7 @@ func TestTheRaceShowsFinalAccuraciesByBudget(t *testing.T) {
 
 	r.Runs = r.Runs[:1] // spans neither axis
 	path := filepath.Join(t.TempDir(), "race.png")
-	require.NoError(t, r.plot(path, ""))
+	require.NoError(t, r.plot(path))
 	picture, err := os.Open(path)
 	require.NoError(t, err)
 	defer picture.Close()

@@ -28,7 +28,6 @@ type setup struct {
 	zosah      string
 	zosahFlags string
 	model      string
-	other      string
 	recipe     recipe
 	choice     modeChoice
 	python     python
@@ -55,7 +54,6 @@ func (s *setup) parse(args []string) error {
 	f.StringVar(&s.zosah, "zosah", "", "`path` of the zosah binary (default: build it from this checkout)")
 	f.StringVar(&s.model, "model", architecture.ZoNet, "the `chain` that both sides train: a name, or layers such as 32,p64,p128")
 	f.StringVar(&s.zosahFlags, "zosah-flags", "", "more `flags` for \"zosah train\", separated by spaces")
-	f.StringVar(&s.other, "other", "", "`command` that trains with another release, such as 'old/zosah train'; in a race, with its --model")
 	s.recipe.addTo(f)
 	s.choice.addTo(f)
 	if err := parseFlags(f, args); err != nil {

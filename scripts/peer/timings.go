@@ -41,6 +41,7 @@ var comparisons = []comparison{
 type bench struct {
 	*setup
 	rounds, workers, steps int
+	other                  string
 
 	torch *torch // the current row's, if any
 }
@@ -51,6 +52,7 @@ func runTimings(ctx context.Context, args []string, stdout io.Writer) error {
 	b.flags.IntVar(&b.rounds, "rounds", 8, "how often the two sides take turns")
 	b.flags.IntVar(&b.workers, "workers", runtime.GOMAXPROCS(0), "the cores that each side uses")
 	b.flags.IntVar(&b.steps, "steps", 300, "zosah's steps a round, in the rows of deep")
+	b.flags.StringVar(&b.other, "other", "", "`command` that trains with another release, such as 'old/zosah train'")
 	if err := b.parse(args); err != nil {
 		return err
 	}
@@ -88,19 +90,13 @@ func rowNames() string {
 
 // choose returns the named rows, or without names all that can be measured.
 func (b *bench) choose(names []string) (rows []comparison, err error) {
-	lacksFlag := func(c comparison) bool {
-		return strings.HasPrefix(c.name, "other-") && strings.TrimSpace(b.other) == ""
-	}
 	if len(names) == 0 {
-		return slices.DeleteFunc(slices.Clone(comparisons), lacksFlag), nil
+		return slices.DeleteFunc(slices.Clone(comparisons), func(c comparison) bool { return b.other == "" && strings.HasPrefix(c.name, "other-") }), nil
 	}
 	for _, name := range names {
 		i := slices.IndexFunc(comparisons, func(c comparison) bool { return c.name == name })
 		if i < 0 {
 			return nil, fmt.Errorf("--only has %q, but the rows are %s", name, rowNames())
-		}
-		if lacksFlag(comparisons[i]) {
-			return nil, fmt.Errorf("the row %s needs --other", name)
 		}
 		rows = append(rows, comparisons[i])
 	}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -17,17 +18,12 @@ import (
 // A python is an interpreter with a current PyTorch.
 type python struct{ path, version string }
 
-// findPython checks the chosen interpreter, or without one tries $ZOSAH_PYTHON and python3.
+// findPython checks the chosen interpreter, or without one $ZOSAH_PYTHON or python3.
 func findPython(ctx context.Context, chosen string) (python, error) {
 	const probe = "import torch; assert torch.__version__ >= (2, 4); print(torch.__version__)"
-	candidates := []string{chosen}
-	if chosen == "" {
-		candidates = []string{os.Getenv("ZOSAH_PYTHON"), "python3"}
-	}
-	for _, path := range candidates {
-		if version, err := exec.CommandContext(ctx, path, "-c", probe).Output(); err == nil {
-			return python{path, strings.TrimSpace(string(version))}, nil
-		}
+	path := cmp.Or(chosen, os.Getenv("ZOSAH_PYTHON"), "python3")
+	if version, err := exec.CommandContext(ctx, path, "-c", probe).Output(); err == nil {
+		return python{path, strings.TrimSpace(string(version))}, nil
 	}
 	return python{}, errors.New("found no Python with PyTorch 2.4 or later: make one with " +
 		`"micromamba create -p DIR -c conda-forge pytorch-cpu", and give --python DIR/bin/python`)

@@ -8,10 +8,10 @@ import (
 	"io"
 	"maps"
 	"os"
-	"runtime/debug"
 	"slices"
 	"strings"
 
+	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"github.com/zo-sah/zosah/internal/loop"
@@ -46,43 +46,25 @@ func Usagef(format string, args ...any) error {
 	return usageError{fmt.Errorf(format, args...)}
 }
 
-// Flags returns the command's flags, not yet parsed, and the action that reads them.
-func (c Command) Flags() (*pflag.FlagSet, Action) {
-	flags := pflag.NewFlagSet(c.Name, pflag.ContinueOnError)
-	flags.SortFlags = false
-	flags.SetOutput(io.Discard)
-	flags.Usage = func() {}
-	return flags, c.Define(flags)
-}
-
 // Main runs the command as a program of its own, and exits.
-func (c Command) Main() {
-	c.tuneCollector()
-	os.Exit(c.Run(interruptible(), os.Args[1:], os.Stdout, os.Stderr))
-}
+func (c Command) Main() { os.Exit(c.Run(interruptible(), os.Args[1:], os.Stdout, os.Stderr)) }
 
 // Run runs the command, prints its error as one line, and returns the exit status: 0, 1 for failure or 2 for usage.
 func (c Command) Run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
-	flags, action := c.Flags()
-	err := flags.Parse(args)
-	switch {
-	case errors.Is(err, pflag.ErrHelp):
-		_, err = io.WriteString(stdout, c.Help())
-	case err != nil:
-		err = badFlag(err)
-	default:
-		err = action(ctx, stdout, stderr)
-	}
-	return exitStatus(c.Name, err, stderr)
+	root := c.subcommand()
+	root.CompletionOptions.DisableDefaultCmd = true
+	return execute(ctx, root, args, stdout, stderr)
 }
 
-func (c Command) tuneCollector() {
-	if c.GCPercent != 0 && os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(c.GCPercent)
-	}
+func execute(ctx context.Context, root *cobra.Command, args []string, stdout, stderr io.Writer) int {
+	root.SilenceErrors, root.SilenceUsage = true, true
+	root.SetArgs(append([]string{}, args...)) // for nil, cobra would read os.Args
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+	root.SetFlagErrorFunc(func(_ *cobra.Command, err error) error { return Usagef("%w (see --help)", err) })
+	ran, err := root.ExecuteContextC(ctx)
+	return exitStatus(ran.CommandPath(), err, stderr)
 }
-
-func badFlag(err error) error { return Usagef("%w (see --help)", err) }
 
 func exitStatus(name string, err error, stderr io.Writer) int {
 	if err == nil {

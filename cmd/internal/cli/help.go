@@ -23,7 +23,8 @@ func (c Command) Help() string {
 	if len(groups) == 0 {
 		groups = []Group{{Title: "Flags"}}
 	}
-	flags, _ := c.Flags()
+	flags := &pflag.FlagSet{}
+	c.Define(flags)
 	members := make([]*pflag.FlagSet, len(groups))
 	for i, group := range groups {
 		members[i] = &pflag.FlagSet{}

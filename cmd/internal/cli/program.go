@@ -4,6 +4,7 @@ import (
 	"context"
 	"io"
 	"os"
+	"runtime/debug"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -28,15 +29,9 @@ func (p Program) Main() {
 
 // Run is like [Command.Run], with the subcommand's name as the first argument.
 func (p Program) Run(ctx context.Context, args []string, stdout, stderr io.Writer) int {
-	root := &cobra.Command{
-		Use: p.Name, Long: p.About, Version: p.Version,
-		SilenceErrors: true, SilenceUsage: true, SuggestionsMinimumDistance: 2,
-	}
-	root.SetArgs(append([]string{}, args...)) // for nil, cobra would read os.Args
-	root.SetOut(stdout)
-	root.SetErr(stderr)
+	root := &cobra.Command{Use: p.Name, Long: p.About, Version: p.Version, SuggestionsMinimumDistance: 2}
+	root.SetOut(stdout) // before addCompletion, which reads it
 	root.SetVersionTemplate("{{.Name}} {{.Version}}\n")
-	root.SetFlagErrorFunc(func(_ *cobra.Command, err error) error { return badFlag(err) })
 	root.SetUsageTemplate(strings.ReplaceAll(root.UsageTemplate(), "FlagUsages |", "FlagUsages | plainSwitches |"))
 	for _, c := range p.Commands {
 		root.AddCommand(c.subcommand())
@@ -46,8 +41,7 @@ func (p Program) Run(ctx context.Context, args []string, stdout, stderr io.Write
 	if err := checkName(root, args); err != nil {
 		return exitStatus(p.Name, err, stderr)
 	}
-	ran, err := root.ExecuteContextC(ctx)
-	return exitStatus(ran.CommandPath(), err, stderr)
+	return execute(ctx, root, args, stdout, stderr)
 }
 
 // addCompletion adds cobra's subcommand, and makes it refuse a shell that it does not know.
@@ -85,7 +79,9 @@ func (c Command) subcommand() *cobra.Command {
 	sub.Flags().SortFlags = false
 	action := c.Define(sub.Flags())
 	sub.RunE = func(*cobra.Command, []string) error {
-		c.tuneCollector()
+		if c.GCPercent != 0 && os.Getenv("GOGC") == "" {
+			debug.SetGCPercent(c.GCPercent)
+		}
 		return action(sub.Context(), sub.OutOrStdout(), sub.ErrOrStderr())
 	}
 	sub.SetHelpFunc(func(*cobra.Command, []string) { sub.Print(c.Help()) })

@@ -11,7 +11,6 @@ import (
 	"os"
 	"path/filepath"
 	"runtime/debug"
-	"sync"
 	"time"
 
 	"github.com/spf13/pflag"
@@ -51,9 +50,6 @@ func (c *commandLine) run(ctx context.Context, stdout, stderr io.Writer) error {
 	}
 	if free, known := memory.Available(); known && os.Getenv("GOMEMLIMIT") == "" {
 		debug.SetMemoryLimit(max(free*3/4, leastMemoryLimit) + 8*int64(len(start))) // the text of x is garbage after each step
-	}
-	if _, isFile := stderr.(*os.File); !isFile {
-		stderr = &sharedWriter{writer: stderr}
 	}
 	options := fit.Options{CheckpointEvery: c.checkpointEvery, Log: stderr}
 	if c.stderr = stderr; c.events {
@@ -176,16 +172,4 @@ func (c *commandLine) print(r *fit.Result, stdout io.Writer) error {
 	}
 	_, err := fmt.Fprintf(stdout, "the program had the parameters when its input ended; %s has the updates, the metrics and the curve\n", c.out)
 	return err
-}
-
-// A sharedWriter takes the messages of the run and of its programs, which come from several goroutines.
-type sharedWriter struct {
-	mutex  sync.Mutex
-	writer io.Writer
-}
-
-func (w *sharedWriter) Write(text []byte) (int, error) {
-	w.mutex.Lock()
-	defer w.mutex.Unlock()
-	return w.writer.Write(text)
 }

@@ -87,9 +87,14 @@ func model(fault string, line int) string {
 }
 
 func run(t *testing.T, args ...string) (status int, stdout, stderr string) {
-	var out, log strings.Builder
-	status = Command.Run(t.Context(), args, &out, &log)
-	return status, out.String(), log.String()
+	var out strings.Builder
+	log, err := os.Create(filepath.Join(t.TempDir(), "stderr")) // a file, since the run and its programs share it
+	require.NoError(t, err)
+	defer log.Close()
+	status = Command.Run(t.Context(), args, &out, log)
+	logged, err := os.ReadFile(log.Name())
+	require.NoError(t, err)
+	return status, out.String(), string(logged)
 }
 
 func fitted(t *testing.T, args ...string) (result fit.Result) {

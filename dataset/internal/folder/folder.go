@@ -12,6 +12,7 @@ import (
 
 	"github.com/zo-sah/zosah/dataset/internal/source"
 	"github.com/zo-sah/zosah/imageset"
+	"github.com/zo-sah/zosah/internal/progress"
 )
 
 // byFolder, as the column of labels, stands for the names of the images' folders.
@@ -88,7 +89,7 @@ func keepApart(parts []*part) {
 		if len(p.paths) == 0 {
 			p.Err = fmt.Errorf("%s has no image that is not also listed in a held-out split", p.Source)
 		} else if len(p.paths) < before {
-			p.Note = fmt.Sprintf("Leaving out of %s the %s that a held-out split lists.", p.Source, source.Count(before-len(p.paths), "image"))
+			p.Note = fmt.Sprintf("Leaving out of %s the %s that a held-out split lists.", p.Source, progress.Plural(before-len(p.paths), "image"))
 		}
 	}
 }
@@ -122,7 +123,7 @@ func (l *lister) leftOut(parts []*part) (notes []string) {
 	}
 	isUsed := func(path string) bool { return used[path] }
 	if images := slices.DeleteFunc(slices.Clone(l.root.images), isUsed); len(images) > 0 {
-		notes = append(notes, fmt.Sprintf("Ignoring %s without a label or outside the splits, such as %s.", source.Count(len(images), "image"), images[0]))
+		notes = append(notes, fmt.Sprintf("Ignoring %s without a label or outside the splits, such as %s.", progress.Plural(len(images), "image"), images[0]))
 	}
 	others := slices.DeleteFunc(l.root.allOthers(), isUsed)
 	if len(others) == 0 {
@@ -140,7 +141,7 @@ func (l *lister) leftOut(parts []*part) (notes []string) {
 	if len(kinds) > mostKinds {
 		kinds = append(kinds[:mostKinds], "...")
 	}
-	notes = append(notes, fmt.Sprintf("Ignoring %s of other kinds (%s), such as %s.", source.Count(len(others), "file"), strings.Join(kinds, ", "), others[0]))
+	notes = append(notes, fmt.Sprintf("Ignoring %s of other kinds (%s), such as %s.", progress.Plural(len(others), "file"), strings.Join(kinds, ", "), others[0]))
 	if tables := tablesIn(l.root); len(tables) > 0 && parts[0].table == "" {
 		notes = append(notes, fmt.Sprintf("The classes are the folders' names; --label-column takes them from a table such as %s.", tables[0]))
 	}

@@ -15,6 +15,7 @@ import (
 
 	"github.com/zo-sah/zosah/dataset/internal/source"
 	"github.com/zo-sah/zosah/internal/datafile"
+	"github.com/zo-sah/zosah/internal/progress"
 )
 
 var (
@@ -83,7 +84,7 @@ func findShards(ctx context.Context, root string, options source.Options) ([]sha
 	for i, s := range shards {
 		if match := countedShard.FindStringSubmatch(filepath.Base(s.path)); match != nil && counts[s.split] > 0 {
 			if total, _ := strconv.Atoi(match[2]); total != counts[s.split] && s.partitions == nil { // a part of a large set is often wanted
-				shards[i].note = fmt.Sprintf("Warning: reading %s for %s, whose name says that there are %d.", source.Count(counts[s.split], "shard"), s.path, total)
+				shards[i].note = fmt.Sprintf("Warning: reading %s for %s, whose name says that there are %d.", progress.Plural(counts[s.split], "shard"), s.path, total)
 			}
 			counts[s.split] = 0
 		}

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/zo-sah/zosah/internal/classnames"
+	"github.com/zo-sah/zosah/internal/progress"
 )
 
 // MaxClasses is the most classes that labels may name.
@@ -119,7 +120,7 @@ func (o Options) dropUnlabelled(splits []*split) {
 			})
 		}
 		if s.len() < before {
-			o.Notef("Leaving out %s without a label, in %s.%s", Count(before-s.len(), "image"), source, advice)
+			o.Notef("Leaving out %s without a label, in %s.%s", progress.Plural(before-s.len(), "image"), source, advice)
 		}
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/zo-sah/zosah/dataset/internal/picture"
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/datafile"
+	"github.com/zo-sah/zosah/internal/progress"
 )
 
 // Splits are the images that were chosen from a listing. One of the two sets may be nil, and their classes may differ.
@@ -115,7 +116,7 @@ func (o Options) skipFailures(jobs []*Decoder) error {
 		return fmt.Errorf("%w (--skip-unreadable leaves such images out)", failures)
 	default:
 		const most = 1000
-		o.Notef("Skipping %s that cannot be read:", Count(len(failures), "image"))
+		o.Notef("Skipping %s that cannot be read:", progress.Plural(len(failures), "image"))
 		for _, err := range failures[:min(len(failures), most)] {
 			o.Notef("  %v", err)
 		}

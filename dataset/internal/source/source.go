@@ -98,11 +98,3 @@ func (o Options) CheckMemory(images int) error {
 	}
 	return nil
 }
-
-// Count returns "1 file", "2 files" and so on.
-func Count(n int, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return fmt.Sprintf("%d %s", n, noun)
-}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/zo-sah/zosah/internal/classnames"
 	"github.com/zo-sah/zosah/internal/datafile"
+	"github.com/zo-sah/zosah/internal/progress"
 	"github.com/zo-sah/zosah/internal/shell"
 )
 
@@ -242,12 +243,12 @@ func (c *chooser) noteLeft(test []*split) {
 		case s.check() != nil:
 			c.Notef("Ignoring %s, which is another split.", s.source())
 		case s.name == "":
-			c.Notef("Ignoring %s of no split, in %s.", Count(s.len(), "image"), s.source())
+			c.Notef("Ignoring %s of no split, in %s.", progress.Plural(s.len(), "image"), s.source())
 		default:
-			c.Notef("Ignoring %s of another split, in %s: %s %s takes them.", Count(s.len(), "image"), s.source(), flag, shell.Quote(s.name))
+			c.Notef("Ignoring %s of another split, in %s: %s %s takes them.", progress.Plural(s.len(), "image"), s.source(), flag, shell.Quote(s.name))
 		}
 	}
 	if len(c.left) > most {
-		c.Notef("Ignoring %s.", Count(len(c.left)-most, "more split"))
+		c.Notef("Ignoring %s.", progress.Plural(len(c.left)-most, "more split"))
 	}
 }
