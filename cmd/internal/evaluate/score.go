@@ -29,7 +29,7 @@ func (o *options) score(ctx context.Context, model *classifier.Model, stdout, st
 	if contents.Name != imageset.Demo {
 		fmt.Fprint(stderr, contents.Describe())
 	}
-	data, sets, err := o.chooseSets(ctx, model, contents, stderr)
+	data, sets, err := o.chooseSets(model, contents, stderr)
 	if err != nil {
 		return err
 	}

@@ -50,7 +50,7 @@ func describe(contents *dataset.Contents) *imageset.Dataset {
 
 // chooseSets returns the images that --split asks for. Files of one split are that split, unless the model was
 // trained on a part of them or the flags ask to divide them.
-func (o *options) chooseSets(ctx context.Context, model *classifier.Model, contents *dataset.Contents, stderr io.Writer) (*imageset.Dataset, []namedSet, error) {
+func (o *options) chooseSets(model *classifier.Model, contents *dataset.Contents, stderr io.Writer) (*imageset.Dataset, []namedSet, error) {
 	data, only := describe(contents), cmp.Or(contents.Train, contents.Test)
 	switch {
 	case o.split == "all" && contents.Incomplete == nil:
