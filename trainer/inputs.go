@@ -84,7 +84,10 @@ func (r Record) matchData(data *imageset.Dataset, dir string, log io.Writer) (sp
 func (r Record) resembles(data *imageset.Dataset, dir string) bool {
 	model, _ := classifier.Load(dir)
 	for _, name := range []string{runfolder.CheckpointFile, loop.PreviousCheckpointFile} { // a killed run has no other
-		if file, err := os.ReadFile(filepath.Join(dir, name)); model == nil && err == nil {
+		if model != nil {
+			break
+		}
+		if file, err := os.ReadFile(filepath.Join(dir, name)); err == nil {
 			if c, err := decodeCheckpoint(file); err == nil {
 				model = c.model
 			}

@@ -51,8 +51,9 @@ func goTool(t *testing.T, args ...string) (string, error) {
 func TestTheDocsGoCompiles(t *testing.T) {
 	const given = "f func([]float64) float64, loss func([]float64, int) float64, x0 []float64"
 	var code strings.Builder
-	blocks := regexp.MustCompile("(?s)```go\n((\\w+), err := .*?)```").FindAllStringSubmatch(readDocs(t), -1)
-	require.Len(t, blocks, strings.Count(readDocs(t), "```go"))
+	docs := readDocs(t)
+	blocks := regexp.MustCompile("(?s)```go\n((\\w+), err := .*?)```").FindAllStringSubmatch(docs, -1)
+	require.Len(t, blocks, strings.Count(docs, "```go"))
 	require.NotEmpty(t, blocks)
 	for _, block := range blocks {
 		fmt.Fprintf(&code, "func _(ctx context.Context, %s) {\n%s_, _ = %s, err\n}\n", given, block[1], block[2])

@@ -77,7 +77,7 @@ func (f *file) eachBatch(c column, visit func([]parquet.Value) error) error {
 // textOf returns a string as it is, a number in decimal, and "" for a null or NaN.
 func textOf(value parquet.Value) string {
 	switch kind := value.Kind(); {
-	case value.IsNull() || value.String() == "NaN" && kind != parquet.ByteArray:
+	case value.IsNull() || kind != parquet.ByteArray && value.String() == "NaN":
 		return ""
 	case kind == parquet.Boolean:
 		return strconv.Itoa(int(value.Byte()))

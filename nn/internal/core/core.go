@@ -56,7 +56,7 @@ type Basis struct{ Axes [][]float32 }
 type Layer struct {
 	Channels, Stride         int
 	Shortcut, Pool           bool
-	InChannels, InSize, Size int // inSize is after pooling
+	InChannels, InSize, Size int // InSize is after pooling
 	Filters, Scale, Shift    int // offsets in weights
 	Mean, Variance           int // offsets in running
 	Head                     int // in heads, or -1
