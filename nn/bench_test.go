@@ -11,19 +11,24 @@ import (
 	"github.com/zo-sah/zosah/query"
 )
 
-// BenchmarkQuery times one worker on single coordinates of each convolution of ResNet8, at each batch size.
+// BenchmarkQuery times one worker on single coordinates of each convolution of ResNet8, at each batch size and image size.
 func BenchmarkQuery(b *testing.B) {
-	for _, batch := range []int{32, 256, 2560} {
-		b.Run(fmt.Sprint("batch=", batch), func(b *testing.B) {
+	for _, c := range []struct{ batch, side int }{{16, 16}, {16, 32}, {32, 16}, {32, 32}, {256, 32}} {
+		b.Run(fmt.Sprintf("batch=%d,side=%d", c.batch, c.side), func(b *testing.B) {
+			d := newResNet(b, 8, 10).Description()
+			d.ImageSize = c.side
+			net, err := nn.Build(d)
+			require.NoError(b, err)
+			copy(net.Weights(), newResNet(b, 8, 10).Weights())
 			random := rand.New(rand.NewPCG(1, 1))
-			p := randomBatch(newResNet(b, 8, 10), batch, random)
+			p := randomBatch(net, c.batch, random)
 			engine, _ := p.engine(b, nn.EngineSettings{Workers: 1})
 			for _, param := range p.net.Params() {
 				if param.Kind != nn.ConvWeight && param.Kind != nn.LinearWeight {
 					continue
 				}
 				var moves []query.Move
-				for _, i := range random.Perm(param.Size)[:min(param.Size, 1+int(1e9/param.Cost)/batch)] {
+				for _, i := range random.Perm(param.Size)[:min(param.Size, 1+int(1e9/param.Cost)/c.batch)] {
 					moves = append(moves, query.Move{Index: []int{param.Offset + i}, Step: []float64{1e-3}})
 				}
 				answers(b, engine, moves) // touches the memory for the first time
@@ -31,11 +36,10 @@ func BenchmarkQuery(b *testing.B) {
 					for b.Loop() {
 						answers(b, engine, moves)
 					}
-					each := float64(b.Elapsed().Nanoseconds()) / float64(b.N*len(moves)*batch)
+					each := float64(b.Elapsed().Nanoseconds()) / float64(b.N*len(moves)*c.batch)
 					b.ReportMetric(0, "ns/op")
 					b.ReportMetric(each, "ns/image")
 					b.ReportMetric(param.Cost/each, "counted-GMAC/s")
-					b.ReportMetric(float64(p.net.EngineMemory(batch, 1))/1e6, "MB")
 				})
 			}
 		})

@@ -75,4 +75,4 @@ func scratchPixels(filters []*kernel.Filters) (pixels int) {
 
 // roundsChanges reports whether layer i has use for integer filters. A query's first dense convolution is two layers
 // on from its move.
-func roundsChanges(p *core.Network, i int) bool { return i >= 2 && p.Layers[i].Rounds() }
+func roundsChanges(p *core.Network, i int) bool { return i >= 2 }

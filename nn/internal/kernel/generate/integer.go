@@ -7,8 +7,9 @@ import (
 	op "github.com/mmcloughlin/avo/operand"
 )
 
-// integerLength is the Euclidean length that a column is scaled to. Package kernel explains it.
-const integerLength = math.MaxInt16 - 1
+// A column is scaled to a Euclidean length just under 2^15; package kernel says why. These bits, less half those of the sum of
+// squares, are between 0.93 and 0.992 of 2^15 over its root. The products then need not wait for a root and a division.
+const inverseRootBits = 0x5f2f0000 + 15<<23
 
 // integerProductKernel is productKernel on pairs of int16, which only x86 has. It rounds each position's column into
 // "rounded", after one pixel that holds the column's units. Each group's weights are followed by its rows' units. With
@@ -17,22 +18,27 @@ func integerProductKernel(transposed bool) kernel {
 	params := slices.Concat(productParams, typed("*float32", "rounded"), typed("int", "fused"))
 	return kernel{productName("integerProduct", transposed), params, nil, func(generic machine) {
 		m := generic.(*amd64)
-		separate := integerProduct{m, func(sum, x, weights, spare vector) {
-			m.VPMADDWD(m.op(weights), m.op(x), m.op(spare))
-			m.VPADDD(m.op(spare), m.op(sum), m.op(sum))
+		separate := integerProduct{m, func(sums, xs []vector, weights, spare vector) {
+			products := []vector{spare, weights} // both products come before their additions, which is faster on Zen 3
+			for part, x := range xs {
+				m.VPMADDWD(m.op(weights), m.op(x), m.op(products[part]))
+			}
+			for part, sum := range sums {
+				m.VPADDD(m.op(products[part]), m.op(sum), m.op(sum))
+			}
 		}}
 		if !m.wide {
 			emitProduct(m, separate, transposed)
 			return
 		}
-		fused := integerProduct{m, func(sum, x, weights, _ vector) { m.VPDPWSSD(m.op(weights), m.op(x), m.op(sum)) }}
+		fused := integerProduct{m, func(sums, xs []vector, weights, _ vector) { m.VPDPWSSD(m.op(weights), m.op(xs[0]), m.op(sums[0])) }}
 		m.choose(m.argument("fused"), func() { emitProduct(m, fused, transposed) }, func() { emitProduct(m, separate, transposed) })
 	}}
 }
 
 type integerProduct struct {
 	*amd64
-	mulAddPairs func(sum, x, weights, spare vector)
+	mulAddPairs func(sums, xs []vector, weights, spare vector)
 }
 
 func (m integerProduct) prepare(src, stride integer) {
@@ -60,10 +66,11 @@ func (m integerProduct) prepare(src, stride integer) {
 		m.add(low, sums(0), sums(1))
 		m.add(high, sums(2), sums(3))
 		m.add(low, low, high)
-		m.sqrt(low, low)
-		m.broadcastConstant(constant, integerLength)
-		m.div(scale, constant, low)
-		m.div(low, low, constant)
+		m.VPSRLD(op.U8(1), m.op(low), m.op(low))
+		m.broadcastConstant(constant, math.Float32frombits(inverseRootBits))
+		m.VPSUBD(m.op(low), m.op(constant), m.op(scale))
+		m.broadcastConstant(constant, 1)
+		m.div(low, constant, scale)
 		m.store(out.at(part*partBytes(m)), low)
 	}
 
@@ -117,9 +124,7 @@ func (m integerProduct) column(p productPass, src, stride integer) (func(int) ad
 
 func (m integerProduct) addRow(p productPass, sums []vector, scalar address) {
 	m.broadcast(p.spare[0], scalar)
-	for part, sum := range sums {
-		m.mulAddPairs(sum, p.xs[part], p.spare[0], p.spare[1])
-	}
+	m.mulAddPairs(sums, p.xs, p.spare[0], p.spare[1])
 }
 
 func (m integerProduct) finish(p productPass, weights integer, transposed bool) {
