@@ -11,7 +11,6 @@ import (
 	"gorgonia.org/tensor"
 
 	"github.com/zo-sah/zosah/architecture"
-	"github.com/zo-sah/zosah/classifier/internal/stem"
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/nn"
 )
@@ -138,23 +137,4 @@ func rebuild(old *nn.Network, d nn.Description) (*nn.Network, error) {
 		copySameShapes(statistic.Tensor, statistics[i].Tensor)
 	}
 	return network, nil
-}
-
-// StartFromEdges sets the first convolution's first 16 filters to fixed detectors of colour, edges and lines, each with
-// both signs and the length of a Kaiming filter. Random filters mostly see brightness, and a short run cannot afford
-// the queries to change that. No data goes into these, and they are trained like any other weights.
-func (m *Model) StartFromEdges() { stem.SetEdges(m.Network) }
-
-// StartFromFilterBank turns a ResNet from [New] into a fixed bank of colour, edge and texture detectors, followed by a
-// last block and a head that are ready to be trained. No data goes into it. Queries before the last block are so dear
-// that a run of minutes cannot train those layers, and random ones destroy much of the image.
-//
-// The channels that a width above 1 adds keep their random detectors. The bank needs a ResNet's shortcuts: any other
-// model starts from edges.
-func (m *Model) StartFromFilterBank() {
-	if !m.Architecture().IsResNet() {
-		m.StartFromEdges()
-		return
-	}
-	stem.SetBank(m.Network)
 }

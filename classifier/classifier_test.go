@@ -50,19 +50,6 @@ func TestConvNetsNewHeadIsZeroAndKeepsItsStatistics(t *testing.T) {
 	assert.Equal(t, old.Running(), model.Network.Running())
 }
 
-func TestTheBankWorksAtAnyWidth(t *testing.T) {
-	narrow, wide := testModel(t, "resnet8"), testModel(t, "resnet8-x2")
-	random := slices.Clone(wide.Network.Weights()[16*27 : 32*27])
-	narrow.StartFromFilterBank()
-	wide.StartFromFilterBank()
-	assert.Equal(t, slices.Concat(narrow.Network.Weights()[:16*27], random), wide.Network.Weights()[:32*27])
-
-	bank, edges := testModel(t, "convnet"), testModel(t, "convnet")
-	bank.StartFromFilterBank()
-	edges.StartFromEdges()
-	assert.Equal(t, edges.Network.Weights(), bank.Network.Weights())
-}
-
 func TestAnotherImageSizeKeepsTheLayersAndAHeadThatFits(t *testing.T) {
 	for size, wantKept := range map[int]bool{64: true, 16: false} { // the grid is 4, 4 and then 2
 		model := testModel(t, "16,p32,p32")

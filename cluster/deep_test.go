@@ -16,10 +16,11 @@ import (
 	"github.com/zo-sah/zosah/trainer"
 )
 
-// tallied is an objective that counts, for each basis, the queries that workers answered in it.
+// tallied is an objective that counts, for each basis and each side of the images, the queries that workers answered in it.
 type tallied struct {
 	*Objective
 	byBasis map[*nn.Basis]int64
+	bySide  map[int]int64
 	counted int64
 }
 
@@ -27,6 +28,7 @@ func (o *tallied) UpdateRunning() {
 	o.Objective.UpdateRunning()
 	_, remote := o.rates.totals()
 	o.byBasis[o.basis] += remote.queries - o.counted
+	o.bySide[o.step.Network.ImageSize] += remote.queries - o.counted
 	o.counted = remote.queries
 }
 
@@ -48,7 +50,7 @@ func TestADeepRunHasTheBitsOfALocalOne(t *testing.T) {
 		require.NoError(t, err)
 		return dir, summary
 	}
-	o, log := &tallied{byBasis: map[*nn.Basis]int64{}}, new(lines)
+	o, log := &tallied{byBasis: map[*nn.Basis]int64{}, bySide: map[int]int64{}}, new(lines)
 	local, _ := train(nil)
 	shared, summary := train(func(_ context.Context, network *nn.Network, engine nn.EngineSettings) (trainer.Objective, error) {
 		o.Objective = joinIdle(t, network, Settings{URL: address, Engine: engine, Log: log}, 2)
@@ -76,7 +78,7 @@ func TestAClosingStretchHasTheBitsOfALocalOne(t *testing.T) {
 		require.NoError(t, err)
 		return job.Dir
 	}
-	o, log := &tallied{byBasis: map[*nn.Basis]int64{}}, new(lines)
+	o, log := &tallied{byBasis: map[*nn.Basis]int64{}, bySide: map[int]int64{}}, new(lines)
 	requireSameRun(t, train(nil), train(func(_ context.Context, network *nn.Network, engine nn.EngineSettings) (trainer.Objective, error) {
 		o.Objective = joinIdle(t, network, Settings{URL: address, Engine: engine, Log: log}, 1)
 		return o, nil
@@ -84,6 +86,28 @@ func TestAClosingStretchHasTheBitsOfALocalOne(t *testing.T) {
 	assert.NotContains(t, log.String(), "may differ")
 	assert.Equal(t, 2, o.step.Network.OwnLoss)
 	assert.Positive(t, o.counted)
+}
+
+func TestAQuickRunHasTheBitsOfALocalOneAtBothImageSizes(t *testing.T) {
+	t.Parallel()
+	data, address := imageset.DrawDemo(), serve(t, ":0").Addr().String()
+	hire(t, WorkerSettings{URL: address}, compute.NewEngine)
+	train := func(factory trainer.Factory) string {
+		job := trainer.Job{Dir: t.TempDir(), Data: data, Budget: trainer.Budget{Steps: 4}, Overrides: trainer.Overrides{
+			"train-limit": 64, "holdout": 8, "period": 2, "half-size": 0.5,
+		}}
+		_, err := trainer.Train(t.Context(), job, trainer.Options{Workers: 2, Factory: factory})
+		require.NoError(t, err)
+		return job.Dir
+	}
+	o, log := &tallied{byBasis: map[*nn.Basis]int64{}, bySide: map[int]int64{}}, new(lines)
+	requireSameRun(t, train(nil), train(func(_ context.Context, network *nn.Network, engine nn.EngineSettings) (trainer.Objective, error) {
+		o.Objective = joinIdle(t, network, Settings{URL: address, Engine: engine, Log: log}, 1)
+		return o, nil
+	}))
+	assert.NotContains(t, log.String(), "may differ")
+	assert.Positive(t, o.bySide[16])
+	assert.Positive(t, o.bySide[0], "at the default size")
 }
 
 func TestAChainAt64PixelsHasTheBitsOfALocalRun(t *testing.T) {

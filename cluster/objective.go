@@ -8,6 +8,7 @@ import (
 
 	"gorgonia.org/tensor"
 
+	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/query"
 )
 
@@ -17,7 +18,10 @@ func (o *Objective) SetBatch(images *tensor.Dense, labels []int) error {
 	if err := o.engine.SetBatch(images, labels); err != nil {
 		return err
 	}
-	o.step.Network = o.network.Description() // the engine has just read its OwnLoss
+	o.step.Network = o.network.Description()                      // the engine has just read its OwnLoss
+	if side := images.Shape()[3]; side != o.network.ImageSize() { // half of it, which a worker builds as a network of its own
+		o.step.Network.ImageSize = side
+	}
 	o.step.Images, o.step.Labels = images.Materialize().Data().([]float32), labels
 	return nil
 }
@@ -58,8 +62,10 @@ func (o *Objective) Changes(ctx context.Context, moves []query.Move, changes []f
 	if err := o.check(moves, changes); err != nil {
 		return err
 	}
+	side := o.network.ImageSize()
+	wholeImages := float64(len(o.step.Images)) / float64(nn.ImageChannels*side*side) // one of half the side counts a quarter
 	chunks, cost := splitter{
-		cost:       func(m query.Move) float64 { return o.network.MoveCost(m) * float64(len(o.step.Labels)) },
+		cost:       func(m query.Move) float64 { return o.network.MoveCost(m) * wholeImages },
 		processes:  1 + int(o.publisher.workers.Load()),
 		cores:      o.cores,
 		startsTile: tileStarts(o.network),

@@ -56,3 +56,16 @@ func (b *Batch) resize(images, size int) {
 	b.Labels = make([]int, images)
 	b.Images = tensor.New(tensor.WithShape(images, channels, size, size), tensor.WithBacking(b.pixels))
 }
+
+// FillHalved replaces the batch with another at half the side, in which each pixel is the mean of four.
+func (b *Batch) FillHalved(whole *Batch) {
+	size := whole.Images.Shape()[3]
+	b.resize(len(whole.Labels), size/2)
+	copy(b.Labels, whole.Labels)
+	for row := range len(b.pixels) / (size / 2) {
+		upper, lower := whole.pixels[2*row*size:], whole.pixels[(2*row+1)*size:]
+		for x := range size / 2 {
+			b.pixels[row*size/2+x] = (upper[2*x] + upper[2*x+1] + lower[2*x] + lower[2*x+1]) / 4
+		}
+	}
+}

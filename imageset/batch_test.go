@@ -133,3 +133,13 @@ func BenchmarkFill256(b *testing.B) {
 		batch.Fill(data.Train, indices, data.Normalization, Augmentation{Flip: true, Crop: StandardCrop}, random)
 	}
 }
+
+func TestAHalvedBatchHasTheMeanOfEveryFourPixels(t *testing.T) {
+	var whole, halved Batch
+	whole.Fill(coordinates(t, 4), []int{0, 0}, Normalization{Std: [3]float64{1. / 255, 1. / 255, 1. / 255}}, Augmentation{}, nil)
+	halved.FillHalved(&whole)
+	image := []float32{1.5, 3.5, 1.5, 3.5, 1.5, 1.5, 3.5, 3.5, 0, 0, 0, 0}
+	assert.Equal(t, []int{2, 3, 2, 2}, []int(halved.Images.Shape()))
+	assert.InDeltaSlice(t, append(image, image...), halved.Images.Float32s(), 1e-6)
+	assert.Equal(t, []int{1, 1}, halved.Labels)
+}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/zo-sah/zosah/internal/crew"
 	"github.com/zo-sah/zosah/internal/simd"
+	"github.com/zo-sah/zosah/nn/internal/core"
 	"github.com/zo-sah/zosah/nn/internal/global"
 	"github.com/zo-sah/zosah/nn/internal/kernel"
 	"github.com/zo-sah/zosah/nn/internal/local"
@@ -36,8 +37,9 @@ type EngineSettings struct {
 type Engine struct {
 	net      *Network
 	settings EngineSettings
-	pass     pass // nil before the first batch
-	ready    bool // the pass is that of the batch
+	pass     pass          // nil before the first batch
+	placed   *core.Network // the network's, at the size of the pass's images
+	ready    bool          // the pass is that of the batch
 }
 
 // A pass is the forward pass at the base point, and answers queries from there: a [global.Pass] or a [local.Pass].
@@ -58,13 +60,18 @@ func NewEngine(n *Network, settings EngineSettings) *Engine {
 	return &Engine{net: n, settings: settings}
 }
 
-// SetBatch copies normalised float32 images, (N, 3, size, size), and their labels. [Engine.At] must follow.
+// SetBatch copies normalised float32 images, (N, 3, size, size), and their labels. [Engine.At] must follow. The size is the
+// network's, or half of that if it [Network.TakesHalfSize].
 func (e *Engine) SetBatch(images *tensor.Dense, labels []int) error {
-	values, err := e.net.imageData(images)
+	side := e.net.ImageSize()
+	if images != nil && images.Dims() == 4 && 2*images.Shape()[3] == side && e.net.TakesHalfSize() {
+		side /= 2
+	}
+	values, err := imageData(images, side)
 	if err != nil {
 		return err
 	}
-	if count := len(values) / e.net.placed.ImageValues(); count != len(labels) {
+	if count := images.Shape()[0]; count != len(labels) {
 		return fmt.Errorf("the batch has %d images but %d labels", count, len(labels))
 	}
 	for _, label := range labels {
@@ -72,24 +79,27 @@ func (e *Engine) SetBatch(images *tensor.Dense, labels []int) error {
 			return fmt.Errorf("the batch has the label %d, but the network has %d classes", label, e.net.placed.Classes)
 		}
 	}
-	if e.pass == nil || !e.pass.Fits(len(labels)) {
-		e.allocate(len(labels))
+	if e.pass == nil || !e.pass.Fits(len(labels)) || e.placed.ImageSize != side {
+		e.allocate(len(labels), side)
 	}
 	e.ready = false
 	e.pass.SetBatch(values, labels)
 	return nil
 }
 
-func (e *Engine) allocate(images int) {
+func (e *Engine) allocate(images, side int) {
 	if e.pass != nil {
 		e.pass = nil
 		runtime.GC() // so that the old and the new memory are never held at once
 	}
+	if e.placed = e.net.placed; side != e.placed.ImageSize {
+		e.placed = e.net.placedAtHalfSize()
+	}
 	workers, rounding := crew.New(e.settings.Workers), !e.settings.Float32 && kernel.HasIntegerProducts()
 	if e.net.placed.Local {
-		e.pass = local.New(e.net.placed, images, workers, rounding)
+		e.pass = local.New(e.placed, images, workers, rounding)
 	} else {
-		e.pass = global.New(e.net.placed, images, workers, rounding)
+		e.pass = global.New(e.placed, images, workers, rounding)
 	}
 }
 
@@ -100,6 +110,9 @@ func (e *Engine) At(ctx context.Context, x []float64) (float64, error) {
 	}
 	if len(x) != len(e.net.placed.Weights) {
 		return 0, fmt.Errorf("the point has %d coordinates, but the network has %d weights", len(x), len(e.net.placed.Weights))
+	}
+	if e.placed != e.net.placed {
+		e.placed.Basis = e.net.placed.Basis
 	}
 	loss, err := e.pass.Run(ctx, x)
 	e.ready = err == nil
@@ -162,8 +175,7 @@ func Kernel() (string, error) {
 }
 
 // imageData checks a batch of images, and returns its values in the order (N, C, H, W).
-func (n *Network) imageData(images *tensor.Dense) ([]float32, error) {
-	p := n.placed
+func imageData(images *tensor.Dense, side int) ([]float32, error) {
 	if _, err := Kernel(); err != nil {
 		return nil, err
 	}
@@ -171,8 +183,8 @@ func (n *Network) imageData(images *tensor.Dense) ([]float32, error) {
 		return nil, errors.New("the images are nil")
 	}
 	shape := images.Shape()
-	if len(shape) != 4 || shape[0] < 1 || !shape[1:].Eq(tensor.Shape{ImageChannels, p.ImageSize, p.ImageSize}) {
-		return nil, fmt.Errorf("the images have the shape %v, not (N, %d, %d, %d)", shape, ImageChannels, p.ImageSize, p.ImageSize)
+	if len(shape) != 4 || shape[0] < 1 || !shape[1:].Eq(tensor.Shape{ImageChannels, side, side}) {
+		return nil, fmt.Errorf("the images have the shape %v, not (N, %d, %d, %d)", shape, ImageChannels, side, side)
 	}
 	if images.DataOrder().IsColMajor() {
 		return nil, errors.New("the images are in column-major order, not row-major")

@@ -329,3 +329,31 @@ func TestBadDescriptionsAndBasesAreRefused(t *testing.T) {
 	require.ErrorContains(t, net.SetBasis(&nn.Basis{Axes: [][]float32{make([]float32, 28)}}), "28 numbers")
 	require.ErrorContains(t, net.SetBasis(&nn.Basis{Axes: [][]float32{slices.Repeat([]float32{float32(math.NaN())}, 27)}}), "not finite")
 }
+
+func TestAResNetAnswersOnImagesOfHalfItsSideAsOneBuiltForThem(t *testing.T) {
+	random, whole := rand.New(rand.NewPCG(1, 1)), newResNet(t, 8, 10)
+	d := whole.Description()
+	d.ImageSize = nn.ImageSize / 2
+	small, err := nn.Build(d)
+	require.NoError(t, err)
+	require.True(t, whole.TakesHalfSize())
+	require.False(t, small.TakesHalfSize(), "its last layers would have 2 pixels a side")
+	copy(small.Weights(), whole.Weights())
+	p := randomBatch(small, 5, random)
+	p.setRandomBasis(t, random)
+	require.NoError(t, whole.SetBasis(small.Basis()))
+	var moves []query.Move
+	for _, param := range small.Params() {
+		moves = append(moves, query.Move{Index: []int{param.Offset + 1}, Step: []float64{1e-3}})
+	}
+	want, wantLoss := p.engine(t, nn.EngineSettings{})
+	got, _ := randomBatch(whole, 5, random).engine(t, nn.EngineSettings{})
+	require.NoError(t, got.SetBatch(p.images, p.labels))
+	loss, err := got.At(t.Context(), p.point())
+	require.NoError(t, err)
+	require.Equal(t, wantLoss, loss)
+	require.Equal(t, answers(t, want, moves), answers(t, got, moves))
+	want.UpdateRunning()
+	got.UpdateRunning()
+	require.Equal(t, small.Running(), whole.Running())
+}

@@ -20,7 +20,7 @@ func (n *Network) Logits(ctx context.Context, images *tensor.Dense, workers int)
 
 // HeadLogits is [Network.Logits] for each head, in the order of the layers.
 func (n *Network) HeadLogits(ctx context.Context, images *tensor.Dense, workers int) ([]*tensor.Dense, error) {
-	values, err := n.imageData(images)
+	values, err := imageData(images, n.ImageSize())
 	if err != nil {
 		return nil, err
 	}

@@ -14,6 +14,7 @@ import (
 type problem struct {
 	name, file string // file starts the names of its figures' files
 	minimizes  bool
+	searches   bool // for a rate: its runs are no results
 	groups     []*group
 	baselines  []*group
 }
@@ -25,12 +26,14 @@ type group struct {
 	runs  []*run
 }
 
-// groupRuns sorts runs into problems and groups, each in the order of its first run.
+// groupRuns sorts runs into problems and groups, each in the order of its first run. Searches for a rate come last.
 func groupRuns(runs []*run) []*problem {
+	searches := slices.DeleteFunc(slices.Clone(runs), func(r *run) bool { return !r.searches() })
+	runs = append(slices.DeleteFunc(slices.Clone(runs), (*run).searches), searches...)
 	var problems []*problem
 	styles, files := map[string]int{}, map[string]bool{}
 	for _, same := range partition(runs, func(r *run) string { return r.Config.Command + "\n" + problemName(r) }) {
-		p := &problem{name: problemName(same[0]), minimizes: same[0].minimizes()}
+		p := &problem{name: problemName(same[0]), minimizes: same[0].minimizes(), searches: same[0].searches()}
 		p.file = freeFileName(p.name, files)
 		for _, namesakes := range partition(same, runName) {
 			p.groups = append(p.groups, separate(namesakes)...)
@@ -46,7 +49,13 @@ func groupRuns(runs []*run) []*problem {
 	return problems
 }
 
-func problemName(r *run) string { return cmp.Or(printable(r.Config.Problem), "unnamed problem") }
+func problemName(r *run) string {
+	name := cmp.Or(printable(r.Config.Problem), "unnamed problem")
+	if r.searches() {
+		return name + ", search for a rate"
+	}
+	return name
+}
 
 func runName(r *run) string {
 	return cmp.Or(printable(r.Config.Name), printable(r.Config.Method), printable(filepath.Base(r.Dir)))
@@ -92,7 +101,7 @@ func chooseBaselines(problems []*problem, names []string) error {
 	for _, p := range problems {
 		for _, g := range p.groups {
 			named := slices.ContainsFunc(names, g.isCalled)
-			if (named || len(names) == 0 && g.runs[0].Config.Method == "deepzero") && len(g.complete()) > 0 {
+			if (named || len(names) == 0 && !p.searches && g.runs[0].Config.Method == "deepzero") && len(g.complete()) > 0 {
 				p.baselines = append(p.baselines, g)
 			}
 			if !slices.Contains(known, g.name) {

@@ -106,7 +106,8 @@ func compose(problems []*problem, title string) document {
 	if doc.Title == "" {
 		doc.Title = "Report"
 	}
-	if t := accuracyTable(problems); len(t.Rows) > 0 {
+	results := slices.DeleteFunc(slices.Clone(problems), func(p *problem) bool { return p.searches })
+	if t := accuracyTable(results); len(t.Rows) > 0 {
 		doc.Sections = append(doc.Sections, section{Title: "Accuracy", Table: t})
 	}
 	if t := winnersTable(problems); len(t.Rows) > 1 {
@@ -115,7 +116,7 @@ func compose(problems []*problem, title string) document {
 	for _, p := range problems {
 		filters, unreadable := p.filtersFigure()
 		doc.Sections = append(doc.Sections, section{
-			Title: p.name, Table: p.table(), Notes: append(p.notes(), unreadable...), Figures: append(p.figures(), filters...),
+			Title: p.name, Table: p.table(), Notes: slices.Concat(p.recipeNotes(), p.notes(), unreadable), Figures: append(p.figures(), filters...),
 		})
 	}
 	return doc

@@ -149,6 +149,12 @@ func usable(value float64) bool { return math.Abs(value) <= hugeValue }
 
 func (r *run) minimizes() bool { return r.Config.Command == "minimize" }
 
+// searches reports whether the run is a trial of a script's search for a rate, which lies in rate-search/VARIANT/seed-N.
+func (r *run) searches() bool {
+	above, err := filepath.Abs(filepath.Join(r.Dir, "..", ".."))
+	return err == nil && filepath.Base(above) == "rate-search"
+}
+
 // complete reports whether the run has a result for the tables.
 func (r *run) complete() bool { return r.Finished() && r.divergedAt == nil }
 

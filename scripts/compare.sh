@@ -1,9 +1,8 @@
 #!/usr/bin/env bash
-# Compares ZO-SAH with DeepZero at equal queries. DeepZero runs at the paper's rate and at its own best rate, and the
-# control, ZO-SAH without curvature, stands beside them.
+# Compares ZO-SAH with DeepZero at equal queries. There are four rows, each at its own best rate: ZO-SAH; the control,
+# which is ZO-SAH without curvature; DeepZero in the same principal basis; and DeepZero as published, in single weights.
 #
-# With --preset deep there are four rows, each at its own best rate: DeepZero as published, in the weights; DeepZero in
-# the principal basis; the control; and ZO-SAH.
+# With --preset paper, ZO-SAH and the control keep the paper's rate, and DeepZero runs at that and at its own best.
 
 # shellcheck source-path=SCRIPTDIR source=experiment.sh
 source "$(dirname "$0")/experiment.sh"
@@ -19,8 +18,7 @@ at_best_rate() {
 
 begin "$@"
 zosah=(zosah ZO-SAH --method zosah --curvature "$curvature")
-if [[ $preset == deep ]]; then
-	! $principal || misuse "--preset deep has the principal basis already: leave out --principal"
+if [[ $preset != paper ]]; then
 	at_best_rate "${zosah[@]}"
 	at_best_rate "${control[@]}"
 	at_best_rate deepzero-principal 'DeepZero, principal basis' --method deepzero

@@ -8,6 +8,8 @@ source "$(dirname "$0")/common.sh"
 readonly default_queries=25000000 default_deep_queries=60000000
 readonly default_seeds=2
 readonly default_rates=(0.05 0.1 0.2 0.4 0.8) default_deep_rates=(0.15 0.3 0.6)
+# Under quick, ZO-SAH and its control divide the slope by kappa, so their rates are a tenth of DeepZero's.
+readonly default_quick_rates=(0.0065 0.013 0.026) default_quick_deepzero_rates=(0.065 0.13 0.26)
 readonly paper_rate=0.1 paper_epochs=50
 # The rate search has a seed of its own, so that its luck does not carry over to the runs that are reported.
 readonly search_seed=0
@@ -34,12 +36,12 @@ Usage: scripts/$script.sh [FLAG...]
   --out DIR        (default runs/$script-MODEL-DATASET-PRESET-BUDGET)
 EOF
 	[[ $script == ablate ]] || cat <<EOF
-  --rates X,Y,...  where the search for a best rate starts $(IFS=, && echo "(default ${default_rates[*]}; ${default_deep_rates[*]} with deep)")
+  --rates X,Y,...  where the search for a best rate starts (default: around the preset's)
   --holdout N      training images that judge that search (default 5000; 500 of the demo set)
   --search-queries N   the budget of each of its runs (default: that of the others)
   --best-rate X    take X as DeepZero's best rate, without a search
 EOF
-	[[ $script != compare ]] || echo '  --principal      with quick or paper, add ZO-SAH in the principal basis'
+	[[ $script != compare ]] || echo '  --principal      with paper, add ZO-SAH in the principal basis'
 	[[ $script != sweep-period ]] || echo '  --tune           judge every run on the held-out images, to choose a period without the test set'
 	printf '\n%s\n' 'Any other flag goes to zosah train. Run the same command again to go on after a stop.'
 }
@@ -87,11 +89,7 @@ begin() {
 	deep) queries=$default_deep_queries ;;
 	*) queries=$default_queries ;;
 	esac
-	if [[ $preset == deep ]]; then
-		curvature=pooled
-		((${#rates[@]})) || rates=("${default_deep_rates[@]}")
-	fi
-	((${#rates[@]})) || rates=("${default_rates[@]}")
+	[[ $preset != deep ]] || curvature=pooled
 	[[ -n $holdout ]] || if [[ $dataset == demo ]]; then holdout=500; else holdout=5000; fi
 	out=${out:-runs/$script-$model-$dataset-$preset-${queries:-$epochs-epochs}}
 	[[ $out != -* ]] || out=./$out
@@ -158,9 +156,16 @@ try_rate() {
 # search_rate PREFIX NAME FLAG... sets found_rate. It tries the given rates, and while the best lies at an end, it goes
 # on doubling or halving it.
 search_rate() {
-	local best_accuracy=-1 rate lowest=${rates[0]} highest=${rates[0]}
+	local best_accuracy=-1 rate first=(${rates[@]+"${rates[@]}"})
+	((${#first[@]})) || case $preset:$1 in
+	quick:deepzero*) first=("${default_quick_deepzero_rates[@]}") ;;
+	quick:*) first=("${default_quick_rates[@]}") ;;
+	deep:*) first=("${default_deep_rates[@]}") ;;
+	*) first=("${default_rates[@]}") ;;
+	esac
+	local lowest=${first[0]} highest=${first[0]}
 	found_rate=''
-	for rate in "${rates[@]}"; do
+	for rate in "${first[@]}"; do
 		try_rate "$rate" "$@"
 		[[ $(calculate "$rate < $lowest") == 0 ]] || lowest=$rate
 		[[ $(calculate "$rate > $highest") == 0 ]] || highest=$rate

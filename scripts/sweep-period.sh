@@ -1,7 +1,6 @@
 #!/usr/bin/env bash
-# Runs ZO-SAH with subspace periods T of 5, 10, 20, 50 and 100 at equal queries. Beside them stand the control, ZO-SAH
-# without curvature, and DeepZero at the paper's rate and at its own best rate. With --preset deep the control is the
-# baseline, since DeepZero in the principal basis makes the same steps.
+# Runs ZO-SAH with subspace periods T of 5, 10, 20, 50 and 100 at equal queries. The baseline is the control, ZO-SAH
+# without curvature. With --preset paper it is DeepZero, at the paper's rate and at its own best.
 
 # shellcheck source-path=SCRIPTDIR source=experiment.sh
 source "$(dirname "$0")/experiment.sh"
@@ -15,7 +14,7 @@ for period in 5 10 20 50 100; do
 	with_period run_variant "$period"
 done
 run_variant "${control[@]}"
-if [[ $preset == deep ]]; then
+if [[ $preset != paper ]]; then
 	finish 'The subspace period T' --baseline "$control_name"
 else
 	run_deepzero

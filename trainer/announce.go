@@ -3,10 +3,14 @@ package trainer
 import (
 	"fmt"
 	"slices"
+	"strings"
+	"text/tabwriter"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/zo-sah/zosah/imageset"
-	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/internal/progress"
+	"github.com/zo-sah/zosah/nn"
 )
 
 // unbalanced is the ratio of the largest class to the smallest from which a run warns.
@@ -21,7 +25,7 @@ func (r *run) announce() {
 	r.Printf("Training %s on %s (%s, %d classes) by %s, into %s, on %s with the %s kernels.", r.record.Model, dataset,
 		progress.Plural(r.data.train.Len(), "image"), r.network.Classes(), s.label(), r.Folder.Dir, progress.Plural(r.workers, "thread"), r.kernel)
 	batch := progress.Plural(r.data.batchSize(s), "image")
-	querying := fmt.Sprintf("each querying %s of %s weights (subspace %s)", progress.Grouped(r.subspace.Size(nil)), progress.Grouped(len(r.X)), s.Subspace)
+	querying := fmt.Sprintf("each querying up to %s of %s weights (subspace %s)", progress.Grouped(r.subspace.Size(0, nil)), progress.Grouped(len(r.X)), s.Subspace)
 	const closing = "the closing stretch, in which the last %d layers follow the network's own loss."
 	if s.timed() {
 		if r.Printf("Steps of %s for %v, %s.", batch, r.record.Time, querying); s.Closing > 0 {
@@ -38,22 +42,43 @@ func (r *run) announce() {
 		}
 	}
 	r.announceImages()
-	if first := slices.IndexFunc(r.Groups, func(g loop.Group) bool { return g.Size > 0 }); first > 0 {
-		r.Printf("The %s weights before %s stay as they start; --cost-limit 0 trains them too.",
-			progress.Grouped(r.Groups[first].Offset), r.subspace.Params[first].Name)
-	}
+	r.announceLayers()
 	if r.Step > 0 {
 		r.Printf("Resuming after step %d.", r.Step)
 	}
+}
+
+// announceLayers shows how the cost rule has shared out the run.
+func (r *run) announceLayers() {
+	if r.settings.Subspace != SubspaceCost {
+		return
+	}
+	if first := r.subspace.Params[r.subspace.Finished(0)]; first.Offset > 0 {
+		r.Printf("The %s weights before %s stay as they start; --cost-limit 0 trains them too.", progress.Grouped(first.Offset), first.Name)
+	}
+	table, work := tabwriter.NewWriter(r.Log, 0, 0, 2, ' ', tabwriter.AlignRight), r.subspace.Work()
+	fmt.Fprintln(table, "layer\tqueries a step\tshare of the work\tends at\t")
+	for t, p := range r.subspace.Params {
+		if p.Kind != nn.ConvWeight && p.Kind != nn.LinearWeight {
+			continue
+		}
+		end, queries := min(t+3, len(work)), 0 // a convolution with its BatchNorm, or the head with its bias
+		for _, count := range r.subspace.Counts[t:end] {
+			queries += count
+		}
+		fmt.Fprintf(table, "%s\t%s\t%.1f%%\t%.0f%%\t\n", strings.TrimSuffix(p.Name, ".weight"), progress.Grouped(queries),
+			100*floats.Sum(work[t:end])/floats.Sum(work), 100*r.subspace.Ends[t])
+	}
+	table.Flush()
 }
 
 // noteUnused tells of the chosen settings that the subspace rule does not read.
 func (r *run) noteUnused(chosen Overrides) {
 	reads := map[string][]string{
 		SubspaceGraSP: {"sparsity", "grasp-images", "grasp-directions"}, SubspaceRandom: {"sparsity"},
-		SubspaceCost: {"work", "worth-power", "worth-memory", "cost-limit"}, SubspaceShare: {"share", "most-axes"},
+		SubspaceCost: {"work", "worth-power", "first-end", "pool", "cost-limit", "grasp-images", "grasp-directions"}, SubspaceShare: {"share", "most-axes"},
 	}
-	for _, name := range slices.Concat(reads[SubspaceGraSP], reads[SubspaceCost], reads[SubspaceShare]) {
+	for _, name := range slices.Concat(reads[SubspaceRandom], reads[SubspaceCost], reads[SubspaceShare]) {
 		if chosen.has(name) && !slices.Contains(reads[r.settings.Subspace], name) {
 			r.Printf("--%s has no effect with --subspace %s.", name, r.settings.Subspace)
 		}
@@ -75,6 +100,9 @@ func (r *run) announceImages() {
 		r.Printf("Augmentation: random crops that shift by up to %s, and no flips.", progress.Plural(a.Crop, "pixel"))
 	default:
 		r.Printf("Augmentation: none.")
+	}
+	if s.HalfSize > 0 {
+		r.Printf("In the first %.3g%% of the run the images are scaled to half their side.", 100*s.HalfSize)
 	}
 	if data.byClass {
 		r.Printf("The training images are not well mixed, so --holdout and --train-limit take the same share of each class.")

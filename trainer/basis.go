@@ -49,6 +49,7 @@ func (t *state) refreshBasis(ctx context.Context, batch *imageset.Batch) error {
 	if t.basis.Tracker == nil {
 		t.startBasis()
 	}
+	t.basis.Finish(t.finishedLayers())
 	step := t.Step
 	if t.settings.reusesPoints() { // their coordinates must mean the same throughout a period
 		step -= step % t.settings.Period

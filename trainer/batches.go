@@ -103,3 +103,12 @@ func balancedSample(set *imageset.Set, count int, seed uint64) []int {
 	}
 	return sample[:count]
 }
+
+// sized returns a batch at the size that is due: in the first part of a run, that may be half the side.
+func (t *state) sized(batch *imageset.Batch) *imageset.Batch {
+	if t.Done >= t.settings.HalfSize {
+		return batch
+	}
+	t.halved.FillHalved(batch)
+	return &t.halved
+}

@@ -10,7 +10,6 @@ import (
 	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/internal/runfolder"
-	"github.com/zo-sah/zosah/zograsp"
 )
 
 // The sections of a checkpoint after its header. docs/formats.md gives their layout.
@@ -31,10 +30,9 @@ var checkpointFormat = loop.Format{Magic: "ZOSAHCKP", Sections: []int{runningSec
 
 // A checkpoint is a run between two steps. Its exported fields are the file's header.
 type checkpoint struct {
-	Record Record        `json:"settings"`
-	Tally  tally         `json:"progress"`
-	Counts []int         `json:"counts"`
-	Worth  zograsp.Worth `json:"worth"`
+	Record Record `json:"settings"`
+	Tally  tally  `json:"progress"`
+	Counts []int  `json:"counts"`
 	// Refreshes is the number of refreshes of the basis so far.
 	Refreshes int  `json:"refreshes,omitempty"`
 	Best      best `json:"best,omitzero"`
@@ -59,7 +57,7 @@ func (r *run) encodeCheckpoint() ([]byte, error) {
 	if err := cmp.Or(failed[:]...); err != nil {
 		return nil, err
 	}
-	header := checkpoint{Record: r.record, Tally: r.tally, Counts: r.subspace.Counts, Worth: r.subspace.Worth, Refreshes: r.basis.refreshes, Best: r.best}
+	header := checkpoint{Record: r.record, Tally: r.tally, Counts: r.subspace.Counts, Refreshes: r.basis.refreshes, Best: r.best}
 	return checkpointFormat.Seal(checkpointVersion, header, sections[:]...)
 }
 
@@ -155,7 +153,7 @@ func (r *run) setUp(model *classifier.Model, data split) error {
 	if err != nil {
 		return err
 	}
-	if r.state, err = newState(model, network, data, r.record.Settings); err != nil {
+	if r.state, err = newState(model, network, data, r.record.Settings, r.record.Worth); err != nil {
 		return err
 	}
 	return r.allocate()
@@ -167,15 +165,15 @@ func (r *run) load(c *checkpoint) error {
 	if size := 8 * len(r.X); len(c.sections[weightsSection]) != size || len(c.sections[velocitySection]) != size || len(running) != len(r.network.Running()) {
 		return errors.New("its checkpoint's weights, momentum or running statistics do not fit its model")
 	}
-	fits := len(c.Counts) == len(params) && len(c.Worth.Counts) == len(c.Worth.Squares) &&
-		(c.Worth.Squares == nil || len(c.Worth.Squares) == len(params))
+	fits := len(c.Counts) == len(params) && c.Tally.Finished >= 0 && c.Tally.Finished <= r.subspace.Finished(1)
 	for t := 0; fits && t < len(params); t++ {
-		fits = c.Counts[t] >= 0 && c.Counts[t] <= params[t].Size && (c.Worth.Squares == nil || c.Worth.Squares[t] >= 0)
+		fits = c.Counts[t] >= 0 && c.Counts[t] <= params[t].Size
 	}
 	if !fits {
 		return errors.New("its checkpoint's subspace does not fit its model")
 	}
-	r.tally, r.clock.Before, r.best, r.subspace.Counts, r.subspace.Worth = c.Tally, c.Tally.Seconds, c.Best, c.Counts, c.Worth
+	c.Tally.Finished = max(c.Tally.Finished, r.Finished) // versions 1 to 3 do not count the frozen tensors
+	r.tally, r.clock.Before, r.best, r.subspace.Counts = c.Tally, c.Tally.Seconds, c.Best, c.Counts
 	r.StartAt(loop.DecodeFloats(c.sections[weightsSection]), loop.DecodeFloats(c.sections[velocitySection]))
 	for i, value := range running {
 		r.network.Running()[i] = float32(value)

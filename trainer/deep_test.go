@@ -144,7 +144,7 @@ func TestDeepLearnsTheDemoSetFromRandomWeights(t *testing.T) {
 	require.Greater(t, *got.summary.ValidationAccuracy, 50.0)
 	record, _, err := ReadRecord(job.Dir)
 	require.NoError(t, err)
-	require.Equal(t, StemRandom, record.Stem)
+	require.Equal(t, "random", record.Stem)
 }
 
 func TestConstantImagesTrainWithoutNaN(t *testing.T) {
@@ -158,7 +158,8 @@ func TestConstantImagesTrainWithoutNaN(t *testing.T) {
 func TestConvNetTakesDeepByDefault(t *testing.T) {
 	s := Job{Architecture: architecture.Spec{Name: architecture.ConvNet}}.Settings()
 	require.Equal(t, []string{LossLocal, BasisPrincipal, "pooled"}, []string{s.Loss, s.Basis, s.Curvature})
-	require.Equal(t, Job{}.Settings(), Job{Overrides: Overrides{"loss": LossGlobal, "basis": BasisWeights}}.Settings())
+	require.Equal(t, Job{}.Settings(), Job{Overrides: Overrides{"loss": LossGlobal}}.Settings())
+	require.Empty(t, Job{Overrides: Overrides{"basis": BasisWeights}}.Settings().Basis)
 }
 
 func TestOnlyThePrincipalBasisWhitensByDefault(t *testing.T) {

@@ -8,13 +8,12 @@ import (
 	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/imageset"
-	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/nn"
 )
 
 const defaultArchitecture = "resnet8"
 
-// model returns the job's own model, or else the weights that Origin.Init names, or else a new network without its stem. It
+// model returns the job's own model, or else the weights that Origin.Init names, or else a new network. It
 // tells log what it did to loaded weights.
 func (job Job) model(room room, log io.Writer) (*classifier.Model, error) {
 	classes, size := len(job.Data.Train.Classes()), job.Data.Train.Size()
@@ -36,49 +35,12 @@ func (job Job) model(room room, log io.Writer) (*classifier.Model, error) {
 	return job.Origin.model(job.Architecture, job.Data, s.Seed, log)
 }
 
-// checkOrigin checks the wishes for a model that is still to be made.
-func (job Job) checkOrigin() error {
-	switch o := job.Origin; {
-	case job.Model != nil || o.Stem == "":
-		return nil
-	case o.Init != "":
-		return loop.Refuse("stem", "and --init each set the first filters: give one")
-	case o.Stem == StemBank && job.Architecture.Name != "" && !job.Architecture.IsResNet():
-		return loop.Refuse("stem", "bank needs a ResNet: for %s, give edges or random", job.Architecture.Name)
-	}
-	return loop.OneOf("stem", job.Origin.Stem, StemBank, StemEdges, StemRandom)
-}
-
-// stemFor returns the first filters of a new model.
-func (p *preset) stemFor(model *classifier.Model, s Settings) string {
-	switch {
-	case s.local():
-		return StemRandom
-	case s.rule().Freezes(model.Network.Params()[0]) && model.Architecture().IsResNet():
-		return p.frozenStem
-	}
-	return p.stem
-}
-
-// setFirstWeights turns a new model's random weights into those that a run starts from.
-func setFirstWeights(model *classifier.Model, stem string, s Settings) {
-	if s.local() && stem != StemBank {
-		shrinkBranches(model.Network)
-	}
-	switch stem {
-	case StemBank:
-		model.StartFromFilterBank()
-	case StemEdges:
-		model.StartFromEdges()
-	}
-}
-
 // shrinkBranches lets the blocks of a ResNet with several a stage start near the identity, so that each passes on
-// what the layers before it have learnt.
-func shrinkBranches(network *nn.Network) {
+// what the layers before it have learnt. The paper's recipe, whose layers all learn together to the end, does without.
+func shrinkBranches(network *nn.Network, s Settings) {
 	const resNet8Layers, branchScale = 7, 0.2
 	layers := network.Description().Layers
-	if len(layers) <= resNet8Layers {
+	if len(layers) <= resNet8Layers || !s.local() && s.FirstEnd == 0 {
 		return
 	}
 	for _, p := range network.Params() {
@@ -103,12 +65,12 @@ func (r Record) firstModel(data *imageset.Dataset, log io.Writer) (*classifier.M
 	}
 	model, err := r.model(spec, data, r.Seed, log)
 	if err == nil {
-		setFirstWeights(model, r.Stem, r.Settings)
+		shrinkBranches(model.Network, r.Settings)
 	}
 	return model, err
 }
 
-// model returns a model for the data, without its stem. What the spec leaves open is the weights file's, or the default.
+// model returns a model for the data. What the spec leaves open is the weights file's, or the default.
 func (o Origin) model(spec architecture.Spec, data *imageset.Dataset, seed uint64, log io.Writer) (*classifier.Model, error) {
 	if o.Init != "" {
 		return o.load(spec, data, seed, log)

@@ -3,7 +3,6 @@ package trainer
 import (
 	"io"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
 
@@ -57,38 +56,12 @@ func TestInitModel(t *testing.T) {
 	assert.ErrorContains(t, err, "holds a resnet14, but --model is resnet8")
 }
 
-func TestTheStemFollowsWhatIsFrozen(t *testing.T) {
-	for _, c := range []struct {
-		job  Job
-		want string
-	}{
-		{Job{}, StemBank},
-		{Job{Overrides: Overrides{"cost-limit": 0}}, StemEdges},
-		{Job{Overrides: Overrides{"cost-limit": 1}}, StemEdges},
-		{Job{Overrides: Overrides{"subspace": SubspaceGraSP}}, StemEdges},
-		{Job{Overrides: Overrides{"work": 5e7}}, StemEdges},
-		{Job{Overrides: Overrides{"work": 5e7, "cost-limit": 0.01}}, StemBank},
-		{Job{Overrides: Overrides{"work": 1e12, "cost-limit": 0.01}}, StemEdges},
-		{Job{Preset: PresetPaper}, StemRandom},
-		{Job{Origin: Origin{Stem: StemEdges}}, StemEdges},
-	} {
-		job := c.job
-		job.Data = tinyData(t)
-		r := planned(t, job, onBowl(nil))
-		assert.Equal(t, c.want, r.record.Stem, "%+v", c.job)
-
-		again, err := r.record.firstModel(job.Data, nil)
-		require.NoError(t, err)
-		assert.True(t, slices.Equal(widen(again.Network.Weights()), r.X), "the record describes the first weights")
-	}
-}
-
-func TestOnlyDeeperResNetsUnderLocalLossesStartWithSmallBranches(t *testing.T) {
+func TestDeeperResNetsStartWithSmallBranchesButUnderThePapersRecipe(t *testing.T) {
 	for _, c := range []struct {
 		depth  int
 		preset string
 		want   float64
-	}{{14, PresetDeep, 0.2}, {8, PresetDeep, 1}, {14, PresetPaper, 1}} {
+	}{{14, PresetDeep, 0.2}, {8, PresetDeep, 1}, {14, PresetQuick, 0.2}, {14, PresetPaper, 1}} {
 		job := Job{Data: tinyData(t), Architecture: architecture.ResNet(c.depth), Preset: c.preset}
 		r := planned(t, job, onBowl(nil))
 		again, err := r.record.firstModel(job.Data, nil)
@@ -102,13 +75,4 @@ func TestOnlyDeeperResNetsUnderLocalLossesStartWithSmallBranches(t *testing.T) {
 		assert.InDelta(t, c.want, first["layer2.0.bn2.weight"], 1e-7, "%+v", c)
 		assert.InDelta(t, 1, first["layer2.0.bn1.weight"], 0, "%+v", c)
 	}
-}
-
-func TestACallersOwnModelGetsNoStem(t *testing.T) {
-	job := tinyJob(t)
-	job.Origin.Stem = "my own"
-	before := weightsDigest(job.Model)
-	r := planned(t, job, onBowl(nil))
-	assert.Equal(t, before, r.record.Inputs.WeightsDigest)
-	assert.Equal(t, "my own", r.record.Stem)
 }

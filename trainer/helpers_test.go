@@ -19,7 +19,6 @@ import (
 	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/query"
-	"github.com/zo-sah/zosah/zograsp"
 )
 
 // tinyData returns 10 training and 4 test images in two classes. The version 1 checkpoint was trained on them.
@@ -44,7 +43,7 @@ func tinyJob(t testing.TB, changes ...Overrides) Job {
 	model, err := classifier.New(architecture.ResNet(8), data, 1)
 	require.NoError(t, err)
 	overrides := Overrides{
-		"pairing": PairingRandom, "batch-size": 3, "period": 3, "work": zograsp.LeastWork(model.Network.Params()) + 2e6, "augment": true,
+		"pairing": PairingRandom, "batch-size": 3, "period": 3, "work": 2e6, "augment": true,
 		"sparsity": 0.999, "grasp-images": 1, "grasp-directions": 2,
 	}
 	for _, change := range changes {
@@ -56,7 +55,7 @@ func tinyJob(t testing.TB, changes ...Overrides) Job {
 // planned returns a job's run before its first step, without a folder.
 func planned(t testing.TB, job Job, options Options) *run {
 	r := newRun(options)
-	require.NoError(t, cmp.Or(job.Check(), r.plan(job)))
+	require.NoError(t, cmp.Or(job.Check(), r.plan(t.Context(), job)))
 	require.NoError(t, r.connect(t.Context()))
 	return r
 }

@@ -2,6 +2,7 @@ package trainer
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"maps"
 	"math"
@@ -12,7 +13,6 @@ import (
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/nn"
-	"github.com/zo-sah/zosah/zograsp"
 )
 
 func (job Job) presetName() string {
@@ -39,8 +39,8 @@ func (job Job) Settings() Settings {
 	if s.Subspace == SubspaceCost && s.local() { // all queries are cheap, so the cost rule has nothing to weigh
 		s.Subspace = SubspaceShare
 	}
-	if chosen.has("work") { // it asks to train every layer
-		s.CostLimit = 0
+	if s.Subspace == SubspaceCost { // it reads only each tensor's sum of scores, which needs far fewer queries than each weight's
+		s.GraSPImages, s.GraSPDirections = 1, 16
 	}
 	if chosen.has("warmup") {
 		s.WarmupLimit = 0
@@ -54,11 +54,11 @@ func (job Job) Settings() Settings {
 // before the data and the model are read.
 func (job Job) Check() error {
 	return cmp.Or(loop.OneOf("preset", job.presetName(), PresetQuick, PresetPaper, PresetDeep), job.Budget.check(),
-		job.Overrides.Apply(new(Settings)), job.Settings().check(), job.checkMethod(), job.checkOrigin())
+		job.Overrides.Apply(new(Settings)), job.Settings().check(), job.checkMethod())
 }
 
 // plan decides all about a job that has been checked, and sets up the state before its first step.
-func (r *run) plan(job Job) (err error) {
+func (r *run) plan(ctx context.Context, job Job) (err error) {
 	// The model, and the network that trains it.
 	isNew := job.Model == nil && job.Origin.Init == ""
 	if job.Model, err = job.model(r.room, r.Log); err != nil {
@@ -75,24 +75,50 @@ func (r *run) plan(job Job) (err error) {
 	if err != nil {
 		return err
 	}
-	p := problem{network.Description(), data}
+	p := problem{network.Description(), data, network.TakesHalfSize(), job.Origin.Init != "" || job.Model.Batches > 0}
 	if hasGridHead(p.network) {
 		s.HeadRate = p.byClasses(0.15, 0.5)
 	}
-	if s.Subspace == SubspaceCost {
-		s.Work = defaultWork(subspaceParams(network), s.CostLimit)
-	}
 	preset.forProblem(&s, p)
 	job.Overrides.set(&s)
-	if r.state, err = newState(job.Model, network, data, s); err != nil {
+	if isNew {
+		shrinkBranches(job.Model.Network, s)
+	}
+	budget := cmp.Or(job.Budget, preset.defaultBudget(job.Data.Name, data.epochs(s, 1)))
+	choosesWork := s.Subspace == SubspaceCost && !job.Overrides.has("work")
+	if choosesWork {
+		s.Work = defaultWork(0)
+	}
+	if r.state, err = newState(job.Model, network, data, s, nil); err != nil {
 		return err
 	}
 
+	// What the cost rule's tensors are worth.
+	if s.Subspace == SubspaceCost {
+		if r.worth, err = r.measureWorth(ctx); err != nil {
+			return err
+		}
+	}
+
 	// The length, and the settings that follow that. A timed run starts as a short one, until it knows its speed.
-	budget := cmp.Or(job.Budget, preset.defaultBudget(job.Data.Name, data.epochs(s, 1)))
-	if s.Steps, err = r.stepsFor(budget); err != nil {
+	leastWork := r.subspace.LeastWork()
+	shareOut := func(steps int) error {
+		if choosesWork {
+			images := cmp.Or(float64(steps)*float64(data.batchSize(s)), imagesIn(budget.Time, r.workers))
+			r.settings.Work = max(defaultWork(images), leastWork)
+		}
+		return r.makeSubspace()
+	}
+	s.Steps, err = r.stepsFor(budget, func(steps int) int64 {
+		if shareOut(steps) != nil {
+			return 0
+		}
+		return r.totalQueries(steps)
+	})
+	if err = cmp.Or(err, shareOut(s.Steps)); err != nil {
 		return err
 	}
+	s.Work = r.settings.Work
 	atLength := func(steps int) Settings {
 		s := s
 		preset.forLength(&s, p, steps)
@@ -104,10 +130,10 @@ func (r *run) plan(job Job) (err error) {
 		return err
 	}
 
-	// The first weights, and the record of all this.
+	// The record of all this.
 	r.record = Record{
 		Name: cmp.Or(job.Name, s.label()), Dataset: job.Data.Name, Preset: job.presetName(),
-		Origin: job.Origin, Budget: budget, Settings: r.settings, Inputs: data.inputs(job.Data.Decoder),
+		Worth: r.worth, Origin: job.Origin, Budget: budget, Settings: r.settings, Inputs: data.inputs(job.Data.Decoder),
 	}
 	if s.timed() {
 		r.record.Provisional = r.byLength
@@ -116,8 +142,7 @@ func (r *run) plan(job Job) (err error) {
 		r.record.MethodName = job.Method.Name
 	}
 	if isNew {
-		r.record.Stem = cmp.Or(job.Origin.Stem, preset.stemFor(job.Model, s))
-		setFirstWeights(job.Model, r.record.Stem, s)
+		r.record.Stem = "random"
 	}
 	r.record.setModel(job.Model)
 	r.noteUnused(job.Overrides)
@@ -137,27 +162,28 @@ func (p *preset) defaultBudget(dataset string, epochsPerStep float64) Budget {
 }
 
 // stepsFor returns the length that a budget gives the run, or 0 for a time.
-func (t *state) stepsFor(budget Budget) (int, error) {
+func (t *state) stepsFor(budget Budget, queriesOf func(steps int) int64) (int, error) {
 	switch {
 	case budget.Epochs > 0:
 		// The last batch may reach into the next epoch. The slack absorbs rounding in a fraction such as 0.1.
 		steps := math.Ceil(budget.Epochs * (1 - 1e-12) / t.data.epochs(t.settings, 1))
 		return int(steps), loop.Demand(steps <= maxSteps, "epochs", fmt.Sprintf("few enough for %d steps", maxSteps), budget.Epochs)
 	case budget.Queries > 0:
-		steps := sort.Search(maxSteps, func(steps int) bool { return t.totalQueries(steps+1) > budget.Queries })
-		return steps, loop.Demand(steps > 0, "queries", fmt.Sprintf("at least %d, which one step takes", t.totalQueries(1)), budget.Queries)
+		steps := sort.Search(maxSteps, func(steps int) bool { return queriesOf(steps+1) > budget.Queries })
+		return steps, loop.Demand(steps > 0, "queries", fmt.Sprintf("at least %d, which one step takes", queriesOf(1)), budget.Queries)
 	}
 	return budget.Steps, nil
 }
 
 // newState checks the settings against the problem, and makes the subspace and the estimator. [run.allocate] does the rest.
-func newState(model *classifier.Model, network *nn.Network, data split, s Settings) (t *state, err error) {
+func newState(model *classifier.Model, network *nn.Network, data split, s Settings, worth []float64) (t *state, err error) {
 	if s.KeepBest && !data.choosable {
 		return nil, loop.Refuse("keep-best", "needs validation images, as the test set must not choose: give --holdout")
 	}
 	d := network.Description()
 	err = cmp.Or(s.check(),
 		loop.Demand(s.Closing == 0 || s.ClosingLayers <= len(d.Layers), "closing-layers", fmt.Sprintf("at most the network's %d", len(d.Layers)), s.ClosingLayers),
+		loop.Demand(s.HalfSize == 0 || network.TakesHalfSize(), "half-size", "0 but for a ResNet on its own loss, with a side that is a multiple of 32", s.HalfSize),
 		loop.Within("crop", s.Crop, 0, network.ImageSize()/2))
 	if size := data.batchSize(s); hasGridHead(d) {
 		err = cmp.Or(err, loop.Positive("head-rate", s.HeadRate),
@@ -168,9 +194,9 @@ func newState(model *classifier.Model, network *nn.Network, data split, s Settin
 	if err != nil {
 		return nil, err
 	}
-	t = &state{settings: s, data: data, model: model, network: network}
-	if t.subspace, err = zograsp.NewSubspace(subspaceParams(network), s.rule()); err != nil {
-		return nil, loop.Refuse("work", "does not suit the network: %v", err)
+	t = &state{settings: s, data: data, model: model, network: network, worth: worth}
+	if err := t.makeSubspace(); err != nil {
+		return nil, err
 	}
 	t.estimator, err = t.newEstimator()
 	return t, err
@@ -186,8 +212,11 @@ func (r *run) allocate() error {
 	copy(r.network.Running(), r.model.Network.Running())
 	r.loader, r.direction = newLoader(r.data, r.model.Normalization, s), make([]float64, len(r.network.Weights()))
 	r.SGD = loop.SGD{Momentum: s.Momentum, WeightDecay: s.WeightDecay, Groups: updateGroups(r.network, s), Limit: math.MaxFloat32, Workers: r.workers}
+	for _, g := range r.Groups {
+		r.rateFactors = append(r.rateFactors, g.RateFactor)
+	}
 	r.StartAt(widen(r.network.Weights()), nil)
-	r.InClosing = s.Closing == 1
+	r.InClosing, r.Finished, r.Queries = s.Closing == 1, r.subspace.Finished(0), r.worthQueries()
 	if shared, ok := r.estimator.(interface{ SetWorkers(int) }); ok {
 		shared.SetWorkers(r.workers)
 	}

@@ -3,10 +3,10 @@ package trainer
 import (
 	"math"
 	"slices"
+	"time"
 
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/zo/sah"
-	"github.com/zo-sah/zosah/zograsp"
 )
 
 // A preset is a table of settings, and the rules by which some of them follow the problem and the length of the run.
@@ -18,14 +18,14 @@ type preset struct {
 	budget, demoBudget Budget
 	// On a small data set the budget's epochs grow until they make leastSteps steps, but not beyond mostEpochs.
 	leastSteps, mostEpochs float64
-	// stem is the first filters of a new network, and frozenStem those in a run that freezes its first layer.
-	stem, frozenStem string
 }
 
 // A problem is what a preset may depend on.
 type problem struct {
 	network nn.Description
 	data    split
+	halves  bool // the network takes images of half the side
+	trained bool // its weights have been trained before
 }
 
 // isResNet reports whether the network has shortcuts. Any other is a chain.
@@ -56,8 +56,7 @@ func withCommon(s Settings) Settings {
 	s.GraSPDirections = 192
 
 	s.Share = 0.5
-	s.WorthPower = 1.3 // above 1, which favours the cheap tensors
-	s.WorthMemory = 200
+	s.WorthPower = 1
 	s.ClosingLayers = 2 // a query in a third would pass a dense convolution
 	s.ClosingAxes = 48  // twice as many gained 0.2 points, in twice the time
 	return s
@@ -86,36 +85,52 @@ var paper = preset{
 	forLength:  func(*Settings, problem, int) {},
 	budget:     Budget{Epochs: 50},
 	demoBudget: Budget{Epochs: 50},
-	stem:       StemRandom,
-	frozenStem: StemRandom,
 }
 
-// quick aims at the most accuracy a minute, by training only the cheap last block of a ResNet.
+// quick is the paper's objective at a laptop's cost: every layer, from random weights, on the network's own loss.
 var quick = preset{
 	settings: withCommon(Settings{
+		Basis:       BasisPrincipal, // a filter's leading axes hold most of its slope
+		Whiten:      true,
 		Subspace:    SubspaceCost,
-		CostLimit:   0.005, // freezes the layers before the last block
-		BatchSize:   32,    // a query's time grows with the batch
-		LR:          0.01,
-		WeightDecay: 5e-4,
+		FirstEnd:    0.5,
+		Pool:        4,
+		BatchSize:   32, // a query's time grows with the batch
+		Augment:     true,
+		FlipOnly:    true,
+		LR:          0.013,
+		NormRate:    1, // BatchNorm's scales would decay faster than their few queries can hold them
+		WeightDecay: 4e-3,
 		WarmupLimit: 50,
-		Plateau:     0.75,
-		Period:      10,
+		Period:      20,
 		Epsilon:     1e-3,
 		Curvature:   string(sah.CurvatureReuse),
 		Pairing:     PairingFilter, // the joint query of such a pair changes one channel only
-		Radius:      0.03,
-		Kappa:       0.1,
+		Radius:      0.1,
+		Kappa:       quickKappa,
 	}),
-	forProblem: func(*Settings, problem) {},
-	forLength: func(s *Settings, _ problem, steps int) {
-		s.Augment = steps >= 1000
-		s.FlipOnly = s.Augment && steps <= 1_000_000 // the last block alone hardly overfits, and loses by crops
+	forProblem: quickForProblem,
+	forLength: func(s *Settings, p problem, steps int) {
+		s.FlipOnly, s.Crop = p.data.epochs(*s, steps) < 24, 2 // until it overfits, crops only slow a run down
 	},
 	budget:     Budget{Steps: 6000},
 	demoBudget: Budget{Steps: 500},
-	stem:       StemEdges,
-	frozenStem: StemBank, // sparse steps spoil the bank, so only a run that freezes it gets it
+}
+
+const quickKappa = 0.1
+
+func quickForProblem(s *Settings, p problem) {
+	if p.trained { // the few queries that its dear layers could get would only spoil them
+		s.CostLimit = 0.005
+	} else if p.halves {
+		s.HalfSize = 0.4
+	}
+	if s.Method == MethodDeepZero { // its direction is not divided by kappa
+		s.LR, s.WeightDecay = s.LR/quickKappa, s.WeightDecay*quickKappa
+	}
+	if s.custom != nil { // a caller's own method may count on a subspace of one size
+		s.FirstEnd = 1
+	}
 }
 
 // deep trains every layer from random weights, each on a loss of its own.
@@ -153,8 +168,6 @@ var deep = preset{
 	demoBudget: Budget{Steps: 200},
 	leastSteps: 3000, // what a network needs to learn its filters, however few the images
 	mostEpochs: 60,   // by then it knows them by heart
-	stem:       StemRandom,
-	frozenStem: StemRandom,
 }
 
 const deepWeightDecay = 1e-4
@@ -203,21 +216,16 @@ func deepForLength(s *Settings, p problem, steps int) {
 	}
 }
 
-// defaultWork returns the cost rule's work. With a cost limit it pays for all queries from the last convolution on, and for 400
-// in the one before. Otherwise it pays for one in each tensor, and for 20 more in the first.
-func defaultWork(params []nn.Param, costLimit float64) float64 {
-	if costLimit == 0 {
-		return math.Ceil(zograsp.LeastWork(params) + 20*params[0].Cost)
-	}
-	var before, last int
-	for t, p := range params {
-		if p.Kind == nn.ConvWeight {
-			before, last = last, t
-		}
-	}
-	work := 400 * params[before].Cost
-	for _, p := range params[last:] {
-		work += float64(p.Size) * p.Cost
-	}
-	return math.Ceil(work)
+// defaultWork returns the cost rule's work for a run of so many images. A longer run gains as much from more queries a step as from
+// more steps, so within limits the two grow alike.
+func defaultWork(images float64) float64 {
+	return math.Round(min(max(workPerImage*images, 6e7), 1.2e9))
+}
+
+const workPerImage = 1500
+
+// imagesIn returns about how many images a run makes in a time under defaultWork, on cores of a usual speed.
+func imagesIn(budget time.Duration, cores int) float64 {
+	const multiplyAddsASecond = 50e9
+	return math.Sqrt(budget.Seconds() * float64(cores) * multiplyAddsASecond / workPerImage)
 }

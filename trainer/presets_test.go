@@ -7,11 +7,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/zo/sah"
-	"github.com/zo-sah/zosah/zograsp"
 )
 
 // onCIFAR plans a job for as many images as CIFAR has.
@@ -19,7 +17,7 @@ func onCIFAR(t *testing.T, job Job, classes int) *run {
 	images := slices.Repeat([][]byte{make([]byte, imageset.ImageBytes)}, 50_000)
 	set, err := imageset.NewSet(images, make([]int, len(images)), make([]string, classes))
 	require.NoError(t, err)
-	job.Data = &imageset.Dataset{Name: imageset.CIFAR10, Train: set, Test: set.Slice(0, 1)}
+	job.Data = &imageset.Dataset{Name: imageset.CIFAR10, Train: set, Test: set.Slice(0, 1), Normalization: imageset.StandardNormalization()}
 	return planned(t, job, Options{Workers: 1})
 }
 
@@ -54,33 +52,10 @@ func TestDeepCropsMoreInLongerRunsAndSaysSo(t *testing.T) {
 	assert.Empty(t, chosen(7000, Overrides{"crop": 3, "weight-decay": 0}))
 }
 
-func TestQuickTrainsTheLastBlock(t *testing.T) {
-	const lastBlockAndHead = 8 // tensors
-	for _, shape := range [][2]int{{8, 10}, {8, 100}, {20, 10}, {56, 2}} {
-		job := Job{Architecture: architecture.ResNet(shape[0])}
-		space := onCIFAR(t, job, shape[1]).subspace
-		block := len(space.Params) - lastBlockAndHead
-		assert.Zero(t, slices.Max(space.Counts[:block]), shape)
-		assert.NotContains(t, space.Counts[block:], 0, shape)
-		assert.Equal(t, space.Params[block+3].Size, space.Counts[block+3], shape)
-		for _, job.Overrides = range []Overrides{{"cost-limit": 0}, {"work": 2 * zograsp.LeastWork(space.Params)}} {
-			assert.NotContains(t, onCIFAR(t, job, shape[1]).subspace.Counts, 0, shape)
-		}
-	}
-}
-
-func TestQuickAugmentsMoreInLongerRuns(t *testing.T) {
-	for steps, want := range map[int][2]bool{500: {false, false}, 10_000: {true, true}, 500_000: {true, true}, 2_000_000: {true, false}} {
-		s := settingsOnCIFAR(t, PresetQuick, steps, nil)
-		assert.Equal(t, want, [2]bool{s.Augment, s.FlipOnly}, steps)
-	}
-}
-
 func TestAChoiceCountsEvenAtItsDefault(t *testing.T) {
 	with := func(chosen Overrides) Settings { return settingsOnCIFAR(t, PresetQuick, 5000, chosen) }
 	preset := with(nil)
 	assert.Zero(t, with(Overrides{"warmup": preset.Warmup}).WarmupLimit)
-	assert.Zero(t, with(Overrides{"work": 1e9}).CostLimit)
 	assert.False(t, with(Overrides{"augment": true}).FlipOnly)
 	assert.True(t, with(Overrides{"augment": true, "flip-only": true}).FlipOnly)
 }
@@ -100,7 +75,7 @@ func TestWrongOverridesAreNamed(t *testing.T) {
 }
 
 func TestFrozenLayersKeepTheirWeights(t *testing.T) {
-	job := tinyJob(t, Overrides{"cost-limit": 0.005})
+	job := tinyJob(t, Overrides{"cost-limit": 0.05})
 	network := job.Model.Network
 	before := slices.Clone(network.Weights())
 	summary := trained(t, job, onBowl(nil)).summary

@@ -14,7 +14,7 @@ const (
 	referenceFeatures = 64
 )
 
-// updateGroups returns each tensor's part in the update. That of a frozen one is empty.
+// updateGroups returns each tensor's part in the update.
 func updateGroups(network *nn.Network, s Settings) (groups []loop.Group) {
 	d, features := network.Description(), 0
 	for _, p := range network.Params() {
@@ -23,8 +23,6 @@ func updateGroups(network *nn.Network, s Settings) (groups []loop.Group) {
 		}
 		g := loop.Group{Offset: p.Offset, Size: p.Size, RateFactor: 1}
 		switch {
-		case s.rule().Freezes(p):
-			g.Size = 0
 		case inGridHead(d, p):
 			g.RateFactor = s.HeadRate * referenceFeatures / float64(features)
 		case s.NormRate > 0 && (p.Kind == nn.NormScale || p.Kind == nn.NormShift):
@@ -52,8 +50,42 @@ func (t *state) clampScales() {
 	}
 }
 
-// setLayerRates gives each layer's filters the rate that suits their curvature, if the estimator pools that.
+// freezeFinished takes the tensors that have finished out of the update.
+func (t *state) freezeFinished() {
+	for tensor := range t.Finished {
+		t.Freeze(tensor)
+	}
+}
+
+// finishedLayers returns the number of layers that are no longer trained.
+func (t *state) finishedLayers() int {
+	p := t.subspace.Params[t.Finished]
+	if p.Kind == nn.ConvWeight {
+		return p.Layer
+	}
+	return p.Layer + 1 // only the head is left
+}
+
+// setLayerRates gives each tensor its factor on the step's rate. That of a layer which finishes early falls to zero at its own end.
 func (t *state) setLayerRates() {
+	whole := t.schedule()
+	whole.LR = 1
+	for tensor, end := range t.subspace.Ends {
+		g, own := &t.Groups[tensor], whole
+		own.Steps = int(math.Ceil(end * float64(whole.Steps)))
+		switch g.RateFactor = t.rateFactors[tensor]; {
+		case end == 1:
+		case t.Step >= own.Steps:
+			g.RateFactor = 0
+		default:
+			g.RateFactor *= own.Rate(t.Step) / whole.Rate(t.Step)
+		}
+	}
+	t.suitRatesToCurvature()
+}
+
+// suitRatesToCurvature gives each layer's filters the rate that suits their curvature, if the estimator pools that.
+func (t *state) suitRatesToCurvature() {
 	pooled, ok := t.estimator.(interface{ MeanCurvature(tensor int) float64 })
 	if !ok || t.settings.RatePower == 0 {
 		return
@@ -66,7 +98,7 @@ func (t *state) setLayerRates() {
 		}
 	}
 	for i, factor := range layerFactors(curvatures, t.settings.RatePower) {
-		t.Groups[tensors[i]].RateFactor = factor
+		t.Groups[tensors[i]].RateFactor *= factor
 	}
 }
 

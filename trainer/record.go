@@ -13,12 +13,11 @@ import (
 )
 
 // An Origin says where a run's inputs came from, so that they can be found again. A job without a Model reads Init,
-// Stem, Mean and Std, as the flags of those names. Otherwise the trainer only stores it.
+// Mean and Std, as the flags of those names. Otherwise the trainer only stores it.
 type Origin struct {
 	Data   string    `json:"data,omitempty"`
 	Mirror string    `json:"mirror,omitempty"`
 	Init   string    `json:"init,omitempty"`
-	Stem   string    `json:"stem,omitempty"` // of a model that did not come from Init
 	Mean   []float64 `json:"mean,omitempty"`
 	Std    []float64 `json:"std,omitempty"`
 
@@ -43,6 +42,10 @@ type Record struct {
 	ImageSize int `json:"image_size,omitempty"`
 	// MethodName is the Name of a caller's own [Method].
 	MethodName string `json:"method_name,omitempty"`
+	// Stem is "random" for a network that the run made. A stored run may have "bank" or "edges", which were hand-made filters.
+	Stem string `json:"stem,omitempty"`
+	// Worth is each tensor's under the cost rule, from ZO-GraSP.
+	Worth []float64 `json:"worth,omitempty"`
 	Origin
 	Budget
 	Settings

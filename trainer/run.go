@@ -87,6 +87,9 @@ func (r *run) loop(ctx context.Context) (last runfolder.Accuracies, err error) {
 	}
 	display := r.Display("training", r.Queries, r.totalQueries(r.steps()))
 	defer display.Close()
+	if r.settings.Subspace == SubspaceCost {
+		display.WorkDone = func() float64 { return r.subspace.WorkDone(r.Done) }
+	}
 	if r.settings.timed() {
 		display.Limit = r.record.Time
 		display.Bar.Expect(r.record.Time.Seconds() - r.clock.Seconds())
@@ -139,7 +142,7 @@ const speedKnown = 0.1
 // settleLength gives a timed run the settings that its preset has for that length.
 func (r *run) settleLength(bar *progress.Bar) error {
 	suited, names := r.settings, r.record.Provisional
-	presets[r.record.Preset].forLength(&suited, problem{r.network.Description(), r.data}, r.steps())
+	presets[r.record.Preset].forLength(&suited, problem{network: r.network.Description(), data: r.data}, r.steps())
 	r.settings.take(suited, names)
 	r.WeightDecay, r.loader.augmentation = r.settings.WeightDecay, r.settings.augmentation()
 	r.record.Settings, r.record.Provisional = r.settings, nil
@@ -167,11 +170,13 @@ func (r *run) logStep(ctx context.Context, display *loop.Display) (a runfolder.A
 	return row.Accuracies, loop.NotSaved(r.Step, r.Folder.Append(row))
 }
 
+var errFirstWeights = fmt.Errorf("%w before step 1: the loss is not finite at the first weights; check them and their normalisation", ErrDiverged)
+
 // diverge marks the metrics, and keeps the last good weights. A run that has not stepped since it was resumed knows
 // none better than those already in its folder.
 func (r *run) diverge(stepped bool) error {
 	if r.Step == 0 && slices.Equal(r.X, r.Previous) {
-		return fmt.Errorf("%w before step 1: the loss is not finite at the first weights; check them and their normalisation", ErrDiverged)
+		return errFirstWeights
 	}
 	path, step := r.Folder.Path(runfolder.ModelFile), min(r.Step+1, r.steps())
 	row := r.Row(r.schedule().Rate(step - 1))

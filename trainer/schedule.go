@@ -2,6 +2,7 @@ package trainer
 
 import (
 	"math"
+	"sort"
 	"time"
 
 	"github.com/zo-sah/zosah/internal/loop"
@@ -10,7 +11,7 @@ import (
 // A tally is how far a run is. A timed run's progress is read from the clock, and any other's from its steps.
 type tally struct {
 	loop.Tally
-	// Done is the fraction of the run that is over, and Before what it was a step earlier.
+	// Done is the fraction of the run's steps that are made, and Before what it was a step earlier.
 	Done   float64 `json:"done"`
 	Before float64 `json:"before"`
 	// Began is the seconds that had passed before the first step.
@@ -19,6 +20,8 @@ type tally struct {
 	Rate float64 `json:"rate"`
 	// FinalSteps is the number of losses in FinalLossSum.
 	FinalSteps int `json:"final_steps"`
+	// Finished is the number of tensors, from the first on, that are no longer trained. It changes between periods.
+	Finished int `json:"finished"`
 	// InClosing says that the closing stretch has begun, and Scored that ZO-GraSP has run.
 	InClosing bool `json:"in_closing"`
 	Scored    bool `json:"scored"`
@@ -50,11 +53,12 @@ func (t *state) tick(seconds float64, budget time.Duration) {
 	case !t.settings.timed():
 		t.Done = float64(t.Step) / float64(t.settings.Steps)
 	case seconds < budget.Seconds():
-		t.Done = (seconds - t.Began) / (budget.Seconds() - t.Began)
+		t.Done = t.subspace.StepsDone((seconds - t.Began) / (budget.Seconds() - t.Began))
 	default:
 		t.Done = 1
 	}
 	if t.Step%t.settings.Period == 0 && t.Done < 1 {
+		t.Finished = t.subspace.Finished(t.Done)
 		t.InClosing = t.InClosing || t.Step >= t.settings.closingStart(t.steps())
 	}
 }
@@ -74,14 +78,22 @@ func (t *tally) finalLoss() float64 {
 }
 
 // totalQueries returns the queries of a whole run of so many steps.
-func (t *state) totalQueries(steps int) (queries int64) {
-	stretch := func(steps, coordinates int) int64 {
-		switches := (steps + t.settings.Period - 1) / t.settings.Period
-		return int64(switches)*int64(1+t.estimator.Queries(0, coordinates)) + int64(steps-switches)*int64(1+t.estimator.Queries(1, coordinates))
-	}
+func (t *state) totalQueries(steps int) int64 {
+	queries, period := t.worthQueries(), t.settings.Period
 	if t.settings.Subspace == SubspaceGraSP {
 		queries = int64(t.scoreSettings().Queries())
 	}
-	start := t.settings.closingStart(steps)
-	return queries + stretch(start, t.subspace.Size(nil)) + stretch(steps-start, t.subspace.Size(t.closingLimits()))
+	finishedAt := func(step int) int { return t.subspace.Finished(float64(step) / float64(steps)) }
+	closing := t.settings.closingStart(steps)
+	for step := 0; step < steps; { // over the stretches in which the subspace keeps its size
+		finished, end, limits := finishedAt(step), closing, []int(nil)
+		if step >= closing {
+			end, limits = steps, t.closingLimits()
+		}
+		periods := sort.Search((end-step+period-1)/period, func(i int) bool { return finishedAt(step+i*period) > finished })
+		length, size := min(periods*period, end-step), t.subspace.Size(finished, limits)
+		queries += int64(periods)*int64(1+t.estimator.Queries(0, size)) + int64(length-periods)*int64(1+t.estimator.Queries(1, size))
+		step += length
+	}
+	return queries
 }

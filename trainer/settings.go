@@ -34,13 +34,9 @@ const (
 	PresetQuick = "quick"
 	PresetPaper = "paper"
 	PresetDeep  = "deep"
-
-	StemBank   = "bank"
-	StemEdges  = "edges"
-	StemRandom = "random"
 )
 
-const maxSteps = 1_000_000_000
+const maxSteps, maxPool = 1_000_000_000, 1000
 
 // Settings are a whole recipe. With the data, the first weights and a number of steps they fix a run, bit for bit. Each JSON
 // name is that of a flag of train.
@@ -58,6 +54,8 @@ type Settings struct {
 	Augment    bool `json:"augment"`
 	// FlipOnly leaves the crops out of Augment.
 	FlipOnly bool `json:"flip_only,omitempty"`
+	// HalfSize is the fraction of the run, from its start, in which the images are scaled to half their side.
+	HalfSize float64 `json:"half_size,omitempty"`
 	// Evaluations is the number of evenly spaced steps after which accuracy is measured. The last step always is.
 	Evaluations int `json:"evaluations"`
 
@@ -86,10 +84,11 @@ type Settings struct {
 	// GraSPImages is the images a class, and GraSPDirections the directions an estimate, that ZO-GraSP scores with.
 	GraSPImages     int `json:"grasp_images"`
 	GraSPDirections int `json:"grasp_directions"`
-	// Work and WorthPower are those of [zograsp.NewCostRule]. WorthMemory is the steps over which worth is averaged.
-	Work        float64 `json:"work"`
-	WorthPower  float64 `json:"worth_power"`
-	WorthMemory int     `json:"worth_memory"`
+	// Work, WorthPower, FirstEnd and Pool are those of the cost rule in [zograsp.Rule].
+	Work       float64 `json:"work"`
+	WorthPower float64 `json:"worth_power"`
+	FirstEnd   float64 `json:"first_end,omitempty"`
+	Pool       float64 `json:"pool,omitempty"`
 	// CostLimit, unless it is 0, freezes the layers in which one query costs more than that fraction of Work:
 	// SubspaceCost does not query them, and they do not decay.
 	CostLimit float64 `json:"cost_limit,omitempty"`
@@ -200,7 +199,9 @@ func (s Settings) check() error {
 		loop.Within("grasp-directions", s.GraSPDirections, 1, 1_000_000),
 		loop.NotNegative("work", s.Work),
 		loop.Within("worth-power", s.WorthPower, 0, 10),
-		loop.AtLeast("worth-memory", s.WorthMemory, 1),
+		loop.Within("first-end", s.FirstEnd, 0, 1),
+		loop.Demand(s.Pool == 0 || s.Pool >= 1 && s.Pool <= maxPool, "pool", fmt.Sprintf("0, or from 1 to %d", maxPool), s.Pool),
+		loop.Fraction("half-size", s.HalfSize),
 		loop.Within("cost-limit", s.CostLimit, 0, 1),
 	)
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/zo-sah/zosah/classifier"
+	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/query"
@@ -24,11 +25,14 @@ type state struct {
 	objective Objective
 
 	loader    *loader
+	halved    imageset.Batch
+	worth     []float64 // see [Record.Worth]
 	subspace  *zograsp.Subspace
 	basis     basis
 	estimator sah.Estimator
 	direction []float64
 	loop.SGD
+	rateFactors []float64 // of the groups, before a step's own
 	tally
 
 	lastRunning []float32 // the running statistics before their latest move
@@ -41,12 +45,13 @@ func (t *state) step(ctx context.Context) error {
 	if err := cmp.Or(ctx.Err(), t.network.SetOwnLoss(t.ownLossLayers())); err != nil {
 		return err
 	}
-	batch := t.loader.batch(t.Step)
+	batch := t.sized(t.loader.batch(t.Step))
 	if err := t.objective.SetBatch(batch.Images, batch.Labels); err != nil {
 		return err
 	}
 
 	// The coordinates: single weights, or the principal axes of each filter. The estimator draws its subspace from them.
+	t.freezeFinished()
 	t.clampScales()
 	point := t.X
 	if t.settings.principal() {
@@ -69,18 +74,16 @@ func (t *state) step(ctx context.Context) error {
 	if err := t.estimator.Direction(ctx, objective, point, loss, t.direction); err != nil {
 		return err
 	}
+	t.subspace.Lengthen(t.direction)
 	if t.settings.principal() {
 		t.basis.Whiten(t.direction, t.Step)
 		t.basis.ToWeights(t.direction)
 	}
 
-	// The update of the subspace rule, the running statistics and the weights.
-	if t.subspace.Adapts() {
-		t.subspace.Worth.Observe(t.subspace.Params, objective.Moves, objective.Answers, t.settings.Epsilon, t.settings.WorthMemory)
-	}
+	// The update of the running statistics and the weights.
 	t.setLayerRates()
 	rate := t.schedule().Rate(t.Step)
-	if !allFinite(t.subspace.Worth.Squares) || !t.updateRunning() || !t.Update(t.direction, rate) {
+	if !t.updateRunning() || !t.Update(t.direction, rate) {
 		return query.ErrNotFinite
 	}
 	t.Count(objective, loss)

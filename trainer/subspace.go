@@ -2,18 +2,22 @@ package trainer
 
 import (
 	"context"
+	"errors"
 	"math"
 	"math/rand/v2"
 	"slices"
 
 	"github.com/zo-sah/zosah/imageset"
+	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/nn"
+	"github.com/zo-sah/zosah/query"
 	"github.com/zo-sah/zosah/zograsp"
 )
 
 func (s Settings) rule() zograsp.Rule {
 	return zograsp.Rule{
-		Name: s.Subspace, Sparsity: s.Sparsity, Share: s.Share, MostAxes: s.MostAxes, Work: s.Work, WorthPower: s.WorthPower, CostLimit: s.CostLimit,
+		Name: s.Subspace, Sparsity: s.Sparsity, Share: s.Share, MostAxes: s.MostAxes, Work: s.Work,
+		WorthPower: s.WorthPower, FirstEnd: s.FirstEnd, HalfSize: s.HalfSize, Pool: s.Pool, CostLimit: s.CostLimit,
 		Axes: s.principal(), FilterPairs: s.Method == MethodZOSAH && s.Pairing == PairingFilter,
 	}
 }
@@ -30,12 +34,24 @@ func subspaceParams(network *nn.Network) []nn.Param {
 	return params
 }
 
+// makeSubspace gives the state the subspace of its settings.
+func (t *state) makeSubspace() error {
+	rule := t.settings.rule()
+	rule.Worth = t.worth
+	subspace, err := zograsp.NewSubspace(subspaceParams(t.network), rule)
+	if err != nil {
+		return loop.Refuse("work", "does not suit the network: %v", err)
+	}
+	t.subspace = subspace
+	return nil
+}
+
 // draw is the estimator's [sah.Sampler].
 func (t *state) draw(_ int, rng *rand.Rand) []int {
 	if t.InClosing {
-		return t.subspace.Draw(t.closingLimits(), rng)
+		return t.subspace.Draw(t.Finished, t.closingLimits(), rng)
 	}
-	return t.subspace.Draw(nil, rng)
+	return t.subspace.Draw(t.Finished, nil, rng)
 }
 
 // scoreSettings returns how ZO-GraSP scores. Its batches have the size of training's, so it needs no more memory.
@@ -45,28 +61,57 @@ func (t *state) scoreSettings() zograsp.ScoreSettings {
 	return zograsp.ScoreSettings{Directions: s.GraSPDirections, Seed: s.Seed, Batches: min(wanted, t.data.train.Len()/size)}
 }
 
-// score runs ZO-GraSP, and gives each tensor its count.
+// score runs ZO-GraSP for the grasp rule, and gives each tensor its count.
 func (t *state) score(ctx context.Context) error {
-	settings, size := t.scoreSettings(), t.data.batchSize(t.settings)
-	sample := balancedSample(t.data.train, settings.Batches*size, settings.Seed)
-	var batch imageset.Batch
-	settings.SetBatch = func(i int) error {
-		batch.Fill(t.data.train, sample[i*size:][:size], t.model.Normalization, imageset.Augmentation{}, nil)
-		return t.objective.SetBatch(batch.Images, batch.Labels)
-	}
-	scores, err := zograsp.Scores(ctx, t.objective, t.scoringPoint(), t.subspace.Params, settings)
+	scores, err := t.scores(ctx, t.objective, t.X)
 	if err != nil {
 		return err
 	}
 	t.subspace.Counts, t.Scored = zograsp.TopCounts(t.subspace.Params, scores, t.settings.Sparsity), true
-	t.Queries += int64(settings.Queries())
+	t.Queries += int64(t.scoreSettings().Queries())
 	return nil
 }
 
-// scoringPoint returns X, with random weights in each grid head that is still zero and so would hide its layer from
+// measureWorth runs ZO-GraSP for the cost rule. The plan depends on it, so it comes before the run has its objective.
+func (r *run) measureWorth(ctx context.Context) ([]float64, error) {
+	if err := r.room.checkRun(r.state, r.workers); err != nil {
+		return nil, err
+	}
+	engine := nn.NewEngine(r.network, nn.EngineSettings{Workers: r.workers, Float32: r.settings.Float32})
+	scores, err := r.scores(ctx, engine, widen(r.model.Network.Weights()))
+	if errors.Is(err, query.ErrNotFinite) {
+		return nil, errFirstWeights
+	} else if err != nil {
+		return nil, err
+	}
+	return zograsp.Worth(r.subspace.Params, scores), nil
+}
+
+// worthQueries returns the queries that measureWorth made.
+func (t *state) worthQueries() int64 {
+	if t.worth == nil {
+		return 0
+	}
+	return int64(t.scoreSettings().Queries())
+}
+
+// scores returns ZO-GraSP's at the weights x, on images of the size that the run begins with.
+func (t *state) scores(ctx context.Context, objective Objective, x []float64) ([]float64, error) {
+	settings, size := t.scoreSettings(), t.data.batchSize(t.settings)
+	sample := balancedSample(t.data.train, settings.Batches*size, settings.Seed)
+	var whole imageset.Batch
+	settings.SetBatch = func(i int) error {
+		whole.Fill(t.data.train, sample[i*size:][:size], t.model.Normalization, imageset.Augmentation{}, nil)
+		batch := t.sized(&whole)
+		return objective.SetBatch(batch.Images, batch.Labels)
+	}
+	return zograsp.Scores(ctx, objective, t.scoringPoint(x), t.subspace.Params, settings)
+}
+
+// scoringPoint returns x, with random weights in each grid head that is still zero and so would hide its layer from
 // ZO-GraSP.
-func (t *state) scoringPoint() []float64 {
-	point, d, random := slices.Clone(t.X), t.network.Description(), keyedRand(t.settings.Seed, "heads", 0)
+func (t *state) scoringPoint(x []float64) []float64 {
+	point, d, random := slices.Clone(x), t.network.Description(), keyedRand(t.settings.Seed, "heads", 0)
 	for _, p := range t.network.Params() {
 		weights := point[p.Offset:][:p.Size]
 		if p.Kind != nn.LinearWeight || !inGridHead(d, p) || slices.ContainsFunc(weights, func(w float64) bool { return w != 0 }) {

@@ -93,7 +93,7 @@ type Summary struct {
 	ValidationAccuracy *float64 `json:"validation_accuracy,omitempty"`
 	TestAccuracy       *float64 `json:"test_accuracy,omitempty"`
 	Kernel             string   `json:"kernel"`
-	// Subspace is the number of coordinates that the last step queried, by tensor.
+	// Subspace is the number of coordinates that a step queried in each tensor, while that was trained.
 	Subspace map[string]int `json:"subspace"`
 	// HeadAccuracies has, under local losses, each layer's head's accuracy on the held-out images.
 	HeadAccuracies []float64 `json:"head_accuracies,omitempty"`
@@ -110,7 +110,7 @@ func Train(ctx context.Context, job Job, options Options) (*Summary, error) {
 		return nil, err
 	}
 	r := newRun(options)
-	err := r.plan(job)
+	err := r.plan(ctx, job)
 	if err == nil {
 		err = r.connect(ctx)
 	}

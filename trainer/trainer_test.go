@@ -21,13 +21,13 @@ import (
 	"github.com/zo-sah/zosah/internal/testenv"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/query"
-	"github.com/zo-sah/zosah/zograsp"
 )
 
 func TestStopsDoNotChangeARun(t *testing.T) {
 	for name, change := range map[string]Overrides{
 		"cost, filter pairs":   {"pairing": PairingFilter, "evaluations": 3},
-		"frozen layers, flips": {"cost-limit": 0.005, "flip-only": true},
+		"frozen layers, flips": {"cost-limit": 0.05, "flip-only": true},
+		"single weights":       {"basis": BasisWeights},
 		"deepzero":             {"method": MethodDeepZero, "holdout": 2},
 		"grasp":                {"subspace": SubspaceGraSP},
 	} {
@@ -50,13 +50,14 @@ func TestStopsDoNotChangeARun(t *testing.T) {
 }
 
 func TestARunCountsAndRecordsItsSteps(t *testing.T) {
-	job := tinyJob(t, Overrides{"evaluations": 2, "holdout": 4})
+	job := tinyJob(t, Overrides{"evaluations": 2, "holdout": 4, "first-end": 1})
 	got := trained(t, job, onBowl(nil))
 	m := 0
 	for _, count := range got.summary.Subspace {
 		m += count
 	}
-	assert.EqualValues(t, 7*(1+m)+3*(3*m/2), got.summary.Queries)
+	const graSP = 2 * (2 + 1)
+	assert.EqualValues(t, graSP+7*(1+m)+3*(3*m/2), got.summary.Queries)
 	assert.EqualValues(t, 7, job.Model.Batches)
 	assert.Equal(t, got.rows[6].Loss, got.summary.FinalLoss)
 	require.Len(t, got.rows, 7)
@@ -112,7 +113,7 @@ func TestEachEpochHasEveryImageOnce(t *testing.T) {
 }
 
 func TestDivergenceKeepsTheLastGoodWeights(t *testing.T) {
-	job := tinyJob(t, Overrides{"lr": 1e12})
+	job := tinyJob(t, Overrides{"lr": 1e12, "half-size": 0})
 	_, err := Train(t.Context(), job, Options{CheckpointEvery: time.Nanosecond})
 	for range 2 {
 		require.ErrorIs(t, err, ErrDiverged)
@@ -165,9 +166,8 @@ func TestBothMethodsLowerTheLossOnCIFAR(t *testing.T) {
 			for _, method := range []string{MethodZOSAH, MethodDeepZero} {
 				model, err := classifier.New(architecture.ResNet(depth), data, 1)
 				require.NoError(t, err)
-				work := zograsp.LeastWork(model.Network.Params()) + 2e7
 				rows := trained(t, Job{Dir: t.TempDir(), Model: model, Data: data, Budget: Budget{Steps: 3}, Overrides: Overrides{
-					"method": method, "train-limit": 4, "work": work, "period": 3,
+					"method": method, "train-limit": 4, "work": 2e7, "period": 3, "half-size": 0, "augment": false,
 				}}, Options{}).rows
 				assert.Less(t, rows[2].Loss, 0.99*rows[0].Loss, "%s, resnet%d, %s", name, depth, method)
 			}

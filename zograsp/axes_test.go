@@ -26,7 +26,7 @@ func TestDrawAxesTakesTheFirstAxesOfEveryFilter(t *testing.T) {
 	for _, p := range params {
 		counts = append(counts, p.Size*17/100)
 	}
-	drawn := NewSampler(params).DrawAxes(counts, rng)
+	drawn := NewSampler(params).DrawAxes(counts, nil, rng)
 	require.Len(t, slices.Compact(slices.Sorted(slices.Values(drawn))), total(counts))
 	require.Len(t, drawn, total(counts))
 	p, paired := params[indexOf(params, "layer2.0.conv2.weight")], 0

@@ -1,153 +1,172 @@
 package zograsp
 
 import (
-	"cmp"
-	"fmt"
 	"math"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/zo-sah/zosah/nn"
 )
 
-// floor is the fewest coordinates that a tensor gets, so that it is trained and its worth stays known.
-const floor = 1
+// The cost rule shares out a run's work under the network's own loss, where a query in the first layer costs thousands of times as
+// much as one in the last. Each weight tensor gets a part of the work in proportion to its worth, the sum of its ZO-GraSP scores.
+// A dear layer spends its part early and then finishes, so that the later layers can settle on what it has learnt.
 
-// A CostRule spends a step's work where a query is worth most for its cost. A tensor's count is proportional to
-// size * (worth / cost)^power, between one coordinate and its size.
-//
-// The total count never changes, so that a number of steps is a number of queries. It is what the rule gives for the
-// worth that the network's shape suggests. Measured worth then moves coordinates among the dear tensors, and the pivot
-// takes up the difference: the tensor with the most coordinates among those that are not queried in full.
-type CostRule struct {
-	params      []nn.Param
-	work, power float64
-	start       []int
-	total       int
-	pivot       int   // -1 if every tensor is queried in full
-	adaptive    []int // the pivot, then the tensors that cost at least as much, cheapest first
-}
+// leastAxes is the fewest axes of a filter that a layer's queries are drawn from.
+const leastAxes = 4
 
-// LeastWork returns the smallest work that a [CostRule] can keep to.
-func LeastWork(params []nn.Param) float64 {
-	work := 0.0
-	for _, p := range params {
-		work += floor * p.Cost
-	}
-	return work
-}
-
-// NewCostRule returns the rule for a step's work, in counted multiply-adds an image. At power 0 all tensors have the
-// same share; a higher power favours the cheap ones more.
-func NewCostRule(params []nn.Param, work, power float64) (*CostRule, error) {
-	if least := LeastWork(params); !(work >= least) {
-		return nil, fmt.Errorf("a work of %.4g is too little: one query in each tensor takes %.0f", work, least)
-	}
-	if !(power >= 0) || math.IsInf(power, 0) {
-		return nil, fmt.Errorf("the power must be a number from 0 up, not %v", power)
-	}
-	r := &CostRule{params: params, work: work, power: power, pivot: -1}
-	r.start = r.most(assumedWorth(params), func(counts []int) bool { return Work(params, counts) <= work })
-	for t, count := range r.start {
-		r.total += count
-		if count < params[t].Size && (r.pivot < 0 || count > r.start[r.pivot]) {
-			r.pivot = t
-		}
-	}
-	if r.pivot < 0 {
-		return r, nil
-	}
-	r.adaptive = []int{r.pivot}
-	for t, p := range params {
-		if t != r.pivot && p.Cost >= params[r.pivot].Cost {
-			r.adaptive = append(r.adaptive, t)
-		}
-	}
-	slices.SortStableFunc(r.adaptive, func(a, b int) int { return cmp.Compare(params[a].Cost, params[b].Cost) })
-	return r, nil
-}
-
-// assumedWorth is the worth before any is measured: a layer's gradient spreads over its output channels.
-func assumedWorth(params []nn.Param) []float64 {
+// Worth returns the sum of each tensor's [Scores].
+func Worth(params []nn.Param, scores []float64) []float64 {
 	worth := make([]float64, len(params))
 	for t, p := range params {
-		worth[t] = 1 / float64(p.Tensor.Shape()[0])
+		worth[t] = floats.Sum(scores[p.Offset:][:p.Size])
 	}
 	return worth
 }
 
-// Work returns the counted multiply-adds an image of one query of each counted coordinate.
-func Work(params []nn.Param, counts []int) float64 {
-	work := 0.0
+// ends returns the fraction of the run after which each tensor is no longer queried. It rises from FirstEnd to 1 as the cost of
+// a query falls, and is 1 in the last layer.
+func (r Rule) ends(params []nn.Param) []float64 {
+	ends, last := slices.Repeat([]float64{1}, len(params)), slices.MaxFunc(params, func(a, b nn.Param) int { return a.Layer - b.Layer }).Layer
 	for t, p := range params {
-		work += float64(counts[t]) * p.Cost
+		switch {
+		case r.Freezes(p):
+			ends[t] = 0
+		case r.Name == Cost && r.FirstEnd > 0 && p.Layer < last:
+			ends[t] = 1 - (1-r.FirstEnd)*p.Cost/params[0].Cost
+		}
 	}
-	return work
+	return ends
 }
 
-// Counts returns each tensor's count, given its worth: the mean square of the loss's slope along its coordinates.
-// With a nil worth they are the counts to start with.
-func (r *CostRule) Counts(worth []float64) []int {
-	if worth != nil && r.pivot >= 0 {
-		counts := r.most(worth, func(counts []int) bool { return r.balance(counts) && Work(r.params, counts) <= r.work })
-		if counts != nil {
-			return counts
-		}
-	}
-	return slices.Clone(r.start)
+// costBy returns the counted work of one query of a tensor in each step, up to a fraction of the run, over the number of all steps.
+func (s *Subspace) costBy(t int, done float64) float64 {
+	inHead, done := s.Params[len(s.Params)-1].Cost, min(done, s.Ends[t])
+	return s.Params[t].Cost*done - (s.Params[t].Cost-inHead)*min(s.rule.HalfSize, done)*3/4
 }
 
-// balance brings counts to the fixed total, unless the dear tensors alone pass it.
-func (r *CostRule) balance(counts []int) bool {
-	counts[r.pivot] = floor
-	missing := r.total
-	for t, p := range r.params {
-		if p.Cost < r.params[r.pivot].Cost {
-			counts[t] = r.start[t]
+// WorkDone returns the fraction of a run's work that lies in the first fraction of its steps.
+func (s *Subspace) WorkDone(done float64) float64 {
+	by := func(done float64) float64 {
+		work := 2 * s.Params[0].Cost * (done - min(s.rule.HalfSize, done)*3/4) // about that of the base pass and the update
+		for t, count := range s.Counts {
+			work += float64(count) * s.costBy(t, done)
 		}
-		missing -= counts[t]
+		return work
 	}
-	if missing < 0 {
-		return false
-	}
-	for _, t := range r.adaptive {
-		added := min(missing, r.params[t].Size-counts[t])
-		counts[t] += added
-		missing -= added
-	}
-	return true
+	return by(done) / by(1)
 }
 
-// most returns the largest counts in proportion to size * (worth / cost)^power that fit, or nil if none do. Fits may
-// adjust them. The factor of proportion is found by bisection of its logarithm.
-func (r *CostRule) most(worth []float64, fits func(counts []int) bool) []int {
-	const leastWorth, bisections = 1e-30, 50
-	logShares := make([]float64, len(r.params))
-	for t, p := range r.params {
-		logShares[t] = r.power * math.Log(max(worth[t], leastWorth)/p.Cost)
+// StepsDone is the inverse of [Subspace.WorkDone].
+func (s *Subspace) StepsDone(work float64) float64 {
+	if s.rule.Name != Cost {
+		return work
 	}
-	var best []int
-	counts := make([]int, len(r.params))
-	try := func(logFactor float64) bool {
-		for t, p := range r.params {
-			counts[t] = max(int(float64(p.Size)*math.Exp(min(logShares[t]+logFactor, 0))), floor)
-		}
-		if !fits(counts) {
-			return false
-		}
-		best = append(best[:0], counts...)
-		return true
-	}
-	// At low every tensor is at the floor, and at high it is full.
-	low, high := -slices.Max(logShares)-math.Log(math.MaxInt32), 1-slices.Min(logShares)
-	if try(high) || !try(low) {
-		return best
-	}
-	for range bisections {
-		if middle := (low + high) / 2; try(middle) {
+	return largest(0, 1, func(done float64) bool { return s.WorkDone(done) <= work })
+}
+
+// largest finds by bisection the largest number from low to high that fits, or else returns low.
+func largest(low, high float64, fits func(float64) bool) float64 {
+	for range 50 {
+		if middle := (low + high) / 2; fits(middle) {
 			low = middle
 		} else {
 			high = middle
 		}
 	}
-	return best
+	return low
+}
+
+// Work returns the counted multiply-adds an image that each tensor's probes add to the mean step of the run.
+func (s *Subspace) Work() []float64 {
+	work := make([]float64, len(s.Params))
+	for t, count := range s.Counts {
+		work[t] = float64(count) * s.costBy(t, 1)
+	}
+	return work
+}
+
+// shareWork sets the largest counts that the rule's Work pays for. A weight tensor's queries are in proportion to
+//
+//	size * (worth / size / cost)^WorthPower
+//
+// The least queries of a dear layer come on top, so that they never starve the cheap ones.
+func (s *Subspace) shareWork() {
+	const leastWorth, logRange = 1e-30, 2000
+	queries := make([]float64, len(s.Params))
+	pays := func(logFactor float64) bool {
+		work := 0.0
+		for t, p := range s.Params {
+			if !scored(p) || s.Ends[t] == 0 {
+				continue
+			}
+			worth, size, cost := 1.0, float64(p.Size), s.costBy(t, 1)
+			if s.rule.Worth != nil {
+				worth = max(s.rule.Worth[t], leastWorth)
+			}
+			if p.Kind == nn.ConvWeight {
+				size += float64(2 * p.Tensor.Shape()[0]) // its BatchNorm's
+			}
+			queries[t] = size * math.Exp(min(logFactor+s.rule.WorthPower*math.Log(worth/size/cost), 0))
+			work += queries[t] * cost
+		}
+		return work <= s.rule.Work
+	}
+	pays(largest(-logRange, logRange, pays))
+	for t, p := range s.Params {
+		switch {
+		case s.Ends[t] == 0:
+		case p.Kind == nn.ConvWeight:
+			s.countLayer(t, int(queries[t]))
+		case p.Kind == nn.LinearWeight:
+			s.Counts[t] = max(int(queries[t]), 1)
+		case p.Kind == nn.LinearBias:
+			s.Counts[t] = p.Size
+		}
+	}
+}
+
+// countLayer divides a layer's queries between its filters, tensor t, and its BatchNorm, the next two. A channel's scale and shift
+// are asked as often as two of the coordinates that its filter's are drawn from. Each gets at least a pair, and the filters whole ones.
+func (s *Subspace) countLayer(t, queries int) {
+	p := s.Params[t]
+	norm := max(queries/(s.pool(p, queries)/p.Tensor.Shape()[0]+2), 1)
+	norm = min(norm, s.Params[t+1].Size)
+	s.Counts[t], s.Counts[t+1], s.Counts[t+2] = min(max(queries/2-norm, 1)*2, p.Size), norm, norm
+}
+
+// LeastWork returns the work of the least queries of all the layers that a rule trains.
+func (s *Subspace) LeastWork() (work float64) {
+	for t, p := range s.Params {
+		if p.Kind == nn.ConvWeight {
+			work += 4 * s.costBy(t, 1)
+		}
+	}
+	return work
+}
+
+// pool returns the number of a tensor's coordinates that so many are drawn from. In a basis those are the leading axes of every
+// filter, in pairs unless they are all.
+func (s *Subspace) pool(p nn.Param, count int) int {
+	if !s.rule.Axes || p.Kind != nn.ConvWeight {
+		return p.Size
+	}
+	filters := p.Tensor.Shape()[0]
+	if s.rule.Name != Cost {
+		return (count + filters - 1) / filters * filters
+	} else if s.rule.Pool == 0 {
+		return p.Size
+	}
+	return min(filters*max(2*int(math.Ceil(s.rule.Pool*float64(count)/float64(2*filters))), leastAxes), p.Size)
+}
+
+// Lengthen divides each tensor's part of a direction by the root of the share of its pool that is asked. The noise of its steps is
+// then that of a tensor that is asked in full, so that one rate suits all.
+func (s *Subspace) Lengthen(direction []float64) {
+	for t, p := range s.Params {
+		if count := s.Counts[t]; s.rule.drawsFromPools() && count > 0 && count < p.Size {
+			floats.Scale(math.Sqrt(float64(s.pool(p, count))/float64(count)), direction[p.Offset:][:p.Size])
+		}
+	}
 }

@@ -15,7 +15,7 @@ const (
 	GraSP  = "grasp"  // see [Scores] and [TopCounts]
 	Random = "random" // ZO-GraSP's control, [UniformCounts]
 	Share  = "share"  // see [ShareCounts]
-	Cost   = "cost"   // see [CostRule]
+	Cost   = "cost"   // see cost.go
 )
 
 // A Rule says how many coordinates each tensor gets, and how they are drawn.
@@ -27,7 +27,16 @@ type Rule struct {
 	Share    float64 // of Share, as is MostAxes
 	MostAxes int
 
-	Work, WorthPower float64 // of Cost, as is CostLimit
+	// The next fields are those of Cost. Work is the counted multiply-adds an image of the mean step's probes.
+	Work, WorthPower float64
+	// Worth is each tensor's, from [Worth]. With nil all have the same.
+	Worth []float64
+	// FirstEnd, unless it is 0, is the fraction of the run after which the first layer finishes.
+	FirstEnd float64
+	// HalfSize is the fraction of the run, from its start, in which the images have half their side.
+	HalfSize float64
+	// Pool, unless it is 0, draws a filter's axes at random from so many times as many, and lets [Subspace.Lengthen] work.
+	Pool float64
 	// CostLimit, unless it is 0, freezes the tensors in which a query costs more than that fraction of Work.
 	CostLimit float64
 
@@ -41,69 +50,51 @@ func (r Rule) Freezes(p nn.Param) bool {
 	return r.Name == Cost && r.CostLimit > 0 && p.Cost > r.CostLimit*r.Work
 }
 
-// A Subspace draws V for each period of a run. Counts and Worth are its whole state.
+func (r Rule) drawsFromPools() bool { return r.Name == Cost && r.Pool > 0 }
+
+// A Subspace draws V for each period of a run. Counts are its whole state.
 type Subspace struct {
 	Params []nn.Param
-	// Counts are the coordinates of each tensor. Their total never changes. Under GraSP they are uniform until the caller sets
-	// them to [TopCounts].
+	// Counts are the coordinates of each tensor. Under GraSP they are uniform until the caller sets them to [TopCounts].
 	Counts []int
-	// Worth is what the counts follow, if the subspace [Subspace.Adapts].
-	Worth Worth
+	// Ends are the fractions of the run after which the tensors are no longer trained.
+	Ends []float64
 
 	rule    Rule
-	cost    *CostRule // or nil
 	sampler *Sampler
 }
 
-// NewSubspace returns the subspace of a network's tensors. It fails only if the rule's Work does not suit them.
+// NewSubspace returns the subspace of a network's tensors. It fails only if the rule does not suit them.
 func NewSubspace(params []nn.Param, rule Rule) (*Subspace, error) {
-	s := &Subspace{Params: params, rule: rule, sampler: NewSampler(params)}
-	switch rule.Name {
-	case Share:
+	s := &Subspace{Params: params, Counts: make([]int, len(params)), Ends: rule.ends(params), rule: rule, sampler: NewSampler(params)}
+	switch {
+	case rule.Name == Share:
 		s.Counts = ShareCounts(params, rule.Share, rule.MostAxes)
-	case Cost:
-		trained := slices.DeleteFunc(slices.Clone(params), rule.Freezes)
-		if len(trained) == 0 {
-			return nil, fmt.Errorf("a work of %.4g leaves no tensor within the cost limit of %v", rule.Work, rule.CostLimit)
-		}
-		var err error
-		if s.cost, err = NewCostRule(trained, rule.Work, rule.WorthPower); err != nil {
-			return nil, err
-		}
-		s.recount()
-	default:
+	case rule.Name != Cost:
 		s.Counts = UniformCounts(params, rule.Sparsity)
+	case slices.Max(s.Ends) == 0:
+		return nil, fmt.Errorf("a work of %.4g leaves no tensor within the cost limit of %v", rule.Work, rule.CostLimit)
+	case rule.Worth != nil && len(rule.Worth) != len(params):
+		return nil, fmt.Errorf("it has %d tensors, but the worth of %d is given", len(params), len(rule.Worth))
+	default:
+		s.shareWork()
 	}
 	return s, nil
 }
 
-// Adapts reports whether each draw counts anew, from Worth.
-func (s *Subspace) Adapts() bool { return s.cost != nil }
-
-func (s *Subspace) recount() {
-	var worth []float64
-	for t, mean := range s.Worth.Means() {
-		if !s.rule.Freezes(s.Params[t]) {
-			worth = append(worth, mean)
-		}
-	}
-	counts := s.cost.Counts(worth)
-	s.Counts = make([]int, len(s.Params))
-	for t, p := range s.Params {
-		if !s.rule.Freezes(p) {
-			s.Counts[t], counts = counts[0], counts[1:]
-		}
-	}
+// Finished returns the number of tensors that are no longer trained when a fraction of the run is done. They are the first.
+func (s *Subspace) Finished(done float64) int {
+	return slices.IndexFunc(s.Ends, func(end float64) bool { return end > done || end == 1 })
 }
 
-// Draw returns a new V, which is valid until the next. Unless limits is nil, tensor t gets at most limits[t] coordinates.
-func (s *Subspace) Draw(limits []int, rng *rand.Rand) []int {
-	if s.Adapts() {
-		s.recount()
-	}
-	switch counts := s.limited(limits); {
+// Draw returns a new V, which is valid until the next. It leaves out the first tensors that have finished. Unless limits is nil,
+// tensor t gets at most limits[t] coordinates.
+func (s *Subspace) Draw(finished int, limits []int, rng *rand.Rand) []int {
+	switch counts := s.limited(finished, limits); {
+	case s.rule.Axes && s.rule.drawsFromPools():
+		return s.sampler.DrawAxes(counts, s.MostAxes(), rng)
 	case s.rule.Axes:
-		return s.sampler.DrawAxes(counts, rng)
+		return s.sampler.DrawAxes(counts, nil, rng)
 	case s.rule.FilterPairs:
 		return s.sampler.DrawFilterPairs(counts, rng)
 	default:
@@ -111,16 +102,17 @@ func (s *Subspace) Draw(limits []int, rng *rand.Rand) []int {
 	}
 }
 
-// Size returns the number of coordinates in a draw with those limits.
-func (s *Subspace) Size(limits []int) (size int) {
-	for _, count := range s.limited(limits) {
+// Size returns the number of coordinates in such a draw.
+func (s *Subspace) Size(finished int, limits []int) (size int) {
+	for _, count := range s.limited(finished, limits) {
 		size += count
 	}
 	return size
 }
 
-func (s *Subspace) limited(limits []int) []int {
+func (s *Subspace) limited(finished int, limits []int) []int {
 	counts := slices.Clone(s.Counts)
+	clear(counts[:finished])
 	for t, limit := range limits {
 		counts[t] = min(counts[t], limit)
 	}
@@ -130,14 +122,9 @@ func (s *Subspace) limited(limits []int) []int {
 // MostAxes returns, for each convolution, the most coordinates of a filter that a draw can reach.
 func (s *Subspace) MostAxes() (axes []int) {
 	for t, p := range s.Params {
-		if p.Kind != nn.ConvWeight {
-			continue
+		if p.Kind == nn.ConvWeight {
+			axes = append(axes, min(s.Counts[t], 1)*s.pool(p, s.Counts[t])/p.Tensor.Shape()[0])
 		}
-		count, filters := s.Counts[t], p.Tensor.Shape()[0]
-		if s.Adapts() && !s.rule.Freezes(p) {
-			count = p.Size
-		}
-		axes = append(axes, (count+filters-1)/filters)
 	}
 	return axes
 }

@@ -30,17 +30,19 @@ type Display struct {
 	Close func()
 	// Limit, unless it is 0, is the time at which the run's clock ends it.
 	Limit time.Duration
+	// WorkDone, unless nil, returns the fraction of the run's work that is done, for a run whose queries differ in cost.
+	WorkDone func() float64
 
-	screen   *Screen
-	mutex    sync.Mutex
-	text     string
-	loss     float64 // smoothed
-	queries  int64   // at the end of the last step
-	answered int64   // the screen's count at that moment
-	seconds  float64 // likewise
+	screen        *Screen
+	mutex         sync.Mutex
+	text          string
+	loss          float64 // smoothed
+	queries       int64   // at the end of the last step
+	answered      int64   // the screen's count at that moment
+	seconds, work float64 // likewise
 
-	// The speed is that of the latest steps: these sums of their seconds and queries fade.
-	recentSeconds, recentQueries float64
+	// The speed is that of the latest steps: these sums of their seconds and work fade.
+	recentSeconds, recentWork float64
 }
 
 // Display starts a bar for total queries, of which done were made earlier.
@@ -93,12 +95,16 @@ const speedMemory = 20.0
 func (d *Display) Show(t Tally, steps int, queries int64) {
 	d.mutex.Lock()
 	defer d.mutex.Unlock()
+	work, whole := float64(t.Queries), float64(queries)
+	if d.WorkDone != nil {
+		work, whole = d.WorkDone(), 1
+	}
 	if d.text == "" {
 		d.loss = t.Loss
 	} else {
 		took := t.Seconds - d.seconds
 		fade := math.Exp(-took / max(speedMemory, 5*took))
-		d.recentSeconds, d.recentQueries = fade*d.recentSeconds+took, fade*d.recentQueries+float64(t.Queries-d.queries)
+		d.recentSeconds, d.recentWork = fade*d.recentSeconds+took, fade*d.recentWork+work-d.work
 	}
 	d.loss += (t.Loss - d.loss) / min(float64(steps)/50+1, 20)
 	format := "step %d/%d, loss %.3f, "
@@ -106,10 +112,10 @@ func (d *Display) Show(t Tally, steps int, queries int64) {
 		format = "step %d/%d, loss %.3e, "
 	}
 	d.text = fmt.Sprintf(format, t.Step, steps, d.loss)
-	d.queries, d.answered, d.seconds = t.Queries, d.screen.Answered.Load(), t.Seconds
+	d.queries, d.answered, d.seconds, d.work = t.Queries, d.screen.Answered.Load(), t.Seconds, work
 	if d.Bar.SetTotal(queries); d.Limit > 0 {
 		d.Bar.Expect(d.Limit.Seconds() - t.Seconds)
-	} else if d.recentQueries > 0 {
-		d.Bar.Expect(float64(queries-t.Queries) * d.recentSeconds / d.recentQueries)
+	} else if d.recentWork > 0 {
+		d.Bar.Expect((whole - work) * d.recentSeconds / d.recentWork)
 	}
 }

@@ -42,12 +42,8 @@ func (t Tally) Row(rate float64) runfolder.Row {
 // A Meter is an objective that counts and times one step's queries of another.
 type Meter struct {
 	Objective query.Objective
-	// Moves and Answers are those of the last call of Changes, in the caller's memory.
-	Moves   []query.Move
-	Answers []float64
-
-	queries int64
-	spent   time.Duration
+	queries   int64
+	spent     time.Duration
 }
 
 // At is one query.
@@ -59,7 +55,6 @@ func (m *Meter) At(ctx context.Context, x []float64) (float64, error) {
 // Changes is a query for each move.
 func (m *Meter) Changes(ctx context.Context, moves []query.Move, changes []float64) error {
 	defer m.add(len(moves), time.Now())
-	m.Moves, m.Answers = moves, changes
 	return m.Objective.Changes(ctx, moves, changes)
 }
 

@@ -90,3 +90,10 @@ func (o *SGD) updateStretch(from, to int, direction []float64, rate, decay float
 	}
 	return fits
 }
+
+// Freeze takes a group out of the updates for good.
+func (o *SGD) Freeze(group int) {
+	g := &o.Groups[group]
+	copy(o.Previous[g.Offset:][:g.Size], o.X[g.Offset:]) // an update swaps the two
+	g.Size = 0
+}

@@ -19,12 +19,13 @@ const sampleImages = 64
 
 // A Tracker follows the basis through a run, and translates between it and the weights.
 type Tracker struct {
-	network *nn.Network
-	crew    *crew.Crew
-	layers  []layer
-	strips  []strip
-	basis   *nn.Basis
-	engine  *nn.Engine // of a twin of the network, which has no basis; nil until a refresh
+	network  *nn.Network
+	crew     *crew.Crew
+	layers   []layer
+	strips   []strip
+	basis    *nn.Basis
+	finished int        // the first layers, which are no longer trained
+	engine   *nn.Engine // of a twin of the network, which has no basis; nil until a refresh
 }
 
 type layer struct {
@@ -86,6 +87,9 @@ func Memory(network *nn.Network, counts []int, batch int) int64 {
 	return 4*int64(floats) + network.EngineMemory(min(batch, sampleImages), 1) // the twin that a refresh runs
 }
 
+// Finish says that so many of the first layers are no longer trained. The tracker then spends no time on them.
+func (t *Tracker) Finish(layers int) { t.finished = layers }
+
 // Refresh takes in the activations of a batch at the weights x, and sets the network's basis. After an error the
 // tracker is as it was.
 func (t *Tracker) Refresh(ctx context.Context, x []float64, images *tensor.Dense, random *rand.Rand) error {
@@ -94,7 +98,7 @@ func (t *Tracker) Refresh(ctx context.Context, x []float64, images *tensor.Dense
 	}
 	next := make([]*axes, len(t.layers))
 	for i, l := range t.layers {
-		if l.count == 0 {
+		if next[i] = l.axes; l.count == 0 || i < t.finished {
 			continue
 		}
 		filters := newMatrix(l.channels, l.patch)
@@ -141,6 +145,9 @@ func (t *Tracker) adopt(next []*axes) error {
 	basis := &nn.Basis{Axes: make([][]float32, len(t.layers))}
 	for i, a := range next {
 		l := &t.layers[i]
+		if i < t.finished {
+			continue
+		}
 		basis.Axes[i] = make([]float32, l.count*l.patch)
 		for k := range l.count {
 			blas32.Axpy(a.lengths[k], vector(a.vectors.row(k)), vector(basis.Axes[i][k*l.patch:][:l.patch]))
@@ -186,9 +193,10 @@ func (t *Tracker) ToAxes(dst, x []float64) {
 
 func (t *Tracker) eachStrip(do func(s *strip, l *layer, start int)) {
 	run(t.crew, len(t.strips), func(i int) {
-		s := &t.strips[i]
-		l := &t.layers[s.layer]
-		do(s, l, l.filters.Offset+s.first*l.patch)
+		if s := &t.strips[i]; s.layer >= t.finished {
+			l := &t.layers[s.layer]
+			do(s, l, l.filters.Offset+s.first*l.patch)
+		}
 	})
 }
 

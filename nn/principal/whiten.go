@@ -57,7 +57,7 @@ func (t *Tracker) StartWhitening() {
 
 // Whiten decorrelates the filters of a step's direction in the basis, in place. It must see each step once.
 func (t *Tracker) Whiten(direction []float64, step int) {
-	for _, l := range t.layers {
+	for _, l := range t.layers[t.finished:] {
 		if l.whitener != nil {
 			l.whitener.whiten(t.crew, direction[l.filters.Offset:], l.patch, step)
 		}

@@ -54,37 +54,37 @@ func TestExperimentsOnTheDemoSet(t *testing.T) {
 	experiment := func(t *testing.T, name, out string, args ...string) (tables string) {
 		args = append([]string{
 			"--dataset", "demo", "--seeds", "1", "--queries", strconv.Itoa(budget), "--out", out,
-			"--batch-size", "2", "--train-limit", "20", "--subspace", "cost", "--work", "5e7", "--evaluations", "0",
+			"--batch-size", "2", "--train-limit", "20", "--grasp-directions", "1", "--work", "1e7", "--evaluations", "0",
 		}, args...)
 		tables, log, status := runScript(t, bin, name, args...)
 		require.Zero(t, status, log)
 		assert.FileExists(t, filepath.Join(out, "report", "report.html"))
-		assert.Contains(t, tables, "| Control (no curvature) ")
+		assert.Contains(t, tables, "| Control (no curvature)")
+		assert.Contains(t, tables, "Preset: quick. Objective: the network's own loss")
 		assert.NotContains(t, tables, "unfinished")
 		return tables
 	}
 
 	t.Run("compare", func(t *testing.T) {
 		out := filepath.Join(t.TempDir(), "with space")
-		flags := []string{"--rates", "0.1,0.2", "--holdout", "10"}
+		flags := []string{"--best-rate", "0.1", "--holdout", "10", "--search-queries", "9000"}
 		tables := experiment(t, "compare.sh", out, flags...)
-		assert.Contains(t, tables, "Queries to reach: DeepZero, paper's")
-		assert.Contains(t, tables, "best rate (")
-		search, err := runfolder.Read(filepath.Join(out, "rate-search", "rate-0.2", "seed-0"))
+		assert.Contains(t, tables, "Queries to reach: DeepZero as published, rate 0.1")
+		search, err := runfolder.Read(filepath.Join(out, "rate-search", "zosah-0.013", "seed-0"))
 		require.NoError(t, err)
 		assert.NotNil(t, search.Summary.Validation)
 
-		finished, stopped := readRun(t, out, "zosah"), readRun(t, out, "control")
+		finished, stopped := readRun(t, out, "deepzero-weights-0.1"), readRun(t, out, "deepzero-principal-0.1")
 		require.NoError(t, os.Remove(filepath.Join(stopped.Dir, runfolder.SummaryFile)))
 		experiment(t, "compare.sh", out, flags...)
-		assert.Equal(t, finished, readRun(t, out, "zosah"), "a finished run keeps even its timings")
-		assert.Equal(t, stopped.Summary.FinalLoss, readRun(t, out, "control").Summary.FinalLoss)
+		assert.Equal(t, finished, readRun(t, out, "deepzero-weights-0.1"), "a finished run keeps even its timings")
+		assert.Equal(t, stopped.Summary.FinalLoss, readRun(t, out, "deepzero-principal-0.1").Summary.FinalLoss)
 	})
 	t.Run("sweep-period", func(t *testing.T) {
 		out := t.TempDir()
-		tables := experiment(t, "sweep-period.sh", out, "--best-rate", "0.4")
+		tables := experiment(t, "sweep-period.sh", out)
 		assert.Regexp(t, `(?s)T = 5 .*T = 10 .*T = 20 .*T = 50 .*T = 100 `, tables)
-		for _, variant := range []string{"period-5", "period-100", "control", "deepzero-paper", "deepzero-best-0.4"} {
+		for _, variant := range []string{"period-5", "period-100", "control"} {
 			queries := readRun(t, out, variant).Summary.Queries
 			assert.True(t, budget/2 < queries && queries <= budget, "%s made %d queries", variant, queries)
 		}
@@ -174,6 +174,7 @@ func TestUnderDeepEveryRowGetsItsOwnBestRateAndEqualQueries(t *testing.T) {
 func TestScriptsRunThePresetsOwnCurvatureAndTheBasisOnRequest(t *testing.T) {
 	for command, want := range map[string]string{
 		"sweep-period.sh --preset deep":                       "--curvature pooled --period 100",
+		"compare.sh --seeds 1":                                "(?s)--curvature reuse --lr 0.0065 .*--curvature none --lr 0.0065 .*--basis weights --lr 0.065 ",
 		"ablate.sh --preset deep":                             "(?s)--curvature pooled .*--curvature reuse .*--curvature none",
 		"compare.sh --preset paper --principal --best-rate 1": "--queries 777 --method zosah --curvature reuse --basis principal",
 	} {

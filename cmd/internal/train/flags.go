@@ -26,10 +26,10 @@ type commandLine struct {
 	normalization dataflags.Normalization
 	cluster       *clusterFlags
 
-	model, init, stem, preset, name, out string
-	width                                float64
-	architecture                         architecture.Spec // as far as the flags give it
-	budget                               trainer.Budget
+	model, init, preset, name, out string
+	width                          float64
+	architecture                   architecture.Spec // as far as the flags give it
+	budget                         trainer.Budget
 	// settings has a function that returns the value of each flag that is a setting.
 	settings map[string]func() any
 
@@ -65,7 +65,7 @@ func newCommandLine(f *pflag.FlagSet) *commandLine {
 	f.IntVar(&c.data.ImageSize, "image-size", 0, "scale the images to `N` pixels a side (default 32, or that of --init)")
 	f.Float64Var(&c.width, "width", 1, "`factor` on the channels of every layer: whole for a ResNet, in halves for zonet and convnet")
 	setting(c, f.String, "method", "`name`: zosah (the default) or deepzero")
-	f.StringVar(&c.preset, "preset", "", "`name` of the defaults: deep (every layer; the default for a chain), quick (the last block; the default for a ResNet) or paper")
+	f.StringVar(&c.preset, "preset", "", "`name` of the defaults: deep (a loss for each layer; the default for a chain), quick (the network's own loss; the default for a ResNet) or paper")
 
 	f.Float64Var(&c.budget.Epochs, "epochs", 0, "train for `N` passes over the images")
 	f.IntVar(&c.budget.Steps, "steps", 0, "train for `N` steps")
@@ -81,7 +81,6 @@ func newCommandLine(f *pflag.FlagSet) *commandLine {
 	f.DurationVar(&c.checkpointEvery, "checkpoint-every", time.Minute, "`duration` between checkpoints")
 
 	f.StringVar(&c.init, "init", "", "`file` of weights to start from: safetensors or a PyTorch checkpoint")
-	f.StringVar(&c.stem, "stem", "", "first `filters` of a new network: bank (fixed detectors up to the last block), edges (in the first layer only) or random")
 	c.normalization.AddTo(f)
 	setting(c, f.Int, "train-limit", "train on `N` images only, in the classes' proportions")
 	setting(c, f.Int, "holdout", "keep `N` training images out, in the classes' proportions, and evaluate them in place of the test set")
@@ -94,6 +93,7 @@ func newCommandLine(f *pflag.FlagSet) *commandLine {
 	setting(c, f.Bool, "no-flip", "leave the flips out of the augmentation, as for digits or text")
 	setting(c, f.Bool, "balance", "draw every class equally often, whatever its size")
 	setting(c, f.Int, "crop", "most `pixels` by which a crop shifts an image")
+	setting(c, f.Float64, "half-size", "`fraction` of the run, from its start, in which the images have half their side")
 	setting(c, f.Float64, "lr", "peak learning `rate`")
 	setting(c, f.Float64, "head-rate", "`factor` on the rate of a grid head of 64 features; one with more gets that much less")
 	setting(c, f.Float64, "rate-power", "pooled: `power` of a layer's curvature that divides its rate; 0 gives all layers one rate")
@@ -123,11 +123,12 @@ func newCommandLine(f *pflag.FlagSet) *commandLine {
 	setting(c, f.Float64, "share", "share: `fraction` of each filter's coordinates that a step queries")
 	setting(c, f.Int, "most-axes", "share: greatest `number` of them in a layer of 8x8 pixels, and fewer in larger ones; 0 sets no limit")
 	setting(c, f.Float64, "sparsity", "grasp, random: `fraction` of the weights that a step leaves out")
-	setting(c, f.Int, "grasp-images", "grasp: `number` of images a class to score on")
-	setting(c, f.Int, "grasp-directions", "grasp: `number` of random directions an estimate")
-	setting(c, f.Float64, "work", "cost: counted `multiply-adds` an image that a step may spend, such as 1.5e8")
+	setting(c, f.Int, "grasp-images", "grasp, cost: `number` of images a class to score on")
+	setting(c, f.Int, "grasp-directions", "grasp, cost: `number` of random directions an estimate")
+	setting(c, f.Float64, "work", "cost: counted `multiply-adds` an image that the mean step may spend, such as 1.5e8")
 	setting(c, f.Float64, "worth-power", "cost: `power` of worth over cost in a tensor's share")
-	setting(c, f.Int, "worth-memory", "cost: `steps` over which worth is averaged")
+	setting(c, f.Float64, "first-end", "cost: `fraction` of the run after which the first layer finishes; 1 trains all layers to the end")
+	setting(c, f.Float64, "pool", "cost: draw a filter's axes from `N` times as many; 0 takes the leading ones")
 	setting(c, f.Float64, "cost-limit", "cost: freeze the layers where a query costs over this `fraction` of the work; 0 freezes none")
 	setting(c, f.Bool, "float32", "keep every product of a query in float32")
 	c.cluster = addClusterFlags(f)
@@ -151,8 +152,6 @@ func (c *commandLine) check() error {
 		return cli.Usagef("--workers must be from 1 to %d, or 0 for one a core, not %d", maxWorkers, c.workers)
 	case c.checkpointEvery <= 0:
 		return cli.Usagef("--checkpoint-every must be positive, not %v", c.checkpointEvery)
-	case c.flags.Changed("stem") && c.stem == "":
-		return cli.Usagef(`--stem must be bank, edges or random, not ""`)
 	case c.flags.Changed("preset") && c.preset == "":
 		return cli.Usagef(`--preset must be quick, paper or deep, not ""`)
 	case c.resume && c.out == "":
@@ -225,7 +224,7 @@ func (c *commandLine) job() trainer.Job {
 		Dir: c.out, Name: c.name, Preset: c.preset, Overrides: c.overrides(), Budget: c.budget, Architecture: c.architecture,
 		Origin: trainer.Origin{
 			Data: absolute(c.data.Path), Mirror: withoutSecrets(c.data.Mirror), Init: absolute(c.init),
-			Stem: c.stem, Mean: c.normalization.Mean, Std: c.normalization.Std,
+			Mean: c.normalization.Mean, Std: c.normalization.Std,
 			TrainSplits: c.data.TrainSplits, TestSplits: c.data.TestSplits, PixelRange: c.data.PixelRange,
 			LabelColumn: c.data.LabelColumn, ClassMap: c.data.ClassMap, SkipUnreadable: c.data.SkipUnreadable,
 		},

@@ -23,7 +23,7 @@ var groups = []cli.Group{
 	{Title: "Start here", Flags: []string{"dataset", "data", "model", "preset", "time", "out", "resume"}},
 	{Title: "Length of the run, in place of --time", Flags: []string{"epochs", "steps", "queries"}},
 	{Title: "Run", Flags: []string{"seed", "workers", "evaluations", "keep-best", "checkpoint-every", "name", "json"}},
-	{Title: "Images", Flags: []string{"image-size", "holdout", "train-limit", "augment", "no-flip", "balance", "crop", "mean", "std"}},
+	{Title: "Images", Flags: []string{"image-size", "holdout", "train-limit", "augment", "no-flip", "balance", "crop", "half-size", "mean", "std"}},
 	{Title: "Reading the files", Flags: []string{"train-split", "test-split", "pixel-range", "label-column", "class-map", "skip-unreadable", "mirror"}},
 	{Title: "Network", Flags: []string{"width", "init"}},
 	{Title: "Update", Flags: []string{"batch-size", "lr", "momentum", "weight-decay"}},
@@ -32,9 +32,9 @@ var groups = []cli.Group{
 }
 
 // tuningFlags can be given, but --help leaves them out.
-var tuningFlags = strings.Fields(`stem flip-only head-rate rate-power norm-rate least-scale closing closing-layers closing-axes warmup
+var tuningFlags = strings.Fields(`flip-only head-rate rate-power norm-rate least-scale closing closing-layers closing-axes warmup
 	warmup-limit plateau linear-decay whiten pairing radius float32 share most-axes grasp-images grasp-directions work worth-power
-	worth-memory cost-limit`)
+	first-end pool cost-limit`)
 
 // offerChoices gives shell completion the flags' usual values.
 func offerChoices(f *pflag.FlagSet) {
@@ -43,7 +43,6 @@ func offerChoices(f *pflag.FlagSet) {
 	cli.Choices(f, "loss", "global", "local")
 	cli.Choices(f, "basis", "weights", "principal")
 	cli.Choices(f, "method", "zosah", "deepzero")
-	cli.Choices(f, "stem", "bank", "edges", "random")
 	cli.Choices(f, "curvature", "reuse", "literal", "finite-difference", "diagonal", "model", "pooled", "none")
 	cli.Choices(f, "pairing", "random", "filter")
 	cli.Choices(f, "subspace", "share", "grasp", "cost", "random")

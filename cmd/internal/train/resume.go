@@ -63,7 +63,7 @@ func (c *commandLine) checkSameRun(r trainer.Record) error {
 	values := map[string][2]any{
 		"name": {r.Name, c.name}, "dataset": {r.Dataset, cmp.Or(c.data.Name, r.Dataset)}, "preset": {r.Preset, c.preset},
 		"model": {r.Model, c.askedModel(r)}, "image-size": {cmp.Or(r.ImageSize, imageset.DefaultSize), c.data.ImageSize},
-		"init": {r.Init, o.Init}, "stem": {r.Stem, o.Stem}, "mean": {r.Mean, o.Mean}, "std": {r.Std, o.Std},
+		"init": {r.Init, o.Init}, "mean": {r.Mean, o.Mean}, "std": {r.Std, o.Std},
 		"train-split": {r.TrainSplits, o.TrainSplits}, "test-split": {r.TestSplits, o.TestSplits}, "pixel-range": {r.PixelRange, o.PixelRange},
 		"label-column": {r.LabelColumn, o.LabelColumn}, "class-map": {r.ClassMap, o.ClassMap}, "skip-unreadable": {r.SkipUnreadable, o.SkipUnreadable},
 		"steps": {r.Settings.Steps, c.budget.Steps}, "epochs": {r.Epochs, c.budget.Epochs}, "queries": {r.Queries, c.budget.Queries},

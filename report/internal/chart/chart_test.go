@@ -49,7 +49,7 @@ func TestTheLegendIsClearOfTheLines(t *testing.T) {
 
 	blueIn := func(x int) bool {
 		for y := range image.Bounds().Dy() {
-			if color.NRGBAModel.Convert(image.At(x, y)) == colours[0] {
+			if color.NRGBAModel.Convert(image.At(x, y)) == colourOf(0) {
 				return true
 			}
 		}
@@ -59,4 +59,17 @@ func TestTheLegendIsClearOfTheLines(t *testing.T) {
 	assert.True(t, blueIn(pixels*axesWidth/2), "the line")
 	assert.False(t, blueIn(pixels*(axesWidth+margin+margin/2)), "the gap")
 	assert.True(t, blueIn(pixels*(axesWidth+2*margin+legendSample/2)), "the legend")
+}
+
+func TestNoTwoStylesShareAColour(t *testing.T) {
+	seen := map[color.Color]bool{}
+	for style := range 2000 {
+		seen[lineStyle(style).Color] = true
+	}
+	assert.Len(t, seen, 2000)
+	for a := range 24 {
+		for b := range a {
+			assert.Greater(t, distance(colourOf(a), colourOf(b)), 100*100, "the styles %d and %d", a, b)
+		}
+	}
 }

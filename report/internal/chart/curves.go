@@ -1,7 +1,6 @@
 package chart
 
 import (
-	"image/color"
 	"slices"
 
 	"gonum.org/v1/plot"
@@ -9,13 +8,6 @@ import (
 	"gonum.org/v1/plot/vg/draw"
 )
 
-// Okabe and Ito's colours for colour-blind readers, without the yellow, which is faint on white.
-var colours = []color.NRGBA{
-	{0x00, 0x72, 0xb2, 0xff}, {0xd5, 0x5e, 0x00, 0xff}, {0x00, 0x9e, 0x73, 0xff}, {0x00, 0x00, 0x00, 0xff},
-	{0xe6, 0x9f, 0x00, 0xff}, {0xcc, 0x79, 0xa7, 0xff}, {0x56, 0xb4, 0xe9, 0xff},
-}
-
-// Seven colours and six dashes give 42 styles before one returns.
 var dashes = [][]vg.Length{nil, {6, 3}, {1.6, 2}, {8, 2.5, 1.6, 2.5}, {12, 4}, {6, 2, 1.6, 2, 1.6, 2}}
 
 var marks = []draw.GlyphDrawer{
@@ -23,11 +15,11 @@ var marks = []draw.GlyphDrawer{
 }
 
 func lineStyle(style int) draw.LineStyle {
-	return draw.LineStyle{Color: colours[style%len(colours)], Width: 1.6, Dashes: dashes[style%len(dashes)]}
+	return draw.LineStyle{Color: colourOf(style), Width: 1.6, Dashes: dashes[style%len(dashes)]}
 }
 
 func markStyle(style int) draw.GlyphStyle {
-	return draw.GlyphStyle{Color: colours[style%len(colours)], Radius: 3, Shape: marks[style%len(marks)]}
+	return draw.GlyphStyle{Color: colourOf(style), Radius: 3, Shape: marks[style%len(marks)]}
 }
 
 // mostMarks is how many points of one curve are marked at most.
@@ -51,7 +43,7 @@ func (f curves) Plot(c draw.Canvas, p *plot.Plot) {
 		low, high := place(s.X, s.Low), place(s.X, s.High)
 		slices.Reverse(high)
 		outline := append(low, high...)
-		colour := colours[s.Style%len(colours)]
+		colour := colourOf(s.Style)
 		if len(s.X) == 1 { // a lone point's band is a bar
 			c.StrokeLines(draw.LineStyle{Color: colour, Width: 1}, c.ClipLinesY(outline)...)
 			continue
