@@ -99,10 +99,10 @@ func (t *state) updateRunning() (finite bool) {
 		copy(running, t.lastRunning)
 		return false
 	}
-	// In the last steps of a long run the weights hardly move, so the statistics can average over more batches. That helps under
-	// local losses, where each of a head's features gets a mere batch of values a step.
-	const lastSteps, slowdown = 200, 5
-	if steps := t.steps(); t.settings.local() && steps >= 10*lastSteps && t.Step >= steps-lastSteps {
+	// In the last steps of a long run the weights hardly move, so the statistics can average over more batches. That helps where
+	// the batches are small.
+	const lastSteps, slowdown, smallBatch = 200, 5, 64
+	if steps := t.steps(); t.settings.BatchSize <= smallBatch && steps >= 10*lastSteps && t.Step >= steps-lastSteps {
 		for i, before := range t.lastRunning {
 			running[i] = before + (running[i]-before)/slowdown
 		}
