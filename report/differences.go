@@ -43,7 +43,7 @@ func (r *run) recipe() map[string]string {
 	}
 	maps.DeleteFunc(recipe, func(key, _ string) bool { return strings.HasPrefix(key, "network.") }) // the model's name stands for it
 	if recipe["time"] != "" {                                                                       // these follow from the speed of the machine at that moment
-		for _, key := range []string{"steps", "work", "augment", "warmup_limit", "provisional"} {
+		for _, key := range []string{"steps", "work", "augment", "flip_only", "warmup_limit", "provisional"} {
 			delete(recipe, key)
 		}
 	}

@@ -132,6 +132,7 @@ func (r *run) restore(data split, firstModel func() (*classifier.Model, error)) 
 // adoptRecord checks that a checkpoint's record is the folder's. A timed run may have changed the settings that follow its
 // length between writing one and the other: the checkpoint's then count.
 func (r *run) adoptRecord(stored Record) error {
+	written := r.record
 	if r.record.Time > 0 {
 		r.record.take(stored.Settings, slices.Concat(r.record.Provisional, stored.Provisional))
 		r.record.Provisional, r.record.Settings.Steps = stored.Provisional, stored.Settings.Steps
@@ -141,7 +142,7 @@ func (r *run) adoptRecord(stored Record) error {
 	}
 	if stored.custom = r.record.custom; !reflect.DeepEqual(stored, r.record) {
 		return fmt.Errorf("its checkpoint belongs to another run than %s", runfolder.ConfigFile)
-	} else if r.record.Time > 0 {
+	} else if !reflect.DeepEqual(written, r.record) {
 		return r.record.write(r.Folder)
 	}
 	return nil

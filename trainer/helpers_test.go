@@ -43,7 +43,7 @@ func tinyJob(t testing.TB, changes ...Overrides) Job {
 	model, err := classifier.New(architecture.ResNet(8), data, 1)
 	require.NoError(t, err)
 	overrides := Overrides{
-		"pairing": PairingRandom, "batch-size": 3, "period": 3, "work": 2e6, "augment": true,
+		"pairing": PairingRandom, "batch-size": 3, "period": 3, "work": 6e6, "augment": true,
 		"sparsity": 0.999, "grasp-images": 1, "grasp-directions": 2,
 	}
 	for _, change := range changes {

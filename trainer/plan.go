@@ -84,7 +84,6 @@ func (r *run) plan(ctx context.Context, job Job) (err error) {
 	if isNew {
 		shrinkBranches(job.Model.Network, s)
 	}
-	budget := cmp.Or(job.Budget, preset.defaultBudget(job.Data.Name, data.epochs(s, 1)))
 	choosesWork := s.Subspace == SubspaceCost && !job.Overrides.has("work")
 	if choosesWork {
 		s.Work = defaultWork(0)
@@ -93,32 +92,17 @@ func (r *run) plan(ctx context.Context, job Job) (err error) {
 		return err
 	}
 
-	// What the cost rule's tensors are worth.
-	if s.Subspace == SubspaceCost {
-		if r.worth, err = r.measureWorth(ctx); err != nil {
-			return err
-		}
-	}
-
 	// The length, and the settings that follow that. A timed run starts as a short one, until it knows its speed.
-	leastWork := r.subspace.LeastWork()
-	shareOut := func(steps int) error {
-		if choosesWork {
-			images := cmp.Or(float64(steps)*float64(data.batchSize(s)), imagesIn(budget.Time, r.workers))
-			r.settings.Work = max(defaultWork(images), leastWork)
-		}
-		return r.makeSubspace()
+	budget := cmp.Or(job.Budget, preset.defaultBudget(job.Data.Name, data.epochs(s, 1)))
+	if s.Subspace == SubspaceCost {
+		s.Steps, err = r.shareOut(ctx, budget, choosesWork)
+		s.Work = r.settings.Work
+	} else {
+		s.Steps, err = r.stepsFor(budget, r.totalQueries)
 	}
-	s.Steps, err = r.stepsFor(budget, func(steps int) int64 {
-		if shareOut(steps) != nil {
-			return 0
-		}
-		return r.totalQueries(steps)
-	})
-	if err = cmp.Or(err, shareOut(s.Steps)); err != nil {
+	if err != nil {
 		return err
 	}
-	s.Work = r.settings.Work
 	atLength := func(steps int) Settings {
 		s := s
 		preset.forLength(&s, p, steps)

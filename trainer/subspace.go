@@ -2,7 +2,6 @@ package trainer
 
 import (
 	"context"
-	"errors"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -10,7 +9,6 @@ import (
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/nn"
-	"github.com/zo-sah/zosah/query"
 	"github.com/zo-sah/zosah/zograsp"
 )
 
@@ -70,29 +68,6 @@ func (t *state) score(ctx context.Context) error {
 	t.subspace.Counts, t.Scored = zograsp.TopCounts(t.subspace.Params, scores, t.settings.Sparsity), true
 	t.Queries += int64(t.scoreSettings().Queries())
 	return nil
-}
-
-// measureWorth runs ZO-GraSP for the cost rule. The plan depends on it, so it comes before the run has its objective.
-func (r *run) measureWorth(ctx context.Context) ([]float64, error) {
-	if err := r.room.checkRun(r.state, r.workers); err != nil {
-		return nil, err
-	}
-	engine := nn.NewEngine(r.network, nn.EngineSettings{Workers: r.workers, Float32: r.settings.Float32})
-	scores, err := r.scores(ctx, engine, widen(r.model.Network.Weights()))
-	if errors.Is(err, query.ErrNotFinite) {
-		return nil, errFirstWeights
-	} else if err != nil {
-		return nil, err
-	}
-	return zograsp.Worth(r.subspace.Params, scores), nil
-}
-
-// worthQueries returns the queries that measureWorth made.
-func (t *state) worthQueries() int64 {
-	if t.worth == nil {
-		return 0
-	}
-	return int64(t.scoreSettings().Queries())
 }
 
 // scores returns ZO-GraSP's at the weights x, on images of the size that the run begins with.

@@ -1,7 +1,7 @@
 // Package trainer trains an image classifier from queries of its loss alone: by ZO-SAH or DeepZero, in the place of the gradient
 // in SGD with momentum. [Train] starts a run in a folder, and [Resume] continues one that stopped.
 //
-// A job is checked and planned in plan.go, with the values of presets.go. The loop is in run.go, and its step in step.go.
+// A job is checked and planned in plan.go and cost.go, with the values of presets.go. The loop is in run.go, and its step in step.go.
 package trainer
 
 import (

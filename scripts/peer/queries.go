@@ -107,7 +107,8 @@ func (b *bench) paperStep() (slow, fast timer, err error) {
 	}, nil
 }
 
-// quickStep runs the real trainer, so its time includes the fresh points, the solves and the update.
+// quickStep runs the real trainer, so its time includes the fresh points, the solves and the update. Like PyTorch it
+// asks every layer in every step, on whole images.
 func (b *bench) quickStep() (slow, fast timer, err error) {
 	const steps, sample = 20, 10 // a round
 	batch, coordinates := trainer.Job{}.Settings().BatchSize, map[string]int{}
@@ -115,7 +116,8 @@ func (b *bench) quickStep() (slow, fast timer, err error) {
 		dir := filepath.Join(b.scratch, "run")
 		defer os.RemoveAll(dir)
 		summary, err := trainer.Train(b.ctx, trainer.Job{
-			Dir: dir, Data: b.data, Budget: trainer.Budget{Steps: steps}, Overrides: trainer.Overrides{"holdout": 1, "train-limit": steps * batch},
+			Dir: dir, Data: b.data, Budget: trainer.Budget{Steps: steps},
+			Overrides: trainer.Overrides{"holdout": 1, "train-limit": steps * batch, "work": 2e8, "first-end": 1, "half-size": 0},
 		}, trainer.Options{Workers: b.workers})
 		if err != nil {
 			return 0, err

@@ -67,7 +67,7 @@ func TestExperimentsOnTheDemoSet(t *testing.T) {
 
 	t.Run("compare", func(t *testing.T) {
 		out := filepath.Join(t.TempDir(), "with space")
-		flags := []string{"--best-rate", "0.1", "--holdout", "10", "--search-queries", "9000"}
+		flags := []string{"--best-rate", "0.1", "--holdout", "10", "--search-queries", "12000"}
 		tables := experiment(t, "compare.sh", out, flags...)
 		assert.Contains(t, tables, "Queries to reach: DeepZero as published, rate 0.1")
 		search, err := runfolder.Read(filepath.Join(out, "rate-search", "zosah-0.013", "seed-0"))
