@@ -116,7 +116,7 @@ func (p *Network) ShortcutSource(i, c int) (source int, ok bool) {
 	return source, source >= 0 && source < channels
 }
 
-// Rounds reports whether 16-bit products are faster in the layer's convolution.
+// Rounds reports whether 16-bit products are faster in the convolution of the layer's axes.
 func (l *Layer) Rounds() bool {
 	return l.InChannels > ImageChannels && (l.Stride == 2 || l.InChannels >= 32)
 }

@@ -74,7 +74,7 @@ func newPass(n *core.Network, from, blocks int, workers *crew.Crew, rounding boo
 	}
 	for i := from; i < len(n.Layers); i++ {
 		l := &n.Layers[i]
-		if b.rounding && roundsChanges(n, i) {
+		if b.rounding && i >= firstDense {
 			b.integers[i] = kernel.NewIntegerFilters(b.filters[i])
 		}
 		b.outputs = append(b.outputs, kernel.NewStack(l.OutputShape(blocks)))

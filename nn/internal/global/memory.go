@@ -15,7 +15,7 @@ func Memory(n *core.Network, from, batch int) (shared, own int) {
 		if axes := n.PaddedAxes(i); axes > 0 {
 			shared += core.WithRounded(kernel.FilterPixels(l.InChannels, axes, l.Stride)) + l.ResponseShape(axes, blocks).Pixels()
 		}
-		if roundsChanges(n, i) {
+		if i >= firstDense {
 			shared += core.WithRounded(filters) - filters
 		}
 		if reusedStack(n, i) < from {

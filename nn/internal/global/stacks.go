@@ -73,6 +73,6 @@ func scratchPixels(filters []*kernel.Filters) (pixels int) {
 	return pixels
 }
 
-// roundsChanges reports whether layer i has use for integer filters. A query's first dense convolution is two layers
-// on from its move.
-func roundsChanges(p *core.Network, i int) bool { return i >= 2 }
+
+// firstDense is the first layer that has use for integer filters: a query's first dense convolution is two layers on from its move.
+const firstDense = 2
