@@ -36,6 +36,8 @@ type Job struct {
 	Name string
 	// Source names the model in reports, which compare the runs of one source. The command stores --exec here.
 	Source string
+	// Folder is where that command runs. It is only stored.
+	Folder string
 }
 
 // Options say how a run is carried out. They never change its result.
@@ -107,7 +109,7 @@ func Train(ctx context.Context, job Job, options Options) (*Result, error) {
 	if job.Dir == "" || job.Model.Objective == nil && (job.Start != nil || job.Model.Offer == nil) {
 		return nil, errors.New("a job needs a folder and a model")
 	}
-	if err := cmp.Or(job.Check(), runfolder.CheckFree(job.Dir, startFile, PointFile, StateFile, journalFile, validationFile)); err != nil {
+	if err := cmp.Or(job.Check(), runfolder.CheckFree(job.Dir, startFile, PointFile, StateFile, nextStateFile, journalFile, validationFile)); err != nil {
 		return nil, err
 	}
 	record, err := job.record(ctx)
@@ -137,7 +139,7 @@ func Train(ctx context.Context, job Job, options Options) (*Result, error) {
 // record returns the record of a job that has been checked. If it has no start, the model is asked for its size, and
 // where single parameters are to be probed, for the start.
 func (job *Job) record(ctx context.Context) (record Record, err error) {
-	record = Record{Source: job.Source, Dim: len(job.Start)}
+	record = Record{Source: job.Source, Folder: job.Folder, Dim: len(job.Start)}
 	var offer seeded.Offer
 	if job.Start == nil {
 		if offer, err = job.Model.Offer(ctx); err != nil {

@@ -13,7 +13,6 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/query"
 	"github.com/zo-sah/zosah/zo/sah"
@@ -202,7 +201,7 @@ func TestAStoppedRunSurvivesTheLossOfItsCheckpoints(t *testing.T) {
 	for says, lose := range map[string]func(dir string) error{
 		"falling back": func(dir string) error { return os.Truncate(filepath.Join(dir, runfolder.CheckpointFile), 100) },
 		"has no checkpoint": func(dir string) error {
-			return errors.Join(os.Remove(filepath.Join(dir, runfolder.CheckpointFile)), os.Remove(filepath.Join(dir, loop.PreviousCheckpointFile)))
+			return errors.Join(os.Remove(filepath.Join(dir, runfolder.CheckpointFile)), os.Remove(filepath.Join(dir, runfolder.PreviousCheckpointFile)))
 		},
 	} {
 		ctx, cancel := context.WithCancel(t.Context())

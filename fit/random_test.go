@@ -196,7 +196,7 @@ func TestFailuresDoNotChangeARunAlongRandomDirections(t *testing.T) {
 		assert.Equal(t, wantRows, rows, name)
 		assert.Equal(t, wantFigures, readText(t, job.Dir, validationFile), name)
 		assert.Equal(t, wantPoint, readText(t, job.Dir, PointFile), name)
-		states, _ := filepath.Glob(filepath.Join(job.Dir, statePattern))
+		states, _ := filepath.Glob(filepath.Join(job.Dir, "state-*.bin"))
 		assert.LessOrEqual(t, len(states), 2, name)
 	}
 }
@@ -220,7 +220,7 @@ func TestAStoppedDeviceEndsItsStepAndSurvivesADamagedState(t *testing.T) {
 		_, err = Resume(t.Context(), job.Dir, regression(11, 1).device(0, nil).model(saves, nil), Options{})
 		assert.ErrorContains(t, err, "the model has 11 parameters, but the run has 10")
 		damaged := filepath.Join(job.Dir, journalFile)
-		if states, _ := filepath.Glob(filepath.Join(job.Dir, statePattern)); saves {
+		if states, _ := filepath.Glob(filepath.Join(job.Dir, "state-*.bin")); saves {
 			require.Len(t, states, 1)
 			damaged = states[0]
 		} else {

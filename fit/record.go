@@ -27,8 +27,9 @@ const startFile = "x0.txt"
 
 // A Record is all that defines a run. It stands in config.json and in every checkpoint.
 type Record struct {
-	// Source is the job's.
+	// Source and Folder are the job's.
 	Source string `json:"exec,omitempty"`
+	Folder string `json:"folder,omitempty"`
 	// Dim is the number of parameters.
 	Dim int `json:"dim"`
 	// StartDigest is empty if the model brought its own first parameters.

@@ -20,8 +20,8 @@ import (
 // StateFile is the file of a finished run's folder that holds what a model with a [seeded.Store] saved of its result.
 const StateFile = "state.bin"
 
-// statePattern names the files of the states that checkpoints refer to.
-const statePattern = "state-*.bin"
+// A state that a checkpoint refers to is saved as nextStateFile, and then named by its checksum.
+const nextStateFile, stateName = "state-next.bin", "state-%08x.bin"
 
 // A mark is a state of the model that a run can return to: the first Bytes of a file in its folder.
 type mark struct {
@@ -76,7 +76,7 @@ func (s snapshots) path(name string) string {
 
 // mark names a file by its content, so that it never replaces one that a checkpoint needs.
 func (s snapshots) mark(ctx context.Context) (*mark, error) {
-	path := s.path("state-next.bin")
+	path := s.path(nextStateFile)
 	defer os.Remove(path)
 	if err := s.store.Save(ctx, path); err != nil {
 		return nil, err
@@ -90,7 +90,7 @@ func (s snapshots) mark(ctx context.Context) (*mark, error) {
 	if err = errors.Join(err, file.Sync(), file.Close()); err != nil {
 		return nil, err
 	}
-	m := &mark{File: fmt.Sprintf("state-%08x.bin", sum.Sum32()), Bytes: size, CRC: sum.Sum32()}
+	m := &mark{File: fmt.Sprintf(stateName, sum.Sum32()), Bytes: size, CRC: sum.Sum32()}
 	return m, atomicfile.Rename(path, s.path(m.File))
 }
 
@@ -102,10 +102,24 @@ func (s snapshots) prune(keep ...*mark) {
 	entries, _ := os.ReadDir(s.folder.Dir) // leftovers only take room
 	for _, entry := range entries {
 		name := entry.Name()
-		if ours, _ := filepath.Match(statePattern, name); ours && !slices.ContainsFunc(keep, func(m *mark) bool { return m != nil && m.File == name }) {
+		if !slices.ContainsFunc(keep, func(m *mark) bool { return m != nil && m.File == name }) && s.wrote(entry) {
 			_ = os.Remove(s.path(name))
 		}
 	}
+}
+
+// wrote reports whether a file is a saved state: its name is then its checksum, which that of no file of the user's is.
+func (s snapshots) wrote(entry os.DirEntry) bool {
+	m := mark{File: entry.Name()}
+	if _, err := fmt.Sscanf(m.File, stateName, &m.CRC); err != nil || m.File != fmt.Sprintf(stateName, m.CRC) {
+		return false
+	}
+	info, err := entry.Info()
+	if err != nil || !info.Mode().IsRegular() {
+		return false
+	}
+	m.Bytes = info.Size()
+	return m.check(s.folder.Dir) == nil
 }
 
 // publish makes a marked state the folder's [StateFile].

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/zo-sah/zosah/internal/atomicfile"
+	"github.com/zo-sah/zosah/internal/output"
 	"github.com/zo-sah/zosah/report/internal/chart"
 )
 
@@ -20,13 +20,23 @@ func WriteConfusion(path, title string, classes []string, counts [][]int) error 
 	for _, class := range classes {
 		matrix.Names = append(matrix.Names, printable(class))
 	}
-	encode := chart.PNG
-	if strings.EqualFold(filepath.Ext(path), ".svg") {
-		encode = chart.SVG
-	}
+	encode, kind := pictureFormat(path)
 	file, err := encode(matrix)
 	if err != nil {
 		return err
 	}
-	return atomicfile.Write(path, file)
+	return kind.Write(path, file)
+}
+
+// CheckConfusion returns an error if [WriteConfusion] would not replace what is at path.
+func CheckConfusion(path string) error {
+	_, kind := pictureFormat(path)
+	return kind.Check(path)
+}
+
+func pictureFormat(path string) (encode func(chart.Drawing) ([]byte, error), kind output.Kind) {
+	if strings.EqualFold(filepath.Ext(path), ".svg") {
+		return chart.SVG, chart.IsSVG
+	}
+	return chart.PNG, chart.IsPNG
 }

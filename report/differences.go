@@ -9,7 +9,7 @@ import (
 )
 
 // incidental settings may differ between repeats of one recipe.
-var incidental = []string{"seed", "name", "workers", "mirror", "inputs", "worth", "evaluations", "timeout"}
+var incidental = []string{"seed", "name", "workers", "mirror", "inputs", "worth", "folder", "evaluations", "timeout"}
 
 // describeDifferences gives each run its values of the settings in which the runs disagree: "lr 0.1, period 5".
 func describeDifferences(runs []*run) map[*run]string {

@@ -4,18 +4,9 @@ package report
 import (
 	"context"
 	"errors"
-	"fmt"
-	"os"
-	"path/filepath"
 	"slices"
 
 	"github.com/zo-sah/zosah/report/internal/chart"
-)
-
-// The report's two documents. The figures stand beside them.
-const (
-	markdownFile = "report.md"
-	htmlFile     = "report.html"
 )
 
 // Settings shape a report. The zero value is ready for use.
@@ -61,29 +52,10 @@ func Write(ctx context.Context, dirs []string, out string, settings Settings) (t
 		return "", err
 	}
 	doc := compose(problems, settings.Title)
-
-	if err := os.MkdirAll(out, 0o755); err != nil {
+	if err := doc.write(ctx, out); err != nil {
 		return "", err
 	}
-	for _, s := range doc.Sections {
-		for i := range s.Figures {
-			if err := ctx.Err(); err != nil {
-				return "", err
-			}
-			if err := s.Figures[i].write(out); err != nil {
-				return "", err
-			}
-		}
-	}
-	page, err := doc.html()
-	if err != nil {
-		return "", err
-	}
-	if err := os.WriteFile(filepath.Join(out, htmlFile), page, 0o644); err != nil {
-		return "", err
-	}
-	text := doc.markdown(func(f figure) string { return f.File + ".png" })
-	return doc.markdown(nil), os.WriteFile(filepath.Join(out, markdownFile), []byte(text), 0o644)
+	return doc.markdown(nil), nil
 }
 
 // WriteCurve leaves a run's loss against its queries in its own folder, as curve.png and curve.svg. It writes nothing
@@ -98,6 +70,9 @@ func WriteCurve(dir string) error {
 		return nil
 	}
 	curve.File = "curve"
+	if err := curve.check(dir); err != nil {
+		return err
+	}
 	return curve.write(dir)
 }
 
@@ -120,27 +95,4 @@ func compose(problems []*problem, title string) document {
 		})
 	}
 	return doc
-}
-
-// write draws the figure into dir, and keeps the SVG for the HTML page.
-func (f *figure) write(dir string) error {
-	var drawing chart.Drawing = f.Figure
-	if f.gallery != nil {
-		drawing = f.gallery
-	}
-	png, err := chart.PNG(drawing)
-	if err == nil {
-		f.SVGFile, err = chart.SVG(drawing)
-	}
-	if err != nil {
-		return fmt.Errorf("drawing %s: %w", f.File, err)
-	}
-	path := filepath.Join(dir, f.File)
-	if err = os.WriteFile(path+".png", png, 0o644); err == nil {
-		err = os.WriteFile(path+".svg", f.SVGFile, 0o644)
-	}
-	if err != nil {
-		return fmt.Errorf("saving a figure: %w", err)
-	}
-	return nil
 }

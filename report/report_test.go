@@ -168,3 +168,33 @@ func TestWriteCurve(t *testing.T) {
 	assert.NoFileExists(t, filepath.Join(empty, "curve.png"))
 	assert.ErrorContains(t, WriteCurve(root), "holds no run")
 }
+
+func TestAReportAndACurveReplaceOnlyTheirOwnFiles(t *testing.T) {
+	root := writeRuns(t, fake{name: "a", losses: []float64{2, 1}})
+	write := map[string]func(dir string) error{"report": func(dir string) error {
+		_, err := Write(t.Context(), []string{filepath.Join(root, "run-0")}, dir, Settings{})
+		return err
+	}, "run-0": WriteCurve}
+	for _, name := range []string{
+		"report/report.md", "report/report.html", "report/resnet8-on-cifar10-loss-time.png", "report/resnet8-on-cifar10-loss-time.svg",
+		"run-0/curve.png", "run-0/curve.svg",
+	} {
+		path := filepath.Join(root, name)
+		dir := filepath.Dir(path)
+		require.NoError(t, os.MkdirAll(dir, 0o755))
+		require.NoError(t, os.WriteFile(path, []byte("mine"), 0o644))
+		before, err := os.ReadDir(dir)
+		require.NoError(t, err)
+		require.ErrorContains(t, write[filepath.Base(dir)](dir), path+" exists")
+		after, err := os.ReadDir(dir)
+		require.NoError(t, err)
+		assert.Len(t, after, len(before), name)
+		assert.Equal(t, "mine", readFile(t, path))
+		require.NoError(t, os.Remove(path))
+	}
+	for dir, write := range write {
+		for range 2 {
+			require.NoError(t, write(filepath.Join(root, dir)))
+		}
+	}
+}

@@ -17,7 +17,6 @@ import (
 	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/classifier"
 	"github.com/zo-sah/zosah/imageset"
-	"github.com/zo-sah/zosah/internal/loop"
 	"github.com/zo-sah/zosah/internal/runfolder"
 )
 
@@ -49,17 +48,17 @@ func TestADamagedCheckpointFallsBack(t *testing.T) {
 		require.NoError(t, err, name)
 		assert.Regexp(t, `checkpoint.bin is damaged .* falling back to checkpoint.previous.bin`, log.String())
 		assert.Equal(t, want, outcomeOf(t, job.Dir), name)
-		_, err = readCheckpoint(t, job.Dir, loop.PreviousCheckpointFile)
+		_, err = readCheckpoint(t, job.Dir, runfolder.PreviousCheckpointFile)
 		assert.NoError(t, err, "a damaged checkpoint never replaces a sound one")
 	}
 
 	job := stopped(t)
-	for _, name := range []string{runfolder.CheckpointFile, loop.PreviousCheckpointFile} {
+	for _, name := range []string{runfolder.CheckpointFile, runfolder.PreviousCheckpointFile} {
 		edit(t, job.Dir, name, flipBit)
 	}
 	_, err := Resume(t.Context(), job.Dir, job.Data, nil, onBowl(nil))
 	require.ErrorContains(t, err, "no checkpoint is sound")
-	for _, name := range []string{runfolder.CheckpointFile, loop.PreviousCheckpointFile} {
+	for _, name := range []string{runfolder.CheckpointFile, runfolder.PreviousCheckpointFile} {
 		require.NoError(t, os.Remove(filepath.Join(job.Dir, name)))
 	}
 	first := func(seed uint64) func() (*classifier.Model, error) {

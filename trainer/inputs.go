@@ -83,7 +83,7 @@ func (r Record) matchData(data *imageset.Dataset, dir string, log io.Writer) (sp
 // resembles reports whether the data have the classes of the run's stored model, and about its normalisation if that was measured.
 func (r Record) resembles(data *imageset.Dataset, dir string) bool {
 	model, _ := classifier.Load(dir)
-	for _, name := range []string{runfolder.CheckpointFile, loop.PreviousCheckpointFile} { // a killed run has no other
+	for _, name := range []string{runfolder.CheckpointFile, runfolder.PreviousCheckpointFile} { // a killed run has no other
 		if model != nil {
 			break
 		}

@@ -16,12 +16,7 @@ import (
 	"github.com/zo-sah/zosah/query"
 )
 
-const (
-	// PreviousCheckpointFile is the checkpoint before the newest.
-	PreviousCheckpointFile = "checkpoint.previous.bin"
-	nextCheckpointFile     = "checkpoint.next.bin"
-	maxCheckpointBytes     = 2<<30 - 1
-)
+const maxCheckpointBytes = 2<<30 - 1
 
 // Checkpoints keeps a run folder's last two checkpoints.
 type Checkpoints struct {
@@ -55,12 +50,12 @@ func (c *Checkpoints) Save(step int) error {
 
 // write touches the old checkpoints only once the new one is whole and on the disk.
 func (c *Checkpoints) write(data []byte) error {
-	next, current := c.Folder.Path(nextCheckpointFile), c.Folder.Path(runfolder.CheckpointFile)
+	next, current := c.Folder.Path(runfolder.NextCheckpointFile), c.Folder.Path(runfolder.CheckpointFile)
 	if err := atomicfile.Write(next, data); err != nil {
 		return err
 	}
 	if c.sound {
-		if err := atomicfile.Rename(current, c.Folder.Path(PreviousCheckpointFile)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		if err := atomicfile.Rename(current, c.Folder.Path(runfolder.PreviousCheckpointFile)); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}
 	}
@@ -73,11 +68,11 @@ func (c *Checkpoints) write(data []byte) error {
 // folder has any, and tells log of a fallback. It first removes what killed writes left behind.
 func (c *Checkpoints) Load(decode func(data []byte) (step int, err error), log io.Writer) (found bool, err error) {
 	c.saved = time.Now()
-	for _, name := range []string{nextCheckpointFile, runfolder.ModelFile, runfolder.SummaryFile, runfolder.ConfigFile} {
+	for _, name := range []string{runfolder.NextCheckpointFile, runfolder.ModelFile, runfolder.SummaryFile, runfolder.ConfigFile} {
 		_ = atomicfile.Clean(c.Folder.Path(name)) // leftovers only take room
 	}
 	var damage []string
-	for _, name := range []string{runfolder.CheckpointFile, nextCheckpointFile, PreviousCheckpointFile} {
+	for _, name := range []string{runfolder.CheckpointFile, runfolder.NextCheckpointFile, runfolder.PreviousCheckpointFile} {
 		path, step := c.Folder.Path(name), 0
 		data, err := datafile.Read(path, maxCheckpointBytes, 0)
 		if err == nil {

@@ -8,14 +8,13 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"slices"
 
 	"github.com/gofrs/flock"
 
 	"github.com/zo-sah/zosah/internal/atomicfile"
 )
 
-// ErrTaken means that a folder already holds a run, or a file that a run would overwrite.
+// ErrTaken means that a folder already holds a run.
 var ErrTaken = errors.New("already holds")
 
 // A Folder is a run folder that this process alone may write, until Close.
@@ -34,11 +33,13 @@ func CheckFree(dir string, further ...string) error {
 	if info, err := os.Stat(dir); err == nil && !info.IsDir() {
 		return fmt.Errorf("%s is a file, not a folder", dir)
 	}
-	for _, name := range append([]string{ConfigFile, MetricsFile, SummaryFile, ModelFile, CheckpointFile}, further...) {
-		if _, err := os.Lstat(filepath.Join(dir, name)); err == nil && slices.Contains(further, name) {
+	if _, err := ReadConfig(dir); err == nil {
+		return fmt.Errorf("%s %w a run", dir, ErrTaken)
+	}
+	own := []string{ConfigFile, MetricsFile, SummaryFile, ModelFile, CheckpointFile, PreviousCheckpointFile, NextCheckpointFile}
+	for _, name := range append(own, further...) {
+		if _, err := os.Lstat(filepath.Join(dir, name)); err == nil {
 			return fmt.Errorf("%s would be overwritten: choose another folder", filepath.Join(dir, name))
-		} else if err == nil {
-			return fmt.Errorf("%s %w a run (%s)", dir, ErrTaken, name)
 		}
 	}
 	return nil

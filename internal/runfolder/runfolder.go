@@ -23,7 +23,10 @@ const (
 	SummaryFile    = "summary.json"
 	ModelFile      = "model.safetensors"
 	CheckpointFile = "checkpoint.bin"
-	lockFile       = ".lock"
+	// PreviousCheckpointFile is the checkpoint before the newest, and NextCheckpointFile one that is about to replace that.
+	PreviousCheckpointFile = "checkpoint.previous.bin"
+	NextCheckpointFile     = "checkpoint.next.bin"
+	lockFile               = ".lock"
 )
 
 // maxJSON bounds config.json and summary.json. The latter may hold a point of millions of coordinates.

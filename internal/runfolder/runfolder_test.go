@@ -137,3 +137,13 @@ func FuzzParseMetrics(f *testing.F) {
 		assert.Len(t, again, len(rows))
 	})
 }
+
+func TestAStrayFileIsNamedAndIsNotTakenForARun(t *testing.T) {
+	for _, name := range []string{ConfigFile, MetricsFile, ModelFile, PreviousCheckpointFile} {
+		dir := t.TempDir()
+		require.NoError(t, os.WriteFile(filepath.Join(dir, name), []byte("{}"), 0o644))
+		_, err := Create(dir, Config{Command: "train"})
+		require.ErrorContains(t, err, name+" would be overwritten")
+		assert.NotErrorIs(t, err, ErrTaken)
+	}
+}

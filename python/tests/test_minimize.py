@@ -46,6 +46,19 @@ class Minimize(unittest.TestCase):
             result = zosah.minimize(f, [2, 0], [(0.5, 0.5), (0, 0)])
         self.assertEqual((result.x.tolist(), result.fun, result.nfev), ([0.5, 0], 6.5, 1))
 
+    def test_it_takes_what_scipy_takes(self):
+        bounds = [(np.array([-2.0]), np.array([0.5])), (None, np.array(3.0))]
+        result = zosah.minimize(fun=rosenbrock, x0=[0, 0], jac=None, bounds=bounds, maxfev=np.inf)
+        assert_allclose(result.x, [0.5, 0.25], atol=1e-6)
+        self.assertTrue(result.success)
+        with self.assertRaisesRegex(TypeError, "one function"):
+            zosah.minimize(rosenbrock, [0, 0], fun=rosenbrock)
+
+    def test_no_value_that_is_not_finite_is_a_success(self):
+        result = zosah.minimize(lambda x: np.inf, [1, 2])
+        self.assertEqual((result.x.tolist(), result.fun, result.success, result.nfev), ([1, 2], np.inf, False, 1))
+        self.assertFalse(zosah.minimize(lambda x: np.nan, [1], [(1, 1)]).success)
+
     def test_bad_input_is_named(self):
         for message, arguments in {
             "only finite": {"x0": [np.nan, 1]},

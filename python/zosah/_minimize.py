@@ -31,6 +31,7 @@ _FLAGS = {"maxfev": "queries", "maxfun": "queries", "tol": "tolerance"} | {
     name: name
     for name in ("queries", "tolerance", "seed", "method", "preset", "epsilon", "size", "period", "kappa", "curvature")
 }
+_ENDLESS = 10**15  # queries
 
 
 class OptimizeResult(dict[str, Any]):
@@ -44,11 +45,12 @@ class OptimizeResult(dict[str, Any]):
 
 
 def minimize(
-    f: Callable[..., Any],
-    x0: Any,
+    f: Callable[..., Any] | None = None,
+    x0: Any = None,
     bounds: Any = None,
-    queries: int | None = None,
+    queries: float | None = None,
     *,
+    fun: Callable[..., Any] | None = None,
     args: Any = (),
     callback: Callable[..., Any] | None = None,
     constraints: Any = (),
@@ -58,6 +60,7 @@ def minimize(
     """Searches for a local minimum of f(x, *args) from its values alone. It is also a `method=` of SciPy's minimize.
 
     f gets a new float64 array in the shape of x0, and returns one number: NaN or an infinity rejects the point.
+    It may also be given as fun, as in SciPy. If it is infinite at x0, the result is x0 and no success.
     bounds is a (low, high) for each coordinate or one for all, with None for no bound, or a scipy.optimize.Bounds.
     queries is the most calls of f; by default 5,000, or 100 for each coordinate if that is more.
     After each step callback gets the best point so far, or a result with x and fun if its one parameter is called
@@ -69,6 +72,9 @@ def minimize(
     The result has x, fun, success, status, message, nfev, nit and noise, the standard deviation seen in one value.
     An exception from f or callback, Ctrl-C included, ends the run and is raised as it is.
     """
+    function = f if fun is None else fun
+    if function is None or x0 is None or (f is not None and fun is not None):
+        raise TypeError("zosah.minimize needs x0 and one function, as f or as fun")
     if np.size(np.asarray(constraints if constraints is not None else (), dtype=object)):
         raise ValueError("zosah.minimize takes bounds but no constraints: add a penalty to f, or return NaN outside")
     given = {name: value for name, value in {**(options or {}), **more_options}.items() if value is not None}
@@ -80,10 +86,13 @@ def minimize(
         warnings.warn("x0 is outside the bounds, and is moved onto them", RuntimeWarning, stacklevel=2)
         start = np.clip(start, lower, upper)
 
-    run = _Run(f, args if isinstance(args, tuple) else (args,), start.shape, callback, maxiter)
+    run = _Run(function, args if isinstance(args, tuple) else (args,), start.shape, callback, maxiter)
     outcome: dict[str, Any]
     if np.all(lower == upper):
-        outcome = {"x": start, "value": run.evaluate(start.copy()), "steps": 0, "status": "converged"}
+        value = run.evaluate(start.copy())
+        outcome = {"x": start, "value": value, "steps": 0, "status": "converged"}
+        if not np.isfinite(value):
+            outcome |= {"status": "failed", "error": "f is not finite at the only point within the bounds"}
     else:
         lists: dict[str, Iterable[Any]] = {"x0": start.ravel().tolist()}
         if bounds is not None:
@@ -107,6 +116,8 @@ def _flags(options: dict[str, Any]) -> list[str]:
         elif name not in _FLAGS:  # SciPy asks a method to tolerate what it does not know
             warnings.warn(f"zosah.minimize ignores the unknown option {name!r}", RuntimeWarning, stacklevel=3)
         else:
+            if _FLAGS[name] == "queries" and value == np.inf:
+                value = _ENDLESS
             if isinstance(value, (float, np.floating)) and float(value).is_integer():
                 value = int(value)  # as in maxfev=1e4
             if flags.setdefault(_FLAGS[name], value) != value:
@@ -132,13 +143,20 @@ def _broadcast(name: str, values: Any, shape: tuple[int, ...]) -> np.ndarray:
     return np.full(shape, array.item())
 
 
+def _unwrapped(pair: Any) -> Any:
+    """Turns the bounds that are arrays of one number into numbers."""
+    if np.iterable(pair):
+        return [bound.item() if isinstance(bound, np.ndarray) and bound.size == 1 else bound for bound in pair]
+    return pair
+
+
 def _bounds(bounds: Any, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
     if bounds is None:
         bounds = (None, None)
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         sides = [np.array(side, dtype=object) for side in (bounds.lb, bounds.ub)]
     else:
-        pairs = np.array(list(bounds), dtype=object)
+        pairs = np.array([_unwrapped(pair) for pair in bounds], dtype=object)
         if pairs.shape[-1] != 2 or any(np.ndim(bound) for bound in pairs.flat):
             raise ValueError("bounds must be a (low, high) for each coordinate; for two lists, use zip(lows, highs)")
         sides = [pairs[..., 0], pairs[..., 1]]
@@ -223,7 +241,10 @@ class _Run:
             if not line.endswith(b"\n"):
                 break
             if not line.startswith(b"{"):
-                value = self.evaluate(np.array(line.split(), dtype=np.float64))
+                x = np.array(line.split(), dtype=np.float64)
+                value = self.evaluate(x.copy())
+                if self.calls == 1 and np.isinf(value):  # a caller such as basinhopping then tries another start
+                    return {"x": x, "value": value, "steps": 0, "status": "failed", "error": "f is infinite at x0"}
                 with contextlib.suppress(OSError):  # the command has died, which the end of its output shows
                     answers.write(f"{value!r}\n".encode())
                     answers.flush()

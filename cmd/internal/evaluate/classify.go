@@ -19,7 +19,6 @@ import (
 	"github.com/zo-sah/zosah/classifier/accuracy"
 	"github.com/zo-sah/zosah/dataset"
 	"github.com/zo-sah/zosah/imageset"
-	"github.com/zo-sah/zosah/internal/atomicfile"
 	"github.com/zo-sah/zosah/internal/classnames"
 	"github.com/zo-sah/zosah/internal/progress"
 	"github.com/zo-sah/zosah/internal/shell"
@@ -58,7 +57,7 @@ func (o *options) classify(ctx context.Context, model *classifier.Model, stdout,
 		return err
 	}
 	if o.csv != "" {
-		if err := atomicfile.Write(o.csv, predictionsCSV(predictions)); err != nil {
+		if err := isPredictions.Write(o.csv, predictionsCSV(predictions)); err != nil {
 			return err
 		}
 		fmt.Fprintf(stderr, "The predictions for %s are in %s\n", progress.Plural(len(predictions), "image"), shell.Printable(o.csv))

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/zo-sah/zosah/internal/output"
 	"github.com/zo-sah/zosah/internal/shell"
 )
 
@@ -27,6 +28,10 @@ func predictionsCSV(predictions []prediction) []byte {
 	}
 	return append(file, '\n')
 }
+
+// isPredictions recognises what predictionsCSV wrote by its header and its first row. A spreadsheet saves them otherwise.
+var isPredictions = output.Kind(regexp.MustCompile(
+	`^\x{feff}?path,class,probability(,class_\d+,probability_\d+)*\n"([^"]|"")*"(,"([^"]|"")*",\d\.\d{6})+\n`).Match)
 
 // numeric is what may stand around the digits of a number, an amount, a date or a time.
 const numeric = `(?:[\d\s.,:/%()+\p{Sc}-]|\d[et]|[ap]m|jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|` +

@@ -51,3 +51,21 @@ func TestAFolderIsPredictedIntoACSVFile(t *testing.T) {
 		require.NoError(t, os.Remove("out.csv"))
 	}
 }
+
+func TestAnOutputReplacesItsEarlierSelfButNoFileOfTheUsers(t *testing.T) {
+	enterWorkspace(t)
+	for name, args := range map[string]string{"labels.csv": "pets --csv ", "photo.png": "--data pets --confusion ", "logo.svg": "--data pets --confusion "} {
+		const mine = "path,class,probability\na.png,cat,1\n"
+		write(t, name, []byte(mine))
+		status, _, stderr := evaluate(t, "--weights run "+args+name)
+		assert.Equal(t, 1, status)
+		assert.Contains(t, stderr, name+" exists, and is not as zosah wrote it")
+		kept, err := os.ReadFile(name)
+		require.NoError(t, err)
+		assert.Equal(t, mine, string(kept))
+		for range 2 {
+			status, _, stderr = evaluate(t, "--weights run "+args+"new-"+name)
+			assert.Zero(t, status, stderr)
+		}
+	}
+}

@@ -3,6 +3,7 @@ package evaluate
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -20,6 +21,7 @@ import (
 	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/cmd/internal/dataflags"
 	"github.com/zo-sah/zosah/imageset"
+	"github.com/zo-sah/zosah/report"
 )
 
 const usage = `Usage:
@@ -68,10 +70,8 @@ func (o *options) run(ctx context.Context, stdout, stderr io.Writer) error {
 	if err != nil {
 		return err
 	}
-	for _, output := range []string{o.confusion, o.csv} { // before the work, which a bad path would waste
-		if err := os.MkdirAll(filepath.Dir(output), 0o755); err != nil {
-			return err
-		}
+	if err := o.prepareOutput(); err != nil { // before the work, which a bad path would waste
+		return err
 	}
 	o.readAsInTraining(stderr)
 	o.data.ImageSize = model.Network.ImageSize()
@@ -84,6 +84,17 @@ func (o *options) run(ctx context.Context, stdout, stderr io.Writer) error {
 		return errors.New("interrupted")
 	}
 	return err
+}
+
+// prepareOutput makes the folder of the file to write, if there is one, and refuses to replace a file of the user's.
+func (o *options) prepareOutput() error {
+	switch {
+	case o.csv != "":
+		return cmp.Or(os.MkdirAll(filepath.Dir(o.csv), 0o755), isPredictions.Check(o.csv))
+	case o.confusion != "":
+		return cmp.Or(os.MkdirAll(filepath.Dir(o.confusion), 0o755), report.CheckConfusion(o.confusion))
+	}
+	return nil
 }
 
 // newOptions defines the flags.

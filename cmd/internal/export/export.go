@@ -15,8 +15,8 @@ import (
 	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/cmd/internal/dataflags"
 	"github.com/zo-sah/zosah/cmd/internal/export/onnx"
-	"github.com/zo-sah/zosah/internal/atomicfile"
 	"github.com/zo-sah/zosah/internal/classnames"
+	"github.com/zo-sah/zosah/internal/output"
 )
 
 const usage = `Usage: zosah export --weights FILE|RUN --out FILE.onnx [flags]
@@ -87,7 +87,7 @@ func (o *options) run(_ context.Context, stdout, stderr io.Writer) error {
 	if err := os.MkdirAll(filepath.Dir(o.out), 0o755); err != nil {
 		return err
 	}
-	if err := atomicfile.Write(o.out, data); err != nil {
+	if err := output.Kind(onnx.IsOurs).Write(o.out, data); err != nil {
 		return err
 	}
 	size := model.Network.ImageSize()

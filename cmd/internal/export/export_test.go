@@ -190,3 +190,24 @@ func TestRefusalsLeaveTheWeightsAlone(t *testing.T) {
 	_, err := classifier.Load(runfolder.ModelFile)
 	assert.NoError(t, err)
 }
+
+func TestTheReferenceEvaluatorGivesOurLogits(t *testing.T) {
+	python, model := testenv.Python(t, "numpy", "onnx"), exportModels(t)[1]
+	var got []float32
+	require.NoError(t, runScript(t, python, "run_reference.py", []exported{model}).Decode(&got))
+	require.Len(t, got, len(model.logits))
+	assert.InDeltaSlice(t, model.logits, got, 1e-4)
+}
+
+func TestOnlyAnEarlierExportIsReplaced(t *testing.T) {
+	dir, _ := savedRun(t, described(t, "resnet8", 32))
+	out := filepath.Join(dir, "model.onnx")
+	for range 2 {
+		status, log := export(t, "--weights", dir, "--out", out)
+		require.Zero(t, status, log)
+	}
+	require.NoError(t, os.WriteFile(out, []byte("\x08\x07\x12\x07pytorch"), 0o666))
+	status, log := export(t, "--weights", dir, "--out", out)
+	assert.Equal(t, 1, status)
+	assert.Contains(t, log, "is not as zosah wrote it")
+}

@@ -75,6 +75,9 @@ func (c *commandLine) begin(ctx context.Context, start []float64, options fit.Op
 	}
 	return c.withProgram(ctx, options.Log, false, func(model fit.Model) (_ *fit.Result, err error) {
 		job := fit.Job{Model: model, Start: start, Settings: c.settings, Name: c.name, Source: c.exec}
+		if c.exec != ownStreams {
+			job.Folder = program.WorkingFolder()
+		}
 		if err = job.Check(); err == nil && start == nil {
 			_, err = model.Offer(ctx)
 		}
@@ -106,14 +109,17 @@ func (c *commandLine) continueRun(ctx context.Context, start []float64, options 
 		fmt.Fprintf(options.Log, "The run in %s has finished.\n", c.out)
 		return result, nil
 	}
-	if c.exec == "" && record.Source != ownStreams {
-		c.exec = record.Source
-	}
+	replaced := c.exec != "" && (c.exec != record.Source || record.Folder != "" && record.Folder != program.WorkingFolder())
 	if c.exec == "" {
-		return nil, cli.Usagef("--exec is needed: the run in %s does not name its program", c.out)
+		if record.Source == "" || record.Source == ownStreams {
+			return nil, cli.Usagef("--exec is needed: the run in %s does not name its program", c.out)
+		}
+		c.exec, c.folder = record.Source, record.Folder
 	}
-	fmt.Fprintf(options.Log, "The program is: %s\n", c.exec)
-	return c.withProgram(ctx, options.Log, c.exec != record.Source, func(model fit.Model) (*fit.Result, error) {
+	if err := program.AnnounceStored(c.exec, c.folder, options.Log); err != nil {
+		return nil, err
+	}
+	return c.withProgram(ctx, options.Log, replaced, func(model fit.Model) (*fit.Result, error) {
 		return fit.Resume(ctx, c.out, model, options)
 	})
 }
@@ -121,7 +127,7 @@ func (c *commandLine) continueRun(ctx context.Context, start []float64, options 
 // withProgram trains the program's model, ends the program, and draws the run's curve. replaced says that the program
 // is not the one that the folder names.
 func (c *commandLine) withProgram(ctx context.Context, log io.Writer, replaced bool, train func(fit.Model) (*fit.Result, error)) (*fit.Result, error) {
-	model, asked := program.NewModel(c.exec, c.workers, c.timeout, c.stderr), false
+	model, asked := program.NewModel(c.exec, c.folder, c.workers, c.timeout, c.stderr), false
 	result, err := train(fit.Model{
 		Objective: model,
 		SetBatch:  func(batch int) error { asked = true; return model.SetBatch(batch) },

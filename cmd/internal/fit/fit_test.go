@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strconv"
 	"strings"
@@ -215,4 +216,23 @@ func TestSenselessFlagsGetOneLine(t *testing.T) {
 		assert.Equal(t, 1, strings.Count(stderr, "\n"), flags)
 	}
 	assert.NoDirExists(t, "runs")
+}
+
+func TestAResumedRunStartsItsProgramInTheFolderWhereItBegan(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip("the program is a shell script")
+	}
+	home, out := t.TempDir(), t.TempDir()
+	script := func(command string) {
+		require.NoError(t, os.WriteFile(filepath.Join(home, "f"), []byte("#!/bin/sh\nexec "+command+"\n"), 0o755))
+	}
+	t.Chdir(home)
+	script(model("dies", 8))
+	status, _, _ := run(t, "--exec", "./f", "--dim", "2", "--queries", "200", "--out", out, "--no-curve")
+	require.NotZero(t, status)
+	t.Chdir(t.TempDir())
+	script(model("none", 0))
+	status, _, stderr := run(t, "--resume", "--out", out, "--no-curve")
+	require.Zero(t, status, stderr)
+	assert.Contains(t, stderr, "It runs in "+home)
 }

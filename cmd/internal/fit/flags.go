@@ -49,6 +49,7 @@ type commandLine struct {
 	exec, x0, out, name string
 	dim                 int
 	resume, json        bool
+	folder              string // in which a stored command runs
 	events, noCurve     bool
 	settings            fit.Settings
 	momentum            float64

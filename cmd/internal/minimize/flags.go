@@ -33,6 +33,7 @@ type recipe struct {
 	Function  string  `json:"function,omitempty"`
 	LIBSVM    string  `json:"libsvm,omitempty"`
 	Exec      string  `json:"exec,omitempty"`
+	Folder    string  `json:"folder,omitempty"` // in which Exec runs, and from which LIBSVM is read
 	OneShot   bool    `json:"one_shot,omitempty"`
 	Dim       int     `json:"dim"`
 	X0        string  `json:"x0,omitempty"`

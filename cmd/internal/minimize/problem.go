@@ -37,6 +37,9 @@ type problem struct {
 func (o *options) openProblem(ctx context.Context, stderr io.Writer) (*problem, error) {
 	start := o.start
 	p, dim := new(problem), cmp.Or(o.Dim, len(start))
+	if o.Folder == "" && cmp.Or(o.Exec, o.LIBSVM, program.Caller) != program.Caller {
+		o.Folder = program.WorkingFolder()
+	}
 	if len(start) <= 1 && len(o.lower) > 1 {
 		dim = cmp.Or(o.Dim, len(o.lower))
 	}
@@ -56,7 +59,12 @@ func (o *options) openProblem(ctx context.Context, stderr io.Writer) (*problem, 
 		if dim == 0 {
 			return nil, cli.Usagef("--exec needs --dim or --x0")
 		}
-		p.programs = &program.Pool{Command: o.Exec, Timeout: o.timeout, Stderr: stderr, OneShot: o.OneShot}
+		if o.resume {
+			if err := program.AnnounceStored(o.Exec, o.Folder, stderr); err != nil {
+				return nil, err
+			}
+		}
+		p.programs = &program.Pool{Command: o.Exec, Folder: o.Folder, Timeout: o.timeout, Stderr: stderr, OneShot: o.OneShot}
 		p.name, p.objective = o.Exec, blackbox.New(p.programs.Evaluate, o.workers)
 	default:
 		if o.Dim == 1 {
@@ -99,8 +107,12 @@ func (o *options) readData(ctx context.Context) (data *logistic.Data, err error)
 		err  error
 	}
 	done := make(chan outcome, 1)
+	path := o.LIBSVM
+	if !filepath.IsAbs(path) && o.Folder != program.WorkingFolder() {
+		path = filepath.Join(o.Folder, path)
+	}
 	go func() {
-		data, err := logistic.ReadFile(o.LIBSVM, logistic.Options{Features: o.Features, Positive: positive, Constant: o.Constant})
+		data, err := logistic.ReadFile(path, logistic.Options{Features: o.Features, Positive: positive, Constant: o.Constant})
 		if errors.Is(err, logistic.ErrClasses) {
 			err = fmt.Errorf("%w with --positive", err)
 		}

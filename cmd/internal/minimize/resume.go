@@ -56,6 +56,9 @@ func (o *options) recall(stderr io.Writer) (*outcome, error) {
 			err = cli.Usagef("the run in %s has --%s %q, which cannot change to %q", o.out, f.Name, now, given[f.Name])
 		}
 	})
+	if o.flags.Changed("exec") || o.flags.Changed("libsvm") {
+		o.Folder = "" // they mean what they mean here
+	}
 	if err == nil {
 		err = o.checkFiles(stderr)
 	}

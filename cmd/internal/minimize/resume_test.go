@@ -5,10 +5,12 @@ package minimize
 import (
 	"bufio"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"strconv"
 	"strings"
 	"syscall"
@@ -245,4 +247,32 @@ func TestProgramsAsUsersWriteThem(t *testing.T) {
 	result := succeed(t, "--exec", units, "--x0=1e5,1e-6", "--queries=40")
 	assert.InEpsilonSlice(t, []float64{2e5, 3e-6}, result.X, 1e-2)
 	assert.InEpsilon(t, 3e-6, result.Noise, 0.1)
+}
+
+func TestAResumedRunFindsItsProgramAndItsDataInTheFolderWhereItBegan(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip("the programs are shell scripts")
+	}
+	home, elsewhere, runs := filepath.Join(t.TempDir(), "home"), t.TempDir(), t.TempDir()
+	require.NoError(t, os.Mkdir(home, 0o755))
+	for dir, value := range map[string]string{home: "5", elsewhere: "1"} {
+		require.NoError(t, os.WriteFile(filepath.Join(dir, "f"), []byte("#!/bin/sh\nwhile read -r x; do echo "+value+"; done\n"), 0o755))
+	}
+	require.NoError(t, os.WriteFile(filepath.Join(home, "data"), []byte("1 1:1\n1 1:1\n-1 1:1\n"), 0o644))
+	exec, libsvm := filepath.Join(runs, "exec"), filepath.Join(runs, "libsvm")
+	t.Chdir(home)
+	succeed(t, "--exec", "./f", "--dim", "2", "--queries", "3", "--out", exec)
+	succeed(t, "--libsvm", "data", "--queries", "3", "--out", libsvm)
+
+	t.Chdir(elsewhere)
+	assert.InDelta(t, math.Ln2, succeed(t, "--resume", "--out", libsvm, "--queries", "200").X[0], 1e-5)
+	status, stdout, stderr := minimize(t, "--resume", "--out", exec, "--queries", "12", "--json")
+	require.Zero(t, status, stderr)
+	assert.Contains(t, stderr, "The program is: ./f\nIt runs in "+home)
+	assert.Equal(t, 5.0, decode(t, stdout).Value)
+
+	require.NoError(t, os.RemoveAll(home))
+	_, _, stderr = minimize(t, "--resume", "--out", exec, "--queries", "40")
+	assert.Contains(t, stderr, "which is gone: give --exec")
+	assert.Equal(t, 1.0, succeed(t, "--resume", "--out", exec, "--queries", "40", "--exec", "./f").Value)
 }

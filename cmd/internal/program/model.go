@@ -33,9 +33,9 @@ type Model struct {
 
 // NewModel returns the model of a shell command. Its copies start at the first query. The timeout is that of one
 // answer, and 0 means none. See [Pool] for stderr.
-func NewModel(command string, copies int, timeout time.Duration, stderr io.Writer) *Model {
+func NewModel(command, folder string, copies int, timeout time.Duration, stderr io.Writer) *Model {
 	return &Model{
-		pool:  Pool{Command: command, Timeout: timeout, Stderr: stderr, protocol: &modelProtocol},
+		pool:  Pool{Command: command, Folder: folder, Timeout: timeout, Stderr: stderr, protocol: &modelProtocol},
 		bases: make([]float64, copies), offers: make([]*offer, copies),
 	}
 }

@@ -21,7 +21,7 @@ import (
 const twoTensors = `{"tensors": [{"name": "w", "size": 2, "rms": 1}, {"size": 1, "rms": 0}], "save": true, "validate": true}`
 
 func opened(t *testing.T, command string, copies int) *Model {
-	model := NewModel(command, copies, time.Minute, nil)
+	model := NewModel(command, "", copies, time.Minute, nil)
 	t.Cleanup(func() { _ = model.Close(context.Background()) })
 	return model
 }

@@ -9,7 +9,7 @@ import (
 
 // evaluateOnce starts the command, gives it the point and then the end of its input, and waits until it has left.
 func (p *Pool) evaluateOnce(ctx context.Context, x []float64) (float64, error) {
-	child, err := start(p.Command, p.Stderr, p.speaks())
+	child, err := start(p.Command, p.Folder, p.Stderr, p.speaks())
 	if err != nil {
 		return 0, fmt.Errorf("cannot start the program: %w", err)
 	}

@@ -30,6 +30,7 @@ var pointProtocol = protocol{64 << 10, flushHint + " One that reads to the end o
 // A Pool runs a copy of one shell command for each worker, from that worker's first point on.
 type Pool struct {
 	Command string        // or Caller
+	Folder  string        // in which the command runs; "" means this process's
 	Timeout time.Duration // for one answer; 0 means none
 	Stderr  io.Writer     // gets the programs' own messages, from several goroutines unless it is a file
 	OneShot bool          // start the command anew for each point
@@ -92,7 +93,7 @@ func (p *Pool) process(worker int) (*process, error) {
 	if p.Command == Caller && len(p.processes) > 0 {
 		return nil, errors.New("the program that called zosah can be only one worker")
 	}
-	child, err := start(p.Command, p.Stderr, p.speaks())
+	child, err := start(p.Command, p.Folder, p.Stderr, p.speaks())
 	if err != nil {
 		return nil, err
 	}

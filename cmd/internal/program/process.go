@@ -58,7 +58,7 @@ func newProcess(speaks protocol, input *os.File) *process {
 	}
 }
 
-func start(command string, stderr io.Writer, speaks protocol) (*process, error) {
+func start(command, folder string, stderr io.Writer, speaks protocol) (*process, error) {
 	if command == Caller {
 		return attachCaller(speaks), nil
 	}
@@ -73,6 +73,7 @@ func start(command string, stderr io.Writer, speaks protocol) (*process, error) 
 	}
 	defer childOutput.Close()
 	cmd := shellCommand(command)
+	cmd.Dir = folder
 	cmd.Stdin, cmd.Stdout, cmd.Stderr, cmd.WaitDelay = childInput, childOutput, stderr, exitGrace
 	tree, err := startTree(cmd)
 	if err != nil {

@@ -1,6 +1,7 @@
 package onnx
 
 import (
+	"bytes"
 	"encoding/binary"
 	"math"
 
@@ -105,9 +106,15 @@ func graphProto(name string, nodes, initializers []message, input, output messag
 	return message{}.bytes(1, nodes...).text(2, name).bytes(5, initializers...).bytes(11, input).bytes(12, output)
 }
 
+// modelStart is ir_version and producer_name.
+func modelStart() message { return message{}.integer(1, irVersion).text(2, "zosah") }
+
+// IsOurs reports whether a file that starts so came from [Encode].
+func IsOurs(head []byte) bool { return bytes.HasPrefix(head, modelStart()) }
+
 func modelProto(graph message, metadata [][2]string) message {
-	// ir_version, producer_name, graph, opset_import (domain, version)
-	model := message{}.integer(1, irVersion).text(2, "zosah").bytes(7, graph).bytes(8, message{}.text(1, "").integer(2, Opset))
+	// graph, opset_import (domain, version)
+	model := modelStart().bytes(7, graph).bytes(8, message{}.text(1, "").integer(2, Opset))
 	for _, entry := range metadata {
 		model = model.bytes(14, message{}.text(1, entry[0]).text(2, entry[1])) // metadata_props: key, value
 	}

@@ -103,7 +103,12 @@ func (g *graph) normalize(pixels string, n imageset.Normalization) string {
 		mean, scale = append(mean, float32(n.Mean[colour])), append(scale, float32(1/n.Std[colour]))
 	}
 	inputs := []string{pixels, g.floats(scale...), g.filled(len(mean), 0), g.floats(mean...), g.filled(len(mean), 1-normEpsilon)}
-	return g.add("BatchNormalization", inputs, floatAttribute("epsilon", normEpsilon))
+	return g.batchNorm(inputs)
+}
+
+// batchNorm has a momentum of 1, without which ONNX's reference evaluator mixes the batch's statistics into the stored ones.
+func (g *graph) batchNorm(inputs []string) string {
+	return g.add("BatchNormalization", inputs, floatAttribute("epsilon", normEpsilon), floatAttribute("momentum", 1))
 }
 
 func (g *graph) pool(operator, input string, window int) string {
@@ -112,7 +117,7 @@ func (g *graph) pool(operator, input string, window int) string {
 
 func (g *graph) norm(name, input, scale, shift string) string {
 	inputs := []string{input, scale, shift, g.weights(name + ".running_mean"), g.weights(name + ".running_var")}
-	return g.add("BatchNormalization", inputs, floatAttribute("epsilon", normEpsilon))
+	return g.batchNorm(inputs)
 }
 
 func (g *graph) layer(l nn.Layer, x, before images) images {
