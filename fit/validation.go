@@ -52,6 +52,9 @@ func (r *run) validate(ctx context.Context, step int, done float64) error {
 	if every := r.record.ValidateEvery; every > 0 {
 		due = step/every > v.Step/every
 	}
+	if r.offer.Validate == nil && v.Best != nil {
+		return errors.New("the run chooses its result by a validation figure, which the model no longer gives: resume it with one")
+	}
 	if r.offer.Validate == nil || step <= v.Step || !due && v.Step >= 0 && done < 1 {
 		return nil
 	}
@@ -65,6 +68,9 @@ func (r *run) validate(ctx context.Context, step int, done float64) error {
 		if best.State, err = r.history.mark(ctx); err != nil {
 			return err
 		}
+	}
+	if best == nil && done >= 1 {
+		return fmt.Errorf("no validation figure of the run was finite, and the last is %v: resume it with one that is, or with none", value)
 	}
 	if err := r.appendFigure(step, value); err != nil {
 		return loop.NotSaved(step, err)

@@ -11,7 +11,7 @@ from torch import nn
 from torch.nn import functional
 
 import zosah
-from zosah import _checks, _parameters, _shaping, _tensors
+from zosah import _checks, _parameters, _selection, _shaping
 
 
 def fit(*args, **options):
@@ -79,7 +79,7 @@ class TorchTest(unittest.TestCase):
         net[1].weight = net[0].weight
         net[2].gain = nn.Parameter(torch.tensor([50, 50], dtype=torch.int8), requires_grad=False)
         net[2].register_forward_hook(lambda layer, _, y: y * layer.gain / 50)
-        fit(problem(net)[0], net, 500)
+        self.assertEqual(fit(problem(net)[0], [net, net[2].gain.data], 500).left_out, ())
         self.assertIs(net[1].weight, net[0].weight)
         self.assertNotEqual(net[2].gain.tolist(), [50, 50])
         before = copy.deepcopy(net)
@@ -122,7 +122,7 @@ class TorchTest(unittest.TestCase):
 
     def test_a_product_of_thin_matrices_is_the_same_in_a_probe_and_an_update(self):
         net = nn.Linear(300, 500, bias=False)  # two stretches
-        (parameter,) = parameters = _parameters.Parameters(_tensors.collect(net)[0])
+        (parameter,) = parameters = _parameters.Parameters(_selection.Selection(net).tensors)
         shaping, start, parameter.scale = _shaping.Shaping([net], parameters), net.weight.detach().clone(), 0.5
         with _checks.watching(shaping.hooks(0)):
             net(torch.randn(256, 300) + 1)

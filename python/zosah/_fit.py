@@ -12,10 +12,11 @@ import subprocess
 import tempfile
 from typing import IO, Any, Callable, Optional, SupportsFloat, Union
 
-from . import _binary, _centring
+from . import _binary, _centring, _state
 from ._interrupts import Interrupts
 from ._model import Model
 from ._progress import Progress
+from ._selection import Selection
 
 _DEFAULT_QUERIES = 20_000
 _STATE_FILE = "state.bin"
@@ -35,6 +36,8 @@ class FitResult:
     """The best figure of validate, which is that of the model as it is left."""
     best_step: Optional[int]
     warnings: tuple[str, ...]
+    left_out: tuple[str, ...]
+    """The frozen Parameters and the quantised layers, which were not trained."""
 
 
 def fit(
@@ -60,14 +63,15 @@ def fit(
     Args:
         loss: loss(batch_number) applies the model as it is, and returns a number. The same batch number must mean the
             same batch. NaN rejects the point.
-        model: A PyTorch module, or a list or dict of modules, tensors and NumPy arrays.
+        model: A PyTorch module, or a list or dict of modules, tensors and NumPy arrays. A Parameter is trained if it
+            requires a gradient, and a plain tensor or array if it is listed.
         queries: The most calls of loss. The default is 20,000, unless seconds is given.
         seconds: The time to train for.
         validate: validate() returns a figure on held-out data, where lower is better. The model ends at its best.
         validate_every: The steps between calls of validate.
         out: A folder for the run's metrics and checkpoints.
         resume: Continue the run in out, if there is one. If it has finished, the model gets its result.
-        seed: The seed of the directions.
+        seed: The seed of the directions. With PyTorch's own, it also decides the random numbers within loss.
         progress: Show the progress on standard error.
         shaping: Shape the directions of weight matrices by their layers' inputs.
         fixed_rate: Step at this rate, and not by the measured curvature: a control for experiments.
@@ -95,7 +99,9 @@ def fit(
 
     interrupts, shown = Interrupts(), Progress(progress)
     centring = queries is None or queries >= _centring.LEAST_BUDGET
-    served = Model(loss, model, validate, shaping, centring, interrupts)
+    selection = Selection(model, _state.inherited_tensors(os.fspath(out)) if resume and out else ())
+    served = Model(loss, selection, validate, shaping, centring, int(seed or 0), interrupts)
+    shown.note(selection.plan())
     arguments += _whole("queries", queries, 1, offset=-_centring.QUERIES * served.centring.planned)
     with interrupts, served.training(), contextlib.ExitStack() as stack:
         stack.callback(shown.end_line)
@@ -114,6 +120,7 @@ def fit(
         result = FitResult(
             summary["steps"], summary["queries"] + _centring.QUERIES * served.centring.planned, summary["seconds"],
             summary["final_loss"], summary.get("validation"), summary.get("best_step"), tuple(served.checks.given),
+            selection.left_out,
         )
         best = "" if result.validation is None else f", validation {result.validation:.4g} at step {result.best_step}"
         shown.note(f"{result.queries:,} queries in {result.seconds:.1f} s, loss {result.loss:.4g}{best}")

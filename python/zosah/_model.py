@@ -6,33 +6,39 @@ import contextlib
 import math
 from typing import Any, Callable, Iterator, Optional, Sequence, SupportsFloat
 
+import numpy as np
+
 from . import _state
 from ._buffers import Buffers
 from ._centring import Centring
 from ._checks import Checks, watching
 from ._interrupts import Interrupts
 from ._parameters import Parameters
+from ._selection import Selection
 from ._shaping import Shaping
-from ._tensors import collect, loaded_torch
+from ._tensors import loaded_torch
 
 
 class Model:
     """Answers requests. Between them the caller's tensors may be at a probe; settle brings them back."""
 
     def __init__(
-        self, loss: Callable[[int], SupportsFloat], model: Any, validate: Optional[Callable[[], SupportsFloat]],
-        shaping: bool, centring: bool, interrupts: Interrupts,
+        self, loss: Callable[[int], SupportsFloat], selection: Selection,
+        validate: Optional[Callable[[], SupportsFloat]], shaping: bool, centring: bool, seed: int,
+        interrupts: Interrupts,
     ) -> None:
         self._interrupts = interrupts
         self._loss, self._validate, self._torch = loss, validate, loaded_torch()
-        tensors, modules = collect(model)
-        self._layers = list({id(layer): layer for module in modules for layer in module.modules()}.values())
+        tensors, self._layers = selection.tensors, selection.layers
+        torch_seed = 0 if self._torch is None else self._torch.initial_seed()
+        self._first_seed = int(np.random.SeedSequence([torch_seed, seed]).generate_state(1)[0])
         self._on_device = any(tensor.span()[0] != "cpu" for tensor in tensors)
         self.checks = Checks(self._layers, tensors)
         self._buffers = Buffers(self._layers, tensors)
         self._parameters = Parameters(tensors)
         self._shaping = Shaping(self._layers if shaping else [], self._parameters)
-        self.centring = Centring(self._parameters, shaping and centring and not modules)
+        self.centring = Centring(self._parameters, shaping and centring and not self._layers)
+        self._layout = _state.layout_of(self._parameters, self._buffers.names(), selection.frozen, selection.inherits)
         self._settled = True
 
     def tensors(self) -> list[dict[str, Any]]:
@@ -65,7 +71,12 @@ class Model:
     def _query(self, batch: int) -> float:
         self._prepare_torch(batch)
         with self._interrupts.allowed():
-            value = _number(self._loss(batch), "loss")
+            try:
+                value = _number(self._loss(batch), "loss")
+            except RuntimeError as error:
+                if "does not require grad" in str(error):
+                    error.args = (f"{error}. fit turns gradients off: wrap the loss in torch.enable_grad()",)
+                raise
         self.checks.after_query()
         return value
 
@@ -73,7 +84,7 @@ class Model:
         """Gives all queries of a batch the same dropout, and drops autocast's copies of the weights."""
         if self._torch is None:
             return
-        seed = batch + (1 << 31)  # apart from the seeds that a caller draws batches with
+        seed = self._first_seed + batch + 1  # validate has the batch -1
         if self._on_device:
             self._torch.manual_seed(seed)
         else:
@@ -98,15 +109,17 @@ class Model:
             with self._interrupts.allowed():
                 return _number(self._validate(), "validate")
         finally:
-            for layer, mode in zip(self._layers, modes):
-                layer.training = mode
+            for layer, mode in zip(self._layers, modes):  # a parent comes before its children
+                if layer.training != mode:
+                    layer.train(mode)  # which may do more, such as taking an adapter out of its weight again
 
     def save(self, path: str) -> None:
         arrays = self._buffers.state() | self._shaping.state() | self.centring.state()
-        _state.save(path, self._parameters, self._buffers.names(), arrays)
+        _state.save(path, self._parameters, self._layout, arrays | {"first_seed": np.array(self._first_seed)})
 
     def load(self, path: str) -> None:
-        state = _state.load(path, self._parameters, self._buffers.names())
+        state = _state.load(path, self._parameters, self._layout)
+        self._first_seed = int(state.get("first_seed", (1 << 31) - 1))  # version 1 had that for every run
         self._settled = False
         self._buffers.load(state)
         self._shaping.load(state)

@@ -84,7 +84,20 @@ class Parameter:
         else:
             self.move(self.directions([move]))
 
+    def _holding(self, change: Change) -> Change:
+        """Returns the change without its part in the values that must stay as they are."""
+        held = self.tensor.held
+
+        def add(start: int, end: int, values: np.ndarray, out: np.ndarray) -> None:
+            places = held[held.searchsorted(start):held.searchsorted(end)] - start
+            kept = values[places]
+            change(start, end, values, out)
+            out[places] = kept
+
+        return add if held.size else change
+
     def move(self, change: Change) -> None:
+        change = self._holding(change)
         for stretch in self.stretches:
             values = stretch.get()
             if self.tensor.direct:
@@ -97,7 +110,7 @@ class Parameter:
     def update(self, moves: Sequence[Move]) -> None:
         if self.scale == 0 or not moves:
             return self.restore()
-        change = self.directions(moves)
+        change = self._holding(self.directions(moves))
         for stretch in self.stretches:
             values = stretch.get()
             change(stretch.start, stretch.end, values, values)

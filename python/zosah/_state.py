@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
+import glob
 import json
+import os
 import zipfile
 from typing import Any
 
@@ -10,19 +13,44 @@ import numpy as np
 
 from ._parameters import Parameters
 
-_VERSION = 1
+_VERSION = 2
 _LAYOUT = "layout.json"
+_SAMPLE = 64  # values of each frozen tensor
 
 
-def _layout(parameters: Parameters, buffers: list[str]) -> dict[str, Any]:
-    tensors = [[p.tensor.name, list(p.tensor.shape), p.tensor.wide.name] for p in parameters]
-    return {"version": _VERSION, "tensors": tensors, "buffers": buffers}
+def layout_of(parameters: Parameters, buffers: list[str], frozen: dict[str, Any], inherited: bool) -> dict[str, Any]:
+    """Returns what a model must share with the one whose state it loads."""
+    return {
+        "version": _VERSION, "tensors": [[p.tensor.name, list(p.tensor.shape), p.tensor.wide.name] for p in parameters],
+        "buffers": buffers, "inherited": inherited,
+        "frozen": {name: _sample(source) for name, source in frozen.items()},
+    }
 
 
-def save(path: str, parameters: Parameters, buffers: list[str], arrays: dict[str, np.ndarray]) -> None:
-    """Writes the current point, the names of the buffers, and any further arrays."""
+def _sample(parameter: Any) -> list[float]:
+    """Returns some of a frozen tensor's values, evenly spread, or none if it has no plain ones."""
+    try:
+        places = np.linspace(0, parameter.numel() - 1, _SAMPLE).astype(np.int64)
+        values = parameter.detach()[tuple(index.tolist() for index in np.unravel_index(places, parameter.shape))]
+        return list(values.cpu().double().nan_to_num().tolist())
+    except (RuntimeError, ValueError, IndexError, TypeError):
+        return []
+
+
+def inherited_tensors(folder: str) -> set[str]:
+    """Returns the tensors of a stored run that began under version 1, which could train frozen ones too."""
+    for path in glob.glob(os.path.join(glob.escape(folder), "state*.bin")):
+        with contextlib.suppress(zipfile.BadZipFile, KeyError, ValueError, OSError), zipfile.ZipFile(path) as archive:
+            layout = json.loads(archive.read(_LAYOUT))
+            if layout["version"] == 1 or layout["inherited"]:
+                return {name for name, _, _ in layout["tensors"]}
+    return set()
+
+
+def save(path: str, parameters: Parameters, layout: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+    """Writes the current point, its layout, and any further arrays."""
     with zipfile.ZipFile(path, "w") as archive:
-        archive.writestr(zipfile.ZipInfo(_LAYOUT), json.dumps(_layout(parameters, buffers)))
+        archive.writestr(zipfile.ZipInfo(_LAYOUT), json.dumps(layout))
         for index, parameter in enumerate(parameters):
             dtype = parameter.tensor.wide.newbyteorder("<")
             with archive.open(f"parameter{index}.npy", "w", force_zip64=True) as entry:
@@ -35,13 +63,13 @@ def save(path: str, parameters: Parameters, buffers: list[str], arrays: dict[str
                 np.lib.format.write_array(entry, array, allow_pickle=False)
 
 
-def load(path: str, parameters: Parameters, buffers: list[str]) -> dict[str, np.ndarray]:
+def load(path: str, parameters: Parameters, layout: dict[str, Any]) -> dict[str, np.ndarray]:
     """Sets the current point, and returns the further arrays. A damaged file, or another model's, changes nothing."""
     try:
         with zipfile.ZipFile(path) as archive:
             if archive.testzip() is not None:
                 raise zipfile.BadZipFile("a checksum is wrong")
-            _check_layout(path, json.loads(archive.read(_LAYOUT)), _layout(parameters, buffers))
+            _check_layout(path, json.loads(archive.read(_LAYOUT)), layout)
             arrays = {}
             for name in archive.namelist():
                 if name.endswith(".npy") and not name.startswith("parameter"):
@@ -60,11 +88,16 @@ def load(path: str, parameters: Parameters, buffers: list[str]) -> dict[str, np.
 
 
 def _check_layout(path: str, stored: dict[str, Any], wanted: dict[str, Any]) -> None:
-    if stored["version"] != _VERSION:
-        raise ValueError(f"{path} has version {stored['version']}, and this package reads version {_VERSION}")
+    if not 1 <= stored["version"] <= _VERSION:
+        raise ValueError(f"{path} has version {stored['version']}, and this package reads up to version {_VERSION}")
     for kind in ("tensors", "buffers"):
         if len(stored[kind]) != len(wanted[kind]):
             raise ValueError(f"{path} has {len(stored[kind])} {kind}, but the model has {len(wanted[kind])}")
         for theirs, ours in zip(stored[kind], wanted[kind]):
             if theirs != ours:
                 raise ValueError(f"{path} is another model's: it has {theirs} where this one has {ours}")
+    for name, theirs in stored.get("frozen", {}).items():
+        ours = wanted["frozen"].get(name, [])
+        # Folding an adapter into a weight and out again leaves rounding errors.
+        if len(ours) != len(theirs) or not np.allclose(ours, theirs, 0, 0.01 * np.abs(theirs).max(initial=0)):
+            raise ValueError(f"{path} was trained beside other frozen weights: {name} differs")

@@ -1,11 +1,10 @@
-"""Finds a model's tensors, and reads and writes them whatever their type, layout and device."""
+"""Reads and writes the caller's tensors, whatever their type, layout and device."""
 
 from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Iterable, Mapping
-from typing import Any, Iterator, Optional
+from typing import Any, Optional
 
 import numpy as np
 
@@ -28,6 +27,7 @@ class Tensor:
         self.name, self.source = name, source
         self.shape: tuple[int, ...] = tuple(source.shape)
         self.size = math.prod(self.shape)
+        self.held = np.zeros(0, np.intp)  # the places, in order, of the values that must stay as they are
         self._alias: Any = None  # of a PyTorch tensor's memory
         if isinstance(source, np.ndarray):
             self._adopt_array(source)
@@ -104,6 +104,11 @@ class Tensor:
         below, above = sum(r for r in reach if r < 0), sum(r for r in reach if r > 0)
         return self._device, self._address + below, self._address + above + self._item_bytes
 
+    def lattice(self) -> tuple[int, int, int]:
+        """Returns an address, a period and a size: each value takes that many bytes, whole periods from the address."""
+        period = math.gcd(*(stride for stride, length in zip(self._strides, self.shape) if length > 1))
+        return self._address, period, self._item_bytes
+
     def holds(self, other: Tensor) -> bool:
         """Reports whether all of another tensor's values are among this one's."""
         (_, first, end), (_, other_first, other_end) = self.span(), other.span()
@@ -123,63 +128,3 @@ class Tensor:
 
 def _limits(info: Any) -> Optional[tuple[float, float]]:
     return float(max(info.min, -_EXACT_INTEGERS)), float(min(info.max, _EXACT_INTEGERS))
-
-
-def collect(model: Any) -> tuple[list[Tensor], list[Any]]:
-    """Returns the tensors to train, with tied ones once, and the PyTorch modules that they came from."""
-    modules: list[Any] = []
-    found = [Tensor(name, source) for name, source in _walk("", model, modules) if math.prod(source.shape) > 0]
-    if not found:
-        raise ValueError(
-            "the model has no parameters to train: pass a PyTorch module that has some, or a list of tensors or arrays"
-        )
-    return _untie(found), modules
-
-
-def _walk(name: str, item: Any, modules: list[Any]) -> Iterator[tuple[str, Any]]:
-    torch = loaded_torch()
-    if isinstance(item, np.ndarray) or torch is not None and isinstance(item, torch.Tensor):
-        yield name or "model", item
-    elif torch is not None and isinstance(item, torch.nn.Module):
-        modules.append(item)
-        yield from _trained_parameters(name, item)
-    elif isinstance(item, Mapping):
-        for key, value in item.items():
-            yield from _walk(f"{name}.{key}" if name else str(key), value, modules)
-    elif isinstance(item, Iterable) and not isinstance(item, (str, bytes)) and not hasattr(item, "shape"):
-        for index, value in enumerate(item):
-            yield from _walk(f"{name or 'model'}[{index}]", value, modules)
-    else:
-        raise TypeError(
-            f"{name or 'the model'} is a {type(item).__name__}, which cannot be trained in place: "
-            "pass a PyTorch module, or a list of tensors or NumPy arrays"
-        )
-
-
-def _trained_parameters(prefix: str, module: Any) -> list[tuple[str, Any]]:
-    """Leaves out the frozen parameters. Integers cannot require a gradient, so they are frozen if any float is."""
-    named = list(module.named_parameters(prefix))
-    for name, parameter in named:
-        if loaded_torch().nn.parameter.is_lazy(parameter):
-            raise ValueError(f"{name} belongs to a lazy layer and has no values yet: apply the model once before fit")
-    trained = [parameter.requires_grad for _, parameter in named if parameter.is_floating_point()]
-    if all(trained) or not any(trained):
-        return named
-    return [(name, parameter) for name, parameter in named if parameter.requires_grad]
-
-
-def _untie(tensors: list[Tensor]) -> list[Tensor]:
-    """Drops each tensor whose values are all among another's."""
-    dropped = set()
-    near: list[Tensor] = []  # those kept so far whose spans may meet a later one
-    for tensor in sorted(tensors, key=lambda t: (t.span()[:2], -t.size)):
-        device, first, _ = tensor.span()
-        near = [other for other in near if other.span()[0] == device and other.span()[2] > first]
-        if any(other.holds(tensor) for other in near):
-            dropped.add(tensor)
-            continue
-        for other in near:
-            if other.overlaps(tensor):
-                raise ValueError(f"{other.name} and {tensor.name} share a part of their memory: pass the whole tensor")
-        near.append(tensor)
-    return [tensor for tensor in tensors if tensor not in dropped]
