@@ -44,6 +44,10 @@ func newContents(listing *source.Listing, splits *source.Splits, options Options
 	if err != nil {
 		return nil, datafile.Blame(c.path, err)
 	}
+	var stored []string
+	for _, name := range classes {
+		stored = append(stored, classnames.Escaped(name))
+	}
 	for i, set := range []*imageset.Set{splits.Train, splits.Test} {
 		if set == nil || set == splits.Omitted {
 			continue
@@ -61,7 +65,7 @@ func newContents(listing *source.Listing, splits *source.Splits, options Options
 		if c.Name == imageset.Folder || !isCIFAR(c.Name) && isGrouped(set) {
 			set = spread(set, byClass(set))
 		}
-		*[]**imageset.Set{&c.Train, &c.Test}[i] = set
+		*[]**imageset.Set{&c.Train, &c.Test}[i] = set.WithClasses(stored)
 	}
 	return c, nil
 }

@@ -13,9 +13,6 @@ import (
 	"github.com/zo-sah/zosah/nn"
 )
 
-// unbalanced is the ratio of the largest class to the smallest from which a run warns.
-const unbalanced = 3
-
 // announce says what a run will do.
 func (r *run) announce() {
 	s, dataset := r.settings, r.record.Dataset
@@ -112,14 +109,16 @@ func (r *run) announceImages() {
 			progress.Plural(data.heldOut.Len(), "validation image"))
 	}
 	sizes, names := classSizes(data.train), data.train.Classes()
-	rare, common := slices.Index(sizes, slices.Min(sizes)), slices.Index(sizes, slices.Max(sizes))
-	switch {
-	case sizes[rare] == 0:
-		r.Printf("Warning: the class %.80q has no training image, so it cannot be learnt.", names[rare])
-	case s.Balance:
-		r.Printf("Every class is drawn equally often.")
-	case sizes[common] >= unbalanced*sizes[rare]:
-		r.Printf("Warning: the classes are unbalanced: %.80q has %s, and %.80q has %s. A small class is seldom predicted; --balance draws all equally often.",
-			names[rare], progress.Plural(sizes[rare], "training image"), names[common], progress.Grouped(sizes[common]))
+	if empty := slices.Index(sizes, 0); empty >= 0 {
+		r.Printf("Warning: the class %.80q has no training image, so it cannot be learnt.", names[empty])
+	}
+	if data.isUnbalanced() {
+		common := slices.Index(sizes, slices.Max(sizes))
+		rare := slices.Index(sizes, slices.Min(slices.DeleteFunc(slices.Clone(sizes), func(size int) bool { return size == 0 })))
+		r.Printf("The classes are unbalanced: %.80q has %s, and %.80q has %s.", names[rare], progress.Plural(sizes[rare], "training image"),
+			names[common], progress.Grouped(sizes[common]))
+	}
+	if s.Balance {
+		r.Printf("Every class is drawn equally often; --balance=false draws every image equally often.")
 	}
 }

@@ -7,7 +7,7 @@ import (
 	"github.com/zo-sah/zosah/nn"
 )
 
-// A best is the weights that have scored highest on the validation images so far. Its Step is 0 if there are none.
+// A best is the weights that have scored highest on the validation images so far. Its values are nil if there are none.
 type best struct {
 	Step     int       `json:"step"`
 	Accuracy float64   `json:"accuracy"`
@@ -33,7 +33,7 @@ func (b *best) restore(t *state) {
 func (b *best) encode() ([]byte, error) { return binary.Append(nil, binary.LittleEndian, b.values) }
 
 func (b *best) decode(data []byte, network *nn.Network) error {
-	if b.Step == 0 {
+	if b.Step == 0 && len(data) == 0 {
 		return nil
 	}
 	b.values = make([]float32, len(network.Weights())+len(network.Running()))

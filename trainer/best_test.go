@@ -27,16 +27,17 @@ func TestTheBestWeightsAreKeptAcrossAResume(t *testing.T) {
 	got := stoppedAndResumed(t, stopped, 25)
 	require.Equal(t, trained(t, job(), Options{Workers: 1}), got)
 
-	top := slices.MaxFunc(got.rows, func(a, b runfolder.Row) int { return cmp.Compare(*a.Test, *b.Test) })
-	require.Greater(t, *top.Test, *got.rows[29].Test)
-	require.Less(t, got.summary.KeptStep, 25)
-	kept := got.rows[got.summary.KeptStep-1]
-	assert.Equal(t, []float64{*top.Test, *top.Test, *kept.Train}, []float64{*kept.Test, *got.summary.TestAccuracy, got.summary.TrainAccuracy})
+	require.Nil(t, got.summary.TestAccuracy, "the figure that chose the weights is no test")
+	top := slices.MaxFunc(got.rows, func(a, b runfolder.Row) int { return cmp.Compare(*a.Validation, *b.Validation) })
+	require.Greater(t, *top.Validation, *got.rows[29].Validation)
+	require.Less(t, *got.summary.KeptStep, 25)
+	kept := got.rows[*got.summary.KeptStep-1]
+	assert.Equal(t, []float64{*top.Validation, *top.Validation, *kept.Train}, []float64{*kept.Validation, *got.summary.ValidationAccuracy, got.summary.TrainAccuracy})
 	model, err := classifier.Load(stopped.Dir)
 	require.NoError(t, err)
 	result, err := accuracy.Measure(t.Context(), model, stopped.Data.Test, accuracy.Settings{})
 	require.NoError(t, err)
-	assert.Equal(t, *top.Test, result.Percent())
+	assert.Equal(t, *top.Validation, result.Percent())
 }
 
 func TestATestSetNeverChoosesTheWeights(t *testing.T) {
@@ -55,4 +56,21 @@ func TestALongRunLooksAtItsValidationImagesWhileTheRateFalls(t *testing.T) {
 		}
 	}
 	assert.Equal(t, []int{136, 152, 168, 184, 200}, steps)
+}
+
+func TestTrainedWeightsThatARunOnlySpoilsAreKept(t *testing.T) {
+	first := deepJob(t, "16", 60, Overrides{"augment": false})
+	first.Data = stripedData(t, 8)
+	start := *trained(t, first, Options{}).summary.TestAccuracy
+	require.Greater(t, start, 90.0)
+
+	job := deepJob(t, "16", 6, Overrides{"augment": false, "lr": 3})
+	job.Data, job.Origin.Init = stripedData(t, 8), first.Dir
+	swapped, err := job.Data.Train.Relabel([]string{"b", "a"})
+	require.NoError(t, err)
+	job.Data.Train, job.Data.Validation = swapped.WithClasses(job.Data.Test.Classes()), true
+	got := stoppedAndResumed(t, job, 3)
+	require.Less(t, *got.rows[5].Validation, start)
+	assert.Equal(t, []any{0, start}, []any{*got.summary.KeptStep, *got.summary.ValidationAccuracy})
+	assert.Equal(t, outcomeOf(t, first.Dir).model, got.model)
 }

@@ -45,6 +45,20 @@ func (r *run) evaluate(ctx context.Context, bar *progress.Bar) (a runfolder.Accu
 	return a, nil
 }
 
+// considerStart makes first weights that the run did not draw itself a candidate for the best, so that it never ends worse.
+func (r *run) considerStart(ctx context.Context) error {
+	if !r.settings.KeepBest || r.record.Stem != "" {
+		return nil
+	}
+	defer r.clock.Skip(time.Now())
+	a, err := r.measure(ctx, false)
+	if err == nil {
+		r.best.consider(r.state, *a.Validation)
+		r.Printf("The first weights have the validation accuracy %.2f%%.", *a.Validation)
+	}
+	return err
+}
+
 // measure returns the accuracy of the current weights on the held-out images, and perhaps on the training images.
 func (r *run) measure(ctx context.Context, withTrain bool) (a runfolder.Accuracies, err error) {
 	r.publish(r.X)
@@ -75,6 +89,7 @@ func (r *run) measure(ctx context.Context, withTrain bool) (a runfolder.Accuraci
 	if a.Test = new(results[1].Percent()); withTrain {
 		a.Train = new(results[0].Percent())
 	}
+	r.meanRecall = results[1].MeanRecall()
 	if r.data.validation {
 		a.Validation, a.Test = a.Test, nil
 	}

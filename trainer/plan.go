@@ -80,6 +80,7 @@ func (r *run) plan(ctx context.Context, job Job) (err error) {
 		s.HeadRate = p.byClasses(0.15, 0.5)
 	}
 	preset.forProblem(&s, p)
+	s.Balance, s.KeepBest = data.isUnbalanced(), s.KeepBest || p.trained && data.validation
 	job.Overrides.set(&s)
 	if isNew {
 		shrinkBranches(job.Model.Network, s)
@@ -161,7 +162,7 @@ func (t *state) stepsFor(budget Budget, queriesOf func(steps int) int64) (int, e
 
 // newState checks the settings against the problem, and makes the subspace and the estimator. [run.allocate] does the rest.
 func newState(model *classifier.Model, network *nn.Network, data split, s Settings, worth []float64) (t *state, err error) {
-	if s.KeepBest && !data.choosable {
+	if s.KeepBest && !data.validation {
 		return nil, loop.Refuse("keep-best", "needs validation images, as the test set must not choose: give --holdout")
 	}
 	d := network.Description()

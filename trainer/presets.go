@@ -186,7 +186,7 @@ func deepForResNet(s *Settings, p problem) {
 func deepForChain(s *Settings, p problem) {
 	channels := p.network.Layers[len(p.network.Layers)-1].Channels
 	s.MostAxes = min(channels*9/8, 320) // further axes cost more time than they gain
-	s.KeepBest = p.data.choosable
+	s.KeepBest = p.data.validation
 	if hasGridHead(p.network) {
 		s.HeadRate = p.byClasses(0.1, 0.25)
 	}

@@ -22,9 +22,10 @@ import (
 // A run is a state with its record, its folder, and the machine that carries it out.
 type run struct {
 	*state
-	record   Record
-	best     best
-	byLength []string // the settings that the run's length chose, if this process began it
+	record     Record
+	best       best
+	meanRecall float64  // of the held-out images, when they were last measured
+	byLength   []string // the settings that the run's length chose, if this process began it
 
 	loop.Checkpoints
 	loop.Screen
@@ -95,6 +96,9 @@ func (r *run) loop(ctx context.Context) (last runfolder.Accuracies, err error) {
 		display.Bar.Expect(r.record.Time.Seconds() - r.clock.Seconds())
 	}
 	if r.Step == 0 {
+		if err := r.considerStart(ctx); err != nil {
+			return last, err
+		}
 		r.Began = r.clock.Seconds()
 	}
 	for {
@@ -212,7 +216,13 @@ func (r *run) finish(ctx context.Context, last runfolder.Accuracies) (_ *Summary
 	summary := &Summary{
 		Steps: r.Step, Queries: r.Queries, Seconds: r.Seconds, QuerySeconds: r.QuerySeconds, FinalLoss: r.finalLoss(),
 		TrainAccuracy: *last.Train, ValidationAccuracy: last.Validation, TestAccuracy: last.Test,
-		Kernel: r.kernel, Subspace: map[string]int{}, HeadAccuracies: last.Heads, KeptStep: r.best.Step,
+		Kernel: r.kernel, Subspace: map[string]int{}, HeadAccuracies: last.Heads,
+	}
+	if r.settings.KeepBest {
+		summary.KeptStep = new(r.best.Step)
+	}
+	if r.settings.Balance || r.data.isUnbalanced() {
+		summary.MeanRecall = new(r.meanRecall)
 	}
 	for i, p := range r.subspace.Params {
 		summary.Subspace[p.Name] = r.subspace.Counts[i]

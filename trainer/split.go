@@ -14,9 +14,14 @@ import (
 // A split is the images that a run trains on, and those that it is judged by.
 type split struct {
 	train, heldOut *imageset.Set
-	validation     bool // heldOut is part of the training set, not the test set
-	choosable      bool // heldOut is that, or the data's own validation split, so it may choose among weights
+	validation     bool // heldOut is part of the training set or the data's own validation split, so it may choose among weights
 	byClass        bool // the holdout and the limit took their share of each class, not of the whole
+}
+
+// isUnbalanced reports whether the largest class has three times the training images of the smallest that has any.
+func (d split) isUnbalanced() bool {
+	sizes := slices.DeleteFunc(classSizes(d.train), func(size int) bool { return size == 0 })
+	return len(sizes) > 0 && slices.Max(sizes) >= 3*slices.Min(sizes)
 }
 
 // chooseSplit applies the holdout and the limit. It cuts the training set by position where the images are well mixed,
@@ -26,7 +31,7 @@ func chooseSplit(data *imageset.Dataset, s Settings) (split, error) {
 	if err != nil || cut.train.Len() == data.Train.Len() {
 		return cut, err
 	}
-	if grouped(data.Train) || skewed(cut.train, data.Train) || cut.validation && skewed(cut.heldOut, data.Train) {
+	if grouped(data.Train) || skewed(cut.train, data.Train) || s.Holdout > 0 && skewed(cut.heldOut, data.Train) {
 		return splitData(data, s, true)
 	}
 	return cut, nil
@@ -42,8 +47,8 @@ func splitData(data *imageset.Dataset, s Settings, byClass bool) (split, error) 
 	if byClass {
 		divide = divideByClass
 	}
-	result := split{train: data.Train, heldOut: data.Test, validation: s.Holdout > 0, choosable: s.Holdout > 0 || data.Validation, byClass: byClass}
-	if result.validation {
+	result := split{train: data.Train, heldOut: data.Test, validation: s.Holdout > 0 || data.Validation, byClass: byClass}
+	if s.Holdout > 0 {
 		result.train, result.heldOut = divide(result.train, images-s.Holdout)
 	}
 	if s.TrainLimit > 0 && s.TrainLimit < result.train.Len() {

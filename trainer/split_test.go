@@ -71,7 +71,7 @@ func TestABalancedEpochDrawsTheClassesEqually(t *testing.T) {
 func TestThePlanNamesTheAugmentationAndUnbalancedClasses(t *testing.T) {
 	for want, overrides := range map[string]Overrides{
 		`unbalanced: "b" has 3 training images, and "a" has 30`: nil,
-		"Every class is drawn equally often":                    {"balance": true},
+		"Every class is drawn equally often":                    nil,
 		"flips. For digits":                                     nil,
 		"flips, and crops that shift by up to 1 pixel.":         {"crop": 1},
 		"up to 2 pixels, and no flips":                          {"crop": 2, "no-flip": true},
@@ -88,5 +88,21 @@ func TestThePlanNamesTheAugmentationAndUnbalancedClasses(t *testing.T) {
 func TestTheDefaultLengthSuitsTheData(t *testing.T) {
 	for images, epochs := range map[int]float64{50_000: 3, 10_000: 10, 2000: 48, 100: 60} {
 		assert.Equal(t, Budget{Epochs: epochs}, onCIFAR(t, Job{Preset: PresetDeep, Overrides: Overrides{"train-limit": images}}, 10).record.Budget, images)
+	}
+}
+
+func TestUnbalancedClassesAreBalancedAndGetAMeanRecall(t *testing.T) {
+	for large, want := range map[int]bool{8: false, 9: true} {
+		job := deepJob(t, "16", 1, Overrides{"lr": 0}) // a head of zeros always says the first class
+		job.Data = labelled(t, times(large, 0), times(3, 1))
+		job.Data.Test, job.Data.Normalization = job.Data.Train, imageset.StandardNormalization()
+		assert.Equal(t, want, planned(t, job, Options{}).settings.Balance)
+		if summary := trained(t, job, onBowl(nil)).summary; want {
+			assert.Equal(t, []float64{75, 50}, []float64{*summary.TestAccuracy, *summary.MeanRecall})
+		} else {
+			assert.Nil(t, summary.MeanRecall)
+		}
+		job.Overrides["balance"] = false
+		assert.False(t, planned(t, job, Options{}).settings.Balance)
 	}
 }

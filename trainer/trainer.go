@@ -88,17 +88,19 @@ type Summary struct {
 	QuerySeconds float64 `json:"query_seconds"`
 	// FinalLoss is the mean loss of the last tenth of the steps.
 	FinalLoss float64 `json:"final_loss"`
-	// The accuracies are in percent. A run with a holdout has ValidationAccuracy, and any other TestAccuracy.
+	// The accuracies are in percent. A run with validation images has ValidationAccuracy, and any other TestAccuracy.
 	TrainAccuracy      float64  `json:"train_accuracy"`
 	ValidationAccuracy *float64 `json:"validation_accuracy,omitempty"`
 	TestAccuracy       *float64 `json:"test_accuracy,omitempty"`
-	Kernel             string   `json:"kernel"`
+	// MeanRecall is the mean of the classes' accuracies on the same held-out images, where the classes are unbalanced.
+	MeanRecall *float64 `json:"mean_recall,omitempty"`
+	Kernel     string   `json:"kernel"`
 	// Subspace is the number of coordinates that a step queried in each tensor, while that was trained.
 	Subspace map[string]int `json:"subspace"`
 	// HeadAccuracies has, under local losses, each layer's head's accuracy on the held-out images.
 	HeadAccuracies []float64 `json:"head_accuracies,omitempty"`
-	// KeptStep is, under [Settings.KeepBest], the step whose weights were kept. The accuracies are theirs.
-	KeptStep int `json:"kept_step,omitempty"`
+	// KeptStep is, under [Settings.KeepBest], the step whose weights were kept. The accuracies are theirs. Step 0 is the start.
+	KeptStep *int `json:"kept_step,omitempty"`
 }
 
 // Train carries out a job. When the context ends it saves a checkpoint, and returns [ErrStopped].

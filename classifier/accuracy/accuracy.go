@@ -42,6 +42,17 @@ type Result struct {
 	Loss float64
 	// ByHead has the count of each of the network's heads, first layer first. All else is the last one's.
 	ByHead []Count
+	// ByClass has the count of each class's images.
+	ByClass []Count
+}
+
+// MeanRecall returns the mean accuracy of the classes that have images, in percent.
+func (r Result) MeanRecall() float64 {
+	var sum, classes float64
+	for _, c := range r.ByClass {
+		sum, classes = sum+c.Percent(), classes+float64(min(c.Images, 1))
+	}
+	return sum / max(classes, 1)
 }
 
 // Measure scores the model on every image of the set.
@@ -53,7 +64,7 @@ func Measure(ctx context.Context, model *classifier.Model, set *imageset.Set, se
 	if set.Len() == 0 {
 		return Result{}, errors.New("there are no images to measure the accuracy on")
 	}
-	result := Result{Count: Count{Images: set.Len()}}
+	result := Result{Count: Count{Images: set.Len()}, ByClass: make([]Count, classes)}
 	err := eachHeadsLogits(ctx, model, set, settings, func(image int, heads [][]float64) {
 		label, logits := set.Label(image), heads[len(heads)-1]
 		if result.ByHead == nil {
@@ -66,7 +77,9 @@ func Measure(ctx context.Context, model *classifier.Model, set *imageset.Set, se
 		}
 		loss := floats.LogSumExp(logits) - logits[label]
 		result.Loss += loss
+		result.ByClass[label].Images++
 		if floats.MaxIdx(logits) == label && !math.IsNaN(loss) {
+			result.ByClass[label].Correct++
 			result.Correct++
 		}
 	})

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 )
 
 // Numbers returns the names as integers, or nil if one is not.
@@ -61,4 +62,22 @@ func Find(names []string, name string) int {
 		value, err := strconv.Atoi(other)
 		return err == nil && value == number
 	})
+}
+
+// Escaped spells each byte of a name that is not UTF-8 as \xNN. JSON would turn them all into one character, and so merge classes.
+func Escaped(name string) string {
+	if utf8.ValidString(name) {
+		return name
+	}
+	var text []byte
+	for name != "" {
+		r, size := utf8.DecodeRuneInString(name)
+		if r == utf8.RuneError && size == 1 {
+			text = fmt.Appendf(text, `\x%02x`, name[0])
+		} else {
+			text = append(text, name[:size]...)
+		}
+		name = name[size:]
+	}
+	return string(text)
 }

@@ -9,6 +9,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"testing"
 
@@ -17,6 +18,7 @@ import (
 
 	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/classifier"
+	"github.com/zo-sah/zosah/dataset"
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/nn"
 )
@@ -251,4 +253,18 @@ func TestARunsOwnDataAreReadAsInTraining(t *testing.T) {
 		_, stdout, stderr := evaluate(t, "--weights run "+args)
 		assert.Contains(t, stdout+stderr, want, args)
 	}
+}
+
+func TestClassesWhoseNamesAreNotUTF8StayApart(t *testing.T) {
+	enterWorkspace(t)
+	if os.Rename("pets/bee", "pets/\xe9") != nil || os.Rename("pets/cat", "pets/\xe8") != nil || runtime.GOOS == "windows" {
+		t.Skip("this file system has only UTF-8 names")
+	}
+	data, err := dataset.Open(t.Context(), dataset.Options{Path: "pets"}, 1)
+	require.NoError(t, err)
+	require.Equal(t, []string{`\xe8`, `\xe9`}, data.Train.Classes())
+	saveGuesser(t, "latin", 2, classifier.Model{Classes: data.Train.Classes()})
+	status, stdout, stderr := evaluate(t, "--weights latin --data pets --split all")
+	require.Zero(t, status, stderr)
+	assert.Contains(t, stdout, "(10 of 15)")
 }

@@ -111,6 +111,9 @@ func (c *commandLine) print(s *trainer.Summary, stdout, stderr io.Writer) error 
 	if s.TestAccuracy != nil {
 		fmt.Fprintf(stdout, "test accuracy %.2f%%\n", *s.TestAccuracy)
 	}
+	if s.MeanRecall != nil {
+		fmt.Fprintf(stdout, "mean recall %.2f%%\n", *s.MeanRecall)
+	}
 	_, err = fmt.Fprintf(stdout, "weights, metrics and curve are in %s\n", c.out)
 	if record.Dataset == imageset.Demo {
 		fmt.Fprint(stderr, "\nThose images were synthetic. To train on CIFAR-10, which is downloaded once (or give --data PATH):\n\n",

@@ -9,10 +9,10 @@ import (
 	"io"
 	"math"
 	"strconv"
-	"strings"
 
 	"github.com/x448/float16"
 
+	"github.com/zo-sah/zosah/internal/classnames"
 	"github.com/zo-sah/zosah/internal/memory"
 )
 
@@ -169,7 +169,7 @@ func (a array) label(row []byte) (string, error) {
 	count := len(row) / a.size
 	switch {
 	case a.kind == 'S' && count == 1:
-		return strings.ToValidUTF8(string(bytes.TrimRight(row, "\x00")), "\ufffd"), nil
+		return classnames.Escaped(string(bytes.TrimRight(row, "\x00"))), nil
 	case a.kind == 'U' && count == 1:
 		var text []rune
 		for i := 0; i < len(row) && a.order.Uint32(row[i:]) != 0; i += 4 {

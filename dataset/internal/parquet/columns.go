@@ -111,7 +111,7 @@ func (f *file) texts(c column) (texts []string, err error) {
 			if (c.kind == format.Float || c.kind == format.Double) && strings.ContainsAny(value, ".I") {
 				return fmt.Errorf("its column %s has the value %s, which is not a whole number", c.path, value)
 			}
-			text := strings.ToValidUTF8(value, "\ufffd")
+			text := classnames.Escaped(value)
 			seen[text] = cmp.Or(seen[text], text)
 			texts = append(texts, seen[text])
 		}
