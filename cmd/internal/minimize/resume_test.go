@@ -10,7 +10,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime"
 	"strconv"
 	"strings"
 	"syscall"
@@ -250,9 +249,6 @@ func TestProgramsAsUsersWriteThem(t *testing.T) {
 }
 
 func TestAResumedRunFindsItsProgramAndItsDataInTheFolderWhereItBegan(t *testing.T) {
-	if runtime.GOOS == "windows" {
-		t.Skip("the programs are shell scripts")
-	}
 	home, elsewhere, runs := filepath.Join(t.TempDir(), "home"), t.TempDir(), t.TempDir()
 	require.NoError(t, os.Mkdir(home, 0o755))
 	for dir, value := range map[string]string{home: "5", elsewhere: "1"} {

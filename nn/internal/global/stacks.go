@@ -73,6 +73,5 @@ func scratchPixels(filters []*kernel.Filters) (pixels int) {
 	return pixels
 }
 
-
 // firstDense is the first layer that has use for integer filters: a query's first dense convolution is two layers on from its move.
 const firstDense = 2
