@@ -66,14 +66,12 @@ func TestADeepRunHasTheBitsOfALocalOne(t *testing.T) {
 	}
 }
 
-func TestAClosingStretchHasTheBitsOfALocalOne(t *testing.T) {
-	t.Parallel()
-	data, address := imageset.DrawDemo(), serve(t, ":0").Addr().String()
+// sharedWithOneWorker trains a job alone and with a worker, requires the same bits of both, and returns the second's objective.
+func sharedWithOneWorker(t *testing.T, job trainer.Job) *tallied {
+	address := serve(t, ":0").Addr().String()
 	hire(t, WorkerSettings{URL: address}, compute.NewEngine)
 	train := func(factory trainer.Factory) string {
-		job := trainer.Job{Dir: t.TempDir(), Data: data, Preset: trainer.PresetDeep, Budget: trainer.Budget{Steps: 4}, Overrides: trainer.Overrides{
-			"train-limit": 64, "holdout": 8, "period": 2, "closing": 0.5, "closing-layers": 2, "closing-axes": 8,
-		}}
+		job.Dir = t.TempDir()
 		_, err := trainer.Train(t.Context(), job, trainer.Options{Workers: 2, Factory: factory})
 		require.NoError(t, err)
 		return job.Dir
@@ -84,50 +82,35 @@ func TestAClosingStretchHasTheBitsOfALocalOne(t *testing.T) {
 		return o, nil
 	}))
 	assert.NotContains(t, log.String(), "may differ")
+	return o
+}
+
+func TestAClosingStretchHasTheBitsOfALocalOne(t *testing.T) {
+	t.Parallel()
+	o := sharedWithOneWorker(t, trainer.Job{
+		Data: imageset.DrawDemo(), Preset: trainer.PresetDeep, Budget: trainer.Budget{Steps: 4},
+		Overrides: trainer.Overrides{"train-limit": 64, "holdout": 8, "period": 2, "closing": 0.5, "closing-layers": 2, "closing-axes": 8},
+	})
 	assert.Equal(t, 2, o.step.Network.OwnLoss)
 	assert.Positive(t, o.counted)
 }
 
 func TestAQuickRunHasTheBitsOfALocalOneAtBothImageSizes(t *testing.T) {
 	t.Parallel()
-	data, address := imageset.DrawDemo(), serve(t, ":0").Addr().String()
-	hire(t, WorkerSettings{URL: address}, compute.NewEngine)
-	train := func(factory trainer.Factory) string {
-		job := trainer.Job{Dir: t.TempDir(), Data: data, Budget: trainer.Budget{Steps: 4}, Overrides: trainer.Overrides{
-			"train-limit": 64, "holdout": 8, "period": 2, "half-size": 0.5,
-		}}
-		_, err := trainer.Train(t.Context(), job, trainer.Options{Workers: 2, Factory: factory})
-		require.NoError(t, err)
-		return job.Dir
-	}
-	o, log := &tallied{byBasis: map[*nn.Basis]int64{}, bySide: map[int]int64{}}, new(lines)
-	requireSameRun(t, train(nil), train(func(_ context.Context, network *nn.Network, engine nn.EngineSettings) (trainer.Objective, error) {
-		o.Objective = joinIdle(t, network, Settings{URL: address, Engine: engine, Log: log}, 1)
-		return o, nil
-	}))
-	assert.NotContains(t, log.String(), "may differ")
+	o := sharedWithOneWorker(t, trainer.Job{
+		Data: imageset.DrawDemo(), Budget: trainer.Budget{Steps: 4},
+		Overrides: trainer.Overrides{"train-limit": 64, "holdout": 8, "period": 2, "half-size": 0.5},
+	})
 	assert.Positive(t, o.bySide[16])
 	assert.Positive(t, o.bySide[0], "at the default size")
 }
 
 func TestAChainAt64PixelsHasTheBitsOfALocalRun(t *testing.T) {
 	t.Parallel()
-	data, address := imageset.DrawDemoAt(64), serve(t, ":0").Addr().String()
-	hire(t, WorkerSettings{URL: address}, compute.NewEngine)
-	train := func(factory trainer.Factory) (dir string) {
-		dir = t.TempDir()
-		_, err := trainer.Train(t.Context(), trainer.Job{
-			Dir: dir, Data: data, Architecture: architecture.Spec{Name: "16,p32,p32,p32,p64"}, Budget: trainer.Budget{Steps: 3},
-			Overrides: trainer.Overrides{"train-limit": 64, "holdout": 8, "share": 0.25, "most-axes": 0},
-		}, trainer.Options{Workers: 2, Factory: factory})
-		require.NoError(t, err)
-		return dir
-	}
-	var o *Objective
-	requireSameRun(t, train(nil), train(func(_ context.Context, network *nn.Network, engine nn.EngineSettings) (trainer.Objective, error) {
-		o = joinIdle(t, network, Settings{URL: address, Engine: engine}, 1)
-		return o, nil
-	}))
+	o := sharedWithOneWorker(t, trainer.Job{
+		Data: imageset.DrawDemoAt(64), Architecture: architecture.Spec{Name: "16,p32,p32,p32,p64"}, Budget: trainer.Budget{Steps: 3},
+		Overrides: trainer.Overrides{"train-limit": 64, "holdout": 8, "share": 0.25, "most-axes": 0},
+	})
 	_, remote := o.rates.totals()
 	assert.Greater(t, remote.queries, int64(10_000), "the queries that the worker answered")
 }

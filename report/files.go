@@ -64,15 +64,9 @@ func (d document) write(ctx context.Context, dir string) error {
 func (f *figure) check(dir string) error {
 	png, svg := filepath.Join(dir, f.File+".png"), filepath.Join(dir, f.File+".svg")
 	isPNG := output.Kind(func(head []byte) bool {
-		return chart.IsPNG(head) || output.Kind(chart.IsSVG).Wrote(svg) && !isNewer(png, svg)
+		return chart.IsPNG(head) || output.Kind(chart.IsSVG).Wrote(svg) && !output.Newer(png, svg)
 	})
 	return cmp.Or(output.Kind(chart.IsSVG).Check(svg), isPNG.Check(png))
-}
-
-func isNewer(path, other string) bool {
-	info, err := os.Stat(path)
-	otherInfo, otherErr := os.Stat(other)
-	return err != nil || otherErr != nil || info.ModTime().After(otherInfo.ModTime())
 }
 
 // write draws the figure into dir, and keeps the SVG for the HTML page.

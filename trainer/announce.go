@@ -113,10 +113,9 @@ func (r *run) announceImages() {
 		r.Printf("Warning: the class %.80q has no training image, so it cannot be learnt.", names[empty])
 	}
 	if data.isUnbalanced() {
-		common := slices.Index(sizes, slices.Max(sizes))
-		rare := slices.Index(sizes, slices.Min(slices.DeleteFunc(slices.Clone(sizes), func(size int) bool { return size == 0 })))
-		r.Printf("The classes are unbalanced: %.80q has %s, and %.80q has %s.", names[rare], progress.Plural(sizes[rare], "training image"),
-			names[common], progress.Grouped(sizes[common]))
+		least, most := sizeRange(sizes)
+		r.Printf("The classes are unbalanced: %.80q has %s, and %.80q has %s.", names[slices.Index(sizes, least)],
+			progress.Plural(least, "training image"), names[slices.Index(sizes, most)], progress.Grouped(most))
 	}
 	if s.Balance {
 		r.Printf("Every class is drawn equally often; --balance=false draws every image equally often.")

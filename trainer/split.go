@@ -1,6 +1,7 @@
 package trainer
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -20,8 +21,18 @@ type split struct {
 
 // isUnbalanced reports whether the largest class has three times the training images of the smallest that has any.
 func (d split) isUnbalanced() bool {
-	sizes := slices.DeleteFunc(classSizes(d.train), func(size int) bool { return size == 0 })
-	return len(sizes) > 0 && slices.Max(sizes) >= 3*slices.Min(sizes)
+	least, most := sizeRange(classSizes(d.train))
+	return least > 0 && most >= 3*least
+}
+
+// sizeRange returns the sizes of the smallest class that has images and of the largest, or zeros if none has.
+func sizeRange(sizes []int) (least, most int) {
+	for _, size := range sizes {
+		if size > 0 {
+			least, most = min(cmp.Or(least, size), size), max(most, size)
+		}
+	}
+	return least, most
 }
 
 // chooseSplit applies the holdout and the limit. It cuts the training set by position where the images are well mixed,

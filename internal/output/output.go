@@ -52,3 +52,10 @@ func (k Kind) Write(path string, data []byte) error {
 	}
 	return atomicfile.Write(path, data)
 }
+
+// Newer reports whether both files exist, and the first was written after the other.
+func Newer(path, other string) bool {
+	info, err := os.Stat(path)
+	otherInfo, otherErr := os.Stat(other)
+	return err == nil && otherErr == nil && info.ModTime().After(otherInfo.ModTime())
+}

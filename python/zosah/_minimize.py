@@ -241,9 +241,9 @@ class _Run:
             if not line.endswith(b"\n"):
                 break
             if not line.startswith(b"{"):
-                x = np.array(line.split(), dtype=np.float64)
-                value = self.evaluate(x.copy())
+                value = self.evaluate(np.array(line.split(), dtype=np.float64))
                 if self.calls == 1 and np.isinf(value):  # a caller such as basinhopping then tries another start
+                    x = np.array(line.split(), dtype=np.float64)  # f may have changed its own
                     return {"x": x, "value": value, "steps": 0, "status": "failed", "error": "f is infinite at x0"}
                 with contextlib.suppress(OSError):  # the command has died, which the end of its output shows
                     answers.write(f"{value!r}\n".encode())

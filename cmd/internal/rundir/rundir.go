@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/zo-sah/zosah/internal/output"
 	"github.com/zo-sah/zosah/internal/runfolder"
 	"github.com/zo-sah/zosah/report"
 )
@@ -31,7 +32,7 @@ func New(name string) (string, error) {
 
 // DrawCurve leaves the run's curve in its folder, unless a finished run has it already or no step was made.
 func DrawCurve(dir string, finished bool, log io.Writer) {
-	if finished && newer(filepath.Join(dir, "curve.svg"), filepath.Join(dir, runfolder.SummaryFile)) {
+	if finished && output.Newer(filepath.Join(dir, "curve.svg"), filepath.Join(dir, runfolder.SummaryFile)) {
 		return
 	}
 	if run, err := runfolder.Read(dir); err != nil || len(run.Rows) == 0 {
@@ -40,10 +41,4 @@ func DrawCurve(dir string, finished bool, log io.Writer) {
 	if err := report.WriteCurve(dir); err != nil {
 		fmt.Fprintf(log, "The curve could not be drawn: %v\n", err)
 	}
-}
-
-func newer(path, other string) bool {
-	info, err := os.Stat(path)
-	otherInfo, otherErr := os.Stat(other)
-	return err == nil && otherErr == nil && info.ModTime().After(otherInfo.ModTime())
 }
