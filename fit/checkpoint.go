@@ -43,7 +43,7 @@ func (t *randomTrainer) decode(file []byte) (Record, int, error) {
 	if h.Tally.Step < 0 || o.Step != h.Tally.Step || h.State != nil && (len(o.Scales) != len(h.Tensors) || !(o.Length > 0)) {
 		return Record{}, 0, errors.New("its optimiser does not fit its model")
 	}
-	if err := cmp.Or(h.State.check(t.folder.Dir), h.Notes.Validation.bestState().check(t.folder.Dir)); err != nil {
+	if err := cmp.Or(h.State.check(t.folder.Dir), h.Notes.checkStates(t.folder.Dir)); err != nil {
 		return Record{}, 0, err
 	}
 	t.randomState, t.notes, t.clock.Before = h.randomState, h.Notes, h.Tally.Seconds
@@ -86,7 +86,7 @@ func (c *coordinateTrainer) decode(file []byte) (Record, int, error) {
 	}
 	l, err := h.learner(sections, c.watched())
 	if err == nil {
-		err = h.Notes.Validation.bestState().check(c.folder.Dir)
+		err = h.Notes.checkStates(c.folder.Dir)
 	}
 	if err != nil {
 		return Record{}, 0, err

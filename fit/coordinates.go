@@ -31,8 +31,8 @@ type coordinateTrainer struct {
 func (c *coordinateTrainer) watched() Model {
 	c.watch = &watchedObjective{Objective: c.model.Objective, run: c.run, atBase: c.atBase, silent: make([]int8, c.record.Dim)}
 	return Model{Objective: c.watch, SetBatch: func(batch int) error {
-		c.batch = batch
-		return c.model.setBatch(batch)
+		c.batch = c.notes.Start.Batches + batch
+		return c.model.setBatch(c.batch)
 	}}
 }
 
@@ -50,7 +50,7 @@ func (c *coordinateTrainer) atBase(ctx context.Context, loss float64) error {
 		c.asked = true
 	}
 	c.compareCopies()
-	if l.Step == 0 && c.batch == 0 { // tuning and the first step both ask for it
+	if l.Step == 0 && c.batch == 0 { // it is asked for again after tuning
 		c.startLoss = cmp.Or(c.startLoss, &loss)
 		c.compareRepeat(*c.startLoss, loss)
 	}
@@ -74,6 +74,9 @@ func (c *coordinateTrainer) train(ctx context.Context) (*Result, error) {
 	}
 	if err == nil {
 		err = l.settle(ctx)
+	}
+	if err == nil {
+		err = c.compareWithStart(l.lossOn(ctx))
 	}
 	if err == nil {
 		return c.conclude(ctx)
@@ -113,7 +116,7 @@ func (c *coordinateTrainer) loop(ctx context.Context) error {
 		}
 		if l.Seconds = c.clock.Seconds(); c.record.Time > 0 { // keep the steps within the time
 			perStep := (l.Seconds - firstSeconds) / float64(l.Step-firstStep)
-			left := max(c.record.Time.Seconds()-l.Seconds, 0) / max(perStep, 1e-9)
+			left := max(c.record.Time.Seconds()-l.Seconds-c.notes.Start.Seconds, 0) / max(perStep, 1e-9)
 			l.Schedule.Steps = l.Step + int(math.Min(left, float64(c.planned-l.Step)))
 			c.notes.count(l.Loss, c.fraction())
 		}
@@ -138,12 +141,28 @@ func (c *coordinateTrainer) logStep(display *loop.Display) error {
 	return loop.NotSaved(l.Step, c.folder.Append(l.Row(l.Schedule.Rate(l.Step-1))))
 }
 
+// tune finds the probe and measures the start, and gives the run the steps that the rest of its budget pays for.
+func (c *coordinateTrainer) tune(ctx context.Context) error {
+	l := c.learner
+	p, queries, err := tune(ctx, l.model, l.X, l.settings)
+	if err != nil {
+		return err
+	}
+	atStart, err := c.measureStart(ctx, l.lossOn(ctx), l.settings.Queries/2-queries)
+	if err != nil {
+		return err
+	}
+	l.method.Probe, l.method.Next, l.Queries = p, lengths{p.Epsilon, p.Curvature}, queries+atStart
+	l.plan(c.notes.Start.queriesLeft())
+	return nil
+}
+
 // prepare tunes the run, unless it has been, and says what it will do.
 func (c *coordinateTrainer) prepare(ctx context.Context) error {
 	l := c.learner
 	if !l.tuned() {
 		display := c.display("finding a probe length", 0, int64(tuningShare*float64(c.record.Queries)))
-		err := l.tune(ctx)
+		err := c.tune(ctx)
 		display.Close()
 		if err != nil {
 			return err
@@ -188,7 +207,7 @@ func (c *coordinateTrainer) diverge() error {
 func (c *coordinateTrainer) conclude(ctx context.Context) (*Result, error) {
 	l := c.learner
 	result := &Result{
-		Steps: l.Step, Queries: l.Queries, Seconds: l.Seconds, FinalLoss: l.FinalLossSum / float64(l.finalSteps()), Epsilon: l.method.Now.Epsilon,
+		Steps: l.Step, Queries: l.Queries + 1 + c.notes.Start.queriesLeft(), Seconds: l.Seconds, FinalLoss: l.FinalLossSum / float64(l.finalSteps()), Epsilon: l.method.Now.Epsilon,
 		LR: l.Schedule.LR, X: l.X,
 	}
 	if c.record.Time > 0 {

@@ -81,7 +81,7 @@ type Result struct {
 	Epsilon float64 `json:"epsilon"`
 	LR      float64 `json:"lr"`
 	// Validation is the best validation figure, and BestStep the number of steps that led to it. That point is the
-	// result. Both are nil if the model gave no figure.
+	// result. Both are nil if the model gave no figure, but BestStep is 0 if the start was better than the end.
 	Validation *float64 `json:"validation,omitempty"`
 	BestStep   *int     `json:"best_step,omitempty"`
 	// Warnings describe the faults that the model seems to have.

@@ -42,20 +42,9 @@ func newLearner(model Model, s Settings, start []float64) *learner {
 
 func (l *learner) tuned() bool { return l.Schedule.Steps > 0 }
 
-// tune finds the probe, and gives the run the steps that the rest of its budget pays for.
-func (l *learner) tune(ctx context.Context) error {
-	p, queries, err := tune(ctx, l.model, l.X, l.settings)
-	if err != nil {
-		return err
-	}
-	l.method.Probe, l.method.Next, l.Queries = p, lengths{p.Epsilon, p.Curvature}, queries
-	l.plan()
-	return nil
-}
-
-// plan sets the length of the run. One query is kept for the last point.
-func (l *learner) plan() {
-	left := l.settings.Queries - l.Queries - 1
+// plan sets the length of the run. One query for the last point is kept, beside the others.
+func (l *learner) plan(kept int64) {
+	left := l.settings.Queries - l.Queries - kept - 1
 	steps := sort.Search(int(min(left, math.MaxInt32)), func(steps int) bool { return l.method.queriesOf(steps+1) > left })
 	l.setSchedule(max(steps, 1))
 }
@@ -128,16 +117,22 @@ func (l *learner) retreat() bool {
 	return true
 }
 
+func (l *learner) lossOn(ctx context.Context) lossOn {
+	return func(step int) (float64, error) {
+		if err := l.model.setBatch(step); err != nil {
+			return 0, err
+		}
+		return l.model.Objective.At(ctx, l.X)
+	}
+}
+
 // settle undoes the last step, if it has left the region in which the loss is finite.
 func (l *learner) settle(ctx context.Context) error {
-	if err := l.model.setBatch(l.Step); err != nil {
-		return err
-	}
-	loss, err := l.model.Objective.At(ctx, l.X)
+	loss, err := l.lossOn(ctx)(l.Step)
 	if err != nil {
 		return err
 	}
-	if l.Queries++; !finite(loss) {
+	if !finite(loss) {
 		copy(l.X, l.Previous)
 	}
 	return nil

@@ -97,7 +97,11 @@ func (t *randomTrainer) train(ctx context.Context) (*Result, error) {
 	return t.conclude(context.WithoutCancel(ctx))
 }
 
-// calibrate finds the first probe length.
+func (t *randomTrainer) lossOn(ctx context.Context) lossOn {
+	return func(step int) (float64, error) { return t.watch.Probe(ctx, step, nil, nil) }
+}
+
+// calibrate finds the first probe length, and measures the start.
 func (t *randomTrainer) calibrate(ctx context.Context) error {
 	queries, err := t.Optimizer.Calibrate(ctx, t.watch, int64(tuningShare*float64(t.record.Queries)))
 	switch {
@@ -109,7 +113,12 @@ func (t *randomTrainer) calibrate(ctx context.Context) error {
 		return err
 	}
 	more, err := t.watch.repeatPoint(ctx, t.Optimizer.Length)
+	if err != nil {
+		return err
+	}
 	t.Tally.Queries += queries + more
+	atStart, err := t.measureStart(ctx, t.lossOn(ctx), t.queriesForSteps()-seeded.StepQueries)
+	t.Tally.Queries += atStart
 	return err
 }
 
@@ -133,10 +142,10 @@ func (t *randomTrainer) steps(ctx, work context.Context) error {
 		}
 		seconds := t.clock.Seconds()
 		perStep := (seconds - t.firstSeconds) / float64(max(t.Tally.Step-firstStep, 1))
-		late := t.record.Time > 0 && seconds+perStep > t.record.Time.Seconds() && t.Tally.Step > 0
+		late := t.record.Time > 0 && seconds+perStep+t.notes.Start.Seconds > t.record.Time.Seconds() && t.Tally.Step > 0
 		next := t.step
 		switch {
-		case late || t.Tally.Queries+seeded.StepQueries+1 > t.record.Queries: // one query is kept for the last point
+		case late || t.queriesForSteps() < seeded.StepQueries:
 			next = t.settle
 		case !t.Counted && t.done(t.Tally.Queries) >= censusAt:
 			next = t.census
@@ -165,6 +174,11 @@ func (t *randomTrainer) step(ctx context.Context) error {
 	return t.appendRow(t.Row)
 }
 
+// queriesForSteps returns the queries that are left, less those that the last point takes.
+func (t *randomTrainer) queriesForSteps() int64 {
+	return t.record.Queries - t.Tally.Queries - 1 - t.notes.Start.queriesLeft()
+}
+
 // expectedQueries returns the queries of the whole run, at this process's pace if the time is limited.
 func (t *randomTrainer) expectedQueries() float64 {
 	queries := float64(t.record.Queries)
@@ -177,13 +191,13 @@ func (t *randomTrainer) expectedQueries() float64 {
 }
 
 func (t *randomTrainer) census(ctx context.Context) error {
-	left := t.record.Queries - t.Tally.Queries - 1
-	queries, err := t.watch.census(ctx, &t.Optimizer, min(int64(max(censusShare*t.expectedQueries(), leastCensus)), left/10))
+	queries, err := t.watch.census(ctx, &t.Optimizer, min(int64(max(censusShare*t.expectedQueries(), leastCensus)), t.queriesForSteps()/10))
 	t.Tally.Queries, t.Counted = t.Tally.Queries+queries, err == nil
 	return err
 }
 
 // settle asks for the last point. It validates it, or takes back the last step if the loss there is not finite.
+// Then it compares that point with the start.
 func (t *randomTrainer) settle(ctx context.Context) error {
 	loss, err := t.watch.Probe(ctx, t.Tally.Step, nil, nil)
 	if err == nil && finite(loss) {
@@ -191,10 +205,13 @@ func (t *randomTrainer) settle(ctx context.Context) error {
 	} else if err == nil {
 		err = t.Optimizer.Retreat(ctx, t.watch)
 	}
+	if err == nil {
+		err = t.compareWithStart(t.lossOn(ctx))
+	}
 	if err != nil {
 		return err
 	}
-	t.Tally.Queries, t.Settled = t.Tally.Queries+1, true
+	t.Tally.Queries, t.Settled = t.Tally.Queries+1+t.notes.Start.queriesLeft(), true
 	t.show(1)
 	return nil
 }
@@ -292,7 +309,7 @@ func (t *randomTrainer) conclude(ctx context.Context) (*Result, error) {
 	switch history := t.history.(type) {
 	case snapshots:
 		if err == nil && t.vector == nil {
-			err = history.publish(ctx, cmp.Or(t.notes.Validation.bestState(), t.State))
+			err = history.publish(ctx, cmp.Or(t.notes.keptState(), t.State))
 		}
 	case *journal:
 		if err == nil {

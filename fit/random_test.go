@@ -221,8 +221,11 @@ func TestAStoppedDeviceEndsItsStepAndSurvivesADamagedState(t *testing.T) {
 		assert.ErrorContains(t, err, "the model has 11 parameters, but the run has 10")
 		damaged := filepath.Join(job.Dir, journalFile)
 		if states, _ := filepath.Glob(filepath.Join(job.Dir, "state-*.bin")); saves {
-			require.Len(t, states, 1)
-			damaged = states[0]
+			var header randomHeader
+			_, err := checkpointFormat.Unseal([]byte(readText(t, job.Dir, runfolder.CheckpointFile)), &header)
+			require.NoError(t, err)
+			damaged = filepath.Join(job.Dir, header.State.File)
+			assert.ElementsMatch(t, []string{damaged, filepath.Join(job.Dir, header.Notes.Start.State.File)}, states)
 		} else {
 			_, err = Resume(t.Context(), job.Dir, p.from(whole.x).device(0, nil).model(false, nil), Options{})
 			assert.ErrorContains(t, err, "must start from the same parameters")
@@ -295,7 +298,7 @@ func TestHopelessLossesAreNamedAlongRandomDirections(t *testing.T) {
 		"no move changes the loss, short or long": line.mapLoss(times(0)).job(t, s),
 		"it is NaN at the start":                  nanWhere(func([]float64, int) bool { return true }),
 		"at any distance from the start":          nanWhere(func(x []float64, _ int) bool { return x[0] != 0 }),
-		"on 21 batches in a row":                  nanWhere(func(_ []float64, batch int) bool { return batch >= 30 }),
+		"on 21 batches in a row":                  nanWhere(func(_ []float64, batch int) bool { return batch >= mostStartBatches+30 }),
 		"lr applies to probes of single":          line.job(t, Settings{Directions: DirectionsRandom, LR: 1}),
 		"fixed-rate applies to random directions": line.job(t, Settings{Directions: DirectionsCoordinates, FixedRate: 1}),
 	} {

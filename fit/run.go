@@ -55,6 +55,7 @@ type run struct {
 // notes are the part of a checkpoint that does not depend on the kind of directions.
 type notes struct {
 	Validation validation `json:"validation"`
+	Start      startCheck `json:"start,omitzero"`
 	Warnings   []string   `json:"warnings,omitempty"`
 	// FinalLoss is the mean loss of the FinalSteps that were made in the last tenth of the run.
 	FinalLoss  float64 `json:"final_loss"`
@@ -62,6 +63,19 @@ type notes struct {
 }
 
 func freshNotes() notes { return notes{Validation: validation{Step: -1}} }
+
+// checkStates returns an error unless the folder holds the states that the run may return to.
+func (n *notes) checkStates(dir string) error {
+	return cmp.Or(n.Validation.bestState().check(dir), n.Start.State.check(dir))
+}
+
+// keptState returns the state that is the result of a run that has ended, or nil for its last point.
+func (n *notes) keptState() *mark {
+	if n.Start.Better {
+		return n.Start.State
+	}
+	return n.Validation.bestState()
+}
 
 // count takes in the loss of a step, which ended when the fraction done of the run was over.
 func (n *notes) count(loss, done float64) {
@@ -124,9 +138,9 @@ func (r *run) askOffer(ctx context.Context, x *[]float64) (err error) {
 // hold notes the states that a new checkpoint refers to.
 func (r *run) hold(marks ...*mark) { r.held[0], r.held[1] = marks, r.held[0] }
 
-// prune removes the states that neither a checkpoint nor the best point needs.
+// prune removes the states that neither a checkpoint, the start nor the best point needs.
 func (r *run) prune() {
-	r.history.prune(append(append([]*mark{r.notes.Validation.bestState()}, r.held[0]...), r.held[1]...)...)
+	r.history.prune(append(append([]*mark{r.notes.Validation.bestState(), r.notes.Start.State}, r.held[0]...), r.held[1]...)...)
 }
 
 // done returns the fraction of the run that is over after that many queries.
@@ -190,7 +204,7 @@ func (r *run) finish(result *Result, x []float64) (_ *Result, err error) {
 	if err != nil {
 		return nil, loop.NotSaved(result.Steps, err)
 	}
-	r.held[1] = nil
+	r.held[1], r.notes.Start.State = nil, nil
 	r.prune()
 	return result, nil
 }

@@ -113,9 +113,13 @@ func (r *run) rewindFigures() error {
 	return atomicfile.Write(r.folder.Path(validationFile), kept)
 }
 
-// returnToBest gives the model the point with the best figure, if that is not the one after these steps, and notes it
-// in the result.
+// returnToBest gives the model the start or the point with the best figure, if that is better than the one after these
+// steps, and notes it in the result.
 func (r *run) returnToBest(ctx context.Context, result *Result) error {
+	if start := r.notes.Start; start.Better {
+		result.BestStep = new(0)
+		return r.history.restore(ctx, start.State)
+	}
 	best := r.notes.Validation.Best
 	if best == nil {
 		return nil

@@ -185,7 +185,7 @@ class FitTest(unittest.TestCase):
         fit(whole, whole.arrays, 200)
         with mock.patch.object(_parameters.Parameter, "update", lambda *args: (update(*args), press_ctrl_c())):
             self.assertRaises(KeyboardInterrupt, fit, bowl, bowl.arrays, 200)
-        self.assertEqual(bowl.bytes(), whole.bases[1])
+        self.assertEqual(bowl.bytes(), whole.bases[8 + 1])  # 8 batches are set aside
 
     def test_a_damaged_or_foreign_state_changes_nothing(self):
         with tempfile.TemporaryDirectory() as out:

@@ -55,7 +55,7 @@ class TorchTest(unittest.TestCase):
         result = fit(lambda batch: batches.append(batch) or loss(batch), net, 1500)
         expected = torch.zeros(8)
         for step in range(result.steps):
-            expected += 0.1 * (means[step] - expected)
+            expected += 0.1 * (means[15 + step] - expected)  # 15 batches are set aside
         self.assertEqual(net[1].num_batches_tracked, result.steps)
         torch.testing.assert_close(net[1].running_mean, expected)
         self.assertGreater(accuracy(), 0.93)
@@ -124,9 +124,9 @@ class TorchTest(unittest.TestCase):
         net = nn.Linear(300, 500, bias=False)  # two stretches
         (parameter,) = parameters = _parameters.Parameters(_selection.Selection(net).tensors)
         shaping, start, parameter.scale = _shaping.Shaping([net], parameters), net.weight.detach().clone(), 0.5
-        with _checks.watching(shaping.hooks(0)):
+        with _checks.watching(shaping.hooks()):
             net(torch.randn(256, 300) + 1)
-        shaping.absorb(0, True)
+        shaping.absorb(True)
         moves, changes = parameters.moves([1, 2], [0.1, -0.2]), []
         for move in moves:
             shaping.prepare([move])

@@ -35,6 +35,7 @@ class FitResult:
     validation: Optional[float]
     """The best figure of validate, which is that of the model as it is left."""
     best_step: Optional[int]
+    """The step of that figure. Without validate it is 0 if the run ended worse than it began, and so was undone."""
     warnings: tuple[str, ...]
     left_out: tuple[str, ...]
     """The frozen Parameters and the quantised layers, which were not trained."""
@@ -105,8 +106,7 @@ def fit(
     arguments += _whole("queries", queries, 1, offset=-_centring.QUERIES * served.centring.planned)
     with interrupts, served.training(), contextlib.ExitStack() as stack:
         stack.callback(shown.end_line)
-        offer = {"tensors": served.tensors(), "save": out is not None or validate is not None}
-        offer["validate"] = validate is not None
+        offer = {"tensors": served.tensors(), "save": True, "validate": validate is not None}
         if out is None:
             out = stack.enter_context(tempfile.TemporaryDirectory(prefix="zosah-"))
             shown.omitted = f", into {os.path.abspath(out)}"

@@ -53,9 +53,9 @@ class Model:
         self.settle()
         self._settled = False
         # The hooks stay for all passes, since PyTorch chooses other kernels for some layers that have hooks.
-        with watching(self._shaping.hooks(batch) + self.checks.hooks()):
+        with watching(self._shaping.hooks() + self.checks.hooks()):
             losses = [self._query(batch)]
-            self._shaping.absorb(batch, math.isfinite(losses[0]))
+            self._shaping.absorb(math.isfinite(losses[0]))
             if math.isfinite(losses[0]):
                 self._buffers.note()
             self.centring.measure(losses[0], lambda: self._query(batch))
@@ -95,6 +95,7 @@ class Model:
         moves = self._parameters.moves(seeds, steps)
         for parameter in self._parameters:
             parameter.update(moves)
+        self._shaping.step += 1
         self._buffers.advance()
         self._buffers.restore()
         self._settled = True

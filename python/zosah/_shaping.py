@@ -106,8 +106,8 @@ class _Layer:
 
         return change
 
-    def see(self, inputs: tuple[Any, ...], batch: int) -> None:
-        rows = _input_rows(self.module, inputs, np.random.default_rng([self._index, batch]))
+    def see(self, inputs: tuple[Any, ...], step: int) -> None:
+        rows = _input_rows(self.module, inputs, np.random.default_rng([self._index, step]))
         if rows is None or rows.shape[1] != self._width:
             return
         rows = rows.cpu().to(self._dtype)
@@ -202,7 +202,7 @@ def _matrix(layer: Any) -> Any:
 
 
 class Shaping:
-    """The shaped layers of a model. A batch counts once, however often it is probed."""
+    """The shaped layers of a model. A step counts once, however often it is probed."""
 
     def __init__(self, layers: Sequence[Any], parameters: Parameters) -> None:
         trained = {id(parameter.tensor.source): parameter for parameter in parameters}
@@ -212,25 +212,27 @@ class Shaping:
         found = [(layer, p) for layer, p in found if owners[id(p.tensor.source)] == 1 and _width(p) > 1]
         count = min(max(_AXES_VALUES // max(1, sum(_width(p) for _, p in found)), _FEWEST_AXES), _MOST_AXES)
         self._layers = [_Layer(layer, parameter, index, count) for index, (layer, parameter) in enumerate(found)]
-        self._batch = self._renewed = -1  # the last whose inputs were absorbed, and the last that renewed the axes
+        self.step = 0
+        self._absorbed = self._renewed = -1  # the last step whose inputs were absorbed, and that renewed the axes
         self._recording = False
 
-    def hooks(self, batch: int) -> list[tuple[Any, Hook]]:
-        """Returns the hooks for a batch's passes. They take note of inputs until absorb is called."""
+    def hooks(self) -> list[tuple[Any, Hook]]:
+        """Returns the hooks for a step's passes. They take note of inputs until absorb is called."""
         for layer in self._layers:
             layer.seen = None
-        sampled = batch < _SAMPLED_STEPS or batch % (_PERIOD // _SAMPLED_STEPS) == 0
-        self._recording = sampled and batch > self._batch
-        return [(layer.module, self._hook(layer, batch)) for layer in self._layers] if sampled else []
+        sampled = self.step < _SAMPLED_STEPS or self.step % (_PERIOD // _SAMPLED_STEPS) == 0
+        self._recording = sampled and self.step > self._absorbed
+        return [(layer.module, self._hook(layer)) for layer in self._layers] if sampled else []
 
-    def _hook(self, layer: _Layer, batch: int) -> Hook:
-        return lambda _, inputs: layer.see(inputs, batch) if self._recording else None
+    def _hook(self, layer: _Layer) -> Hook:
+        return lambda _, inputs: layer.see(inputs, self.step) if self._recording else None
 
-    def absorb(self, batch: int, accepted: bool) -> None:
+    def absorb(self, accepted: bool) -> None:
         """Follows the pass at the current point. The axes stay if it was rejected, so that an update can be undone."""
         if self._recording and accepted:
-            due = batch // _PERIOD > self._batch // _PERIOD or batch < _PERIOD and batch >= 2 * self._renewed + 1
-            self._batch, self._renewed = batch, batch if due else self._renewed
+            step = self.step
+            due = step // _PERIOD > self._absorbed // _PERIOD or step < _PERIOD and step >= 2 * self._renewed + 1
+            self._absorbed, self._renewed = step, step if due else self._renewed
             for layer in self._layers:
                 layer.absorb()
                 if due:
@@ -244,13 +246,14 @@ class Shaping:
                 layer.prepare(moves)
 
     def state(self) -> dict[str, np.ndarray]:
-        state = {"shaping": np.array([self._batch, self._renewed, len(self._layers)])}
+        state = {"shaping": np.array([self._absorbed, self._renewed, len(self._layers)]), "step": np.array(self.step)}
         for layer in self._layers:
             state.update(layer.state())
         return state
 
     def load(self, state: dict[str, np.ndarray]) -> None:
-        self._batch, self._renewed, layers = map(int, state["shaping"])
+        self._absorbed, self._renewed, layers = map(int, state["shaping"])
+        self.step = int(state.get("step", self._absorbed + 1))  # version 1 has none
         if layers != len(self._layers):
             raise ValueError(f"the run shaped {layers} layers, not {len(self._layers)}: give the same shaping")
         for layer in self._layers:

@@ -160,7 +160,7 @@ func TestAnOldProgramGetsRandomDirections(t *testing.T) {
 	want := fitted(t, append(args, "--exec", model("none", 0), "--workers", "3", "--out", t.TempDir())...)
 	assert.Less(t, bowl(want.X, 0), bowl(make([]float64, 150), 0)*0.9)
 
-	_, _, stderr := run(t, append(args, "--exec", model("dies", 20), "--out", dir, "--events")...)
+	_, _, stderr := run(t, append(args, "--exec", model("dies", 30), "--out", dir, "--events")...)
 	assert.Contains(t, stderr, `{"event":"note","text":"Fitting 150 parameters by ZO-SAH over random directions`)
 	assert.Contains(t, stderr, `{"event":"progress","step":1,`)
 	_, _, stderr = run(t, "--resume", "--out", dir, "--exec", model("dies", 6))
