@@ -236,3 +236,15 @@ func TestAGivenScaleBoundsTheFirstProbes(t *testing.T) {
 		return math.Sin(x[0])
 	}, []float64{1000}, Settings{Scale: []float64{1}, Queries: 5})
 }
+
+func TestNoiseDoesNotLeadAlongADirectionThatTheFunctionIgnores(t *testing.T) {
+	for seed := range uint64(12) {
+		rng := zotest.NewRNG(seed)
+		angles := func(x []float64) float64 { return (math.Sin(x[0]) + math.Cos(x[1]-x[2])) / 2 }
+		start := []float64{0.3 + 5*rng.Float64(), 0.3 + 5*rng.Float64(), 0.3 + 5*rng.Float64()}
+		result, err := Minimize(t.Context(), func(x []float64) float64 { return angles(x) + 0.02*rng.NormFloat64() }, start, Settings{Queries: 1000})
+		require.NoError(t, err)
+		assert.InDeltaSlice(t, start, result.X, 4*math.Pi)
+		assert.Less(t, angles(result.X), -0.95)
+	}
+}

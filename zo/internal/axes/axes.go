@@ -26,13 +26,17 @@ func (a Probe) Rise(base float64) float64 {
 	return math.Inf(1)
 }
 
+// Size returns the size of a large change in coordinate i, where it has that value.
+func Size(r *search.Run, i int, value float64) float64 {
+	return cmp.Or(r.Sizes[i], max(math.Abs(value), min(1, 1/r.Frame.Scale(i))))
+}
+
 // First asks for two points on each pending axis through the base, at first at the radius times the coordinate's size. It
 // asks again along an axis where the function explodes, or changes too little to be seen.
 func First(ctx context.Context, r *search.Run, radius float64, axes []Probe, pending []int) error {
 	for _, i := range pending {
-		size := cmp.Or(r.Sizes[i], max(math.Abs(r.X[i]), min(1, 1/r.Frame.Scale(i))))
 		// Uneven lengths keep the values from being short by chance, and the path from following a symmetry.
-		axes[i] = Probe{Length: radius * size * (0.9 + 0.2*r.Rand.Float64())}
+		axes[i] = Probe{Length: radius * Size(r, i, r.X[i]) * (0.9 + 0.2*r.Rand.Float64())}
 	}
 	for attempt := 0; len(pending) > 0; attempt++ {
 		if err := ask(ctx, r, axes, pending); err != nil {

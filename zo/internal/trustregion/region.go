@@ -165,7 +165,7 @@ type trial struct {
 }
 
 func (m *Descent) choose(r *search.Run, noise float64) trial {
-	t := trial{x: m.model.Least()}
+	t := trial{x: m.model.Least(r.StartX, stiffness(r, noise))}
 	t.change, t.distance = m.model.Predict(t.x)
 	t.quiet = -t.change <= 2*noise
 	if still := slices.Equal(t.x, r.X); m.doubted || still {
@@ -206,11 +206,12 @@ func (m *Descent) try(ctx context.Context, r *search.Run) error {
 	}
 	m.spurned, m.misfit = 0, 0.7*m.misfit+0.3*math.Abs(change-t.change)
 	m.add(r, t.x, value)
-	accepted := value < r.Value
+	straying := max(toll(r, t.x, noise)-toll(r, r.X, noise), 0)
+	accepted := value+straying < r.Value
 	if t.quiet && t.exploring { // one value is now a worse judge than the model
-		accepted = accepted && change <= -2*noise
+		accepted = accepted && change+straying <= -2*noise
 	} else if t.quiet {
-		accepted = accepted || change <= 2*noise
+		accepted = accepted || change+straying <= 2*noise
 	}
 	if accepted {
 		m.moveTo(r, t.x, value)

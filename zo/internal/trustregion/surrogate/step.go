@@ -8,8 +8,17 @@ import (
 	"gonum.org/v1/gonum/mat"
 )
 
-// Least returns the model's least point within the region and the bounds.
-func (m *Model) Least() []float64 { return m.least(m.gradient, m.hessian) }
+// Least returns the least point, within the region and the bounds, of the model plus a tether: the sum of each coordinate's
+// stiffness times its squared distance from an anchor. The stiffnesses may be nil.
+func (m *Model) Least(anchor, stiffness []float64) []float64 {
+	gradient, hessian := slices.Clone(m.gradient), mat.NewSymDense(m.dim(), nil)
+	hessian.CopySym(m.hessian)
+	for i, k := range stiffness {
+		floats.AddScaled(gradient, 2*k*(m.Center[i]-anchor[i]), m.axes.RawRowView(i))
+		hessian.SymRankOne(hessian, 2*k, m.axes.RowView(i))
+	}
+	return m.least(gradient, hessian)
+}
 
 // Informative returns the point of the region that would tell the last fit most about the gradient, and the variance of
 // the slope toward it in units of the squared misfit. It must come before the region changes.

@@ -66,7 +66,7 @@ func TestNoPointOfTheRegionIsBelowTheLeast(t *testing.T) {
 			clear(m.gradient)
 		}
 		require.True(t, m.Reshape(0))
-		least, distance := m.Predict(m.Least())
+		least, distance := m.Predict(m.Least(nil, nil))
 		require.LessOrEqual(t, distance, 1+1e-6)
 		for range 200 {
 			z := normal(rng, 3)
