@@ -3,14 +3,17 @@ package cluster
 import (
 	"crypto/ed25519"
 	"crypto/rand"
+	"crypto/tls"
 	"crypto/x509"
 	"encoding/pem"
+	"io"
 	"net"
 	"os"
 	"path/filepath"
 	"testing"
 	"time"
 
+	"github.com/nats-io/nats.go"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -74,4 +77,70 @@ func TestTheEmbeddedServerAsksForItsTokenAndCertificate(t *testing.T) {
 		require.ErrorContains(t, Work(t.Context(), WorkerSettings{URL: address, Access: wrong}), want)
 	}
 	require.Error(t, Work(t.Context(), WorkerSettings{URL: address, Access: Access{Token: secret, CA: access.CA}}))
+}
+
+// TestMain keeps the tests, and the programs that they start, away from the user's own token.
+func TestMain(m *testing.M) {
+	folder, err := os.MkdirTemp("", "zosah-config-")
+	if err != nil {
+		panic(err)
+	}
+	defer os.RemoveAll(folder)
+	_ = os.Setenv("XDG_CONFIG_HOME", folder)
+	m.Run()
+}
+
+func TestAServerWithoutAGivenTokenLetsInOnlyItsUser(t *testing.T) {
+	address, p := freeAddress(t), newSmallProblem(t, 1)
+	hire(t, WorkerSettings{URL: address}, compute.NewEngine) // before there is a token
+	log := new(lines)
+	p.solve(t, join(t, p.network, Settings{Listen: address, Log: log}, idleEngine, 1))
+	assert.Contains(t, log.String(), "--cluster tls://"+address)
+
+	_, err := nats.Connect(address, nats.Secure(&tls.Config{InsecureSkipVerify: true}))
+	require.ErrorIs(t, err, nats.ErrAuthorization)
+	require.ErrorContains(t, Work(t.Context(), WorkerSettings{URL: address, Access: Access{Token: "wrong"}}), "has another token")
+	folder, err := os.UserConfigDir()
+	require.NoError(t, err)
+	info, err := os.Stat(filepath.Join(folder, "zosah", "token"))
+	require.NoError(t, err)
+	assert.Zero(t, info.Mode().Perm()&0o077)
+}
+
+func TestTheTokenVouchesForTheServerAndNeverTravelsInTheClear(t *testing.T) {
+	address, p := freeAddress(t), newSmallProblem(t, 1)
+	relay, err := net.Listen("tcp", "127.0.0.1:0")
+	require.NoError(t, err)
+	defer relay.Close()
+	o, seen := join(t, p.network, Settings{Listen: address, Access: Access{Token: secret}}, idleEngine, 0), new(lines)
+	go func() {
+		for client, err := relay.Accept(); err == nil; client, err = relay.Accept() {
+			if server, err := net.Dial("tcp", address); err == nil {
+				for _, way := range [][2]net.Conn{{client, server}, {server, client}} {
+					go func() {
+						_, _ = io.Copy(way[0], io.TeeReader(way[1], seen))
+						way[0].Close()
+					}()
+				}
+			}
+		}
+	}()
+	for _, settings := range []WorkerSettings{
+		{URL: "nats://" + relay.Addr().String(), Access: Access{Token: secret}},
+		{URL: "tls://" + relay.Addr().String(), Access: Access{Token: secret}},
+		{URL: secret + "@" + relay.Addr().String()},
+	} {
+		log := hire(t, settings, compute.NewEngine)
+		await(t, "the worker", func() bool { return log.count("joined") > 0 })
+	}
+	p.solve(t, o)
+	assert.Greater(t, len(seen.String()), 100_000, "the weights pass the relay")
+	assert.Zero(t, seen.count(secret)+seen.count("zosah."))
+}
+
+func TestAUsersCertificateOnLoopbackTakesTheirOwnToken(t *testing.T) {
+	access, p, address := selfSigned(t), newSmallProblem(t, 1), freeAddress(t)
+	access.Token = ""
+	hire(t, WorkerSettings{URL: address, Access: access}, compute.NewEngine)
+	p.solve(t, join(t, p.network, Settings{Listen: address, Access: access}, idleEngine, 1))
 }

@@ -109,7 +109,7 @@ func TestARefusalThatCannotMendEndsTheWait(t *testing.T) {
 			t.Parallel()
 			address := configure(t, config).ClientURL()
 			if want == "subjects overlap" {
-				l, err := broker.Dial(address, broker.NewLogger(nil))
+				l, err := Access{}.Dial(address, broker.NewLogger(nil))
 				require.NoError(t, err)
 				defer l.Conn.Close()
 				_, err = l.JS.CreateStream(t.Context(), jetstream.StreamConfig{Name: "OTHER", Subjects: []string{"zosah.>"}})

@@ -116,13 +116,16 @@ func (o *Objective) connect(settings Settings) (err error) {
 		return errors.New("a cluster needs either an address to listen on or a server's URL")
 	}
 	if settings.URL != "" {
-		o.link, err = broker.Dial(settings.URL, o.log, settings.Access.Options()...)
+		o.link, err = settings.Access.Dial(settings.URL, o.log)
 		return err
 	}
 	if o.server, err = startServer(settings.Listen, settings.Access); err != nil {
 		return err
 	}
-	o.link, err = broker.Dial(o.server.Addr().String(), o.log, nats.InProcessServer(o.server), nats.Token(settings.Access.Token))
+	o.link, err = broker.Dial(o.server.Addr().String(), o.log, nats.InProcessServer(o.server), nats.Token(o.server.token))
+	if err == nil {
+		o.link.Address = "tls://" + o.server.Addr().String() // under that scheme a worker tells its token to no impostor
+	}
 	return err
 }
 

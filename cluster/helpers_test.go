@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"gorgonia.org/tensor"
 
@@ -73,10 +74,13 @@ func hire(t testing.TB, settings WorkerSettings, newEngine compute.Factory) *lin
 	settings.Log, settings.Cores = log, 1
 	ctx, cancel := context.WithCancel(context.Background())
 	done := make(chan error)
-	go func() { done <- worker.RunOn(ctx, settings, newEngine) }()
+	go func() {
+		defer close(done)
+		assert.NoError(t, worker.RunOn(ctx, settings, newEngine))
+	}()
 	t.Cleanup(func() {
 		cancel()
-		require.NoError(t, <-done)
+		<-done
 	})
 	return log
 }

@@ -104,7 +104,7 @@ func watch(t testing.TB, address string, access Access) *broker.Link {
 	var l *broker.Link
 	await(t, "the server", func() bool {
 		var err error
-		l, err = broker.Dial(address, broker.NewLogger(nil), access.Options()...)
+		l, err = access.Dial(address, broker.NewLogger(nil))
 		return err == nil
 	})
 	t.Cleanup(l.Conn.Close)

@@ -185,7 +185,7 @@ func simulate(b *testing.B, m machine) (sim simulation) {
 		}))
 	}
 	await(b, "the workers", func() bool { return o.publisher.workers.Load() == simulatedWorkers })
-	client, err := broker.Dial(address, broker.NewLogger(nil))
+	client, err := Access{}.Dial(address, broker.NewLogger(nil))
 	require.NoError(b, err)
 	defer client.Conn.Close()
 	for range 100 {

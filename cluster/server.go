@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"net"
@@ -11,10 +12,12 @@ import (
 	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
+
+	"github.com/zo-sah/zosah/cluster/internal/broker"
 )
 
 // CheckListen returns an error unless an embedded server may listen on that address with that access. The address is
-// HOST:PORT, or :PORT or PORT for loopback. Any host but loopback needs a token.
+// HOST:PORT, or :PORT or PORT for loopback. Any host but loopback needs a token to be given.
 func CheckListen(address string, access Access) error {
 	_, _, err := listenAddress(address, access)
 	return err
@@ -46,10 +49,10 @@ func listenAddress(address string, access Access) (host string, port int, err er
 
 const startTimeout = 30 * time.Second
 
-// An embedded server runs JetStream inside the trainer.
+// An embedded server runs JetStream inside the trainer. It always asks for a token, and always encrypts.
 type embedded struct {
 	*server.Server
-	dir string
+	dir, token string
 }
 
 func startServer(address string, access Access) (*embedded, error) {
@@ -60,12 +63,14 @@ func startServer(address string, access Access) (*embedded, error) {
 	if port == 0 {
 		port = server.RANDOM_PORT
 	}
-	options := &server.Options{Host: host, Port: port, Authorization: access.Token, JetStream: true, NoSigs: true}
-	if access.Cert != "" {
-		files := server.TLSConfigOpts{CertFile: access.Cert, KeyFile: access.Key, CaFile: access.CA, Verify: access.CA != ""}
-		if options.TLSConfig, err = server.GenTLSConfig(&files); err != nil {
-			return nil, fmt.Errorf("setting up TLS: %w", err)
+	if access.Token == "" {
+		if access.Token, err = broker.OwnToken(); err != nil {
+			return nil, err
 		}
+	}
+	options := &server.Options{Host: host, Port: port, Authorization: access.Token, JetStream: true, NoSigs: true}
+	if options.TLSConfig, err = serverTLS(access); err != nil {
+		return nil, fmt.Errorf("setting up TLS: %w", err)
 	}
 	if options.StoreDir, err = os.MkdirTemp("", "zosah-nats-"); err != nil {
 		return nil, err
@@ -74,7 +79,7 @@ func startServer(address string, access Access) (*embedded, error) {
 	if err != nil {
 		return nil, errors.Join(err, os.RemoveAll(options.StoreDir))
 	}
-	e := &embedded{s, options.StoreDir}
+	e := &embedded{s, options.StoreDir, access.Token}
 	failure := make(fatalLog, 1)
 	s.SetLogger(failure, false, false)
 	s.Start()
@@ -86,6 +91,15 @@ func startServer(address string, access Access) (*embedded, error) {
 	e.stop()
 	failure.Fatalf("it did not become ready")
 	return nil, fmt.Errorf("starting the embedded server: %s", <-failure)
+}
+
+// serverTLS presents the user's certificate, or else the one that the token vouches for.
+func serverTLS(access Access) (*tls.Config, error) {
+	if access.Cert != "" {
+		return server.GenTLSConfig(&server.TLSConfigOpts{CertFile: access.Cert, KeyFile: access.Key, CaFile: access.CA, Verify: access.CA != ""})
+	}
+	certificate, err := broker.Certificate(access.Token)
+	return &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS13}, err
 }
 
 func (e *embedded) stop() {

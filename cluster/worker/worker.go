@@ -84,12 +84,12 @@ func RunOn(ctx context.Context, settings Settings, newEngine compute.Factory) er
 		ended: map[wire.RunID]uint64{}, abandon: func() {},
 	}
 	w.replicas = replicas{newEngine: newEngine, cores: crew.Workers(settings.Cores), memory: settings.Memory, log: w.log}
-	l, err := broker.Dial(settings.URL, w.log, settings.Access.Options()...)
+	l, err := settings.Access.Dial(settings.URL, w.log)
 	for broker.Unreachable(err) {
 		if w.log.Oncef("%v; waiting for the server", err); !broker.Pause(ctx, broker.RetryWait) {
 			return nil
 		}
-		l, err = broker.Dial(settings.URL, w.log, settings.Access.Options()...)
+		l, err = settings.Access.Dial(settings.URL, w.log)
 	}
 	if err != nil {
 		return err

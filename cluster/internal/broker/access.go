@@ -1,7 +1,9 @@
 package broker
 
 import (
+	"cmp"
 	"errors"
+	"net"
 	"net/url"
 	"strings"
 
@@ -20,8 +22,39 @@ type Access struct {
 	Cert, Key string
 }
 
-// Options returns what a client needs to present the access.
-func (a Access) Options() []nats.Option {
+// Dial connects to one of the servers with this access. An embedded server is known by the certificate that its token vouches for.
+// Without a token that is the user's [OwnToken], which goes only to such a server, or to one on loopback that CA vouches for.
+func (a Access) Dial(urls string, log *Logger) (*Link, error) {
+	l, err := Dial(urls, log, a.options()...)
+	if err == nil {
+		return l, nil
+	}
+	first, _, _ := strings.Cut(urls, ",")
+	u, unreadable := parseURL(first)
+	if unreadable != nil {
+		return nil, err
+	}
+	vouch, token := wantsVouching(err), cmp.Or(u.User.Username(), a.Token)
+	onLoopback := u.Hostname() == "localhost" || net.ParseIP(u.Hostname()).IsLoopback()
+	if !vouch && (token != "" || a.CA == "" || !onLoopback || !errors.Is(err, nats.ErrAuthorization)) {
+		return nil, err
+	}
+	if a.Token = token; token == "" {
+		if a.Token, err = OwnToken(); err != nil {
+			return nil, err
+		}
+	}
+	if !vouch {
+		return Dial(urls, log, a.options()...)
+	}
+	config, err := vouchedBy(a.Token)
+	if err != nil {
+		return nil, err
+	}
+	return Dial(urls, log, nats.Token(a.Token), nats.Secure(config))
+}
+
+func (a Access) options() []nats.Option {
 	var options []nats.Option
 	if a.Token != "" {
 		options = append(options, nats.Token(a.Token))
@@ -45,14 +78,18 @@ func CheckURL(urls string) error {
 	return err
 }
 
+func parseURL(text string) (*url.URL, error) {
+	if text = strings.TrimSpace(text); !strings.Contains(text, "://") {
+		text = "nats://" + text
+	}
+	return url.Parse(text)
+}
+
 // publicURL returns the URLs without their tokens, users and passwords.
 func publicURL(urls string) (string, error) {
 	var public []string
 	for text := range strings.SplitSeq(urls, ",") {
-		if text = strings.TrimSpace(text); !strings.Contains(text, "://") {
-			text = "nats://" + text
-		}
-		u, err := url.Parse(text)
+		u, err := parseURL(text)
 		// A secret with a bare comma, slash, question mark or hash would be read as a host, and so be printed.
 		if err != nil || u.Hostname() == "" || strings.Contains(u.Path+u.RawQuery+u.Fragment, "@") ||
 			u.User == nil && strings.Contains(urls, "@") {

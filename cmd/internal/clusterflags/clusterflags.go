@@ -22,7 +22,7 @@ type Flags struct {
 // Add defines the flags.
 func Add(flags *pflag.FlagSet) *Flags {
 	f := new(Flags)
-	flags.StringVar(&f.tokenFile, "token-file", "", "`FILE` that holds the NATS server's token (default: the token in $NATS_TOKEN)")
+	flags.StringVar(&f.tokenFile, "token-file", "", "`FILE` that holds the NATS server's token (default: $NATS_TOKEN, or else this user's own)")
 	flags.StringVar(&f.access.Credentials, "creds", "", "NATS credentials `FILE`")
 	flags.StringVar(&f.access.CA, "tlsca", "", "PEM `FILE` of the authority that signs the other side's certificate")
 	flags.StringVar(&f.access.Cert, "tlscert", "", "PEM `FILE` of this side's certificate")

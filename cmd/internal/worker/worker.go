@@ -18,7 +18,7 @@ Answers the queries of every "zosah train" run with --listen or --cluster on a N
 It needs no data, and may start before the server.
 
 Example:
-  zosah worker --cluster nats://127.0.0.1:4222`
+  zosah worker --cluster tls://127.0.0.1:4222`
 
 const (
 	maxCores     = 4096
