@@ -85,7 +85,7 @@ func (r *run) noteUnused(chosen Overrides) {
 // announceImages says how the run treats its images.
 func (r *run) announceImages() {
 	s, data := r.settings, r.data
-	const flips = "Augmentation: random left-right flips%s. For digits, text and all else that a mirror changes, give --no-flip."
+	const flips = "Augmentation: random left-right flips%s."
 	switch a := s.augmentation(); {
 	case slices.Contains(r.record.Provisional, "augment") && !s.NoFlip:
 		r.Printf(flips, ", if the run turns out long enough")

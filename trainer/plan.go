@@ -81,6 +81,7 @@ func (r *run) plan(ctx context.Context, job Job) (err error) {
 	}
 	preset.forProblem(&s, p)
 	s.Balance, s.KeepBest = data.isUnbalanced(), s.KeepBest || p.trained && data.validation
+	s.NoFlip = s.Augment && !job.Overrides.has("no-flip") && job.Overrides["flip-only"] != true && data.train.MirrorMatters()
 	job.Overrides.set(&s)
 	if isNew {
 		shrinkBranches(job.Model.Network, s)
@@ -130,7 +131,9 @@ func (r *run) plan(ctx context.Context, job Job) (err error) {
 		r.record.Stem = "random"
 	}
 	r.record.setModel(job.Model)
-	r.noteUnused(job.Overrides)
+	if r.noteUnused(job.Overrides); s.NoFlip && !job.Overrides.has("no-flip") {
+		r.Printf("A mirror changes these classes, so the images are not flipped; --no-flip=false flips them.")
+	}
 	return r.allocate()
 }
 

@@ -72,8 +72,9 @@ func TestThePlanNamesTheAugmentationAndUnbalancedClasses(t *testing.T) {
 	for want, overrides := range map[string]Overrides{
 		`unbalanced: "b" has 3 training images, and "a" has 30`: nil,
 		"Every class is drawn equally often":                    nil,
-		"flips. For digits":                                     nil,
-		"flips, and crops that shift by up to 1 pixel.":         {"crop": 1},
+		"left-right flips.":                                     {"no-flip": false},
+		"A mirror changes these classes":                        nil,
+		"flips, and crops that shift by up to 1 pixel.":         {"crop": 1, "no-flip": false},
 		"up to 2 pixels, and no flips":                          {"crop": 2, "no-flip": true},
 		"Augmentation: none":                                    {"no-flip": true},
 	} {

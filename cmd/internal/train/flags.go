@@ -90,7 +90,7 @@ func newCommandLine(f *pflag.FlagSet) *commandLine {
 	setting(c, f.Int, "batch-size", "`number` of images a step")
 	setting(c, f.Bool, "augment", "crop and flip at random; --augment=false turns that off")
 	setting(c, f.Bool, "flip-only", "leave the crops out of the augmentation")
-	setting(c, f.Bool, "no-flip", "leave the flips out of the augmentation, as for digits or text")
+	setting(c, f.Bool, "no-flip", "leave the flips out of the augmentation (default: where a mirror changes the classes)")
 	setting(c, f.Bool, "balance", "draw every class equally often, whatever its size (the default where one is three times as large as another)")
 	setting(c, f.Int, "crop", "most `pixels` by which a crop shifts an image")
 	setting(c, f.Float64, "half-size", "`fraction` of the run, from its start, in which the images have half their side")
