@@ -15,6 +15,7 @@ import (
 	"github.com/zo-sah/zosah/classifier/internal/statedict"
 	"github.com/zo-sah/zosah/internal/memory"
 	"github.com/zo-sah/zosah/internal/runfolder"
+	"github.com/zo-sah/zosah/internal/shell"
 	"github.com/zo-sah/zosah/nn"
 )
 
@@ -25,6 +26,9 @@ func Load(path string) (*Model, error) {
 	inside := filepath.Join(path, runfolder.ModelFile)
 	if _, err := os.Stat(inside); err == nil {
 		path = inside
+	} else if _, err := os.Stat(filepath.Join(path, runfolder.CheckpointFile)); err == nil {
+		return nil, fmt.Errorf("%s has a checkpoint but no %s: if its run of train was killed or is still going, finish it with zosah train --resume --out %s",
+			path, runfolder.ModelFile, shell.Quote(path))
 	}
 	file, err := statedict.Read(path)
 	if err != nil {

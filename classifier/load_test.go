@@ -3,6 +3,7 @@ package classifier
 import (
 	"encoding/binary"
 	"encoding/json"
+	"fmt"
 	"math"
 	"os"
 	"os/exec"
@@ -14,6 +15,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/internal/testenv"
 )
@@ -206,6 +208,13 @@ func TestPyTorchReadsOurWeightsAndWeReadItsCheckpoints(t *testing.T) {
 	for _, name := range []string{"resnet14", "resnet8-x2", "convnet", "convnet-x0.5", "zonet"} {
 		models[name] = testModel(t, name)
 		require.NoError(t, models[name].Save(filepath.Join(dir, name+".safetensors")))
+	}
+	for _, size := range []int{16, 48, 80, 96} {
+		images := imageset.DrawDemoAt(size)
+		images.Train = images.Train.WithClasses(images.Train.Classes()[:3])
+		model, err := New(architecture.Spec{Name: architecture.ConvNet, Width: 0.5}, images, 1)
+		require.NoError(t, err)
+		require.NoError(t, model.Save(filepath.Join(dir, fmt.Sprintf("convnet-at-%d.safetensors", size))))
 	}
 	output, err := exec.Command(python, filepath.Join("testdata", "pytorch.py"), dir).CombinedOutput()
 	require.NoError(t, err, "%s", output)

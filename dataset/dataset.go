@@ -56,6 +56,8 @@ type Options struct {
 	ClassMap map[string]string
 	// SkipUnreadable leaves out the images that cannot be read, where otherwise they are an error.
 	SkipUnreadable bool
+	// Settled says that a run has already been trained on this reading of the files, so that doubts about it are no error.
+	Settled bool
 	// Log gets progress and notes, unless it is nil.
 	Log io.Writer
 }
@@ -104,6 +106,11 @@ func Read(ctx context.Context, options Options) (*Contents, error) {
 	}
 	if options.LabelColumn != "" && (isCIFAR(listing.Name) || listing.Name == imageset.Demo) {
 		return nil, fmt.Errorf("--label-column applies to tables and arrays, not to %s", listing.Name)
+	}
+	if listing.Doubt != nil && !options.Settled {
+		if err := listing.Doubt(); err != nil {
+			return nil, err
+		}
 	}
 	splits, err := listing.Read(ctx, options.forReaders())
 	if err := cmp.Or(ctx.Err(), err); err != nil {

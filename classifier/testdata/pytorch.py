@@ -1,7 +1,8 @@
 """Load our weights into PyTorch, and save them again as PyTorch users do: python3 pytorch.py FOLDER.
 
 FOLDER holds images.bin (float32, N x 3 x 32 x 32), and NAME.safetensors for each model in main. It gains each one's
-logits as NAME.json, its checkpoint as NAME.pt, and many kinds of checkpoint of resnet14.
+logits as NAME.json, its checkpoint as NAME.pt, and many kinds of checkpoint of resnet14. Any
+convnet-at-SIZE.safetensors, of half the width, is only loaded.
 """
 
 import argparse
@@ -53,16 +54,17 @@ class ResNet(nn.Module):
 
 
 class ConvNet(nn.Module):
-    """Four layers, and a head on the coarsest grid that gives it 512 features."""
+    """Four layers, and a head on the coarsest grid of even cells that gives it 512 features."""
 
-    def __init__(self, classes: int, width: float = 1) -> None:
+    def __init__(self, classes: int, width: float = 1, image_size: int = 32) -> None:
         super().__init__()
         a, b, c = (int(channels * width) for channels in (32, 64, 128))
         self.conv1, self.bn1 = nn.Conv2d(3, a, 3, 1, 1, bias=False), nn.BatchNorm2d(a)
         self.conv2, self.bn2 = nn.Conv2d(a, b, 3, 1, 1, bias=False), nn.BatchNorm2d(b)
         self.conv3, self.bn3 = nn.Conv2d(b, c, 3, 1, 1, bias=False), nn.BatchNorm2d(c)
         self.conv4, self.bn4 = nn.Conv2d(c, c, 3, 1, 1, bias=False), nn.BatchNorm2d(c)
-        self.grid = next(grid for grid in (1, 2, 4) if c * grid**2 >= 512)
+        grids = [grid for grid in range(1, image_size // 8 + 1) if image_size // 4 % (2 * grid) == 0]
+        self.grid = next((grid for grid in grids if c * grid**2 >= 512), grids[-1])
         self.linear_norm = nn.BatchNorm1d(c * self.grid**2, affine=False)
         self.linear = nn.Linear(c * self.grid**2, classes)
 
@@ -151,6 +153,8 @@ def main(folder: Path) -> None:
         (folder / f"{name}.json").write_text(json.dumps(model(images).flatten().tolist()))
         torch.save(model.state_dict(), folder / f"{name}.pt")
     save_checkpoints(models["resnet14"], folder)
+    for path in folder.glob("convnet-at-*.safetensors"):
+        ConvNet(3, 0.5, int(path.stem.split("-")[-1])).load_state_dict(read_safetensors(path), strict=True)
 
 
 if __name__ == "__main__":

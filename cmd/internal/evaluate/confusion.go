@@ -12,8 +12,8 @@ const mostConfused = 1000
 
 // A splitScore is the result on the training or the test images.
 type splitScore struct {
-	name    string
-	classes []string // by output of the model
+	name, title string   // as --split has it, and as the files have it
+	classes     []string // by output of the model
 	// An image's label and prediction are outputs. images, predicted and correct count them by output.
 	pairs                      map[[2]int]int
 	images, predicted, correct []int
@@ -23,7 +23,7 @@ type splitScore struct {
 
 func newSplitScore(name string, classes []string) *splitScore {
 	counts := func() []int { return make([]int, len(classes)) }
-	return &splitScore{name: name, classes: classes, pairs: map[[2]int]int{}, images: counts(), predicted: counts(), correct: counts()}
+	return &splitScore{name: name, title: name, classes: classes, pairs: map[[2]int]int{}, images: counts(), predicted: counts(), correct: counts()}
 }
 
 func (s *splitScore) add(label, prediction int, loss float64) {
@@ -123,6 +123,6 @@ func (s *splitScore) draw(path, model, data string) error {
 	if err != nil {
 		return err
 	}
-	title := fmt.Sprintf("%s on %s, %s images: accuracy %.2f%%", model, data, s.name, s.accuracy())
+	title := fmt.Sprintf("%s on %s, %s images: accuracy %.2f%%", model, data, s.title, s.accuracy())
 	return report.WriteConfusion(path, title, c.Classes, c.Matrix)
 }

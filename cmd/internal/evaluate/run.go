@@ -73,6 +73,7 @@ func (run runData) decodedOtherwise(data *imageset.Dataset, model *classifier.Mo
 func (o *options) readAsInTraining(stderr io.Writer) {
 	run, _ := readRunData(o.weights)
 	own, d := sameFile(run.Data, o.data.Path), &o.data
+	d.Settled = own
 	var taken []string
 	take := func(flag string, applies bool, set func()) {
 		if applies && !o.flags.Changed(flag) {

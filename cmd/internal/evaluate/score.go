@@ -48,6 +48,9 @@ func (o *options) score(ctx context.Context, model *classifier.Model, stdout, st
 		if err := o.measure(ctx, model, set, outputs, score, stderr); err != nil {
 			return err
 		}
+		if set.name == "test" && contents.Validation {
+			score.title = "validation"
+		}
 		scores = append(scores, score)
 	}
 	if o.json {
@@ -95,6 +98,7 @@ func scoreFields(head header, data *imageset.Dataset, scores []*splitScore, stde
 		"dataset": data.Name,
 	}
 	for _, s := range scores {
+		fields[s.name+"_split"] = s.title
 		fields[s.name+"_accuracy"], fields[s.name+"_loss"] = s.accuracy(), s.loss()
 		fields[s.name+"_correct"], fields[s.name+"_images"] = s.totalCorrect, s.totalImages
 		fields[s.name+"_by_class"], fields[s.name+"_macro"] = s.byClass(), s.macro()
@@ -114,7 +118,7 @@ func (o *options) printScores(stdout io.Writer, data *imageset.Dataset, scores [
 	}
 	table := tabwriter.NewWriter(stdout, 0, 0, 2, ' ', 0)
 	for _, s := range scores {
-		fmt.Fprintf(table, "%s %s accuracy %.2f%% (%d of %d), loss %.4f\n", name, s.name, s.accuracy(), s.totalCorrect, s.totalImages, s.loss())
+		fmt.Fprintf(table, "%s %s accuracy %.2f%% (%d of %d), loss %.4f\n", name, s.title, s.accuracy(), s.totalCorrect, s.totalImages, s.loss())
 		if !o.byClass {
 			continue
 		}

@@ -34,6 +34,7 @@ func (c *commandLine) continueRun(ctx context.Context, options trainer.Options) 
 		Name: record.Dataset, Path: cmp.Or(absolute(c.data.Path), record.Data), Mirror: cmp.Or(c.data.Mirror, record.Mirror),
 		TrainSplits: record.TrainSplits, TestSplits: record.TestSplits, PixelRange: record.PixelRange,
 		ImageSize: record.ImageSize, LabelColumn: record.LabelColumn, ClassMap: record.ClassMap, SkipUnreadable: record.SkipUnreadable,
+		Settled: true,
 	}}
 	if summary != nil && source.Path == record.Data {
 		fmt.Fprintf(options.Log, "The run in %s has finished.\n", c.out)

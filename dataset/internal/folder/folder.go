@@ -44,6 +44,9 @@ func List(ctx context.Context, root string, options source.Options) (*source.Lis
 	}
 	l := &lister{options: options, root: tree}
 	parts, err := l.layOut(tree)
+	if len(tree.images) > 0 && !slices.ContainsFunc(parts, (*part).hasClasses) {
+		err = cmp.Or(checkTablesHaveRows(tree), err)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -52,6 +55,7 @@ func List(ctx context.Context, root string, options source.Options) (*source.Lis
 	}
 	listing := &source.Listing{Name: imageset.Folder, Notes: append(l.notes, l.leftOut(parts)...)}
 	keepApart(parts)
+	listing.Doubt = func() error { return l.doubt(parts) }
 	for _, p := range parts {
 		p.Decode = source.DecodeFiles(p.paths)
 		listing.Parts = append(listing.Parts, &p.Part)
@@ -97,6 +101,10 @@ func keepApart(parts []*part) {
 func (p *part) isHeldOut() bool { return p.heldOut || source.RoleOf(p.Split).HeldOut() }
 
 func (p *part) hasLabels() bool { return p.Err == nil && slices.ContainsFunc(p.Labels, source.IsLabel) }
+
+func (p *part) hasClasses() bool {
+	return slices.ContainsFunc(p.Labels, func(label string) bool { return label != p.Labels[0] })
+}
 
 // keep drops the other rows.
 func (p *part) keep(wanted func(row int) bool) {

@@ -1,6 +1,7 @@
 package folder
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/zo-sah/zosah/dataset/internal/source"
 	"github.com/zo-sah/zosah/internal/classnames"
+	"github.com/zo-sah/zosah/internal/delimited"
 	"github.com/zo-sah/zosah/internal/shell"
 )
 
@@ -18,9 +20,24 @@ func tablesIn(dir *node) []string {
 	return slices.DeleteFunc(slices.Clone(dir.others), func(path string) bool {
 		name, extension := filepath.Base(path), strings.ToLower(filepath.Ext(path))
 		isList := extension == ".txt" && (source.HasWord(name, "label", "labels", "annotation", "annotations") || tableRole(path) != source.Unnamed)
-		return extension != ".csv" && extension != ".tsv" && !isJSON(path) && !isList ||
-			source.HasWord(name, "submission", "submissions", "predictions", "results")
+		return extension != ".csv" && extension != ".tsv" && !isJSON(path) && !isList || isGuesses(name)
 	})
+}
+
+func isGuesses(name string) bool {
+	return source.HasWord(name, "submission", "submissions", "predictions", "results")
+}
+
+// checkTablesHaveRows names a table, in a folder or just under it, that is empty or has only a header.
+func checkTablesHaveRows(dir *node) error {
+	for _, folder := range append([]*node{dir}, dir.folders...) {
+		for _, path := range tablesIn(folder) {
+			if text, err := delimited.Read(path, 1<<10); err == nil && !bytes.Contains(bytes.TrimSpace(text), []byte("\n")) && !bytes.Contains(text, []byte(".")) {
+				return fmt.Errorf("%s is empty, so it labels no image", path)
+			}
+		}
+	}
+	return nil
 }
 
 func tableRole(path string) source.Role { return source.RoleOf(filepath.Base(path)) }

@@ -57,6 +57,9 @@ func HasWord(name string, words ...string) bool {
 	return slices.ContainsFunc(wordsOf(name, word), func(w string) bool { return slices.Contains(words, w) })
 }
 
+// WordsIn returns the words and numbers of a name, in lower case.
+func WordsIn(name string) []string { return wordsOf(name, wordOrNumber) }
+
 // ExactRole returns the role of a name that is only a split's, in any letter case.
 func ExactRole(name string) Role { return roles[strings.ToLower(name)] }
 

@@ -43,6 +43,8 @@ type Listing struct {
 	Notes []string
 	// Incomplete says why a split is missing that the files should have had.
 	Incomplete error
+	// Doubt, unless nil, returns an error if the files hold something that the parts do not explain.
+	Doubt func() error
 }
 
 // A Part is rows of one source, such as a folder, a table, an array or a shard. A row is an image and its label.
