@@ -186,6 +186,13 @@ func TestOtherNetworksAreRefused(t *testing.T) {
 	}
 }
 
+func TestAKilledRunIsToldToResume(t *testing.T) {
+	dir := t.TempDir()
+	require.NoError(t, os.WriteFile(filepath.Join(dir, "checkpoint.bin"), nil, 0o666))
+	_, err := Load(dir)
+	require.ErrorContains(t, err, "zosah train --resume")
+}
+
 func TestLoadNamesTheFile(t *testing.T) {
 	dir := t.TempDir()
 	cut := filepath.Join(dir, "cut")

@@ -187,6 +187,17 @@ class FitTest(unittest.TestCase):
             self.assertRaises(KeyboardInterrupt, fit, bowl, bowl.arrays, 200)
         self.assertEqual(bowl.bytes(), whole.bases[8 + 1])  # 8 batches are set aside
 
+    def test_a_full_temporary_folder_is_named(self):
+        bowl = Bowl()
+        with mock.patch("zosah._state.save", side_effect=OSError(28, "No space left on device")):
+            self.assertRaisesRegex(OSError, "No space left.*TMPDIR", fit, bowl, bowl.arrays, 200)
+
+    def test_a_run_that_would_end_worse_leaves_the_model_as_it_was(self):
+        w = np.ones(3)
+        with self.assertWarnsRegex(zosah.ModelWarning, "ended worse"):
+            result = fit(lambda batch: np.square(w - (1.1 if batch < 10 else 2)).sum(), [w], 1000)
+        self.assertEqual((w.tolist(), result.best_step), ([1, 1, 1], 0))
+
     def test_a_damaged_or_foreign_state_changes_nothing(self):
         with tempfile.TemporaryDirectory() as out:
             bowl, other = Bowl(), [np.ones((4, 3), np.float32), *Bowl().arrays[1:]]

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import errno
 import json
 import math
 import numbers
 import os
 import subprocess
 import tempfile
-from typing import IO, Any, Callable, Optional, SupportsFloat, Union
+from typing import IO, Any, Callable, Iterator, Optional, SupportsFloat, Union
 
 from . import _binary, _centring, _state
 from ._interrupts import Interrupts
@@ -109,6 +110,7 @@ def fit(
         offer = {"tensors": served.tensors(), "save": True, "validate": validate is not None}
         if out is None:
             out = stack.enter_context(tempfile.TemporaryDirectory(prefix="zosah-"))
+            stack.enter_context(_blaming_tmpdir())
             shown.omitted = f", into {os.path.abspath(out)}"
             arguments += ["--no-curve", "--checkpoint-every=100000h"]
         folder = os.path.abspath(out)
@@ -125,6 +127,16 @@ def fit(
         best = "" if result.validation is None else f", validation {result.validation:.4g} at step {result.best_step}"
         shown.note(f"{result.queries:,} queries in {result.seconds:.1f} s, loss {result.loss:.4g}{best}")
     return result
+
+
+@contextlib.contextmanager
+def _blaming_tmpdir() -> Iterator[None]:
+    try:
+        yield
+    except (OSError, RuntimeError) as error:
+        if "no space left" in str(error).lower():
+            raise OSError(errno.ENOSPC, f"{error}: without out, the run's files go to $TMPDIR") from error
+        raise
 
 
 def _whole(name: str, value: Any, least: int, offset: int = 0) -> list[str]:

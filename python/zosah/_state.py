@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from ._parameters import Parameters
+from ._tensors import loaded_torch
 
 _VERSION = 2
 _LAYOUT = "layout.json"
-_SAMPLE = 64  # values of each frozen tensor
+_STRETCHES = 16  # whose sums stand for a frozen tensor
 
 
 def layout_of(parameters: Parameters, buffers: list[str], frozen: dict[str, Any], inherited: bool) -> dict[str, Any]:
@@ -23,17 +24,20 @@ def layout_of(parameters: Parameters, buffers: list[str], frozen: dict[str, Any]
     return {
         "version": _VERSION, "tensors": [[p.tensor.name, list(p.tensor.shape), p.tensor.wide.name] for p in parameters],
         "buffers": buffers, "inherited": inherited,
-        "frozen": {name: _sample(source) for name, source in frozen.items()},
+        "frozen": {name: _fingerprint(source) for name, source in frozen.items()},
     }
 
 
-def _sample(parameter: Any) -> list[float]:
-    """Returns some of a frozen tensor's values, evenly spread, or none if it has no plain ones."""
+def _fingerprint(parameter: Any) -> list[tuple[float, float]]:
+    """Returns the sums of a frozen tensor's stretches, or none if it has no plain values.
+
+    Each comes with what rounding may change it by, as when an adapter is folded into the weight and out again.
+    """
     try:
-        places = np.linspace(0, parameter.numel() - 1, _SAMPLE).astype(np.int64)
-        values = parameter.detach()[tuple(index.tolist() for index in np.unravel_index(places, parameter.shape))]
-        return list(values.cpu().double().nan_to_num().tolist())
-    except (RuntimeError, ValueError, IndexError, TypeError):
+        rounding = max(loaded_torch().finfo(parameter.dtype).eps, 1e-5) if parameter.is_floating_point() else 0
+        stretches = (part.float().nan_to_num() for part in parameter.detach().flatten().chunk(_STRETCHES))
+        return [(float(part.cpu().double().sum()), 2 * rounding * float(part.norm())) for part in stretches]
+    except (RuntimeError, ValueError, TypeError):
         return []
 
 
@@ -98,6 +102,5 @@ def _check_layout(path: str, stored: dict[str, Any], wanted: dict[str, Any]) -> 
                 raise ValueError(f"{path} is another model's: it has {theirs} where this one has {ours}")
     for name, theirs in stored.get("frozen", {}).items():
         ours = wanted["frozen"].get(name, [])
-        # Folding an adapter into a weight and out again leaves rounding errors.
-        if len(ours) != len(theirs) or not np.allclose(ours, theirs, 0, 0.01 * np.abs(theirs).max(initial=0)):
+        if len(ours) != len(theirs) or any(abs(a - b) > slack for (a, slack), (b, _) in zip(theirs, ours)):
             raise ValueError(f"{path} was trained beside other frozen weights: {name} differs")
