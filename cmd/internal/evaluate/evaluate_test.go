@@ -69,6 +69,17 @@ func enterWorkspace(t *testing.T) {
 	}
 }
 
+func TestAValidationSplitIsCalledSo(t *testing.T) {
+	enterWorkspace(t)
+	for _, split := range []string{"split/train", "split/val"} {
+		require.NoError(t, os.CopyFS(split, os.DirFS("pets")))
+	}
+	_, stdout, _ := evaluate(t, "--weights run --data split")
+	assert.Contains(t, stdout, "validation accuracy 66.67%")
+	_, stdout, _ = evaluate(t, "--weights run --data split --json")
+	assert.Contains(t, stdout, `"test_split": "validation"`)
+}
+
 func TestAccuracyMatchesClassesByNameAndKeepsTheSplit(t *testing.T) {
 	enterWorkspace(t)
 	status, stdout, stderr := evaluate(t, "--weights run --data pets --by-class")
