@@ -1,7 +1,6 @@
 package fit
 
 import (
-	"math"
 	"math/rand/v2"
 	"path/filepath"
 	"slices"
@@ -56,7 +55,7 @@ func TestADeviceThatEndsWorseReturnsToItsStart(t *testing.T) {
 			if batch < 20 { // those that are set aside
 				target -= 0.9
 			}
-			sum += math.Pow(v-target, 2)
+			sum += (v - target) * (v - target)
 		}
 		return sum
 	}}

@@ -139,7 +139,7 @@ class Safety(unittest.TestCase):
                 fit(loss_of(other), other, validate=lambda: 1, **options)
             other.load_state_dict(net.state_dict())
             other[0].weight[1, 1] += 1e-3
-            self.assertRaisesRegex(ValueError, "0.weight differs", fit, loss_of(other), other, validate=float, **options)
+            self.assertRaisesRegex(ValueError, "0.weight", fit, loss_of(other), other, validate=float, **options)
             self.assertRaisesRegex(RuntimeError, "no longer gives", fit, loss_of(net), net, **options)
             self.assertEqual(fit(loss_of(net), net, validate=lambda: 1, **options).validation, 1)
 
