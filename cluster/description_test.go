@@ -110,8 +110,9 @@ func TestABasisTravelsOnceAndAgainToANewServer(t *testing.T) {
 	first := serve(t, address)
 	hire(t, WorkerSettings{URL: address}, compute.NewEngine)
 	o := joinIdle(t, p.network, Settings{URL: address}, 1)
-	watcher, err := nats.Connect(address)
+	link, err := Access{}.Dial(address, broker.NewLogger(nil))
 	require.NoError(t, err)
+	watcher := link.Conn
 	defer watcher.Close()
 	info := "$O." + broker.BucketPrefix + o.publisher.run.String() + ".M.YmFzaXM=" // "basis" in base 64
 	puts, err := watcher.SubscribeSync(info)
