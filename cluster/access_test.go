@@ -133,6 +133,7 @@ func TestTheTokenVouchesForTheServerAndNeverTravelsInTheClear(t *testing.T) {
 		log := hire(t, settings, compute.NewEngine)
 		await(t, "the worker", func() bool { return log.count("joined") > 0 })
 	}
+	awaitWorkers(t, o, 3)
 	p.solve(t, o)
 	assert.Greater(t, len(seen.String()), 100_000, "the weights pass the relay")
 	assert.Zero(t, seen.count(secret)+seen.count("zosah."))
