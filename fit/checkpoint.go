@@ -47,8 +47,11 @@ func (t *randomTrainer) decode(file []byte) (Record, int, error) {
 		return Record{}, 0, err
 	}
 	t.randomState, t.notes, t.clock.Before = h.randomState, h.Notes, h.Tally.Seconds
+	if !h.Record.SameLength(t.record) {
+		t.reopen()
+	}
 	t.hold(t.State, t.notes.Validation.bestState())
-	return h.Record, h.Tally.Step, nil
+	return h.Record.Lengthened(t.record.Settings), h.Tally.Step, nil
 }
 
 type coordinateHeader struct {

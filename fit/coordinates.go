@@ -31,7 +31,7 @@ type coordinateTrainer struct {
 func (c *coordinateTrainer) watched() Model {
 	c.watch = &watchedObjective{Objective: c.model.Objective, run: c.run, atBase: c.atBase, silent: make([]int8, c.record.Dim)}
 	return Model{Objective: c.watch, SetBatch: func(batch int) error {
-		c.batch = c.notes.Start.Batches + batch
+		c.batch = c.setAside() + batch
 		return c.model.setBatch(c.batch)
 	}}
 }

@@ -56,18 +56,8 @@ const WarningPrefix = "Warning: "
 // An Observer is told of a run's progress, a few times a second, by the goroutine that carries it out.
 type Observer interface{ Observe(Progress) }
 
-// Progress is how far a run is.
-type Progress struct {
-	Step    int   `json:"step"`
-	Queries int64 `json:"queries"`
-	// Done is the fraction of the run that is over.
-	Done    float64 `json:"done"`
-	Seconds float64 `json:"seconds"`
-	// Loss is a running mean.
-	Loss float64 `json:"loss"`
-	// Validation is the latest validation figure, or nil.
-	Validation *float64 `json:"validation,omitempty"`
-}
+// Progress is how far a run is. For an [Observer], its Loss is a running mean.
+type Progress = seeded.Progress
 
 // A Result is that of a finished run, as summary.json has it.
 type Result struct {
@@ -172,6 +162,12 @@ func (job *Job) record(ctx context.Context) (record Record, err error) {
 // Resume continues the run in dir from its newest sound checkpoint. If the model answers as it did, the run ends as if
 // it had never stopped. A run that has finished just gives its result.
 func Resume(ctx context.Context, dir string, model Model, options Options) (*Result, error) {
+	return Lengthen(ctx, dir, model, Settings{}, options)
+}
+
+// Lengthen is [Resume] with the limits of [Record.Lengthened]. If those are higher, even a finished run goes on from its
+// last point, with the steps that the longer run would have there.
+func Lengthen(ctx context.Context, dir string, model Model, more Settings, options Options) (*Result, error) {
 	if model.Objective == nil && model.Offer == nil {
 		return nil, errors.New("a run needs a model")
 	}
@@ -180,14 +176,19 @@ func Resume(ctx context.Context, dir string, model Model, options Options) (*Res
 		return nil, err
 	}
 	defer folder.Close()
-	record, result, err := ReadRecord(dir)
-	if err != nil || result != nil {
+	stored, result, err := ReadRecord(dir)
+	record := stored.Lengthened(more)
+	if err != nil || result != nil && record.SameLength(stored) {
 		return result, err
+	}
+	if err := record.check(record.Dim); err != nil {
+		return nil, err
 	}
 	if model.Objective == nil && record.StartDigest != "" {
 		return nil, errors.New("a run that had a start needs a model with an Objective")
 	}
 	r, step := newRun(record, model, folder, options), 0
+	r.grown = !record.SameLength(stored)
 	if err = record.checkMemory(); err == nil {
 		step, err = r.restore()
 	}

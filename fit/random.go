@@ -53,6 +53,8 @@ type randomState struct {
 	// Counted says that the search for ignored tensors is over, and Settled that the last point has been asked for.
 	Counted bool `json:"counted"`
 	Settled bool `json:"settled"`
+	// PlannedSteps, unless 0, is the length that the model has last asked for.
+	PlannedSteps int `json:"planned_steps,omitempty"`
 }
 
 func (t *randomTrainer) begin(start []float64) {
@@ -66,6 +68,9 @@ func (t *randomTrainer) train(ctx context.Context) (*Result, error) {
 		return nil, fmt.Errorf("cannot resume %s: %w", t.folder.Dir, err)
 	} else if err != nil {
 		return nil, beforeStepOne(ctx, err)
+	}
+	if err := t.storeLength(); err != nil {
+		return nil, loop.NotSaved(t.Tally.Step, err)
 	}
 	if t.savedStep = t.Tally.Step; t.State != nil {
 		t.printf("Resuming after step %d.", t.Tally.Step)
@@ -85,7 +90,7 @@ func (t *randomTrainer) train(ctx context.Context) (*Result, error) {
 		}
 	})()
 	if t.observer == nil {
-		t.bar = progress.New(t.screen.Log, "fitting", int64(barUnits*t.done(t.Tally.Queries)), barUnits)
+		t.bar = progress.New(t.screen.Log, "fitting", int64(barUnits*t.fractionDone()), barUnits)
 	}
 	err := t.steps(ctx, work)
 	if t.bar != nil {
@@ -145,9 +150,11 @@ func (t *randomTrainer) steps(ctx, work context.Context) error {
 		late := t.record.Time > 0 && seconds+perStep+t.notes.Start.Seconds > t.record.Time.Seconds() && t.Tally.Step > 0
 		next := t.step
 		switch {
-		case late || t.queriesForSteps() < seeded.StepQueries:
-			next = t.settle
-		case !t.Counted && t.done(t.Tally.Queries) >= censusAt:
+		case late || t.queriesForSteps() < seeded.StepQueries || t.Tally.Step >= t.mostSteps():
+			next, t.stopped = t.settle, false
+		case t.stopped:
+			return t.settleEarly(work)
+		case !t.Counted && t.fractionDone() >= censusAt:
 			next = t.census
 		}
 		if err := next(work); err != nil {
@@ -158,7 +165,7 @@ func (t *randomTrainer) steps(ctx, work context.Context) error {
 }
 
 func (t *randomTrainer) step(ctx context.Context) error {
-	done := min(t.done(t.Tally.Queries), math.Nextafter(1, 0))
+	done := min(t.fractionDone(), math.Nextafter(1, 0))
 	t.watch.atBase = func(ctx context.Context) error { return t.validate(ctx, t.Tally.Step, done) }
 	loss, queries, err := t.Optimizer.Advance(ctx, t.watch, seeded.Horizon{Done: done, Queries: t.expectedQueries()})
 	if t.watch.atBase = nil; err != nil {
@@ -168,26 +175,13 @@ func (t *randomTrainer) step(ctx context.Context) error {
 	if finite(loss) { // else the step went back, and repeats the last loss
 		t.Tally.Loss = loss
 	}
-	t.notes.count(t.Tally.Loss, t.done(t.Tally.Queries))
+	t.notes.count(t.Tally.Loss, t.fractionDone())
 	t.show(done)
 	t.Row = runfolder.Row{Step: t.Tally.Step, Queries: t.Tally.Queries, Seconds: t.Tally.Seconds, LR: (1 - done) * t.Optimizer.Rate, Loss: t.Tally.Loss}
-	return t.appendRow(t.Row)
-}
-
-// queriesForSteps returns the queries that are left, less those that the last point takes.
-func (t *randomTrainer) queriesForSteps() int64 {
-	return t.record.Queries - t.Tally.Queries - 1 - t.notes.Start.queriesLeft()
-}
-
-// expectedQueries returns the queries of the whole run, at this process's pace if the time is limited.
-func (t *randomTrainer) expectedQueries() float64 {
-	queries := float64(t.record.Queries)
-	if t.record.Time > 0 {
-		seconds := t.clock.Seconds()
-		perSecond := float64(t.Tally.Queries-t.firstQueries+1) / max(seconds-t.firstSeconds, 1e-3)
-		queries = min(queries, float64(t.Tally.Queries)+perSecond*max(t.record.Time.Seconds()-seconds, 0))
+	if err := t.appendRow(t.Row); err != nil {
+		return err
 	}
-	return queries
+	return t.tellStep(ctx)
 }
 
 func (t *randomTrainer) census(ctx context.Context) error {
@@ -212,8 +206,21 @@ func (t *randomTrainer) settle(ctx context.Context) error {
 		return err
 	}
 	t.Tally.Queries, t.Settled = t.Tally.Queries+1+t.notes.Start.queriesLeft(), true
-	t.show(1)
+	if !t.stopped {
+		t.show(1)
+	}
 	return nil
+}
+
+// settleEarly settles a run that the model has stopped. The checkpoint is of the time before, so the run can go on.
+func (t *randomTrainer) settleEarly(ctx context.Context) (err error) {
+	if err = t.save(context.WithoutCancel(ctx)); err == nil {
+		err = t.settle(ctx)
+	}
+	if err == nil {
+		t.State, err = t.history.mark(ctx)
+	}
+	return err
 }
 
 func (t *randomTrainer) show(done float64) {
@@ -265,7 +272,7 @@ func (t *randomTrainer) abort(stop context.Context, cause error) error {
 		return cause
 	}
 	// A model that has died cannot be saved, and one that failed in an update is in no known state. A journal is whole.
-	if (!t.watch.torn || t.offer.Store == nil) && !errors.Is(cause, errModelNotSaved) {
+	if (!t.watch.torn || t.offer.Store == nil) && !errors.Is(cause, errModelNotSaved) && !(t.stopped && t.Settled) {
 		if err := t.save(ctx); loop.IsNotSaved(err) {
 			return err
 		} else if err == nil && !t.watch.torn {

@@ -40,6 +40,8 @@ type run struct {
 	checkpoints *loop.Checkpoints
 	clock       *loop.Clock
 	notes       notes
+	// grown says that the record's limits are higher than the folder's, and stopped that the model has ended the run early.
+	grown, stopped bool
 
 	history history
 	// held has the marks of the last two checkpoints, newest first.
@@ -174,12 +176,16 @@ func (r *run) report(tally loop.Tally, done float64) {
 		return
 	}
 	if r.reported = time.Now(); r.observer != nil {
-		p := Progress{Step: tally.Step, Queries: tally.Queries, Done: done, Seconds: tally.Seconds, Loss: r.loss}
-		if last := r.notes.Validation.Last; last != nil {
-			p.Validation = new(last.Value)
-		}
-		r.observer.Observe(p)
+		r.observer.Observe(r.progress(tally, done, r.loss))
 	}
+}
+
+func (r *run) progress(tally loop.Tally, done, loss float64) Progress {
+	p := Progress{Step: tally.Step, Queries: tally.Queries, Done: done, Seconds: tally.Seconds, Loss: loss}
+	if last := r.notes.Validation.Last; last != nil {
+		p.Validation = new(last.Value)
+	}
+	return p
 }
 
 // beforeStepOne words an error that came while the first checkpoint was still current.
@@ -198,13 +204,18 @@ func (r *run) finish(result *Result, x []float64) (_ *Result, err error) {
 	if result.Warnings = r.notes.Warnings; x != nil {
 		err = writePoint(r.folder.Path(PointFile), x)
 	}
-	if err == nil {
+	if err == nil && !r.stopped {
 		err = r.folder.Finish(result)
 	}
 	if err != nil {
 		return nil, loop.NotSaved(result.Steps, err)
 	}
-	r.held[1], r.notes.Start.State = nil, nil
+	if !r.stopped {
+		r.held[1] = nil
+	}
+	if r.record.Directions != DirectionsRandom { // the others can be lengthened, and then compare with the start again
+		r.notes.Start.State = nil
+	}
 	r.prune()
 	return result, nil
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/zo-sah/zosah/internal/loop"
@@ -17,6 +18,13 @@ import (
 const (
 	MethodZOSAH    = "zosah"
 	MethodDeepZero = "deepzero"
+)
+
+// The values of [Settings.StartCheck].
+const (
+	StartCheckAside  = "aside"
+	StartCheckShared = "shared"
+	StartCheckNone   = "none"
 )
 
 // The values of [Settings.Directions].
@@ -44,7 +52,7 @@ type Settings struct {
 	// Method is [MethodZOSAH], the default, or [MethodDeepZero].
 	Method string `json:"method"`
 	// Queries is the most evaluations of the loss, tuning included. The default is 1,000 a parameter, and at least 20,000;
-	// for random directions at most a million. With a Time the default is no limit.
+	// for random directions at most a million. With a Time or Steps the default is no limit.
 	Queries int64 `json:"queries"`
 	// Seed fixes the directions that are probed. The default is 1.
 	Seed uint64 `json:"seed"`
@@ -72,6 +80,11 @@ type Settings struct {
 	FixedRate float64 `json:"fixed-rate,omitempty"`
 	// Time, unless 0, ends the run after that long, if Queries has not. The steps shrink toward whichever end is nearer.
 	Time time.Duration `json:"time,omitempty"`
+	// Steps, unless 0, does the same after that many steps along random directions.
+	Steps int `json:"steps,omitempty"`
+	// StartCheck says on which batches a run without a validation figure compares its end with its start: the first ones,
+	// which the steps leave out ([StartCheckAside], the default) or take too ([StartCheckShared]), or [StartCheckNone].
+	StartCheck string `json:"start-check,omitempty"`
 	// ValidateEvery is the number of steps between validation figures. By default a run has 20, and that of its start.
 	ValidateEvery int `json:"validate-every,omitempty"`
 }
@@ -96,11 +109,11 @@ func (s Settings) resolve(dim int, held bool) (Settings, error) {
 	s.Method, s.Seed = cmp.Or(s.Method, MethodZOSAH), cmp.Or(s.Seed, 1)
 	if s.Directions == "" {
 		s.Directions = DirectionsCoordinates
-		if s.FixedRate != 0 || s.coordinateSetting() == "" && (held || dim > fewParameters) {
+		if s.FixedRate != 0 || s.Steps != 0 || s.coordinateSetting() == "" && (held || dim > fewParameters) {
 			s.Directions = DirectionsRandom
 		}
 	}
-	unlimited, usual := s.Queries == 0 && s.Time > 0, max(1000*int64(dim), 20_000)
+	unlimited, usual := s.Queries == 0 && (s.Time > 0 || s.Steps > 0), max(1000*int64(dim), 20_000)
 	if s.Directions == DirectionsRandom {
 		s.Queries = cmp.Or(s.Queries, min(usual, mostDefaultQueries))
 	} else {
@@ -139,6 +152,8 @@ func (s Settings) check(dim int) error {
 		loop.Within("queries", s.Queries, least, mostQueries),
 		loop.Demand(s.FixedRate >= 0 && finite(s.FixedRate), "fixed-rate", "a positive number", s.FixedRate),
 		loop.Demand(s.Time >= 0, "time", "positive", s.Time),
+		loop.Demand(s.Steps >= 0, "steps", "positive", s.Steps),
+		loop.OneOf("start-check", cmp.Or(s.StartCheck, StartCheckAside), StartCheckAside, StartCheckShared, StartCheckNone),
 		loop.Demand(s.ValidateEvery >= 0, "validate-every", "positive", s.ValidateEvery),
 	)
 	switch name := s.coordinateSetting(); {
@@ -150,6 +165,8 @@ func (s Settings) check(dim int) error {
 		return nil
 	case s.FixedRate != 0:
 		return loop.Refuse("fixed-rate", "applies to random directions, not to probes of single parameters")
+	case s.Steps != 0:
+		return loop.Refuse("steps", "applies to random directions, not to probes of single parameters")
 	}
 	return s.checkCoordinates(dim)
 }
@@ -189,12 +206,18 @@ func (s Settings) label() string {
 
 // budget describes the limits of a run.
 func (s Settings) budget() string {
-	queries := fmt.Sprintf("with at most %s queries", progress.Grouped(s.Queries))
-	switch {
-	case s.Time == 0:
-		return queries
-	case s.Queries == mostQueries:
-		return fmt.Sprintf("for %v", s.Time)
+	var limits []string
+	if s.Queries < mostQueries {
+		limits = append(limits, progress.Grouped(s.Queries)+" queries")
 	}
-	return fmt.Sprintf("%s and %v", queries, s.Time)
+	if s.Steps > 0 {
+		limits = append(limits, progress.Plural(s.Steps, "step"))
+	}
+	if s.Time > 0 {
+		limits = append(limits, s.Time.String())
+	}
+	if len(limits) == 1 && s.Queries == mostQueries {
+		return "for " + limits[0]
+	}
+	return "with at most " + cmp.Or(strings.Join(limits, " and "), progress.Grouped(s.Queries)+" queries")
 }

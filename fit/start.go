@@ -1,10 +1,13 @@
 package fit
 
 import (
+	"cmp"
 	"context"
 	"math"
 
 	"gonum.org/v1/gonum/stat"
+
+	"github.com/zo-sah/zosah/zo/seeded"
 )
 
 const (
@@ -15,8 +18,8 @@ const (
 	faultWorse = "The run ended worse than it began, so the start is the result"
 )
 
-// A startCheck keeps a run that has no validation figure from ending worse than it began. The model's first batches are set
-// aside to compare the two points on, and the steps take those after them.
+// A startCheck keeps a run that has no validation figure from ending worse than it began. It compares the two points on the
+// model's first Batches.
 type startCheck struct {
 	Batches int `json:"batches"`
 	// Losses has the start's finite losses by their batches, and Seconds is the time that they took.
@@ -31,23 +34,33 @@ type startCheck struct {
 // queriesLeft returns the queries that the end of the run takes.
 func (c *startCheck) queriesLeft() int64 { return int64(len(c.Losses)) }
 
-// A lossOn returns the loss of the current point on a step's batch. Those that are set aside come before step 0.
+// setAside returns the number of batches that come before that of step 0.
+func (r *run) setAside() int {
+	if r.record.StartCheck == StartCheckShared {
+		return 0
+	}
+	return r.notes.Start.Batches
+}
+
+// A lossOn returns the loss of the current point on a step's batch. Those that are set aside have steps below 0.
 type lossOn func(step int) (float64, error)
 
 // measureStart keeps the start and its losses, and returns the queries made. With those of the end, they are at most spare.
 func (r *run) measureStart(ctx context.Context, loss lossOn, spare int64) (queries int64, err error) {
-	if r.offer.Validate != nil { // the start is then one of the points that the figure chooses from
+	if r.offer.Validate != nil || r.record.StartCheck == StartCheckNone { // a figure has the start among its choices
 		return 0, nil
 	}
-	batches := min(max(int64(startShare*float64(r.record.Queries)), leastStartBatches), mostStartBatches)
-	batches = min(batches, r.record.Queries/10, max(spare/2, 0))
+	steps := min(int64(cmp.Or(r.record.Steps, math.MaxInt32)), mostQueries)
+	budget := min(r.record.Queries, steps*seeded.StepQueries)
+	batches := min(max(int64(startShare*float64(budget)), leastStartBatches), mostStartBatches)
+	batches = min(batches, budget/10, steps, max(spare/2, 0))
 	c, began := &r.notes.Start, r.clock.Seconds()
 	*c = startCheck{Batches: int(batches), Losses: map[int]float64{}}
 	for batch := range c.Batches {
 		if limit := 2 * startShare * r.record.Time.Seconds(); limit > 0 && c.Seconds > limit && batch >= leastStartBatches {
 			break
 		}
-		value, err := loss(batch - c.Batches)
+		value, err := loss(batch - r.setAside())
 		if err != nil {
 			return 0, err
 		}
@@ -71,7 +84,7 @@ func (r *run) compareWithStart(loss lossOn) error {
 		if !known {
 			continue
 		}
-		last, err := loss(batch - c.Batches)
+		last, err := loss(batch - r.setAside())
 		if err != nil {
 			return err
 		} else if finite(last) {
@@ -81,7 +94,7 @@ func (r *run) compareWithStart(loss lossOn) error {
 	rise, deviation := stat.MeanStdDev(rises, nil)
 	if c.Better = rise > deviation/math.Sqrt(float64(len(rises))); c.Better {
 		first := stat.Mean(before, nil)
-		r.warn(faultWorse, "on %d batches that it did not train on, the loss rose from %.6g to %.6g. Try larger batches, a smoother "+
+		r.warn(faultWorse, "on its first %d batches, the loss rose from %.6g to %.6g. Try larger batches, a smoother "+
 			"loss, or fewer parameters.", len(rises), first, first+rise)
 	}
 	return nil

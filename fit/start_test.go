@@ -35,7 +35,7 @@ func TestARunEndsNoWorseThanItBegan(t *testing.T) {
 			assert.LessOrEqual(t, calls, queries)
 			assert.Len(t, points, 2, "only the start and the end see the last batches that are set aside")
 			states, _ := filepath.Glob(filepath.Join(job.Dir, "state-*.bin"))
-			assert.LessOrEqual(t, len(states), 1)
+			assert.Len(t, states, map[string]int{DirectionsRandom: 2}[directions], "the start and the end, if the run can be lengthened")
 			if !misleads {
 				assert.InDeltaSlice(t, []float64{2, 3, 4, 5}, result.X, 0.05)
 				assert.Nil(t, result.BestStep)

@@ -116,17 +116,16 @@ func (r *run) rewindFigures() error {
 // returnToBest gives the model the start or the point with the best figure, if that is better than the one after these
 // steps, and notes it in the result.
 func (r *run) returnToBest(ctx context.Context, result *Result) error {
-	if start := r.notes.Start; start.Better {
+	switch best := r.notes.Validation.Best; {
+	case r.notes.Start.Better:
 		result.BestStep = new(0)
-		return r.history.restore(ctx, start.State)
-	}
-	best := r.notes.Validation.Best
-	if best == nil {
+	case best == nil:
 		return nil
+	default:
+		if result.Validation, result.BestStep = new(best.Value), new(best.Step); best.Step == result.Steps {
+			return nil
+		}
+		r.printf("The best validation figure, %.6g, came after step %d: that point is the result.", best.Value, best.Step)
 	}
-	if result.Validation, result.BestStep = new(best.Value), new(best.Step); best.Step == result.Steps {
-		return nil
-	}
-	r.printf("The best validation figure, %.6g, came after step %d: that point is the result.", best.Value, best.Step)
-	return r.history.restore(ctx, best.State)
+	return r.history.restore(ctx, r.notes.keptState())
 }

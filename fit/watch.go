@@ -90,7 +90,7 @@ type watchedModel struct {
 }
 
 func (w *watchedModel) Probe(ctx context.Context, batch int, moves []seeded.Move, changes []float64) (float64, error) {
-	batch += w.run.notes.Start.Batches
+	batch += w.run.setAside()
 	loss, err := w.Model.Probe(ctx, batch, moves, changes)
 	if err != nil || !finite(loss) {
 		return loss, err

@@ -66,4 +66,26 @@ type Offer struct {
 	Validate func(ctx context.Context) (float64, error)
 	// Copies, unless nil, returns the loss that each copy of the model gave at the last base point.
 	Copies func() []float64
+	// AfterStep, unless nil, gets the figures of every step along random directions.
+	AfterStep func(ctx context.Context, p Progress) (Wish, error)
+}
+
+// Progress is how far a run is.
+type Progress struct {
+	Step    int   `json:"step"`
+	Queries int64 `json:"queries"`
+	// Done is the fraction of the run that is over.
+	Done    float64 `json:"done"`
+	Seconds float64 `json:"seconds"`
+	Loss    float64 `json:"loss"`
+	// Validation is the latest validation figure, or nil.
+	Validation *float64 `json:"validation,omitempty"`
+}
+
+// A Wish is what a model wants of the rest of its run. The zero value changes nothing.
+type Wish struct {
+	// Steps, unless 0, is the number of steps that the run shall have in all, as far as its queries and its time allow.
+	Steps int
+	// Stop asks for the result now. The run can still be resumed.
+	Stop bool
 }

@@ -102,10 +102,11 @@ func (c *commandLine) continueRun(ctx context.Context, start []float64, options 
 	} else if err != nil {
 		return nil, fmt.Errorf("cannot resume: %w", err)
 	}
-	if err := c.checkSameRun(record, start); err != nil {
+	longer := record.Lengthened(c.settings)
+	if err := c.checkSameRun(longer, start); err != nil {
 		return nil, err
 	}
-	if result != nil {
+	if result != nil && longer.SameLength(record) {
 		fmt.Fprintf(options.Log, "The run in %s has finished.\n", c.out)
 		return result, nil
 	}
@@ -120,7 +121,7 @@ func (c *commandLine) continueRun(ctx context.Context, start []float64, options 
 		return nil, err
 	}
 	return c.withProgram(ctx, options.Log, replaced, func(model fit.Model) (*fit.Result, error) {
-		return fit.Resume(ctx, c.out, model, options)
+		return fit.Lengthen(ctx, c.out, model, c.settings, options)
 	})
 }
 

@@ -67,8 +67,9 @@ func newCommandLine(f *pflag.FlagSet) *commandLine {
 	f.IntVar(&c.dim, "dim", 0, "start from `N` zeros")
 	f.Int64Var(&s.Queries, "queries", 0, "make at most `N` queries (default: 1,000 a parameter, from 20,000 to a million)")
 	f.DurationVar(&s.Time, "time", 0, "train for this `duration`, such as 10m, unless --queries are used up first")
+	f.IntVar(&s.Steps, "steps", 0, "make at most `N` steps along random directions")
 	f.StringVar(&c.out, "out", "", "`folder` of the run (default: a new one under runs/)")
-	f.BoolVar(&c.resume, "resume", false, "continue the run in --out")
+	f.BoolVar(&c.resume, "resume", false, "continue the run in --out; a higher --queries, --time or --steps lengthens it")
 	f.BoolVar(&c.json, "json", false, "print the result as JSON")
 
 	f.IntVar(&c.workers, "workers", 1, "`number` of copies of the program that share the moves")
@@ -77,6 +78,7 @@ func newCommandLine(f *pflag.FlagSet) *commandLine {
 	f.Uint64Var(&s.Seed, "seed", 1, "`number` that fixes the directions that are probed")
 	f.StringVar(&c.name, "name", "", "`label` of the run in reports (default: the method)")
 	f.IntVar(&s.ValidateEvery, "validate-every", 0, "`steps` between the program's validation figures (default: 20 figures a run)")
+	f.StringVar(&s.StartCheck, "start-check", "", "`batches` on which the end is compared with the start: aside (the default), shared with the steps, or none")
 	f.BoolVar(&c.events, "events", false, "print notes, warnings and progress to standard error as JSON lines")
 	f.BoolVar(&c.noCurve, "no-curve", false, "do not draw the loss curve")
 
@@ -92,6 +94,7 @@ func newCommandLine(f *pflag.FlagSet) *commandLine {
 	f.StringVar((*string)(&s.Curvature), "curvature", "", "ZO-SAH's `mode`: reuse, literal, finite-difference, diagonal, model or none")
 	cli.Choices(f, "method", fit.MethodZOSAH, fit.MethodDeepZero)
 	cli.Choices(f, "directions", fit.DirectionsRandom, fit.DirectionsCoordinates)
+	cli.Choices(f, "start-check", fit.StartCheckAside, fit.StartCheckShared, fit.StartCheckNone)
 	cli.Choices(f, "curvature", "reuse", "literal", "finite-difference", "diagonal", "model", "none")
 	return c
 }
@@ -102,7 +105,7 @@ func (c *commandLine) check() error {
 		c.settings.Momentum = &c.momentum
 	}
 	// Zero stands for the default in the settings, and must not do so unseen.
-	for _, name := range []string{"dim", "queries", "seed", "lr", "epsilon", "coordinates", "period", "time", "validate-every", "fixed-rate"} {
+	for _, name := range []string{"dim", "queries", "seed", "lr", "epsilon", "coordinates", "period", "time", "steps", "validate-every", "fixed-rate"} {
 		if flag := c.flags.Lookup(name); flag.Changed && strings.TrimSuffix(flag.Value.String(), "s") == "0" {
 			return cli.Usagef("--%s must be positive, not 0", name)
 		}
@@ -156,5 +159,6 @@ func (c *commandLine) checkSameRun(record fit.Record, start []float64) error {
 		"coordinates": {record.Coordinates, min(s.Coordinates, record.Dim)}, "period": {record.Period, s.Period},
 		"curvature": {record.Curvature, s.Curvature}, "directions": {cmp.Or(record.Directions, fit.DirectionsCoordinates), s.Directions},
 		"fixed-rate": {record.FixedRate, s.FixedRate}, "time": {record.Time, s.Time}, "validate-every": {record.ValidateEvery, s.ValidateEvery},
+		"steps": {record.Steps, s.Steps}, "start-check": {cmp.Or(record.StartCheck, fit.StartCheckAside), s.StartCheck},
 	})
 }

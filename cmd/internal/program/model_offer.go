@@ -27,6 +27,7 @@ type offer struct {
 	Save     bool            `json:"save"`
 	Point    bool            `json:"point"`
 	Validate bool            `json:"validate"`
+	Progress bool            `json:"progress"`
 }
 
 // parseOffer returns nil for a line that is not meant as an offer.
@@ -99,6 +100,9 @@ func (m *Model) Offer(ctx context.Context) (seeded.Offer, error) {
 	result.Model = model
 	if offered.Save {
 		result.Store = model
+	}
+	if offered.Progress {
+		result.AfterStep = model.afterStep
 	}
 	if offered.Point {
 		result.Point = model.point

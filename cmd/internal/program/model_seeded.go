@@ -2,7 +2,9 @@ package program
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
+	"math"
 	"slices"
 	"time"
 
@@ -72,6 +74,22 @@ func (s *seededModel) validate(ctx context.Context) (float64, error) {
 	var figure [1]float64
 	err := s.askFirst(ctx, []byte(`{"validate": true}`+"\n"), "a request to validate", figure[:])
 	return figure[0], err
+}
+
+func (s *seededModel) afterStep(ctx context.Context, p seeded.Progress) (seeded.Wish, error) {
+	request, err := json.Marshal(map[string]seeded.Progress{"progress": p})
+	if err != nil {
+		return seeded.Wish{}, err
+	}
+	var answer [2]float64
+	if err := s.askFirst(ctx, append(request, '\n'), "a step's figures", answer[:]); err != nil {
+		return seeded.Wish{}, err
+	}
+	steps, stop := answer[0], answer[1]
+	if steps < 0 || steps > math.MaxInt32 || steps != math.Trunc(steps) || stop != 0 && stop != 1 {
+		return seeded.Wish{}, fmt.Errorf("the program answered a step's figures with %v, not with a number of steps and 0 or 1", answer)
+	}
+	return seeded.Wish{Steps: int(steps), Stop: stop == 1}, nil
 }
 
 func (s *seededModel) point(ctx context.Context) ([]float64, error) {
