@@ -31,7 +31,7 @@ begin() {
 	[[ $seeds =~ ^[1-9][0-9]{0,5}$ ]] || misuse "--seeds needs a whole number above zero, not '$seeds'"
 	[[ ${queries-} =~ ^[1-9][0-9]*(,[1-9][0-9]*)*$ ]] || misuse "--queries needs whole numbers above zero, not '$queries'"
 	[[ $out != -* ]] || out=./$out
-	find_commands minimize
+	find_zosah
 }
 
 # run_method DIR METHOD FLAG... leaves a finished run for each seed in DIR/METHOD. Besides minimize's methods, METHOD can

@@ -4,7 +4,6 @@
 set -euo pipefail
 
 script=$(basename "$0" .sh)
-temporary=''
 
 say() { printf '%s: %s\n' "$script" "$*" >&2; }
 fail() { say "$*" && exit 1; }
@@ -23,26 +22,13 @@ take_option() {
 
 calculate() { LC_ALL=C awk "BEGIN { print ($1) }"; }
 
-# find_commands SUBCOMMAND takes zosah from $ZOSAH_BIN, or else builds it from this checkout.
-find_commands() {
-	trap '[[ -z $temporary ]] || rm -rf "$temporary"' EXIT
+# find_zosah takes the program that $ZOSAH names, or else the one on the PATH.
+find_zosah() {
 	trap 'say "stopped; the same command goes on from here"; exit 130' INT TERM
-	if [[ -n ${ZOSAH_BIN-} ]]; then
-		bin=$ZOSAH_BIN
-		[[ -x $bin/zosah || -x $bin/$1 && -x $bin/report ]] ||
-			fail "ZOSAH_BIN is $bin, which does not hold both $1 and report, nor zosah"
-		return
-	fi
-	command -v go >/dev/null || fail "install Go, or set ZOSAH_BIN to a folder that holds zosah"
-	temporary=$(mktemp -d "${TMPDIR:-/tmp}/zosah.XXXXXX")
-	bin=$temporary
-	go build -C "$(dirname "$0")/.." -o "$bin/" ./cmd/zosah
+	binary=$(type -P "${ZOSAH:-zosah}") || fail "cannot find ${ZOSAH:-zosah}: install zosah, or set ZOSAH to its path"
 }
 
-# zosah SUBCOMMAND ARGUMENT... falls back on the subcommand's own program.
-zosah() {
-	if [[ -x $bin/zosah ]]; then "$bin/zosah" "$@"; else "$bin/$1" "${@:2}"; fi
-}
+zosah() { "$binary" "$@"; }
 
 # summary_value DIR KEY prints a number from a run's summary, or nothing if the run did not finish.
 summary_value() {

@@ -95,7 +95,7 @@ begin() {
 	[[ $out != -* ]] || out=./$out
 	train_flags=(--dataset "$dataset" --model "$model" --preset "$preset" "${train_flags[@]}")
 	! $tune || train_flags+=(--holdout "$holdout")
-	find_commands train
+	find_zosah
 }
 
 has_diverged() { [[ -f $1/metrics.csv ]] && tail -n 1 "$1/metrics.csv" | grep -Eq 'NaN|Inf'; }

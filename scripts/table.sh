@@ -82,7 +82,7 @@ run_cell() {
 read_flags "$@"
 out=${out:-runs/table-$(if [[ -n $epochs ]]; then echo "$epochs-epochs"; else echo full; fi)}
 [[ $out != -* ]] || out=./$out
-find_commands train
+find_zosah
 table="| model | images | epochs | minutes | queries | train, % | held out, % | the paper's ZO-SAH, % |
 | --- | --- | ---: | ---: | ---: | ---: | ---: | ---: |"
 for cell in "${cells[@]}"; do

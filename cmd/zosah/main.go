@@ -2,8 +2,6 @@
 package main
 
 import (
-	"runtime/debug"
-
 	"github.com/zo-sah/zosah/cmd/internal/cli"
 	"github.com/zo-sah/zosah/cmd/internal/evaluate"
 	"github.com/zo-sah/zosah/cmd/internal/export"
@@ -12,12 +10,13 @@ import (
 	"github.com/zo-sah/zosah/cmd/internal/report"
 	"github.com/zo-sah/zosah/cmd/internal/train"
 	"github.com/zo-sah/zosah/cmd/internal/worker"
+	"github.com/zo-sah/zosah/python"
 )
 
 var program = cli.Program{
 	Name:    "zosah",
 	About:   "zosah trains networks and minimises functions without gradients. To try it, run \"zosah train\".",
-	Version: version(),
+	Version: python.Version(),
 	Commands: []cli.Command{
 		train.Command,
 		evaluate.Command,
@@ -30,11 +29,3 @@ var program = cli.Program{
 }
 
 func main() { program.Main() }
-
-// version returns what the go command stamped into the binary: a tag, or a pseudo-version with the commit.
-func version() string {
-	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
-		return info.Main.Version
-	}
-	return "(devel)"
-}

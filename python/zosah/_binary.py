@@ -9,20 +9,19 @@ import subprocess
 import sys
 from typing import Any, Iterator, Sequence
 
+BUNDLED = os.path.join(os.path.dirname(__file__), "bin", "zosah.exe" if sys.platform == "win32" else "zosah")
 _EXIT_SECONDS = 2.0
 
 
 def find() -> str:
-    """Returns the path of the binary that $ZOSAH names, or else of the one on the PATH."""
+    """Returns the path of the binary that $ZOSAH names, or else of the wheel's own, or of the one on the PATH."""
     named = os.environ.get("ZOSAH")
-    path = shutil.which(os.path.expanduser(named or "zosah"))
+    path = shutil.which(os.path.expanduser(named)) if named else shutil.which(BUNDLED) or shutil.which("zosah")
     if path is not None:
         return path
     if named:
         raise FileNotFoundError(f"$ZOSAH is {named!r}, which is not a program that can be run")
-    raise FileNotFoundError(
-        "the zosah command is not on the PATH: build it with `go install ./cmd/zosah`, or set $ZOSAH to its path"
-    )
+    raise FileNotFoundError("the zosah command is missing: install this package with pip, or set $ZOSAH to its path")
 
 
 @contextlib.contextmanager

@@ -24,6 +24,7 @@ _KEPT = 0.4  # of a mean's amplitude
 
 QUERIES = 3 * 2 * _PAIRS
 LEAST_BUDGET = 50 * QUERIES  # a shorter run cannot spare them
+LEAST_STEPS = 90  # about as many queries
 
 
 class Centring:

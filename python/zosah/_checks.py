@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import sys
 import warnings
-from typing import Any, Callable, Iterable, Iterator, Sequence
+from typing import Any, Callable, Iterator, Sequence
 
 from ._tensors import Tensor, loaded_torch
 
@@ -17,13 +18,19 @@ class ModelWarning(RuntimeWarning):
 
 
 @contextlib.contextmanager
-def watching(hooks: Iterable[tuple[Any, Hook]]) -> Iterator[None]:
-    """Calls hook(layer, inputs) before each of those layers is applied."""
+def watching(hooks: Sequence[tuple[Any, Hook]]) -> Iterator[None]:
+    """Calls hook(layer, inputs) before each of those layers is applied. Compiled code runs eagerly meanwhile."""
     with contextlib.ExitStack() as stack:
+        if hooks and _may_compile() and hasattr(loaded_torch().compiler, "set_stance"):
+            stack.enter_context(loaded_torch().compiler.set_stance("force_eager"))
         for layer, hook in hooks:
             if not isinstance(layer, loaded_torch().jit.ScriptModule):  # those take no hooks
                 stack.callback(layer.register_forward_pre_hook(functools.partial(_unless_compiling, hook)).remove)
         yield
+
+
+def _may_compile() -> bool:
+    return "torch._dynamo" in sys.modules and hasattr(loaded_torch(), "compiler")
 
 
 def _unless_compiling(hook: Hook, layer: Any, inputs: tuple[Any, ...]) -> None:
@@ -55,6 +62,10 @@ class Checks:
     def warn(self, text: str) -> None:
         self.given.append(text)
         warnings.warn(text, ModelWarning, stacklevel=2)
+
+    def inputs_unseen(self) -> None:
+        if _may_compile() and not hasattr(loaded_torch().compiler, "set_stance"):
+            self.warn("torch.compile hides the layers' inputs before PyTorch 2.6, so their directions are not shaped")
 
     def hooks(self) -> list[tuple[Any, Hook]]:
         return [(layer, self._see_input) for layer in self._layers] if self._queries < 2 else []

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 from typing import Any, Callable, Iterator, Optional, Sequence, SupportsFloat
 
 import numpy as np
 
 from . import _state
+from ._batches import Batches
 from ._buffers import Buffers
 from ._centring import Centring
 from ._checks import Checks, watching
@@ -18,17 +20,18 @@ from ._selection import Selection
 from ._shaping import Shaping
 from ._tensors import loaded_torch
 
+_DRAWS = 1 << 31  # where the seeds of drawing batches begin, far from those of querying them
+
 
 class Model:
     """Answers requests. Between them the caller's tensors may be at a probe; settle brings them back."""
 
     def __init__(
-        self, loss: Callable[[int], SupportsFloat], selection: Selection,
-        validate: Optional[Callable[[], SupportsFloat]], shaping: bool, centring: bool, seed: int,
-        interrupts: Interrupts,
+        self, loss: Callable[[Any], SupportsFloat], selection: Selection, shaping: bool, centring: bool, seed: int,
+        validate: Optional[Callable[[], SupportsFloat]] = None, batches: Optional[Batches] = None,
     ) -> None:
-        self._interrupts = interrupts
-        self._loss, self._validate, self._torch = loss, validate, loaded_torch()
+        self.interrupts = Interrupts()
+        self._loss, self._validate, self._batches, self._torch = loss, validate, batches, loaded_torch()
         tensors, self._layers = selection.tensors, selection.layers
         torch_seed = 0 if self._torch is None else self._torch.initial_seed()
         self._first_seed = int(np.random.SeedSequence([torch_seed, seed]).generate_state(1)[0])
@@ -41,8 +44,16 @@ class Model:
         self._layout = _state.layout_of(self._parameters, self._buffers.names(), selection.frozen, selection.inherits)
         self._settled = True
 
-    def tensors(self) -> list[dict[str, Any]]:
-        return [parameter.describe() for parameter in self._parameters]
+    def offer(self) -> dict[str, Any]:
+        tensors = [parameter.describe() for parameter in self._parameters]
+        return {"tensors": tensors, "save": True, "validate": self._validate is not None}
+
+    def batch(self, number: int) -> Any:
+        """Returns what the loss gets for that batch. PyTorch's random numbers are seeded for each draw."""
+        if self._batches is None:
+            return number
+        with self.interrupts.allowed():
+            return self._batches.get(number, lambda drawn: self._prepare_torch(_DRAWS + drawn))
 
     def set_scales(self, scales: Sequence[float]) -> None:
         for parameter, scale in zip(self._parameters, scales):
@@ -51,26 +62,29 @@ class Model:
     def probe(self, batch: int, seeds: Sequence[int], steps: Sequence[float]) -> list[float]:
         """Returns the loss at the current point, and at each move from it."""
         self.settle()
+        query = functools.partial(self._query, batch, self.batch(batch))
         self._settled = False
         # The hooks stay for all passes, since PyTorch chooses other kernels for some layers that have hooks.
         with watching(self._shaping.hooks() + self.checks.hooks()):
-            losses = [self._query(batch)]
+            losses = [query()]
+            if self._shaping.is_blind():
+                self.checks.inputs_unseen()
             self._shaping.absorb(math.isfinite(losses[0]))
             if math.isfinite(losses[0]):
                 self._buffers.note()
-            self.centring.measure(losses[0], lambda: self._query(batch))
+            self.centring.measure(losses[0], query)
             moves = self._parameters.moves(seeds, steps)
             self._shaping.prepare(moves)
             for move in moves:
                 self._buffers.restore()
                 for parameter in self._parameters:
                     parameter.probe(move)
-                losses.append(self._query(batch))
+                losses.append(query())
         return losses
 
-    def _query(self, batch: int) -> float:
-        self._prepare_torch(batch)
-        with self._interrupts.allowed():
+    def _query(self, number: int, batch: Any) -> float:
+        self._prepare_torch(number)
+        with self.interrupts.allowed():
             try:
                 value = _number(self._loss(batch), "loss")
             except RuntimeError as error:
@@ -102,13 +116,17 @@ class Model:
 
     def validate(self) -> float:
         assert self._validate is not None
+        return _number(self.lend(self._validate), "validate")
+
+    def lend(self, function: Callable[[], Any]) -> Any:
+        """Calls a function of the caller's at the current point. What it does to the model is undone."""
         self.settle()
         self._settled = False
         modes = [layer.training for layer in self._layers]
         self._prepare_torch(-1)
         try:
-            with self._interrupts.allowed():
-                return _number(self._validate(), "validate")
+            with self.interrupts.allowed():
+                return function()
         finally:
             for layer, mode in zip(self._layers, modes):  # a parent comes before its children
                 if layer.training != mode:
@@ -116,6 +134,7 @@ class Model:
 
     def save(self, path: str) -> None:
         arrays = self._buffers.state() | self._shaping.state() | self.centring.state()
+        arrays |= {} if self._batches is None else self._batches.state()
         _state.save(path, self._parameters, self._layout, arrays | {"first_seed": np.array(self._first_seed)})
 
     def load(self, path: str) -> None:
@@ -125,6 +144,19 @@ class Model:
         self._buffers.load(state)
         self._shaping.load(state)
         self.centring.load(state)
+        if self._batches is not None:
+            self._batches.load(state)
+
+    def adopt(self) -> None:
+        """Takes what the caller has made of its tensors and buffers for the current point."""
+        for parameter in self._parameters:
+            parameter.adopt()
+        self._buffers.note()
+        self._buffers.advance()
+        self._settled = True
+
+    def close(self) -> None:
+        self._parameters.close()
 
     def settle(self) -> None:
         """Returns the caller's tensors and buffers to the current point, bit for bit."""
@@ -139,7 +171,6 @@ class Model:
     def training(self) -> Iterator[None]:
         """Turns gradients off. Afterwards the model is settled, and PyTorch's random numbers are as they were."""
         with contextlib.ExitStack() as stack:
-            stack.callback(self._parameters.close)
             if self._torch is not None:
                 cuda = self._torch.cuda
                 stack.enter_context(self._torch.random.fork_rng(range(cuda.device_count() * cuda.is_initialized())))

@@ -78,6 +78,17 @@ class Parameter:
         for stretch in self.stretches:
             self.tensor.write(stretch.view, stretch.get())
 
+    def adopt(self) -> None:
+        """Takes in the values that the caller has changed. The others keep their digits beyond the tensor's type."""
+        self.tensor.reattach(with_values=True)
+        for stretch in self.stretches:
+            theirs, ours = self.tensor.read(stretch.view), stretch.get()
+            if not np.array_equal(theirs, ours):
+                self.tensor.write(stretch.view, ours)
+                ours = np.where(theirs == self.tensor.read(stretch.view), ours, theirs)
+                stretch.put(ours)
+                self.tensor.write(stretch.view, ours)
+
     def probe(self, move: Move) -> None:
         if self.scale == 0 or move.step == 0:
             self.restore()

@@ -5,37 +5,39 @@ from __future__ import annotations
 import sys
 from typing import Any
 
-_SECONDS_BETWEEN_LINES = 10.0  # in a log; a terminal or a notebook has one line that is rewritten
+_SECONDS_BETWEEN_LINES = 10.0  # in a log
+_FORMAT = "{l_bar}{bar}| {elapsed}<{remaining}{postfix}"
 
 
 class Progress:
     def __init__(self, shown: bool) -> None:
-        self._shown = shown and sys.stderr is not None
-        self._rewrites = self._shown and (sys.stderr.isatty() or "ipykernel" in sys.modules)
-        self._width = 0  # of the line that is open
-        self._due = 0.0
+        self._tqdm: Any = None
+        self._bar: Any = None
         self.omitted = ""  # from notes
+        if shown and sys.stderr is not None:
+            from tqdm.auto import tqdm  # which is slow to load in a notebook
+            self._tqdm = tqdm
 
     def step(self, event: dict[str, Any]) -> None:
-        if not self._shown:
+        if self._tqdm is None:
             return
-        line = f"zosah: {event['done']:4.0%}  {event['queries']:,} queries  {event['seconds']:.0f} s"
+        figures = f"{event['queries']:,} queries"
         for name in ("loss", "validation"):
-            if isinstance(event.get(name), (int, float)):
-                line += f"  {name} {event[name]:.4g}"
-        if self._rewrites:
-            print("\r" + line.ljust(self._width), end="", file=sys.stderr, flush=True)
-            self._width = len(line)
-        elif event["seconds"] >= self._due:
-            print(line, file=sys.stderr, flush=True)
-            self._due = event["seconds"] + _SECONDS_BETWEEN_LINES
+            if name in event:
+                figures += f", {name} {event[name]:.4g}"
+        if self._bar is None:
+            watched = sys.stderr.isatty() or "ipykernel" in sys.modules
+            self._bar = self._tqdm(
+                desc="zosah", total=1, initial=event["done"], postfix=figures, bar_format=_FORMAT, miniters=0,
+                mininterval=0 if watched else _SECONDS_BETWEEN_LINES,
+            )
+        self._bar.set_postfix_str(figures, refresh=False)
+        self._bar.update(event["done"] - self._bar.n)
 
     def note(self, text: str) -> None:
-        if self._shown:
-            self.end_line()
-            print("zosah: " + text.replace(self.omitted, ""), file=sys.stderr, flush=True)
+        if self._tqdm is not None:
+            self._tqdm.write("zosah: " + text.replace(self.omitted, ""), file=sys.stderr)
 
-    def end_line(self) -> None:
-        if self._width:
-            print(file=sys.stderr, flush=True)
-            self._width = 0
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()

@@ -227,6 +227,10 @@ class Shaping:
     def _hook(self, layer: _Layer) -> Hook:
         return lambda _, inputs: layer.see(inputs, self.step) if self._recording else None
 
+    def is_blind(self) -> bool:
+        """Reports, after the run's first pass, whether it has shown no layer's inputs."""
+        return self._absorbed < 0 < len(self._layers) and all(layer.seen is None for layer in self._layers)
+
     def absorb(self, accepted: bool) -> None:
         """Follows the pass at the current point. The axes stay if it was rejected, so that an update can be undone."""
         if self._recording and accepted:

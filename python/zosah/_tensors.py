@@ -91,10 +91,14 @@ class Tensor:
         else:
             view.copy_(loaded_torch().from_numpy(values).reshape(view.shape))
 
-    def reattach(self) -> bool:
+    def reattach(self, with_values: bool = False) -> bool:
         """Gives a PyTorch tensor its memory back if its data has been replaced, and reports whether it had."""
         if self._alias is None or self.source.data_ptr() == self._address:
             return False
+        if with_values:
+            if any(getattr(self.source, name) != getattr(self._alias, name) for name in ("shape", "dtype", "device")):
+                raise ValueError(f"{self.name} has another shape, type or device than before: make a new Optimizer")
+            self._alias.copy_(self.source.detach())
         self.source.data = self._alias
         return True
 

@@ -29,7 +29,7 @@ func TestOnTinyBudgets(t *testing.T) {
 	})
 
 	t.Run("the int8 example", func(t *testing.T) {
-		output, err := exec.Command(testenv.Python(t, "onnx", "onnxruntime"), filepath.Join(root, "examples", "onnx_int8.py"),
+		output, err := exec.Command(testenv.Python(t, "onnx", "onnxruntime", "tqdm"), filepath.Join(root, "examples", "onnx_int8.py"),
 			"--queries", "2000", "--out", filepath.Join(t.TempDir(), "adapted.onnx")).CombinedOutput()
 		require.NoError(t, err, "%s", output)
 		accuracy := func(label string) (percent float64) {

@@ -17,15 +17,12 @@ import (
 
 func TestScripts(t *testing.T) {
 	if _, err := exec.LookPath("bash"); err != nil || testing.Short() {
-		t.Skip("needs bash, and builds three programs")
+		t.Skip("needs bash, and builds the program")
 	}
-	bin := t.TempDir()
-	for _, name := range []string{"minimize", "report"} {
-		require.NoError(t, os.Symlink(testenv.Build(t, "./cmd/"+name), filepath.Join(bin, name)))
-	}
+	binary := testenv.Build(t, "./cmd/zosah")
 	script := func(name string, args ...string) (string, error) {
 		cmd := exec.Command(filepath.Join(testenv.Root(t), "scripts", name), args...)
-		cmd.Env = append(os.Environ(), "ZOSAH_BIN="+bin)
+		cmd.Env = append(os.Environ(), "ZOSAH="+binary)
 		output, err := cmd.CombinedOutput()
 		return string(output), err
 	}

@@ -16,7 +16,7 @@ import (
 	"github.com/zo-sah/zosah/internal/testenv"
 )
 
-// runScript runs an experiment in an empty folder, with the train and report that are in bin.
+// runScript runs an experiment in an empty folder, with the zosah that is in bin.
 func runScript(t *testing.T, bin, name string, args ...string) (stdout, stderr string, status int) {
 	t.Helper()
 	scripts := filepath.Join(testenv.Root(t), "scripts")
@@ -25,7 +25,7 @@ func runScript(t *testing.T, bin, name string, args ...string) (stdout, stderr s
 	}
 	var out, errs strings.Builder
 	script := exec.CommandContext(t.Context(), filepath.Join(scripts, name), args...)
-	script.Dir, script.Env, script.Stdout, script.Stderr = t.TempDir(), append(os.Environ(), "ZOSAH_BIN="+bin), &out, &errs
+	script.Dir, script.Env, script.Stdout, script.Stderr = t.TempDir(), append(os.Environ(), "ZOSAH=", "PATH="+bin+":"+os.Getenv("PATH")), &out, &errs
 	if err := script.Run(); err != nil {
 		require.ErrorAs(t, err, new(*exec.ExitError))
 	}
@@ -124,6 +124,7 @@ func mockCommands(t *testing.T) (bin string) {
 	bin = t.TempDir()
 	require.NoError(t, os.WriteFile(filepath.Join(bin, "train"), []byte(mockTrain), 0o755))
 	require.NoError(t, os.WriteFile(filepath.Join(bin, "report"), []byte("#!/bin/sh\necho \"$*\"\n"), 0o755))
+	require.NoError(t, os.WriteFile(filepath.Join(bin, "zosah"), []byte("#!/bin/sh\nname=$1\nshift\nexec \"${0%/*}/$name\" \"$@\"\n"), 0o755))
 	return bin
 }
 
