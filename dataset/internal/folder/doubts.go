@@ -32,18 +32,24 @@ func (l *lister) doubt(parts []*part) error {
 			cause, filepath.Join(l.root.path, "labels.csv"), filepath.ToSlash(example), parts[0].Labels[0], otherwise)
 	}
 	for _, p := range parts {
-		if one, other := parallelImages(p); one != "" && p.table == "" && l.options.LabelColumn != byFolder {
+		if p.table != "" || l.options.LabelColumn == byFolder {
+			continue
+		}
+		if one, other := parallelImages(p); one != "" {
 			return refuse(fmt.Sprintf("%s and %s seem to be two forms of one picture, such as an image and its mask", one, other),
 				"--label-column "+byFolder+", if each is an image of its folder's class")
 		}
 	}
 	isDivided := slices.ContainsFunc(parts, func(p *part) bool { return p.isHeldOut() || p.Splits != nil })
-	if isDivided || l.options.TrainSplits != nil || l.options.TestSplits != nil {
+	lists := slices.DeleteFunc(listsIn(l.root), func(path string) bool {
+		return slices.ContainsFunc(parts, func(p *part) bool { return p.table == path })
+	})
+	if len(lists) == 0 || isDivided || l.options.TrainSplits != nil || l.options.TestSplits != nil {
 		return nil
 	}
 	index := newFileIndex(parts[0].paths)
-	for _, path := range listsIn(l.root) {
-		if !slices.ContainsFunc(parts, func(p *part) bool { return p.table == path }) && dividesImages(path, index, len(parts[0].paths)) {
+	for _, path := range lists {
+		if dividesImages(path, index, len(parts[0].paths)) {
 			return refuse(path+" seems to divide the images, in a form that zosah does not read", "--train-split "+source.All+", to pass over that file")
 		}
 	}

@@ -44,7 +44,7 @@ func List(ctx context.Context, root string, options source.Options) (*source.Lis
 	}
 	l := &lister{options: options, root: tree}
 	parts, err := l.layOut(tree)
-	if len(tree.images) > 0 && !slices.ContainsFunc(parts, (*part).hasClasses) {
+	if len(tree.images) > 0 && !slices.ContainsFunc(parts, func(p *part) bool { return hasClasses(&p.Part) }) {
 		err = cmp.Or(checkTablesHaveRows(tree), err)
 	}
 	if err != nil {
@@ -69,9 +69,11 @@ func (l *lister) asksForColumn() bool {
 
 // HasClasses tells whether a listing has two classes or more, which stray pictures among other files hardly give.
 func HasClasses(listing *source.Listing) bool {
-	return slices.ContainsFunc(listing.Parts, func(p *source.Part) bool {
-		return slices.ContainsFunc(p.Labels, func(label string) bool { return label != p.Labels[0] })
-	})
+	return slices.ContainsFunc(listing.Parts, hasClasses)
+}
+
+func hasClasses(p *source.Part) bool {
+	return slices.ContainsFunc(p.Labels, func(label string) bool { return label != p.Labels[0] })
 }
 
 // keepApart takes the files that a held-out part lists out of the other parts.
@@ -101,10 +103,6 @@ func keepApart(parts []*part) {
 func (p *part) isHeldOut() bool { return p.heldOut || source.RoleOf(p.Split).HeldOut() }
 
 func (p *part) hasLabels() bool { return p.Err == nil && slices.ContainsFunc(p.Labels, source.IsLabel) }
-
-func (p *part) hasClasses() bool {
-	return slices.ContainsFunc(p.Labels, func(label string) bool { return label != p.Labels[0] })
-}
 
 // keep drops the other rows.
 func (p *part) keep(wanted func(row int) bool) {
