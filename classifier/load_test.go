@@ -287,6 +287,12 @@ func TestADescriptionTravelsWithTheWeights(t *testing.T) {
 	}
 	assert.NotContains(t, contentsOf(t, testModel(t, "resnet8")).metadata, networkKey)
 
+	stored := contentsOf(t, sameShapes)
+	stored.metadata[networkKey] = strings.Replace(stored.metadata[networkKey], "{", `{"own_loss":2,`, 1)
+	loaded, err := stored.decode(t)
+	require.NoError(t, err)
+	assert.Equal(t, sameShapes.Network.Description(), loaded.Network.Description())
+
 	for want, replacer := range map[string]*strings.Replacer{
 		`newer release: json: unknown field "blur"`: strings.NewReplacer(`"stride"`, `"blur"`),
 		"but holds only":        strings.NewReplacer(`:128`, `:4096`),

@@ -85,16 +85,6 @@ func sharedWithOneWorker(t *testing.T, job trainer.Job) *tallied {
 	return o
 }
 
-func TestAClosingStretchHasTheBitsOfALocalOne(t *testing.T) {
-	t.Parallel()
-	o := sharedWithOneWorker(t, trainer.Job{
-		Data: imageset.DrawDemo(), Preset: trainer.PresetDeep, Budget: trainer.Budget{Steps: 4},
-		Overrides: trainer.Overrides{"train-limit": 64, "holdout": 8, "period": 2, "closing": 0.5, "closing-layers": 2, "closing-axes": 8},
-	})
-	assert.Equal(t, 2, o.step.Network.OwnLoss)
-	assert.Positive(t, o.counted)
-}
-
 func TestAQuickRunHasTheBitsOfALocalOneAtBothImageSizes(t *testing.T) {
 	t.Parallel()
 	o := sharedWithOneWorker(t, trainer.Job{

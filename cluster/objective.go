@@ -18,7 +18,7 @@ func (o *Objective) SetBatch(images *tensor.Dense, labels []int) error {
 	if err := o.engine.SetBatch(images, labels); err != nil {
 		return err
 	}
-	o.step.Network = o.network.Description()                      // the engine has just read its OwnLoss
+	o.step.Network = o.network.Description()
 	if side := images.Shape()[3]; side != o.network.ImageSize() { // half of it, which a worker builds as a network of its own
 		o.step.Network.ImageSize = side
 	}

@@ -85,9 +85,6 @@ type Description struct {
 	// objective the sum of all heads' losses. Their weights and statistics follow those of the network without them.
 	// They pool as Head does. Where that averages whole channels, the grids of the layers of the last one's size coarsen toward it.
 	Local bool `json:"local,omitempty"`
-	// OwnLoss is the number of last layers that follow the network's own loss in spite of Local: a move in them passes
-	// through the rest of the network, and their other heads read held features. The last layer always does.
-	OwnLoss int `json:"own_loss,omitempty"`
 }
 
 // Size returns the number of weights, or why there can be no such network. It allocates none of them.
@@ -104,5 +101,8 @@ func (d *Description) UnmarshalJSON(text []byte) error {
 	type plain Description
 	decoder := json.NewDecoder(bytes.NewReader(text))
 	decoder.DisallowUnknownFields()
-	return decoder.Decode((*plain)(d))
+	return decoder.Decode(&struct {
+		*plain
+		OwnLoss int `json:"own_loss"` // stored files may have it; it never changed what a network computes
+	}{plain: (*plain)(d)})
 }

@@ -33,7 +33,7 @@ type EngineSettings struct {
 // first weight that it moves. Each answer is the true change of the loss, and depends on that one move alone.
 //
 // Under local losses (see [Description]) an answer is the change of the sum of all heads' losses, with each layer's
-// input and shortcut held at the base pass's, but for [Description.OwnLoss]. [Engine.At] returns the last head's loss alone.
+// input and shortcut held at the base pass's. [Engine.At] returns the last head's loss alone.
 type Engine struct {
 	net      *Network
 	settings EngineSettings
@@ -203,11 +203,7 @@ func (n *Network) EngineMemory(batch, workers int) int64 {
 	if n.placed.Local {
 		shared, own = local.Memory(n.placed, batch)
 	} else {
-		shared, own = global.Memory(n.placed, 0, batch)
-	}
-	if n.placed.OwnLoss > 1 {
-		tailShared, tailOwn := global.Memory(n.placed, n.placed.FirstOwn(), batch)
-		shared, own = shared+tailShared, own+tailOwn
+		shared, own = global.Memory(n.placed, batch)
 	}
 	return (int64(shared) + int64(own)*int64(crew.Workers(workers))) * kernel.PixelBytes
 }

@@ -104,7 +104,7 @@ func fillOnes(values []float32) {
 // Description returns what the network was built from. Its ImageSize is zero for the default size.
 func (n *Network) Description() Description {
 	d := n.description
-	d.Layers, d.OwnLoss = n.Layers(), n.placed.OwnLoss
+	d.Layers = n.Layers()
 	if d.ImageSize == ImageSize {
 		d.ImageSize = 0
 	}
@@ -131,18 +131,3 @@ func (n *Network) Params() []Param { return slices.Clone(n.params) }
 
 // Statistics returns the running statistics, as tensors that share their memory with [Network.Running].
 func (n *Network) Statistics() []Statistic { return slices.Clone(n.stored) }
-
-// SetOwnLoss changes [Description.OwnLoss]. An engine follows from its next [Engine.SetBatch] on.
-func (n *Network) SetOwnLoss(layers int) error {
-	if layers == n.placed.OwnLoss {
-		return nil
-	}
-	if err := (placer{n.placed}).setOwnLoss(layers); err != nil {
-		return err
-	}
-	for i, p := range n.params {
-		cost := n.placed.QueryCost(p.Layer, p.Kind)
-		n.params[i].Cost, n.placed.Params[i].Cost = cost, cost
-	}
-	return nil
-}

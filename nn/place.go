@@ -33,21 +33,10 @@ func (d Description) place() (*core.Network, error) {
 	for i := 0; d.Local && i < last && err == nil; i++ {
 		err = p.addHead(p.localHead(i), fmt.Sprint("heads.", i), i)
 	}
-	if err = cmp.Or(err, p.setOwnLoss(d.OwnLoss)); err != nil {
+	if err != nil {
 		return nil, err
 	}
 	return p.Network, nil
-}
-
-func (p placer) setOwnLoss(layers int) error {
-	switch {
-	case layers != 0 && !p.Local:
-		return errors.New("without local losses, every layer follows the network's own loss already")
-	case layers < 0 || layers > len(p.Layers):
-		return fmt.Errorf("%d layers cannot follow the network's own loss: it has %d", layers, len(p.Layers))
-	}
-	p.OwnLoss = layers
-	return nil
 }
 
 // checkImageSize refuses a size that would leave a layer a side that is no multiple of 4.

@@ -22,18 +22,12 @@ func (r *run) announce() {
 	r.Printf("Training %s on %s (%s, %d classes) by %s, into %s, on %s with the %s kernels.", r.record.Model, dataset,
 		progress.Plural(r.data.train.Len(), "image"), r.network.Classes(), s.label(), r.Folder.Dir, progress.Plural(r.workers, "thread"), r.kernel)
 	batch := progress.Plural(r.data.batchSize(s), "image")
-	querying := fmt.Sprintf("each querying up to %s of %s weights (subspace %s)", progress.Grouped(r.subspace.Size(0, nil)), progress.Grouped(len(r.X)), s.Subspace)
-	const closing = "the closing stretch, in which the last %d layers follow the network's own loss."
+	querying := fmt.Sprintf("each querying up to %s of %s weights (subspace %s)", progress.Grouped(r.subspace.Size(0)), progress.Grouped(len(r.X)), s.Subspace)
 	if s.timed() {
-		if r.Printf("Steps of %s for %v, %s.", batch, r.record.Time, querying); s.Closing > 0 {
-			r.Printf("The last %.0f%% of the time is "+closing, 100*s.Closing, s.ClosingLayers)
-		}
+		r.Printf("Steps of %s for %v, %s.", batch, r.record.Time, querying)
 	} else {
 		r.Printf("%s of %s (%.3g epochs), %s: %s queries in all.", progress.Plural(s.Steps, "step"), batch, r.data.epochs(s, s.Steps), querying,
 			progress.Grouped(r.totalQueries(s.Steps)))
-		if steps := s.Steps - s.closingStart(s.Steps); steps > 0 {
-			r.Printf("The last %s are "+closing, progress.Plural(steps, "step"), s.ClosingLayers)
-		}
 		if r.byLength != nil {
 			r.Printf("For this length the preset %s chooses %s.", r.record.Preset, s.flags(r.byLength))
 		}

@@ -91,7 +91,6 @@ func (c *checkpoint) migrate() {
 	t.Done, t.Before = float64(t.Step)/float64(max(s.Steps, 1)), float64(t.Step-1)/float64(max(s.Steps, 1))
 	t.Rate = (&state{settings: s}).schedule().Rate(max(t.Step-1, 0))
 	t.FinalSteps = max(t.Step-int(finalStretch*float64(s.Steps)), 0)
-	t.InClosing = s.Closing > 0 && t.Step >= s.closingStart(s.Steps)
 }
 
 // restore sets up the state of a run that has stopped, from its newest sound checkpoint or else from the start.

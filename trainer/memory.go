@@ -55,11 +55,7 @@ func (r room) trainingNetwork(model *classifier.Model, s Settings) (*nn.Network,
 
 // checkRun refuses a run that needs more than the room, beside its data. It must come before the run's buffers are made.
 func (r room) checkRun(t *state, workers int) error {
-	s, n, batch, coordinates := t.settings, t.network, t.data.batchSize(t.settings), t.subspace.Size(0, nil)
-	if s.Closing > 0 {
-		_ = n.SetOwnLoss(s.ClosingLayers) // the settings were checked
-		defer func() { _ = n.SetOwnLoss(0) }()
-	}
+	s, n, batch, coordinates := t.settings, t.network, t.data.batchSize(t.settings), t.subspace.Size(0)
 	need := fixedBytes + perWeight*int64(len(n.Weights())) + perCoordinate*int64(coordinates) + perQuery*int64(t.estimator.Queries(0, coordinates))
 	need += n.EngineMemory(batch, workers) + accuracy.Memory(n, max(t.data.train.Len(), t.data.heldOut.Len()), workers)
 	need += 4 * nn.ImageChannels * int64(n.ImageSize()*n.ImageSize()) * int64(batch)

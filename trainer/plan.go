@@ -170,7 +170,6 @@ func newState(model *classifier.Model, network *nn.Network, data split, s Settin
 	}
 	d := network.Description()
 	err = cmp.Or(s.check(),
-		loop.Demand(s.Closing == 0 || s.ClosingLayers <= len(d.Layers), "closing-layers", fmt.Sprintf("at most the network's %d", len(d.Layers)), s.ClosingLayers),
 		loop.Demand(s.HalfSize == 0 || network.TakesHalfSize(), "half-size", "0 but for a ResNet on its own loss, with a side that is a multiple of 32", s.HalfSize),
 		loop.Within("crop", s.Crop, 0, network.ImageSize()/2))
 	if size := data.batchSize(s); hasGridHead(d) {
@@ -204,7 +203,7 @@ func (r *run) allocate() error {
 		r.rateFactors = append(r.rateFactors, g.RateFactor)
 	}
 	r.StartAt(widen(r.network.Weights()), nil)
-	r.InClosing, r.Finished, r.Queries = s.Closing == 1, r.subspace.Finished(0), r.worthQueries()
+	r.Finished, r.Queries = r.subspace.Finished(0), r.worthQueries()
 	if shared, ok := r.estimator.(interface{ SetWorkers(int) }); ok {
 		shared.SetWorkers(r.workers)
 	}

@@ -57,8 +57,6 @@ func withCommon(s Settings) Settings {
 
 	s.Share = 0.5
 	s.WorthPower = 1
-	s.ClosingLayers = 2 // a query in a third would pass a dense convolution
-	s.ClosingAxes = 48  // twice as many gained 0.2 points, in twice the time
 	return s
 }
 
@@ -177,9 +175,6 @@ func deepForResNet(s *Settings, p problem) {
 	s.LeastScale = 0.15 // just under the first scales of a deep ResNet
 	if hasGridHead(p.network) {
 		s.HeadRate = p.byClasses(0.08, 0.2)
-	}
-	if s.local() && s.custom == nil { // a caller's own method may count on a subspace of one size
-		s.Closing = 0.3
 	}
 }
 

@@ -22,9 +22,8 @@ type tally struct {
 	FinalSteps int `json:"final_steps"`
 	// Finished is the number of tensors, from the first on, that are no longer trained. It changes between periods.
 	Finished int `json:"finished"`
-	// InClosing says that the closing stretch has begun, and Scored that ZO-GraSP has run.
-	InClosing bool `json:"in_closing"`
-	Scored    bool `json:"scored"`
+	// Scored says that ZO-GraSP has run.
+	Scored bool `json:"scored"`
 }
 
 // finalStretch is the fraction of a run after which its losses count toward the final one.
@@ -59,7 +58,6 @@ func (t *state) tick(seconds float64, budget time.Duration) {
 	}
 	if t.Step%t.settings.Period == 0 && t.Done < 1 {
 		t.Finished = t.subspace.Finished(t.Done)
-		t.InClosing = t.InClosing || t.Step >= t.settings.closingStart(t.steps())
 	}
 }
 
@@ -84,14 +82,10 @@ func (t *state) totalQueries(steps int) int64 {
 		queries = int64(t.scoreSettings().Queries())
 	}
 	finishedAt := func(step int) int { return t.subspace.Finished(float64(step) / float64(steps)) }
-	closing := t.settings.closingStart(steps)
 	for step := 0; step < steps; { // over the stretches in which the subspace keeps its size
-		finished, end, limits := finishedAt(step), closing, []int(nil)
-		if step >= closing {
-			end, limits = steps, t.closingLimits()
-		}
-		periods := sort.Search((end-step+period-1)/period, func(i int) bool { return finishedAt(step+i*period) > finished })
-		length, size := min(periods*period, end-step), t.subspace.Size(finished, limits)
+		finished := finishedAt(step)
+		periods := sort.Search((steps-step+period-1)/period, func(i int) bool { return finishedAt(step+i*period) > finished })
+		length, size := min(periods*period, steps-step), t.subspace.Size(finished)
 		queries += int64(periods)*int64(1+t.estimator.Queries(0, size)) + int64(length-periods)*int64(1+t.estimator.Queries(1, size))
 		step += length
 	}

@@ -123,11 +123,6 @@ type Settings struct {
 	NormRate float64 `json:"norm_rate,omitempty"`
 	// LeastScale is the least size of a BatchNorm's scale in a layer that adds a shortcut.
 	LeastScale float64 `json:"least_scale,omitempty"`
-	// Closing is the fraction of the steps, at the end, in which the last ClosingLayers follow the network's own loss in place
-	// of local ones. ClosingAxes, unless it is 0, is then the most coordinates queried in their filters, but for the last layer's.
-	Closing       float64 `json:"closing,omitempty"`
-	ClosingLayers int     `json:"closing_layers,omitempty"`
-	ClosingAxes   int     `json:"closing_axes,omitempty"`
 
 	custom *Method // of methodCustom
 }
@@ -192,7 +187,6 @@ func (s Settings) check() error {
 		loop.Within("rate-power", s.RatePower, 0, 2),
 		loop.NotNegative("norm-rate", s.NormRate),
 		loop.NotNegative("least-scale", s.LeastScale),
-		s.checkClosing(),
 		loop.AtLeast("crop", s.Crop, 0),
 		loop.Fraction("sparsity", s.Sparsity),
 		loop.Within("grasp-images", s.GraSPImages, 1, 1_000_000),

@@ -1,7 +1,6 @@
 package trainer
 
 import (
-	"cmp"
 	"context"
 	"slices"
 
@@ -42,7 +41,7 @@ type state struct {
 // made again.
 func (t *state) step(ctx context.Context) error {
 	// The batch, and the loss that the step follows.
-	if err := cmp.Or(ctx.Err(), t.network.SetOwnLoss(t.ownLossLayers())); err != nil {
+	if err := ctx.Err(); err != nil {
 		return err
 	}
 	batch := t.sized(t.loader.batch(t.Step))

@@ -46,10 +46,7 @@ func (t *state) makeSubspace() error {
 
 // draw is the estimator's [sah.Sampler].
 func (t *state) draw(_ int, rng *rand.Rand) []int {
-	if t.InClosing {
-		return t.subspace.Draw(t.Finished, t.closingLimits(), rng)
-	}
-	return t.subspace.Draw(t.Finished, nil, rng)
+	return t.subspace.Draw(t.Finished, rng)
 }
 
 // scoreSettings returns how ZO-GraSP scores. Its batches have the size of training's, so it needs no more memory.

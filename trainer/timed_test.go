@@ -22,19 +22,14 @@ import (
 // A machine answers that nothing changes, and takes a time for it that depends on the time so far.
 type machine struct {
 	batchSink
-	network  *nn.Network
 	start    time.Time
 	stepTime func(at time.Duration) time.Duration
-	closedAt time.Duration // when it met its first closing step
 }
 
 func (*machine) UpdateRunning()                                 {}
 func (*machine) At(context.Context, []float64) (float64, error) { return 1, nil }
 
 func (m *machine) Changes(ctx context.Context, _ []query.Move, changes []float64) error {
-	if m.closedAt == 0 && m.network.Description().OwnLoss > 0 {
-		m.closedAt = time.Since(m.start)
-	}
 	clear(changes)
 	select {
 	case <-ctx.Done():
@@ -44,8 +39,8 @@ func (m *machine) Changes(ctx context.Context, _ []query.Move, changes []float64
 }
 
 func (m *machine) options(log io.Writer) Options {
-	return Options{Workers: 1, Log: log, Factory: func(_ context.Context, network *nn.Network, _ nn.EngineSettings) (Objective, error) {
-		m.network, m.start = network, time.Now()
+	return Options{Workers: 1, Log: log, Factory: func(_ context.Context, _ *nn.Network, _ nn.EngineSettings) (Objective, error) {
+		m.start = time.Now()
 		return m, nil
 	}}
 }
@@ -107,15 +102,6 @@ func TestATimedRunMakesAtLeastOneStep(t *testing.T) {
 			assert.Equal(t, want > 5, strings.Contains(log.String(), "Even one step did not fit into 5s."))
 		})
 	}
-}
-
-func TestATimedRunClosesByTheClock(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		m := steady(100 * time.Millisecond)
-		_, err := Train(t.Context(), timedJob(t, "resnet8", 10*time.Second, nil), m.options(nil))
-		require.NoError(t, err)
-		assert.InDelta(t, 7.2, m.closedAt.Seconds(), 0.01, "the first period after 70% of the time")
-	})
 }
 
 func TestATimedRunResumesForTheRestOfItsTimeWithTheSettingsOfItsLength(t *testing.T) {

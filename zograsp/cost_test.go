@@ -40,8 +40,8 @@ func TestTheCostRuleTrainsEveryTensorWithinItsWorkAtAnyDepthAndBudget(t *testing
 			require.InDelta(t, 0.3, s.Ends[0], 1e-12)
 
 			finished := s.Finished(rng.Float64())
-			drawn, axes := slices.Sorted(slices.Values(s.Draw(finished, nil, rng))), s.MostAxes()
-			require.Len(t, slices.Compact(drawn), s.Size(finished, nil))
+			drawn, axes := slices.Sorted(slices.Values(s.Draw(finished, rng))), s.MostAxes()
+			require.Len(t, slices.Compact(drawn), s.Size(finished))
 			for i, p := range params {
 				require.True(t, s.Counts[i] >= 1 && s.Counts[i] <= p.Size, "%s has %d", p.Name, s.Counts[i])
 				from, _ := slices.BinarySearch(drawn, p.Offset)
@@ -74,7 +74,7 @@ func TestALayersShareOfTheWorkFollowsItsWorth(t *testing.T) {
 	assert.Less(t, s.Ends[early], s.Ends[late])
 	assert.Equal(t, late+3, s.Finished(0.9))
 	assert.Equal(t, late+6, s.Finished(1), "the last layer and the head go on to the end")
-	assert.Equal(t, 75290, subspaceOf(t, params, costRule(1e15)).Size(0, nil))
+	assert.Equal(t, 75290, subspaceOf(t, params, costRule(1e15)).Size(0))
 	assert.Equal(t, []float64{6, 9, 30}, Worth(fewParams, []float64{0, 1, 2, 3, 4, 5, 6, 7, 8, 9}))
 }
 
@@ -84,7 +84,7 @@ func TestAPoolIsDrawnFairlyInPairsOfOneChannelAndLengthensTheSteps(t *testing.T)
 	s, tensor := subspaceOf(t, params, costRule(3e8)), indexOf(params, "layer2.0.conv1.weight")
 	p, hits := params[tensor], make([]float64, 75290)
 	for range draws {
-		for pair := range slices.Chunk(s.Draw(0, nil, rng), 2) {
+		for pair := range slices.Chunk(s.Draw(0, rng), 2) {
 			if hits[pair[0]]++; pair[0] >= p.Offset && pair[0] < p.Offset+p.Size {
 				require.Equal(t, []int{0, pair[0] + 1}, []int{(pair[0] - p.Offset) % 2, pair[1]})
 			} else if scales := params[tensor+1]; pair[0] >= scales.Offset && pair[0] < scales.Offset+scales.Size {

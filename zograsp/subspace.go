@@ -87,10 +87,9 @@ func (s *Subspace) Finished(done float64) int {
 	return slices.IndexFunc(s.Ends, func(end float64) bool { return end > done || end == 1 })
 }
 
-// Draw returns a new V, which is valid until the next. It leaves out the first tensors that have finished. Unless limits is nil,
-// tensor t gets at most limits[t] coordinates.
-func (s *Subspace) Draw(finished int, limits []int, rng *rand.Rand) []int {
-	switch counts := s.limited(finished, limits); {
+// Draw returns a new V, which is valid until the next. It leaves out the first tensors that have finished.
+func (s *Subspace) Draw(finished int, rng *rand.Rand) []int {
+	switch counts := s.unfinished(finished); {
 	case s.rule.Axes && s.rule.drawsFromPools():
 		return s.sampler.DrawAxes(counts, s.MostAxes(), rng)
 	case s.rule.Axes:
@@ -103,19 +102,16 @@ func (s *Subspace) Draw(finished int, limits []int, rng *rand.Rand) []int {
 }
 
 // Size returns the number of coordinates in such a draw.
-func (s *Subspace) Size(finished int, limits []int) (size int) {
-	for _, count := range s.limited(finished, limits) {
+func (s *Subspace) Size(finished int) (size int) {
+	for _, count := range s.unfinished(finished) {
 		size += count
 	}
 	return size
 }
 
-func (s *Subspace) limited(finished int, limits []int) []int {
+func (s *Subspace) unfinished(finished int) []int {
 	counts := slices.Clone(s.Counts)
 	clear(counts[:finished])
-	for t, limit := range limits {
-		counts[t] = min(counts[t], limit)
-	}
 	return counts
 }
 

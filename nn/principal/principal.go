@@ -114,9 +114,7 @@ func (t *Tracker) Refresh(ctx context.Context, x []float64, images *tensor.Dense
 
 func (t *Tracker) runForward(ctx context.Context, x []float64, images *tensor.Dense) error {
 	if t.engine == nil {
-		d := t.network.Description()
-		d.OwnLoss = 0 // it answers no query
-		twin, err := nn.Build(d)
+		twin, err := nn.Build(t.network.Description())
 		if err != nil {
 			return err
 		}

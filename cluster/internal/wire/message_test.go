@@ -29,7 +29,7 @@ func smallStep() Step {
 func wholeStep() Step {
 	s := smallStep()
 	s.Basis, s.Images = 3, make([]float32, 3*16*16)
-	s.Network = nn.Description{ImageSize: 16, Classes: 2, Head: nn.Head{Grid: 2, RMS: true}, Local: true, OwnLoss: 2, Layers: []nn.Layer{
+	s.Network = nn.Description{ImageSize: 16, Classes: 2, Head: nn.Head{Grid: 2, RMS: true}, Local: true, Layers: []nn.Layer{
 		{Conv: "conv", Norm: "norm", Channels: 16, Stride: 2}, {Channels: 16, Stride: 1, Pool: true},
 		{Channels: 16, Stride: 1}, {Channels: 16, Stride: 1, Shortcut: true},
 	}}

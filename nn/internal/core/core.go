@@ -33,7 +33,6 @@ type Network struct {
 	Heads              []Head // in the order of their weights: the last layer's comes first
 	ImageSize, Classes int
 	Local              bool
-	OwnLoss            int
 	Dim, Statistics    int // the number of weights, and of running statistics
 
 	Weights []float32 // every parameter, in the order of params
@@ -98,9 +97,6 @@ func (h *Head) FieldOf(feature int) *Field {
 	}
 	return &h.Fields[1]
 }
-
-// FirstOwn returns the first layer that follows the network's own loss under local losses.
-func (p *Network) FirstOwn() int { return len(p.Layers) - max(p.OwnLoss, 1) }
 
 func (p *Network) MostChannels() int {
 	return slices.MaxFunc(p.Layers, func(a, b Layer) int { return a.Channels - b.Channels }).Channels

@@ -20,7 +20,7 @@ const (
 
 // QueryCost counts the work an image of a query of one coordinate of a layer, or of its head.
 func (p *Network) QueryCost(first int, kind Kind) float64 {
-	if p.Local && (kind.InHead() || first < p.FirstOwn() || first == len(p.Layers)-1) {
+	if p.Local {
 		return p.localCost(first, kind)
 	}
 	cost := queryOverhead + lossWork*float64(p.Classes)

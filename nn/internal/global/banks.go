@@ -36,7 +36,7 @@ func (b *Pass) adoptBasis(ctx context.Context) error {
 	}
 	old := b.banks
 	b.Adopted, b.banks = b.Basis, nil
-	for i := b.from; b.Adopted != nil && i < len(b.Layers); i++ {
+	for i := 0; b.Adopted != nil && i < len(b.Layers); i++ {
 		b.firstBank[i] = len(b.banks)
 		for first := 0; first < b.Axes(i); first += bankAxes {
 			size := bankSize(b.Axes(i), first)

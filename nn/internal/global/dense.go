@@ -11,9 +11,9 @@ type denseMove struct {
 }
 
 func newDenseMove(b *Pass) *denseMove {
-	d := &denseMove{weights: make([]float32, len(b.point)), packed: newFilters(b.Network, b.from), second: make([]*kernel.Stack, b.from)}
+	d := &denseMove{weights: make([]float32, len(b.point)), packed: newFilters(b.Network)}
 	byShape := map[kernel.Shape]*kernel.Stack{}
-	for i := b.from; i < len(b.Layers); i++ {
+	for i := range b.Layers {
 		shape := b.KeptShape(i, b.blocks)
 		if byShape[shape] == nil {
 			byShape[shape] = kernel.NewStack(shape)
@@ -27,13 +27,13 @@ func (w *worker) answerDense(steps []float64) float64 {
 	if w.dense == nil {
 		w.dense = newDenseMove(w.Pass)
 	}
-	w.begin(w.from - 1) // as every channel of the first layer changes, it is like one after the start
-	for i := w.from; i <= w.last; i++ {
+	w.begin(-1) // as every channel of the first layer changes, it is like one after the start
+	for i := range w.Layers {
 		l := &w.Layers[i]
 		weights := w.dense.weights[l.Filters:l.Scale]
 		w.FilterSteps(weights, i, steps)
 		w.convolveWith(i, weights, w.changes[i], w.inputOf(i))
-		if i > w.from {
+		if i > 0 {
 			for j := range weights {
 				weights[j] += w.point[l.Filters+j]
 			}
@@ -44,7 +44,7 @@ func (w *worker) answerDense(steps []float64) float64 {
 		}
 		for c := range l.Channels {
 			d := &w.changes[i].Planes[c]
-			if i > w.from {
+			if i > 0 {
 				kernel.Scale(d, &w.dense.second[i].Planes[c], 1, kernel.Add)
 			}
 			sums := kernel.Moments(d, w.kept(i, c).Z)

@@ -11,7 +11,7 @@ import (
 
 // Logits returns each head's logits, (image, class), in the order of the layers. BatchNorm uses its running statistics.
 func Logits(ctx context.Context, n *core.Network, values []float32, workers int) ([][]float32, error) {
-	count, filters := len(values)/n.ImageValues(), newFilters(n, 0)
+	count, filters := len(values)/n.ImageValues(), newFilters(n)
 	crew := crew.New(workers)
 	if err := crew.Run(ctx, len(filters), func(_, i int) {
 		filters[i].Pack(n.Weights[n.Layers[i].Filters:])
@@ -53,7 +53,7 @@ type evaluator struct {
 
 func newEvaluator(n *core.Network, filters []*kernel.Filters) *evaluator {
 	e := &evaluator{
-		Network: n, filters: filters, input: kernel.NewStack(n.Layers[0].InputShape(1)), pooled: pooledStacks(n, 0, 1), outputs: passingStacks(n, 0, 1),
+		Network: n, filters: filters, input: kernel.NewStack(n.Layers[0].InputShape(1)), pooled: pooledStacks(n, 1), outputs: passingStacks(n, 1),
 		zeros: map[int]*kernel.Plane{}, scratch: kernel.NewPixels(scratchPixels(filters)),
 	}
 	for _, l := range n.Layers {

@@ -14,7 +14,6 @@ import (
 type Pass struct {
 	core.Coordinates
 	crew     *crew.Crew
-	from     int // its first layer: 0, except in a tail. What it keeps by layer is nil before that.
 	blocks   int
 	rounding bool // changes may pass convolutions as 16-bit integers
 	labels   []int
@@ -43,36 +42,14 @@ type Pass struct {
 
 // New returns a pass for batches of about so many images. With rounding, changes may pass convolutions as 16-bit integers.
 func New(n *core.Network, images int, workers *crew.Crew, rounding bool) *Pass {
-	return newPass(n, 0, kernel.Blocks(images), workers, rounding)
-}
-
-// NewTail returns a pass over the layers that start at from. It reads their input, and what a shortcut adds to the
-// first of them, from stacks that the caller fills.
-func NewTail(n *core.Network, from int, input, added *kernel.Stack, workers *crew.Crew, rounding bool) *Pass {
-	b := newPass(n, from, input.Blocks, workers, rounding)
-	switch {
-	case from == 0:
-		b.images = input
-	case n.Layers[from].Pool:
-		b.pooled[from] = input
-	default:
-		b.outputs[from-1] = input
-	}
-	if added != nil {
-		b.outputs[from-2] = added
-	}
-	return b
-}
-
-func newPass(n *core.Network, from, blocks int, workers *crew.Crew, rounding bool) *Pass {
+	blocks := kernel.Blocks(images)
 	b := &Pass{
-		Coordinates: core.Coordinates{Network: n}, crew: workers, from: from, blocks: blocks,
+		Coordinates: core.Coordinates{Network: n}, crew: workers, blocks: blocks,
 		rounding: rounding, point: make([]float32, n.Dim),
-		filters: newFilters(n, from), integers: make([]*kernel.IntegerFilters, len(n.Layers)),
-		images: kernel.NewStack(n.Layers[0].InputShape(blocks)), pooled: pooledStacks(n, from, blocks), firstBank: make([]int, len(n.Layers)),
-		outputs: make([]*kernel.Stack, from), zs: make([]*kernel.Stack, from), gaps: make([]*kernel.Stack, from), moments: make([][]core.Moments, from),
+		filters: newFilters(n), integers: make([]*kernel.IntegerFilters, len(n.Layers)),
+		images: kernel.NewStack(n.Layers[0].InputShape(blocks)), pooled: pooledStacks(n, blocks), firstBank: make([]int, len(n.Layers)),
 	}
-	for i := from; i < len(n.Layers); i++ {
+	for i := range n.Layers {
 		l := &n.Layers[i]
 		if b.rounding && i >= firstDense {
 			b.integers[i] = kernel.NewIntegerFilters(b.filters[i])
@@ -94,7 +71,7 @@ func newPass(n *core.Network, from, blocks int, workers *crew.Crew, rounding boo
 
 // newScratch returns the memory that one goroutine needs for any of the layers' convolutions.
 func (b *Pass) newScratch() []kernel.Pixel {
-	pixels := scratchPixels(b.filters[b.from:])
+	pixels := scratchPixels(b.filters)
 	for _, f := range b.integers {
 		if f != nil {
 			pixels = max(pixels, f.ScratchPixels())
@@ -104,11 +81,7 @@ func (b *Pass) newScratch() []kernel.Pixel {
 }
 
 func (b *Pass) SetBatch(images []float32, labels []int) {
-	b.SetLabels(labels)
 	core.LoadImages(b.crew, b.images, images)
-}
-
-func (b *Pass) SetLabels(labels []int) {
 	b.labels = append(b.labels[:0], labels...)
 	b.head.setImages(len(labels))
 }
@@ -168,9 +141,9 @@ func (b *Pass) Run(ctx context.Context, x []float64) (float64, error) {
 	}
 	err := b.setPoint(ctx, x)
 	// A worker takes a block from one BatchNorm's statistics to the next, so that it stays in that core's cache.
-	for i := b.from; i <= len(b.Layers) && err == nil; i++ {
+	for i := 0; i <= len(b.Layers) && err == nil; i++ {
 		err = b.crew.Run(ctx, b.blocks, func(worker, block int) {
-			if i > b.from {
+			if i > 0 {
 				b.normalize(i-1, block)
 			}
 			if i < len(b.Layers) {

@@ -5,10 +5,10 @@ import (
 	"github.com/zo-sah/zosah/nn/internal/kernel"
 )
 
-// Memory returns what a Pass that starts at a layer takes, once and for each worker.
-func Memory(n *core.Network, from, batch int) (shared, own int) {
+// Memory returns what a Pass takes, once and for each worker.
+func Memory(n *core.Network, batch int) (shared, own int) {
 	blocks, widest, h := kernel.Blocks(batch), 0, &n.Heads[0]
-	for i := from; i < len(n.Layers); i++ {
+	for i := range n.Layers {
 		l := &n.Layers[i]
 		output, filters := l.OutputShape(blocks).Pixels(), kernel.FilterPixels(l.InChannels, l.Channels, l.Stride)
 		shared += output + 2*n.KeptShape(i, blocks).Pixels() + filters + l.Channels*l.Patch()/kernel.Lanes
@@ -18,7 +18,7 @@ func Memory(n *core.Network, from, batch int) (shared, own int) {
 		if i >= firstDense {
 			shared += core.WithRounded(filters) - filters
 		}
-		if reusedStack(n, i) < from {
+		if reusedStack(n, i) < 0 {
 			own += output
 		}
 		if l.Pool {

@@ -18,7 +18,7 @@ type filterGroup struct {
 
 // newGroups returns the groups of all layers, the largest first.
 func (b *Pass) newGroups() (groups []filterGroup) {
-	for i := len(b.Layers) - 1; i >= b.from; i-- {
+	for i := len(b.Layers) - 1; i >= 0; i-- {
 		l := &b.Layers[i]
 		size := (l.Scale - l.Filters) / b.filters[i].Groups()
 		for group := range b.filters[i].Groups() {
@@ -33,7 +33,7 @@ const tensorsOfLayer, tensorsOfHead = 3, 2
 // setPoint rounds x to float32, and brings the filters up to date.
 func (b *Pass) setPoint(ctx context.Context, x []float64) error {
 	round := func(start, end int) { kernel.Narrow(b.point[start:end], x[start:], 1) }
-	params := b.Params[tensorsOfLayer*b.from : tensorsOfLayer*len(b.Layers)+tensorsOfHead]
+	params := b.Params[:tensorsOfLayer*len(b.Layers)+tensorsOfHead]
 	return b.crew.Run(ctx, len(b.groups)+len(params), func(_, job int) {
 		if job < len(b.groups) {
 			g := &b.groups[job]

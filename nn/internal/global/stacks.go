@@ -5,10 +5,10 @@ import (
 	"github.com/zo-sah/zosah/nn/internal/kernel"
 )
 
-// pooledStacks returns a stack for the input of each layer that pools, and nil for the others and those before from.
-func pooledStacks(n *core.Network, from, blocks int) []*kernel.Stack {
+// pooledStacks returns a stack for the input of each layer that pools, and nil for the others.
+func pooledStacks(n *core.Network, blocks int) []*kernel.Stack {
 	stacks := make([]*kernel.Stack, len(n.Layers))
-	for i := from; i < len(n.Layers); i++ {
+	for i := range n.Layers {
 		if l := &n.Layers[i]; l.Pool {
 			stacks[i] = kernel.NewStack(l.InputShape(blocks))
 		}
@@ -26,11 +26,11 @@ func reusedStack(n *core.Network, i int) int {
 	return -1
 }
 
-// passingStacks returns an output stack for the layers that start at from, for a pass that keeps nothing.
-func passingStacks(n *core.Network, from, blocks int) []*kernel.Stack {
+// passingStacks returns an output stack for each layer, for a pass that keeps nothing.
+func passingStacks(n *core.Network, blocks int) []*kernel.Stack {
 	stacks := make([]*kernel.Stack, len(n.Layers))
-	for i := from; i < len(n.Layers); i++ {
-		if earlier := reusedStack(n, i); earlier >= from {
+	for i := range n.Layers {
+		if earlier := reusedStack(n, i); earlier >= 0 {
 			stacks[i] = stacks[earlier]
 		} else {
 			stacks[i] = kernel.NewStack(n.Layers[i].OutputShape(blocks))
@@ -58,10 +58,10 @@ func blockOf(view *kernel.Plane, block int) *kernel.Plane {
 	return view
 }
 
-func newFilters(n *core.Network, from int) []*kernel.Filters {
+func newFilters(n *core.Network) []*kernel.Filters {
 	filters := make([]*kernel.Filters, len(n.Layers))
-	for i, l := range n.Layers[from:] {
-		filters[from+i] = kernel.NewFilters(l.InChannels, l.Channels, l.Stride)
+	for i, l := range n.Layers {
+		filters[i] = kernel.NewFilters(l.InChannels, l.Channels, l.Stride)
 	}
 	return filters
 }

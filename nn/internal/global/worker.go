@@ -39,7 +39,7 @@ type worker struct {
 func newWorker(b *Pass) *worker {
 	const line = 8 // elements that fill a cache line of their own
 	return &worker{
-		Pass: b, last: len(b.Layers) - 1, changes: passingStacks(b.Network, b.from, b.blocks), poolChange: pooledStacks(b.Network, b.from, b.blocks),
+		Pass: b, last: len(b.Layers) - 1, changes: passingStacks(b.Network, b.blocks), poolChange: pooledStacks(b.Network, b.blocks),
 		started: make([]int, 0, line), edits: make([]core.Edit, 0, line),
 		pending: make([]kernel.Affine, 0, b.MostChannels()), sums: make([]kernel.Sums, b.MostChannels()),
 		scratch:     b.newScratch(),

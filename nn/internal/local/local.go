@@ -29,7 +29,6 @@ type Pass struct {
 	groups   []*channelGroup // of all layers, the last first
 	workers  []*worker
 	queue    queue
-	tail     *tail // nil unless several layers follow the network's own loss
 }
 
 // A stage is one layer of a Pass.
@@ -109,7 +108,6 @@ func (p *Pass) Fits(images int) bool { return images == len(p.labels) }
 func (p *Pass) SetBatch(images []float32, labels []int) {
 	copy(p.labels, labels)
 	core.LoadImages(p.crew, p.stages[0].input, images)
-	p.fitTail()
 }
 
 func (p *Pass) Input(layer int) (stack *kernel.Stack, images int) {
@@ -128,9 +126,6 @@ func (p *Pass) Run(ctx context.Context, x []float64) (float64, error) {
 	}
 	if err == nil {
 		err = p.crew.Run(ctx, len(p.stages), func(_, job int) { p.stages[job].head.classify(x, p.labels) })
-	}
-	if err == nil && p.tail != nil {
-		err = p.runTail(ctx, x)
 	}
 	return p.stages[len(p.stages)-1].head.loss, err
 }

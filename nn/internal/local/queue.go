@@ -43,7 +43,6 @@ type slab struct {
 	buckets [][]localQuery
 	filled  []int          // the buckets that are not empty
 	inHead  [][]localQuery // by layer
-	inTail  []int32        // the moves that need the tail
 	exact   []int32        // all other moves
 	wanted  []bool         // by row of the buckets: whether its responses are needed
 	err     error
@@ -72,18 +71,10 @@ func newQueue(p *core.Network) queue {
 }
 
 func (p *Pass) Answer(ctx context.Context, moves []query.Move, changes []float64, progress func(answered int)) error {
-	if err := p.answerLocally(ctx, moves, changes, p.tail, progress); err != nil || p.tail == nil {
-		return err
-	}
-	return p.answerInTail(ctx, moves, changes, progress)
-}
-
-// answerLocally answers the moves but for those that a tail, which may be nil, takes.
-func (p *Pass) answerLocally(ctx context.Context, moves []query.Move, changes []float64, t *tail, progress func(answered int)) error {
 	q := &p.queue
 	q.slabs = scratch.Resize(q.slabs, min(max(len(moves)/core.LeastSlab, 1), p.crew.Size()))
 	err := p.crew.Run(ctx, len(q.slabs), func(_, i int) {
-		q.slabs[i].err = p.sort(&q.slabs[i], t, moves, i*len(moves)/len(q.slabs), (i+1)*len(moves)/len(q.slabs))
+		q.slabs[i].err = p.sort(&q.slabs[i], moves, i*len(moves)/len(q.slabs), (i+1)*len(moves)/len(q.slabs))
 	})
 	for i := range q.slabs {
 		err = cmp.Or(err, q.slabs[i].err)
@@ -111,12 +102,12 @@ func (s *slab) empty(q *queue) {
 	for i := range s.inHead {
 		s.inHead[i] = s.inHead[i][:0]
 	}
-	s.filled, s.inTail, s.exact = s.filled[:0], s.inTail[:0], s.exact[:0]
+	s.filled, s.exact = s.filled[:0], s.exact[:0]
 	clear(s.wanted)
 }
 
 // sort checks the moves from start to end, and puts them into a slab.
-func (p *Pass) sort(s *slab, t *tail, moves []query.Move, start, end int) error {
+func (p *Pass) sort(s *slab, moves []query.Move, start, end int) error {
 	s.empty(&p.queue)
 	for i := start; i < end; i++ {
 		m := &moves[i]
@@ -125,10 +116,6 @@ func (p *Pass) sort(s *slab, t *tail, moves []query.Move, start, end int) error 
 			if err := m.Check(p.Dim); err != nil {
 				return fmt.Errorf("query %d: %w", i, err)
 			}
-		}
-		if t != nil && t.takes(m) {
-			s.inTail = append(s.inTail, int32(i))
-			continue
 		}
 		if short {
 			if count := p.enter(s, moves[i:end], int32(i)); count > 0 {

@@ -145,38 +145,18 @@ func Loss(n *nn.Network, weights []float64, images []float32, labels []int) floa
 }
 
 // LocalChange returns the change of the local objective from the weights base to others: that of the sum of the heads'
-// losses, with each layer's input and shortcut held at the base's. The layers that follow the network's own loss
-// pass their outputs on to the last head alone.
+// losses, with each layer's input and shortcut held at the base's.
 func LocalChange(n *nn.Network, base []float64, images []float32, labels []int) func(weights []float64) float64 {
 	before := pass{net: n, weights: base}
 	held := before.outputs(images)
 	return func(weights []float64) (change float64) {
 		after := pass{net: n, weights: weights}
-		last := len(n.Layers()) - 1
-		firstOwn := min(last+1-n.Description().OwnLoss, last)
-		moved := func(from, to int) bool {
-			return slices.ContainsFunc(n.Params(), func(p nn.Param) bool {
-				return p.Layer >= from && p.Layer <= to && !slices.Equal(base[p.Offset:][:p.Size], weights[p.Offset:][:p.Size])
-			})
-		}
-		add := func(i int, output, earlier maps) {
-			change += crossEntropy(after.head(i, output, earlier), labels) - crossEntropy(before.head(i, held[i+1], held[i]), labels)
-		}
-		for i := range last {
-			switch {
-			case !moved(i, i):
-			case i < firstOwn:
-				add(i, after.layer(i, held), held[i])
-			default:
-				add(i, held[i+1], held[i])
+		for i := range n.Layers() {
+			if slices.ContainsFunc(n.Params(), func(p nn.Param) bool {
+				return p.Layer == i && !slices.Equal(base[p.Offset:][:p.Size], weights[p.Offset:][:p.Size])
+			}) {
+				change += crossEntropy(after.head(i, after.layer(i, held), held[i]), labels) - crossEntropy(before.head(i, held[i+1], held[i]), labels)
 			}
-		}
-		if moved(firstOwn, last) {
-			outputs := slices.Clone(held)
-			for i := firstOwn; i <= last; i++ {
-				outputs[i+1] = after.layer(i, outputs)
-			}
-			add(last, outputs[last+1], outputs[last])
 		}
 		return change
 	}
