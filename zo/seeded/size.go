@@ -2,7 +2,7 @@ package seeded
 
 import "math"
 
-// The step. docs/fit.md gives the formulas, and docs/fit-results.md the problems that these numbers were chosen on.
+// The step. docs/fit.md gives its formula, and docs/fit-results.md the problems that these numbers were chosen on.
 const (
 	// newtonShare is the part of the Newton step that a run of usualQueries takes at its start.
 	newtonShare, usualQueries = 0.3, 20_000

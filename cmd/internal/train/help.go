@@ -16,8 +16,8 @@ Trains a network with forward passes only. Without flags it trains ResNet8 on a 
   zosah train --dataset cifar10 --preset paper --method deepzero
   zosah train --resume --out runs/mine
 
-A query is one evaluation of the loss. A flag that shows no default takes the preset's. docs/training.md lists those,
-and further flags for tuning.`
+A query is one evaluation of the loss. A flag that shows no default takes the preset's. docs/training.md describes the
+presets, and further flags for tuning.`
 
 var groups = []cli.Group{
 	{Title: "Start here", Flags: []string{"dataset", "data", "model", "preset", "time", "out", "resume"}},
