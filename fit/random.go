@@ -272,7 +272,7 @@ func (t *randomTrainer) abort(stop context.Context, cause error) error {
 		return cause
 	}
 	// A model that has died cannot be saved, and one that failed in an update is in no known state. A journal is whole.
-	if (!t.watch.torn || t.offer.Store == nil) && !errors.Is(cause, errModelNotSaved) && !(t.stopped && t.Settled) {
+	if (!t.watch.torn || t.offer.Store == nil) && !errors.Is(cause, errModelNotSaved) && (!t.stopped || !t.Settled) {
 		if err := t.save(ctx); loop.IsNotSaved(err) {
 			return err
 		} else if err == nil && !t.watch.torn {

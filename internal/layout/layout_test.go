@@ -33,7 +33,7 @@ type layer struct {
 }
 
 var layers = []layer{
-	{"commands", "training reports cluster files", "cmd scripts examples"},
+	{"commands", "training reports cluster files", "cmd scripts examples python"},
 	{"training", "loop models", "trainer"},
 	{"reports", "models", "report"},
 	{"loop", "optimisers", "fit internal/loop"},

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import errno
+import functools
 import os
 import tempfile
 from typing import Any, Callable, Iterable, Iterator, Optional, SupportsFloat, Union
@@ -146,7 +147,7 @@ def _after_step(
             model.batch(step.step)
         if callback is not None:
             figures = dataclasses.replace(step, queries=step.queries + _centring.QUERIES * model.centring.planned)
-            answer = model.lend(lambda: callback(figures))
+            answer = model.lend(functools.partial(callback, figures))
             # A comparison of arrays counts, but not the count of characters that file.write returns.
             stop = answer is True or str(getattr(answer, "dtype", "")).endswith("bool") and bool(answer)
     except BaseException as error:
