@@ -118,8 +118,11 @@ var quick = preset{
 const quickKappa = 0.1
 
 func quickForProblem(s *Settings, p problem) {
-	if p.trained { // the few queries that its dear layers could get would only spoil them
-		s.CostLimit = 0.005
+	if p.trained {
+		s.CostLimit = 0.005 // the few queries that its dear layers could get would only spoil them
+		// The last layers can be asked in full, cheapest first. A basis would then only cost time.
+		s.WorthPower, s.Basis, s.Whiten, s.Pool = 3, BasisWeights, false, 0
+		s.Plateau, s.WeightDecay = 0.75, 5e-4
 	} else if p.halves {
 		s.HalfSize = 0.4
 	}
