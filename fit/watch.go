@@ -46,6 +46,7 @@ func (r *run) warn(fault, format string, args ...any) {
 func (r *run) compareRepeat(first, second float64) {
 	if differ(first, second) {
 		r.warn(faultUnsteady, "it gave %.7g and then %.7g on one batch. Training takes that for noise. Unless it is, look for "+
+			"a loss that draws another batch in each call (in Python, give data=), for "+
 			"random numbers that the batch's number does not fix, for state that a forward pass changes (as spectral_norm's), "+
 			"and for an operation in place on the batch (as dropout with inplace=True).", first, second)
 	}

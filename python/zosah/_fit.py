@@ -108,7 +108,7 @@ def fit(
     _binary.find()
 
     shown = Progress(progress)
-    centring = (queries is None or queries >= _centring.LEAST_BUDGET) and not 0 < steps < _centring.LEAST_STEPS
+    centring = not 0 < steps < _centring.LEAST_STEPS if queries is None else queries >= _centring.LEAST_BUDGET
     selection = Selection(model, _state.inherited_tensors(os.fspath(out)) if resume and out else ())
     served = Model(loss, selection, shaping, centring, int(seed or 0), validate, batches)
     shown.note(selection.plan())
