@@ -231,7 +231,8 @@ func TestHopelessLossesAreNamed(t *testing.T) {
 	for want, job := range map[string]Job{
 		"no move changes the loss, short or long": line.mapLoss(times(0)).job(t, Settings{}),
 		"at an epsilon of 0.001: give a larger":   line.mapPoint(roundedTo(1)).job(t, Settings{Epsilon: 1e-3}),
-		"the loss is NaN at the start":            nanFrom(0).job(t, Settings{}),
+		"the loss is NaN at the start":            nanFrom(0).job(t, Settings{Directions: DirectionsCoordinates}),
+		"it is NaN at the start":                  nanFrom(0).job(t, Settings{}),
 		"on 21 batches in a row":                  nanFrom(mostStartBatches+30).job(t, Settings{}),
 		"try a learning rate below 1e+03":         line.mapLoss(math.Exp).job(t, Settings{LR: 1e3, Method: MethodDeepZero}),
 		"momentum must be":                        line.job(t, Settings{Momentum: new(1.0)}),

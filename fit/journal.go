@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"hash/crc32"
 	"io"
+	"math"
 	"os"
 
 	"github.com/zo-sah/zosah/internal/loop"
@@ -42,11 +43,14 @@ func (j *journal) Update(ctx context.Context, moves []seeded.Move) error {
 	if err := j.Model.Update(ctx, moves); err != nil {
 		return err
 	}
-	record, err := binary.Append([]byte{byte(len(moves))}, binary.LittleEndian, moves)
+	record := []byte{byte(len(moves))}
+	for _, move := range moves {
+		record = binary.LittleEndian.AppendUint64(binary.LittleEndian.AppendUint32(record, move.Seed), math.Float64bits(move.Step))
+	}
 	j.pending = append(j.pending, record...)
 	j.written.Bytes += int64(len(record))
 	j.written.CRC = crc32.Update(j.written.CRC, crc32.IEEETable, record)
-	return err
+	return nil
 }
 
 func (j *journal) flush() error {
@@ -86,7 +90,10 @@ func (j *journal) read(from, to int64, visit func(moves []seeded.Move) error) er
 			return nil
 		}
 		moves := make([]seeded.Move, count)
-		if err := cmp.Or(err, binary.Read(reader, binary.LittleEndian, moves)); err != nil {
+		for i := range moves {
+			err = cmp.Or(err, binary.Read(reader, binary.LittleEndian, &moves[i].Seed), binary.Read(reader, binary.LittleEndian, &moves[i].Step))
+		}
+		if err != nil {
 			return fmt.Errorf("reading %s: %w", j.file.Name(), err)
 		}
 		if err := visit(moves); err != nil {

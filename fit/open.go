@@ -42,6 +42,7 @@ func (t *randomTrainer) openModel(ctx context.Context) (err error) {
 	case !t.Seeds:
 		t.vector = seeded.NewVector(t.model.Objective, t.model.setBatch, t.start)
 		x, t.offer.Model, t.offer.Store = t.vector.X, t.vector, pointStore{&t.vector.X}
+		t.offer.Along = true
 		t.offer.Point = func(context.Context) ([]float64, error) { return t.vector.X, nil }
 	case t.model.Validate != nil:
 		return errors.New("a model that makes directions from seeds validates through its offer, not through Validate")
@@ -54,6 +55,9 @@ func (t *randomTrainer) openModel(ctx context.Context) (err error) {
 	}
 	if err := t.checkSameModel(); err != nil {
 		return err
+	}
+	if t.Optimizer.Metric != nil && !t.offer.Along {
+		return errors.New(`the model offered "along" when the run began, and does not now`)
 	}
 	t.watch.SetScales(t.Optimizer.Scales)
 	return t.history.restore(ctx, t.State)

@@ -108,7 +108,7 @@ func (t *randomTrainer) lossOn(ctx context.Context) lossOn {
 
 // calibrate finds the first probe length, and measures the start.
 func (t *randomTrainer) calibrate(ctx context.Context) error {
-	queries, err := t.Optimizer.Calibrate(ctx, t.watch, int64(tuningShare*float64(t.record.Queries)))
+	queries, err := t.Optimizer.Calibrate(ctx, t.watch, int64(tuningShare*float64(t.record.Queries)), t.offer.Along && t.offer.Store != nil)
 	switch {
 	case errors.Is(err, seeded.ErrStart):
 		return fmt.Errorf("%w before step 1: %w", ErrDiverged, err)
@@ -193,6 +193,9 @@ func (t *randomTrainer) census(ctx context.Context) error {
 // settle asks for the last point. It validates it, or takes back the last step if the loss there is not finite.
 // Then it compares that point with the start.
 func (t *randomTrainer) settle(ctx context.Context) error {
+	if t.Optimizer.Flat() && !t.stopped {
+		return seeded.ErrFlat
+	}
 	loss, err := t.watch.Probe(ctx, t.Tally.Step, nil, nil)
 	if err == nil && finite(loss) {
 		err = t.validate(ctx, t.Tally.Step, 1)
@@ -270,6 +273,8 @@ func (t *randomTrainer) abort(stop context.Context, cause error) error {
 	}
 	if loop.IsNotSaved(cause) {
 		return cause
+	} else if errors.Is(cause, seeded.ErrFlat) {
+		cause = fmt.Errorf("%w, short or long: %s", cause, flatCauses)
 	}
 	// A model that has died cannot be saved, and one that failed in an update is in no known state. A journal is whole.
 	if (!t.watch.torn || t.offer.Store == nil) && !errors.Is(cause, errModelNotSaved) && (!t.stopped || !t.Settled) {

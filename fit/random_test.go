@@ -126,6 +126,8 @@ func TestTheDefaultDirections(t *testing.T) {
 		held     bool
 		want     string
 	}{
+		{Settings{}, 6, false, DirectionsRandom},
+		{Settings{}, 7, false, DirectionsCoordinates},
 		{Settings{}, 128, false, DirectionsCoordinates},
 		{Settings{}, 129, false, DirectionsRandom},
 		{Settings{}, 2, true, DirectionsRandom},

@@ -12,6 +12,7 @@ import (
 	"github.com/zo-sah/zosah/internal/progress"
 	"github.com/zo-sah/zosah/zo"
 	"github.com/zo-sah/zosah/zo/sah"
+	"github.com/zo-sah/zosah/zo/seeded"
 )
 
 // The values of [Settings.Method].
@@ -34,8 +35,8 @@ const (
 )
 
 const (
-	// fewParameters is the most for which single parameters are the default.
-	fewParameters = 128
+	// mostSingle is the most for which single parameters are the default.
+	mostSingle = 128
 	// mostDefaultQueries bounds the default budget of random directions.
 	mostDefaultQueries = 1_000_000
 	// leastRandomQueries pays for one round of calibration, the checks and a step.
@@ -72,7 +73,7 @@ type Settings struct {
 	Epsilon float64 `json:"epsilon,omitempty"`
 
 	// Directions is what a step probes: [DirectionsRandom] or [DirectionsCoordinates], which are single parameters. The
-	// latter is the default for a start of up to 128 parameters, for DeepZero, and if a field from Coordinates to Epsilon is
+	// latter is the default for a start of 7 to 128 parameters, for DeepZero, and if a field from Coordinates to Epsilon is
 	// set. It is also what an empty value means in a [Record].
 	Directions string `json:"directions,omitempty"`
 	// FixedRate, unless 0, takes the place of the curvature in the step along random directions. It is there to measure
@@ -109,7 +110,7 @@ func (s Settings) resolve(dim int, held bool) (Settings, error) {
 	s.Method, s.Seed = cmp.Or(s.Method, MethodZOSAH), cmp.Or(s.Seed, 1)
 	if s.Directions == "" {
 		s.Directions = DirectionsCoordinates
-		if s.FixedRate != 0 || s.Steps != 0 || s.coordinateSetting() == "" && (held || dim > fewParameters) {
+		if s.FixedRate != 0 || s.Steps != 0 || s.coordinateSetting() == "" && (held || dim <= seeded.FewParameters || dim > mostSingle) {
 			s.Directions = DirectionsRandom
 		}
 	}

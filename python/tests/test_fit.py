@@ -78,6 +78,11 @@ class FitTest(unittest.TestCase):
             np.testing.assert_allclose(array, 2, atol=0.1)
         np.testing.assert_allclose(whole, 60, atol=4)
 
+    def test_a_few_parameters_of_unequal_effect_are_found_exactly(self):
+        x, slope, offset = np.linspace(2, 11, 15), np.ones(1), np.full((1, 1), -0.5, np.float32)
+        fit(lambda _: np.square(slope * x + offset - (0.26 * x + 0.75)).mean(), [slope, offset], 1000)
+        np.testing.assert_allclose([slope[0], offset[0, 0]], [0.26, 0.75], atol=1e-5)
+
     def test_integers_stop_at_their_limits(self):
         w = np.array([100, -100], np.int8)
         fit(lambda _: (float(w[0]) - 300) ** 2 + (float(w[1]) + 300) ** 2, [w], 1000)

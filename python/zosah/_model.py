@@ -15,7 +15,7 @@ from ._buffers import Buffers
 from ._centring import Centring
 from ._checks import Checks, watching
 from ._interrupts import Interrupts
-from ._parameters import Parameters
+from ._parameters import Along, Parameters
 from ._selection import Selection
 from ._shaping import Shaping
 from ._tensors import loaded_torch
@@ -46,7 +46,7 @@ class Model:
 
     def offer(self) -> dict[str, Any]:
         tensors = [parameter.describe() for parameter in self._parameters]
-        return {"tensors": tensors, "save": True, "validate": self._validate is not None}
+        return {"tensors": tensors, "save": True, "along": True, "validate": self._validate is not None}
 
     def batch(self, number: int) -> Any:
         """Returns what the loss gets for that batch. PyTorch's random numbers are seeded for each draw."""
@@ -59,7 +59,7 @@ class Model:
         for parameter, scale in zip(self._parameters, scales):
             parameter.scale = scale
 
-    def probe(self, batch: int, seeds: Sequence[int], steps: Sequence[float]) -> list[float]:
+    def probe(self, batch: int, seeds: Sequence[int], steps: Sequence[float], along: Along) -> list[float]:
         """Returns the loss at the current point, and at each move from it."""
         self.settle()
         query = functools.partial(self._query, batch, self.batch(batch))
@@ -73,7 +73,7 @@ class Model:
             if math.isfinite(losses[0]):
                 self._buffers.note()
             self.centring.measure(losses[0], query)
-            moves = self._parameters.moves(seeds, steps)
+            moves = self._parameters.moves(seeds, steps, along)
             self._shaping.prepare(moves)
             for move in moves:
                 self._buffers.restore()
@@ -105,8 +105,8 @@ class Model:
             self._torch.default_generator.manual_seed(seed)  # far faster than seeding every kind of device
         self._torch.clear_autocast_cache()
 
-    def update(self, seeds: Sequence[int], steps: Sequence[float]) -> None:
-        moves = self._parameters.moves(seeds, steps)
+    def update(self, seeds: Sequence[int], steps: Sequence[float], along: Along) -> None:
+        moves = self._parameters.moves(seeds, steps, along)
         for parameter in self._parameters:
             parameter.update(moves)
         self._shaping.step += 1

@@ -15,6 +15,7 @@ MOST_BYTES_IN_MEMORY = 64 << 20  # a larger point is kept in a temporary file
 
 # add(start, end, values, out) sets out to values plus a tensor's change from start to end. The two may be one array.
 Change = Callable[[int, int, np.ndarray, np.ndarray], object]
+Along = Optional[Sequence[Sequence[float]]]  # each move's direction, where the command spells them out
 
 
 class _Stretch:
@@ -93,7 +94,13 @@ class Parameter:
         if self.scale == 0 or move.step == 0:
             self.restore()
         else:
-            self.move(self.directions([move]))
+            self.move(self._change([move]))
+
+    def _change(self, moves: Sequence[Move]) -> Change:
+        if moves[0].along is None:
+            return self.directions(moves)
+        total = np.sum([move.step * move.along[self.first:] for move in moves if move.along is not None], axis=0)
+        return lambda start, end, values, out: np.add(values, total[start:end], out=out)
 
     def _holding(self, change: Change) -> Change:
         """Returns the change without its part in the values that must stay as they are."""
@@ -121,7 +128,7 @@ class Parameter:
     def update(self, moves: Sequence[Move]) -> None:
         if self.scale == 0 or not moves:
             return self.restore()
-        change = self._holding(self.directions(moves))
+        change = self._holding(self._change(moves))
         for stretch in self.stretches:
             values = stretch.get()
             change(stretch.start, stretch.end, values, values)
@@ -158,8 +165,11 @@ class Parameters:
     def __iter__(self) -> Iterator[Parameter]:
         return iter(self._all)
 
-    def moves(self, seeds: Sequence[int], steps: Sequence[float]) -> list[Move]:
-        return [Move(seed, step, self.size) for seed, step in zip(seeds, steps)]
+    def moves(self, seeds: Sequence[int], steps: Sequence[float], along: Along = None) -> list[Move]:
+        moves = [Move(seed, step, self.size) for seed, step in zip(seeds, steps)]
+        for move, direction in zip(moves, along or ()):
+            move.along = np.array(direction)
+        return moves
 
     def close(self) -> None:
         if self._file is not None:

@@ -119,11 +119,11 @@ class Session:
     def _carry_out(self, request: dict[str, Any]) -> list[float]:
         model = self._model
         if "probe" in request:
-            return model.probe(request["batch"], request["probe"], request["steps"])
+            return model.probe(request["batch"], request["probe"], request["steps"], request.get("along"))
         if "validate" in request:
             return [model.validate()]
         if "update" in request:
-            model.update(request["update"], request["steps"])
+            model.update(request["update"], request["steps"], request.get("along"))
         elif "scales" in request:
             model.set_scales(request["scales"])
         elif "save" in request:

@@ -32,6 +32,7 @@ class Move:
 
     def __init__(self, seed: int, step: float, size: int) -> None:
         self.seed, self.step, self._size = seed, step, size
+        self.along: np.ndarray | None = None  # a value for each parameter, which replaces its scaled sign
         self._first = self._end = 0  # of the signs in _bits
         self._bits = np.empty(0, np.uint8)
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 )
@@ -33,16 +34,17 @@ var (
 
 // Calibrate gives the model its scales, and finds the first probe length from opposite pairs of moves, which tell the
 // slope from the curvature. It leaves x as it is, and returns the queries made: at most limit, or else one round's.
-func (o *Optimizer) Calibrate(ctx context.Context, model Model, limit int64) (queries int64, err error) {
+// along says that the model knows [Move.Along], so that a few floating-point parameters can get a [Metric].
+func (o *Optimizer) Calibrate(ctx context.Context, model Model, limit int64, along bool) (queries int64, err error) {
 	scales, h := scalesOf(model.Tensors()), firstLength
 	model.SetScales(scales)
 	moves, changes := make([]Move, 2*roundPairs), make([]float64, 2*roundPairs)
 	failure, batch, cost := ErrFlat, 0, int64(1+len(moves))
-	last, lastSpread, tolerance := 1.0, 0.0, straight
+	last, lastSpread, tolerance, tied := 1.0, 0.0, straight, false
 	for round := 0; round == 0 || round < mostRounds && queries+cost <= limit; round++ {
 		for i := range roundPairs {
 			seed := o.seedOf(-1 - batch*roundPairs - i)
-			moves[i], moves[roundPairs+i] = Move{seed, h}, Move{seed, -h}
+			moves[i], moves[roundPairs+i] = Move{Seed: seed, Step: h}, Move{Seed: seed, Step: -h}
 		}
 		loss, err := model.Probe(ctx, batch, moves, changes)
 		if err != nil {
@@ -58,9 +60,9 @@ func (o *Optimizer) Calibrate(ctx context.Context, model Model, limit int64) (qu
 				failure = fmt.Errorf("%w at any distance from the start", ErrStart)
 			}
 		case live == 0 && failure != nil: // another batch may do better, too
-			factor, batch = roundFactor, batch+1
+			factor, batch, tied = roundFactor, batch+1, true
 		case live < roundPairs:
-			factor, failure = 2, nil
+			factor, failure, tied = 2, nil, true
 		case s.mean > 4*balance*s.spread:
 			factor, failure = max(balance*s.spread/s.mean, 1.0/(roundFactor*roundFactor)), nil
 		case isStraight(changes, tolerance*s.spread) && s.spread > 2*lastSpread: // a loss without scale does not grow with h
@@ -73,11 +75,19 @@ func (o *Optimizer) Calibrate(ctx context.Context, model Model, limit int64) (qu
 		}
 		h, last = h*factor, factor
 	}
+	parameters := CountParameters(model.Tensors())
+	few := along && parameters <= FewParameters && o.FixedRate == 0 && !slices.ContainsFunc(model.Tensors(), func(t Tensor) bool { return t.Quantum > 0 })
+	if few && tied && h > firstLength { // a few patterns of signs may all miss what the steps will find nearby
+		h, failure = firstLength, nil
+	}
 	if failure != nil {
 		return 0, failure
 	}
 	o.Scales, o.Length, o.Longest = scales, h, usualLongest*max(h/firstLength, 1)
-	o.Parameters, o.Brake.Factor = CountParameters(model.Tensors()), 1
+	o.Parameters, o.Brake.Factor = parameters, 1
+	if few {
+		o.startMetric()
+	}
 	return queries, nil
 }
 

@@ -29,6 +29,9 @@ func CountParameters(tensors []Tensor) (count int) {
 type Move struct {
 	Seed uint32
 	Step float64
+	// Along, unless nil, is the direction in place of the seed's, with a value for each parameter. Only a model whose [Offer]
+	// says so gets such a move.
+	Along []float64 `json:",omitempty"`
 }
 
 // A Model holds the parameters x. Its methods are called from one goroutine, keep none of their arguments, and return
@@ -58,6 +61,8 @@ type Store interface {
 type Offer struct {
 	// Model is nil unless the model makes directions from seeds.
 	Model Model
+	// Along says that the Model knows [Move.Along].
+	Along bool
 	// Store may be nil. A run then resumes by repeating its updates from the start.
 	Store Store
 	// Point, unless nil, returns x.

@@ -49,6 +49,8 @@ type Optimizer struct {
 	Longest float64 `json:"longest"`
 	Pool    Pool    `json:"pool"`
 	Brake   Brake   `json:"brake"`
+	// Metric, unless nil, takes the place of Pool and Brake.
+	Metric *Metric `json:"metric,omitempty"`
 	// Rate is the FixedRate that would give the latest step, before its fall.
 	Rate float64 `json:"rate"`
 	// Recent holds the latest updates, oldest first.
@@ -69,13 +71,21 @@ type Horizon struct {
 // takes back an update instead. An error leaves the optimiser as it was.
 func (o *Optimizer) Advance(ctx context.Context, model Model, horizon Horizon) (loss float64, queries int, err error) {
 	moves := o.probes()
+	if o.Metric != nil {
+		moves = o.axisProbes(model.Tensors())
+	}
 	changes := make([]float64, len(moves))
 	if loss, err = model.Probe(ctx, o.Step, moves, changes); err != nil {
 		return 0, 0, err
 	}
 	next := *o
 	if finite(loss) {
-		update := next.weigh(loss, moves, changes, horizon)
+		var update []Move
+		if o.Metric == nil {
+			update = next.weigh(loss, moves, changes, horizon)
+		} else if update = next.weighAxes(changes, model.Tensors(), horizon); next.Flat() && o.Step >= mostFlatSteps {
+			return 0, 0, ErrFlat
+		}
 		next.Retreats, next.Recent = 0, append(slices.Clone(o.Recent[max(len(o.Recent)+1-undoable, 0):]), update)
 		err = model.Update(ctx, update)
 	} else {
@@ -109,12 +119,12 @@ func (o *Optimizer) Retreat(ctx context.Context, model Model) error {
 func (o *Optimizer) probes() []Move {
 	moves := make([]Move, directions, directions+1)
 	for i := range moves {
-		moves[i] = Move{o.seedOf(o.Step*directions + i), o.Length}
+		moves[i] = Move{Seed: o.seedOf(o.Step*directions + i), Step: o.Length}
 	}
 	if o.Pool.Counting {
 		copy(moves[directions/2:], Opposite(moves[:directions/2]))
 	} else if o.Step < 2*roughnessPeriod || o.Step%roughnessPeriod == 0 {
-		moves = append(moves, Move{moves[0].Seed, o.Length / shortFactor})
+		moves = append(moves, Move{Seed: moves[0].Seed, Step: o.Length / shortFactor})
 	}
 	return moves
 }
@@ -147,7 +157,7 @@ func (o *Optimizer) weigh(loss float64, moves []Move, changes []float64, horizon
 	if s.spread > 0 && finite(size) {
 		o.Rate = size * o.Length * float64(len(s.slopes)) / s.spread
 		for i, slope := range s.slopes {
-			update = append(update, Move{moves[i].Seed, -(1 - horizon.Done) * size * slope / s.spread})
+			update = append(update, Move{Seed: moves[i].Seed, Step: -(1 - horizon.Done) * size * slope / s.spread})
 		}
 	}
 	added := 0.0

@@ -62,7 +62,7 @@ func bowl(center []float64) func([]float64, int) float64 {
 
 func calibrated(t *testing.T, model Model) *Optimizer {
 	o := &Optimizer{Seed: 1}
-	_, err := o.Calibrate(t.Context(), model, 1000)
+	_, err := o.Calibrate(t.Context(), model, 1000, false)
 	require.NoError(t, err)
 	return o
 }
@@ -234,7 +234,7 @@ func TestAFlatListIsCutWhereItsMagnitudeChanges(t *testing.T) {
 func TestASparseMoveIsAsLongAsADenseOneAndIsWhatAnUpdateAdds(t *testing.T) {
 	for dim, listed := range map[int]float64{50: 50, 10_000: 10_000 / 13, 100_000: 100_000 / mostStride} {
 		f := &function{loss: func([]float64, int) float64 { return 0 }}
-		model, moves := f.from(make([]float64, dim)), []Move{{7, 0.5}}
+		model, moves := f.from(make([]float64, dim)), []Move{{Seed: 7, Step: 0.5}}
 		model.SetScales(slices.Repeat([]float64{3}, len(model.Tensors())))
 		_, err := model.Probe(t.Context(), 0, moves, make([]float64, 1))
 		require.NoError(t, err)

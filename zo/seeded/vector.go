@@ -71,6 +71,12 @@ func (v *Vector) Update(_ context.Context, moves []Move) error {
 
 // walk visits the parameters that a move changes, with their offsets, whose size it passes through round.
 func (v *Vector) walk(move Move, round func(float64) float64, visit func(index int, offset float64)) {
+	if move.Along != nil {
+		for i, offset := range move.Along {
+			visit(i, move.Step*offset)
+		}
+		return
+	}
 	widest, end := min(int(math.Round(math.Sqrt(float64(len(v.X)))/strideDivisor)), mostStride), 0
 	for t, tensor := range v.tensors {
 		first := end

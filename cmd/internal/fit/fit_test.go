@@ -138,7 +138,7 @@ func TestAFaultyProgramIsNamedAndItsRunResumes(t *testing.T) {
 		{"dies", 1, "before step 1: the program ended"},
 		{"hangs", 30, "no answer within the timeout of 2s"},
 		{"chats", 30, `"epoch 1", not a JSON list`},
-		{"skimps", 2, "a list of 3 moves with 2 values, not 3"},
+		{"skimps", 3, "a list of 8 moves with 7 values, not 8"},
 	} {
 		dir := t.TempDir()
 		faulty := append(slices.Clone(args), "--exec", model(c.fault, c.line), "--out", dir)
@@ -177,13 +177,23 @@ func TestResumeChecksItsFlags(t *testing.T) {
 	assert.Equal(t, want, fitted(t, append(args, "--resume", "--workers", "2")...))
 	assert.Equal(t, want, fitted(t, "--resume", "--out", dir))
 	for flags, says := range map[string]string{
-		"--resume --queries 300": "with --queries 200, not 300", "--resume --lr 1": "without --lr", "--resume --x0 1,2": "at another point",
+		"--resume --queries 100": "with --queries 200, not 100", "--resume --lr 1": "without --lr", "--resume --x0 1,2": "at another point",
 		"--exec true --dim 2": "already holds a run",
 	} {
 		status, _, stderr := run(t, append(strings.Fields(flags), "--out", dir)...)
 		assert.NotZero(t, status)
 		assert.Contains(t, stderr, says)
 	}
+	status, _, _ := run(t, "--resume", "--queries", "400", "--out", dir)
+	assert.Zero(t, status)
+	_, longer, err := fit.ReadRecord(dir)
+	require.NoError(t, err)
+	assert.InDelta(t, 393, longer.Queries, 7)
+
+	single := []string{"--exec", model("none", 0), "--dim", "7", "--out", t.TempDir(), "--resume", "--queries"}
+	fitted(t, append(single, "200")...)
+	_, _, stderr := run(t, append(single, "300")...)
+	assert.Contains(t, stderr, "with --queries 200, not 300")
 }
 
 func TestSenselessFlagsGetOneLine(t *testing.T) {
@@ -196,7 +206,7 @@ func TestSenselessFlagsGetOneLine(t *testing.T) {
 		"--exec x --dim 3 --x0 1,2":        "--x0 has 2 numbers, but --dim is 3",
 		"--exec x --x0 1,nan":              "not a finite number",
 		"--exec x --dim 2 --queries 0":     "--queries must be positive",
-		"--exec x --dim 2 --queries 50":    "--queries must be from 200",
+		"--exec x --dim 7 --queries 50":    "--queries must be from 200",
 		"--exec x --dim 2 --lr NaN":        "--lr must be",
 		"--exec x --dim 2 --epsilon -1":    "--epsilon must be",
 		"--exec x --dim 2 --method adam":   "zosah or deepzero",

@@ -83,7 +83,7 @@ func newCommandLine(f *pflag.FlagSet) *commandLine {
 	f.BoolVar(&c.noCurve, "no-curve", false, "do not draw the loss curve")
 
 	f.StringVar(&s.Method, "method", fit.MethodZOSAH, "`name`: zosah or deepzero")
-	f.StringVar(&s.Directions, "directions", "", "`kind` of probe: random, or coordinates for single parameters (default: those for up to 128)")
+	f.StringVar(&s.Directions, "directions", "", "`kind` of probe: random, or coordinates for single parameters (default: those for 7 to 128)")
 	f.Float64Var(&s.FixedRate, "fixed-rate", 0, "step along random directions at this `rate`, without curvature")
 
 	f.Float64Var(&s.LR, "lr", 0, "peak learning `rate` (default: found by line searches)")

@@ -35,6 +35,9 @@ func appendNumber(line []byte, value float64) []byte {
 func formatSeeds(line []byte, moves []seeded.Move) []byte {
 	line = appendList(line, moves, func(line []byte, m seeded.Move) []byte { return strconv.AppendUint(line, uint64(m.Seed), 10) })
 	line = appendList(append(line, `, "steps": `...), moves, func(line []byte, m seeded.Move) []byte { return appendNumber(line, m.Step) })
+	if len(moves) > 0 && moves[0].Along != nil {
+		line = appendList(append(line, `, "along": `...), moves, func(line []byte, m seeded.Move) []byte { return appendList(line, m.Along, appendNumber) })
+	}
 	return append(line, "}\n"...)
 }
 

@@ -28,6 +28,7 @@ type offer struct {
 	Point    bool            `json:"point"`
 	Validate bool            `json:"validate"`
 	Progress bool            `json:"progress"`
+	Along    bool            `json:"along"`
 }
 
 // parseOffer returns nil for a line that is not meant as an offer.
@@ -97,7 +98,7 @@ func (m *Model) Offer(ctx context.Context) (seeded.Offer, error) {
 	if offered.Tensors == nil {
 		return result, nil
 	}
-	result.Model = model
+	result.Model, result.Along = model, offered.Along
 	if offered.Save {
 		result.Store = model
 	}

@@ -150,7 +150,7 @@ func TestTheDeviceInCTrainsAlongGosDirections(t *testing.T) {
 
 		const steps = 200
 		optimizer, losses := seeded.Optimizer{Seed: 1}, make([]float64, steps)
-		_, err = optimizer.Calibrate(ctx, offer.Model, 100)
+		_, err = optimizer.Calibrate(ctx, offer.Model, 100, false)
 		require.NoError(t, err)
 		for step := range losses {
 			losses[step], _, err = optimizer.Advance(ctx, offer.Model, seeded.Horizon{Done: float64(step) / steps, Queries: 9 * steps})
