@@ -41,6 +41,8 @@ func car(policy []float64, episode int) float64 {
 	return 1
 }
 
+func square(v float64) float64 { return v * v }
+
 func policy(loss func([]float64, int) float64, start []float64) problem {
 	return problem{loss, start, func(x []float64) (mean float64) {
 		for episode := range 20 {
@@ -52,9 +54,9 @@ func policy(loss func([]float64, int) float64, start []float64) problem {
 
 func TestAFewParametersNeedNoTuning(t *testing.T) {
 	line, random := regression(5, 1), rand.New(rand.NewPCG(5, 5))
-	valley := func(x []float64) float64 { return 100*math.Pow(x[1]-x[0]*x[0], 2) + math.Pow(1-x[0], 2) }
+	valley := func(x []float64) float64 { return 100*square(x[1]-x[0]*x[0]) + square(1-x[0]) }
 	skewed := func(x []float64, batch int) float64 { // the mean is 1, and the median 0.69
-		return math.Pow(x[0]-rand.New(rand.NewPCG(2, uint64(batch))).ExpFloat64(), 2)
+		return square(x[0] - rand.New(rand.NewPCG(2, uint64(batch))).ExpFloat64())
 	}
 	for _, c := range []struct {
 		name    string

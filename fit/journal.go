@@ -86,7 +86,7 @@ func (j *journal) read(from, to int64, visit func(moves []seeded.Move) error) er
 	reader := bufio.NewReader(io.NewSectionReader(j.file, from, to-from))
 	for {
 		count, err := reader.ReadByte()
-		if err == io.EOF {
+		if errors.Is(err, io.EOF) {
 			return nil
 		}
 		moves := make([]seeded.Move, count)

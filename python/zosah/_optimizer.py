@@ -79,8 +79,8 @@ class Optimizer:
     def step(self, closure: Callable[[], SupportsFloat]) -> float:
         """Makes a step on one batch, and returns the loss before it.
 
-        closure() applies the model as it is to that batch, and returns the loss. It is called usually 13 times, and more
-        in the first step. After an exception the model has the parameters of the last whole step, and can go on.
+        closure() applies the model as it is to that batch, and returns the loss. It is called usually 13 times, and
+        more in the first step. After an exception the model has the parameters of the last whole step, and can go on.
         """
         if not callable(closure):
             raise TypeError("step takes a function that returns the loss, as in step(lambda: loss(batch))")
