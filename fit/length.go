@@ -11,7 +11,6 @@ import (
 	"strings"
 
 	"github.com/zo-sah/zosah/internal/runfolder"
-	"github.com/zo-sah/zosah/zo/seeded"
 )
 
 // Lengthened returns the record with each of its limits raised to that of more, where that is higher. Only a run along
@@ -72,7 +71,7 @@ func (t *randomTrainer) queriesForSteps() int64 {
 
 // expectedQueries returns the queries of the whole run, at this process's pace if the time is limited.
 func (t *randomTrainer) expectedQueries() float64 {
-	queries := min(float64(t.record.Queries), float64(t.mostSteps())*seeded.StepQueries)
+	queries := min(float64(t.record.Queries), float64(t.mostSteps())*t.Optimizer.UsualQueries())
 	if t.record.Time > 0 {
 		seconds := t.clock.Seconds()
 		perSecond := float64(t.Tally.Queries-t.firstQueries+1) / max(seconds-t.firstSeconds, 1e-3)

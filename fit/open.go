@@ -59,14 +59,17 @@ func (t *randomTrainer) openModel(ctx context.Context) (err error) {
 	if t.Optimizer.Metric != nil && !t.offer.Along {
 		return errors.New(`the model offered "along" when the run began, and does not now`)
 	}
-	t.watch.SetScales(t.Optimizer.Scales)
+	if t.Optimizer.Split != nil && t.offer.ByExample == nil {
+		return errors.New(`the model offered "examples" when the run began, and does not now`)
+	}
+	t.watch.SetScales(t.Optimizer.WeightScales())
 	return t.history.restore(ctx, t.State)
 }
 
 func countParameters(model seeded.Model) int { return seeded.CountParameters(model.Tensors()) }
 
 func (t *randomTrainer) openHistory() error {
-	t.watch, t.history = &watchedModel{Model: t.offer.Model, run: t.run}, snapshots{t.offer.Store, t.folder}
+	t.watch, t.history = &watchedModel{Model: t.offer.Model, ByExample: t.offer.ByExample, run: t.run}, snapshots{t.offer.Store, t.folder}
 	if t.State != nil && (t.State.File == journalFile) != (t.offer.Store == nil) {
 		if t.offer.Store == nil {
 			return fmt.Errorf("the model saved its state in %s, and does not offer to load it now", t.State.File)

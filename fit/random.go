@@ -77,7 +77,11 @@ func (t *randomTrainer) train(ctx context.Context) (*Result, error) {
 	} else if err := t.calibrate(ctx); err != nil {
 		return nil, beforeStepOne(ctx, err)
 	}
-	t.printf("The probes have the length %.3g for now, in units of each tensor's scale.", t.Optimizer.Length)
+	if split := t.Optimizer.Split; split != nil {
+		t.printf("The loss has a value for each example, so probes move the outputs of layers. The model has %d such.", len(split.Layers))
+	} else {
+		t.printf("The probes have the length %.3g for now, in units of each tensor's scale.", t.Optimizer.Length)
+	}
 
 	// A model that holds the parameters is lost with its step, so that may end. Saving then takes as long as it takes.
 	work, cancel := context.WithCancel(context.WithoutCancel(ctx))
@@ -122,6 +126,12 @@ func (t *randomTrainer) calibrate(ctx context.Context) error {
 		return err
 	}
 	t.Tally.Queries += queries + more
+	if t.offer.ByExample != nil && t.offer.Store != nil {
+		if queries, err = t.Optimizer.UseExamples(ctx, t.watch, max(t.queriesForSteps()/10, 0)); err != nil {
+			return err
+		}
+		t.Tally.Queries += queries
+	}
 	atStart, err := t.measureStart(ctx, t.lossOn(ctx), t.queriesForSteps()-seeded.StepQueries)
 	t.Tally.Queries += atStart
 	return err

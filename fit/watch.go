@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/zo-sah/zosah/query"
 	"github.com/zo-sah/zosah/zo/seeded"
 )
@@ -78,6 +80,7 @@ func (r *run) warnIgnored(names []string) {
 // A watchedModel compares the answers of a seeded model.
 type watchedModel struct {
 	seeded.Model
+	seeded.ByExample
 	run *run
 	// atBase, unless nil, is called after each probe with a finite loss.
 	atBase func(ctx context.Context) error
@@ -117,6 +120,26 @@ func (w *watchedModel) Update(ctx context.Context, moves []seeded.Move) error {
 	return err
 }
 
+func (w *watchedModel) ProbeOutputs(ctx context.Context, batch int, moves []seeded.OutputMove) ([][]float64, error) {
+	losses, err := w.ByExample.ProbeOutputs(ctx, batch+w.run.setAside(), moves)
+	if err == nil && w.atBase != nil && finite(floats.Sum(losses[0])) {
+		err = w.atBase(ctx)
+	}
+	return losses, err
+}
+
+func (w *watchedModel) FitOutputs(ctx context.Context, amounts [][]float64) ([]float64, error) {
+	changes, err := w.ByExample.FitOutputs(ctx, amounts)
+	w.probed, w.torn = false, err != nil
+	return changes, err
+}
+
+func (w *watchedModel) Undo(ctx context.Context) error {
+	err := w.ByExample.Undo(ctx)
+	w.probed, w.torn = false, err != nil
+	return err
+}
+
 // repeatPoint asks for the base point again after a move, and returns the queries made.
 func (w *watchedModel) repeatPoint(ctx context.Context, length float64) (queries int64, err error) {
 	moves := []seeded.Move{{Seed: 1, Step: length}, {Seed: 1}}
@@ -129,10 +152,10 @@ func (w *watchedModel) repeatPoint(ctx context.Context, length float64) (queries
 func (w *watchedModel) census(ctx context.Context, o *seeded.Optimizer, limit int64) (queries int64, err error) {
 	far := max(1, 4*o.Length)
 	moves, changes := []seeded.Move{{Seed: 1, Step: far}, {Seed: 2, Step: 4 * far}}, make([]float64, 2)
-	tensors, cost := w.Tensors(), int64(1+len(moves))
+	tensors, usual, cost := w.Tensors(), o.WeightScales(), int64(1+len(moves))
 	var suspects []int
 	for t, tensor := range tensors {
-		if shouldMatter(tensor, o.Parameters) {
+		if usual[t] != 0 && shouldMatter(tensor, o.Parameters) {
 			suspects = append(suspects, t)
 		}
 	}
@@ -140,12 +163,12 @@ func (w *watchedModel) census(ctx context.Context, o *seeded.Optimizer, limit in
 	if o.Pool.Counting { // a count often stays the same by chance
 		groups = 0
 	}
-	defer w.SetScales(o.Scales)
+	defer w.SetScales(usual)
 	var names []string
 	for g := range groups {
 		group, scales := suspects[len(suspects)*g/groups:len(suspects)*(g+1)/groups], make([]float64, len(tensors))
 		for _, t := range group {
-			scales[t] = o.Scales[t]
+			scales[t] = usual[t]
 		}
 		w.SetScales(scales)
 		if loss, err := w.Probe(ctx, o.Step, moves, changes); err != nil {

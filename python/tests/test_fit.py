@@ -238,7 +238,7 @@ class FitTest(unittest.TestCase):
         ]:
             with self.subTest(cause):
                 self.assertRaisesRegex((TypeError, ValueError), cause, fit, lambda _: w.sum(), model, **options)
-        self.assertRaisesRegex(TypeError, r"one number, not the shape \(4,\)", fit, lambda _: w, w)
-        self.assertRaisesRegex(TypeError, "one number, not None", fit, lambda _: None, w)
+        self.assertRaisesRegex(TypeError, r"each example, not the shape \(2, 2\)", fit, lambda _: w.reshape(2, 2), w)
+        self.assertRaisesRegex(TypeError, "one number, or one for each example, not None", fit, lambda _: None, w)
         with mock.patch.dict(os.environ, ZOSAH="no-such-zosah"):
             self.assertRaisesRegex(FileNotFoundError, "no-such-zosah", fit, lambda _: w.sum(), w)

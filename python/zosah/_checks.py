@@ -10,7 +10,7 @@ from typing import Any, Callable, Iterator, Sequence
 
 from ._tensors import Tensor, loaded_torch
 
-Hook = Callable[[Any, "tuple[Any, ...]"], None]
+Hook = Callable[..., Any]
 
 
 class ModelWarning(RuntimeWarning):
@@ -18,14 +18,18 @@ class ModelWarning(RuntimeWarning):
 
 
 @contextlib.contextmanager
-def watching(hooks: Sequence[tuple[Any, Hook]]) -> Iterator[None]:
-    """Calls hook(layer, inputs) before each of those layers is applied. Compiled code runs eagerly meanwhile."""
+def watching(before: Sequence[tuple[Any, Hook]], after: Sequence[tuple[Any, Hook]] = ()) -> Iterator[None]:
+    """Calls hook(layer, inputs) before those layers are applied, and hook(layer, inputs, output) after these.
+
+    Compiled code runs eagerly meanwhile.
+    """
     with contextlib.ExitStack() as stack:
-        if hooks and _may_compile() and hasattr(loaded_torch().compiler, "set_stance"):
+        if (before or after) and _may_compile() and hasattr(loaded_torch().compiler, "set_stance"):
             stack.enter_context(loaded_torch().compiler.set_stance("force_eager"))
-        for layer, hook in hooks:
-            if not isinstance(layer, loaded_torch().jit.ScriptModule):  # those take no hooks
-                stack.callback(layer.register_forward_pre_hook(functools.partial(_unless_compiling, hook)).remove)
+        for register, hooks in ("register_forward_pre_hook", before), ("register_forward_hook", after):
+            for layer, hook in hooks:
+                if not isinstance(layer, loaded_torch().jit.ScriptModule):  # those take no hooks
+                    stack.callback(getattr(layer, register)(functools.partial(_unless_compiling, hook)).remove)
         yield
 
 
@@ -33,11 +37,11 @@ def _may_compile() -> bool:
     return "torch._dynamo" in sys.modules and hasattr(loaded_torch(), "compiler")
 
 
-def _unless_compiling(hook: Hook, layer: Any, inputs: tuple[Any, ...]) -> None:
+def _unless_compiling(hook: Hook, *arguments: Any) -> Any:
     """torch.compile would keep a hook in its graph for good."""
     compiler = getattr(loaded_torch(), "compiler", None)
     if not (hasattr(compiler, "is_compiling") and loaded_torch().compiler.is_compiling()):
-        hook(layer, inputs)
+        return hook(*arguments)
 
 
 class Checks:

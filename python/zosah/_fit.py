@@ -40,7 +40,7 @@ class FitResult:
 
 
 def fit(
-    loss: Callable[[Any], SupportsFloat],
+    loss: Callable[[Any], Any],
     model: Any,
     queries: Optional[int] = None,
     *,
@@ -63,10 +63,11 @@ def fit(
     of the last whole step.
 
     Args:
-        loss: loss(batch) applies the model as it is, and returns a number. NaN rejects the point. Without data it gets
-            the batch's number, and the same number must mean the same batch.
+        loss: loss(batch) applies the model as it is, and returns a number, or better one for each example, which
+            needs far fewer queries. NaN rejects the point. Without data it gets the batch's number, and the same number
+            must mean the same batch.
         model: A PyTorch module, or a list or dict of modules, tensors and NumPy arrays. A Parameter is trained if it
-            requires a gradient, and a plain tensor or array if it is listed.
+            requires a gradient, and a plain tensor or array if it is listed. quantised(module) adds int8 weights.
         queries: The most calls of loss. The default is 20,000, unless seconds or epochs is given.
         seconds: The time to train for.
         data: An iterable of batches, such as a DataLoader. Each batch is drawn once, and makes one step.

@@ -15,6 +15,8 @@ from ._buffers import Buffers
 from ._centring import Centring
 from ._checks import Checks, watching
 from ._interrupts import Interrupts
+from ._linear import linear_layers
+from ._outputs import OutputMove, Outputs
 from ._parameters import Along, Parameters
 from ._selection import Selection
 from ._shaping import Shaping
@@ -27,7 +29,7 @@ class Model:
     """Answers requests. Between them the caller's tensors may be at a probe; settle brings them back."""
 
     def __init__(
-        self, loss: Callable[[Any], SupportsFloat], selection: Selection, shaping: bool, centring: bool, seed: int,
+        self, loss: Callable[[Any], Any], selection: Selection, shaping: bool, centring: bool, seed: int,
         validate: Optional[Callable[[], SupportsFloat]] = None, batches: Optional[Batches] = None,
     ) -> None:
         self.interrupts = Interrupts()
@@ -41,12 +43,17 @@ class Model:
         self._parameters = Parameters(tensors)
         self._shaping = Shaping(self._layers if shaping else [], self._parameters)
         self.centring = Centring(self._parameters, shaping and centring and not self._layers)
+        self._integers = selection.integers
+        linear = linear_layers(self._layers, self._integers, self._parameters)
+        self._outputs = Outputs({layer.weight.index: layer for layer in linear}, self._layers)
+        self._by_example = False  # whether the latest loss had several values
         self._layout = _state.layout_of(self._parameters, self._buffers.names(), selection.frozen, selection.inherits)
         self._settled = True
 
     def offer(self) -> dict[str, Any]:
         tensors = [parameter.describe() for parameter in self._parameters]
-        return {"tensors": tensors, "save": True, "along": True, "validate": self._validate is not None}
+        offered = dict.fromkeys(("save", "along", "examples"), True)
+        return {"tensors": tensors, "validate": self._validate is not None, **offered}
 
     def batch(self, number: int) -> Any:
         """Returns what the loss gets for that batch. PyTorch's random numbers are seeded for each draw."""
@@ -82,17 +89,63 @@ class Model:
                 losses.append(query())
         return losses
 
+    def find_layers(self, batch: int, limit: int) -> list[float]:
+        """Returns the queries made, and for each tensor the layer that trains it by example, or -1."""
+        made, layers = self._outputs.find(self._unnoted(batch), limit) if self._by_example and self._layers else (0, [])
+        owners = {tensor: layer.weight.index for layer in layers for tensor in (layer.weight, layer.bias)}
+        return [made, *(owners.get(parameter, -1) for parameter in self._parameters)]
+
+    def probe_outputs(self, batch: int, of: Sequence[int], seeds: Sequence[int], steps: Sequence[float]) -> list[float]:
+        """Returns the examples' losses at the current point, and then under each move of a layer's outputs."""
+        if not self._outputs.layers.keys() >= set(of):
+            raise ValueError("the run moves the outputs of layers that this model does not show: pass the same module")
+        moves = [OutputMove(self._outputs.layers[index], *move) for index, *move in zip(of, seeds, steps)]
+        with self._outputs.probing(moves, self._unnoted(batch)) as (base, others):
+            if np.isfinite(base).all():
+                self._buffers.note()
+            return np.concatenate([base, *others]).tolist()
+
+    def _unnoted(self, number: int) -> Callable[[], np.ndarray]:
+        """Settles the model, and returns a query that starts from the step's buffers each time."""
+        self.settle()
+        batch = self.batch(number)
+
+        def query() -> np.ndarray:
+            self._buffers.restore()
+            return self._values(number, batch)
+
+        return query
+
+    def fit_outputs(self, amounts: Sequence[Sequence[float]]) -> list[float]:
+        self.settle()
+        sizes = self._outputs.fit(amounts)
+        self._buffers.advance()
+        return sizes
+
+    def undo(self) -> None:
+        self._outputs.undo()
+
     def _query(self, number: int, batch: Any) -> float:
+        values = self._values(number, batch)
+        return sum(values.tolist()) / len(values)
+
+    def _values(self, number: int, batch: Any) -> np.ndarray:
         self._prepare_torch(number)
+        self._push()
         with self.interrupts.allowed():
             try:
-                value = _number(self._loss(batch), "loss")
+                values = _losses(self._loss(batch))
             except RuntimeError as error:
                 if "does not require grad" in str(error):
                     error.args = (f"{error}. fit turns gradients off: wrap the loss in torch.enable_grad()",)
                 raise
         self.checks.after_query()
-        return value
+        self._by_example = len(values) > 1
+        return values
+
+    def _push(self) -> None:
+        for integers in self._integers:
+            integers.push()
 
     def _prepare_torch(self, batch: int) -> None:
         """Gives all queries of a batch the same dropout, and drops autocast's copies of the weights."""
@@ -116,12 +169,12 @@ class Model:
 
     def validate(self) -> float:
         assert self._validate is not None
-        return _number(self.lend(self._validate), "validate")
+        return _number(self.lend(self._validate), "validate must return one number")
 
     def lend(self, function: Callable[[], Any]) -> Any:
         """Calls a function of the caller's at the current point. What it does to the model is undone."""
         self.settle()
-        self._settled = False
+        self._displace()
         modes = [layer.training for layer in self._layers]
         self._prepare_torch(-1)
         try:
@@ -132,15 +185,21 @@ class Model:
                 if layer.training != mode:
                     layer.train(mode)  # which may do more, such as taking an adapter out of its weight again
 
+    def _displace(self) -> None:
+        self._settled = False
+        for parameter in self._parameters:
+            parameter.displaced = True
+
     def save(self, path: str) -> None:
-        arrays = self._buffers.state() | self._shaping.state() | self.centring.state()
+        arrays = self._buffers.state() | self._shaping.state() | self.centring.state() | self._outputs.state()
         arrays |= {} if self._batches is None else self._batches.state()
         _state.save(path, self._parameters, self._layout, arrays | {"first_seed": np.array(self._first_seed)})
 
     def load(self, path: str) -> None:
         state = _state.load(path, self._parameters, self._layout)
         self._first_seed = int(state.get("first_seed", (1 << 31) - 1))  # version 1 had that for every run
-        self._settled = False
+        self._displace()
+        self._outputs.load(state)
         self._buffers.load(state)
         self._shaping.load(state)
         self.centring.load(state)
@@ -149,6 +208,8 @@ class Model:
 
     def adopt(self) -> None:
         """Takes what the caller has made of its tensors and buffers for the current point."""
+        for integers in self._integers:
+            integers.pull()
         for parameter in self._parameters:
             parameter.adopt()
         self._buffers.note()
@@ -164,8 +225,9 @@ class Model:
             for parameter in self._parameters:
                 parameter.tensor.reattach()
                 parameter.restore()
-            self._buffers.restore()
             self._settled = True
+        self._buffers.restore()
+        self._push()
 
     @contextlib.contextmanager
     def training(self) -> Iterator[None]:
@@ -180,9 +242,19 @@ class Model:
             yield
 
 
-def _number(value: Any, function: str) -> float:
+def _losses(value: Any) -> np.ndarray:
+    """Takes one number, or a list, a vector or a column of them."""
+    shape = tuple(getattr(value, "shape", (len(value),) if isinstance(value, list) else ()))
+    if not shape or shape[0] < 2 or math.prod(shape) != shape[0]:
+        return np.array([_number(value, "loss must return one number, or one for each example")])
+    if isinstance(value, list):
+        return np.array([_number(one, "loss must return one number for each example") for one in value])
+    return np.array(value.reshape(-1).tolist(), np.float64)
+
+
+def _number(value: Any, rule: str) -> float:
     try:
         return float(value)
     except (TypeError, ValueError, RuntimeError) as error:
         got = f"the shape {tuple(value.shape)}" if hasattr(value, "shape") else f"{value!r:.60}"
-        raise TypeError(f"{function} must return one number, not {got}") from error
+        raise TypeError(f"{rule}, not {got}") from error

@@ -7,7 +7,7 @@ import os
 import pathlib
 import tempfile
 import weakref
-from typing import Any, Callable, Optional, SupportsFloat
+from typing import Any, Callable, Optional
 
 import numpy as np
 
@@ -64,7 +64,7 @@ class Optimizer:
         self._made = 0
         self._model: Optional[Model] = None
         self._session: Optional[Session] = None
-        self._closure: list[Callable[[], SupportsFloat]] = []  # a list, so that the model does not keep self alive
+        self._closure: list[Callable[[], Any]] = []  # a list, so that the model does not keep self alive
         self._process, self._resources = contextlib.ExitStack(), contextlib.ExitStack()
         self._folder = pathlib.Path()
         weakref.finalize(self, self._resources.close)
@@ -76,11 +76,12 @@ class Optimizer:
     def __exit__(self, *_: Any) -> None:
         self.close()
 
-    def step(self, closure: Callable[[], SupportsFloat]) -> float:
+    def step(self, closure: Callable[[], Any]) -> float:
         """Makes a step on one batch, and returns the loss before it.
 
-        closure() applies the model as it is to that batch, and returns the loss. It is called usually 13 times, and
-        more in the first step. After an exception the model has the parameters of the last whole step, and can go on.
+        closure() applies the model as it is to that batch, and returns the loss, or one for each example. It is
+        called 9 to 14 times, and more in the first step. After an exception the model has the parameters of the last
+        whole step, and can go on.
         """
         if not callable(closure):
             raise TypeError("step takes a function that returns the loss, as in step(lambda: loss(batch))")

@@ -50,8 +50,9 @@ class _Stretch:
 class Parameter:
     """A tensor in training. Its signs are those of the parameters from first on."""
 
-    def __init__(self, tensor: Tensor, first: int, file: Optional[IO[bytes]], scratch: Scratch) -> None:
-        self.tensor, self.first, self.scale, self.scratch = tensor, first, 0.0, scratch
+    def __init__(self, tensor: Tensor, index: int, first: int, file: Optional[IO[bytes]], scratch: Scratch) -> None:
+        self.tensor, self.index, self.first, self.scale, self.scratch = tensor, index, first, 0.0, scratch
+        self.displaced = False  # whether the tensor may be away from the current point
         self.directions: Callable[[Sequence[Move]], Change] = self.plain_signs
         row = tensor.size // tensor.shape[0] if len(tensor.shape) > 1 else 1
         self.stretches = [
@@ -78,6 +79,15 @@ class Parameter:
     def restore(self) -> None:
         for stretch in self.stretches:
             self.tensor.write(stretch.view, stretch.get())
+        self._written(displaced=False)
+
+    def _written(self, displaced: bool) -> None:
+        self.displaced = displaced
+        self.tensor.on_write()
+
+    def _stay(self) -> None:
+        if self.displaced or self.scale != 0:
+            self.restore()
 
     def adopt(self) -> None:
         """Takes in the values that the caller has changed. The others keep their digits beyond the tensor's type."""
@@ -92,7 +102,7 @@ class Parameter:
 
     def probe(self, move: Move) -> None:
         if self.scale == 0 or move.step == 0:
-            self.restore()
+            self._stay()
         else:
             self.move(self._change([move]))
 
@@ -124,11 +134,17 @@ class Parameter:
                 moved = self.scratch.room("moved", len(values), values.dtype)[:len(values)]
                 change(stretch.start, stretch.end, values, moved)
                 self.tensor.write(stretch.view, moved)
+        self._written(displaced=True)
 
     def update(self, moves: Sequence[Move]) -> None:
         if self.scale == 0 or not moves:
-            return self.restore()
-        change = self._holding(self._change(moves))
+            self._stay()
+        else:
+            self.add(self._change(moves))
+
+    def add(self, change: Change) -> None:
+        """Changes the current point, in place."""
+        change = self._holding(change)
         for stretch in self.stretches:
             values = stretch.get()
             change(stretch.start, stretch.end, values, values)
@@ -136,6 +152,7 @@ class Parameter:
                 np.clip(values, *self.tensor.limits, out=values)
             stretch.put(values)
             self.tensor.write(stretch.view, values)
+        self._written(displaced=False)
 
     def plain_signs(self, moves: Sequence[Move]) -> Change:
         return lambda start, end, values, out: np.add(values, self.signs(moves, start, end), out=out)
@@ -156,7 +173,7 @@ class Parameters:
             if sum(tensor.size * tensor.wide.itemsize for tensor in tensors) > MOST_BYTES_IN_MEMORY:
                 self._file = tempfile.TemporaryFile(prefix="zosah-")
             for tensor in tensors:
-                self._all.append(Parameter(tensor, self.size, self._file, scratch))
+                self._all.append(Parameter(tensor, len(self._all), self.size, self._file, scratch))
                 self.size += tensor.size
         except OSError as error:
             error.strerror = f"{error.strerror}: a large model's parameters are copied to a file in $TMPDIR"

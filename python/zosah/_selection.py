@@ -9,6 +9,7 @@ from typing import Any, Iterator
 
 import numpy as np
 
+from ._quantised import Integers, Quantised, is_packed
 from ._tensors import Tensor, loaded_torch
 
 _MOST_NAMES = 6  # in a line of the plan
@@ -23,21 +24,26 @@ class Selection:
     def __init__(self, model: Any, inherited: Container[str] = ()) -> None:
         self.inherits = bool(inherited)
         modules: list[Any] = []
-        found = [(name, source) for name, source in _walk("", model, modules) if math.prod(source.shape) > 0]
+        integers: dict[int, Integers] = {}  # by their layers
+        found = [item for item in _walk("", model, modules, integers) if math.prod(item[1].shape) > 0]
+        self.integers = list(integers.values())
+        replaced = {id(held.module.weight) for held in self.integers if not is_packed(held.module)}
+        found = [(name, source) for name, source in found if id(source) not in replaced]
         self.layers = list({id(layer): layer for _, module in modules for layer in module.modules()}.values())
         self.tensors = _untie([Tensor(*item) for item in found if not _is_frozen(item[1]) or item[0] in inherited])
         listed = {tensor.span()[1] for tensor in self.tensors}
         frozen = {id(source): (name, source) for name, source in found if _is_frozen(source)}.values()
         self.frozen = {name: source for name, source in frozen if _address(source) not in listed}
-        packed = [  # torch.ao's quantised layers keep their weights outside their parameters
+        packed = [
             name or "model" for prefix, module in modules for name, layer in module.named_modules(prefix=prefix)
-            if hasattr(layer, "_weight_bias") and not name.endswith("_packed_params")
+            if is_packed(layer) and id(layer) not in integers
         ]
         self.left_out = (*self.frozen, *packed)
         if not self.tensors and self.left_out:
             raise ValueError(
                 f"the model has nothing to train, as all of it is frozen or quantised: {_some(self.left_out)}. Call "
-                "requires_grad_() on what is to be trained, or list the .data of an integer Parameter"
+                "requires_grad_() on what is to be trained, pass zosah.quantised(model) for its int8 layers, or list "
+                "the .data of an integer Parameter"
             )
         if not self.tensors:
             raise ValueError(
@@ -45,6 +51,9 @@ class Selection:
                 "arrays"
             )
         by_source = {id(tensor.source): tensor for tensor in self.tensors}
+        for held in self.integers:
+            for tensor in filter(None, (by_source.get(id(held.values)), by_source.get(id(held.bias)))):
+                tensor.on_write = held.touch
         for layer in self.layers:
             for parameter, places in _held_places(layer):
                 if tensor := by_source.get(id(parameter)):
@@ -74,7 +83,7 @@ def _address(parameter: Any) -> int:
         return 0
 
 
-def _walk(name: str, item: Any, modules: list[Any]) -> Iterator[tuple[str, Any]]:
+def _walk(name: str, item: Any, modules: list[Any], integers: dict[int, Integers]) -> Iterator[tuple[str, Any]]:
     torch = loaded_torch()
     if torch is not None and torch.nn.parameter.is_lazy(item):
         raise ValueError(f"{name} belongs to a lazy layer and has no values yet: apply the model once before fit")
@@ -83,13 +92,22 @@ def _walk(name: str, item: Any, modules: list[Any]) -> Iterator[tuple[str, Any]]
     elif torch is not None and isinstance(item, torch.nn.Module):
         modules.append((name, item))
         for key, parameter in item.named_parameters(name):
-            yield from _walk(key, parameter, modules)
+            yield from _walk(key, parameter, modules, integers)
+    elif isinstance(item, Quantised):
+        yield from _walk(name, item.module, modules, integers)
+        for key, held in item.integers.items():
+            if integers.setdefault(id(held.module), held) is held:
+                held.pull()
+                prefix = "".join(f"{part}." for part in (name, key) if part)
+                yield f"{prefix}weight", held.values
+                if is_packed(held.module) and held.bias is not None:
+                    yield f"{prefix}bias", held.bias
     elif isinstance(item, Mapping):
         for key, value in item.items():
-            yield from _walk(f"{name}.{key}" if name else str(key), value, modules)
+            yield from _walk(f"{name}.{key}" if name else str(key), value, modules, integers)
     elif isinstance(item, Iterable) and not isinstance(item, (str, bytes)) and not hasattr(item, "shape"):
         for index, value in enumerate(item):
-            yield from _walk(f"{name or 'model'}[{index}]", value, modules)
+            yield from _walk(f"{name or 'model'}[{index}]", value, modules, integers)
     else:
         raise TypeError(
             f"{name or 'the model'} is a {type(item).__name__}, which cannot be trained in place: "

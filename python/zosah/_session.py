@@ -120,10 +120,18 @@ class Session:
         model = self._model
         if "probe" in request:
             return model.probe(request["batch"], request["probe"], request["steps"], request.get("along"))
+        if "outputs" in request:
+            return model.probe_outputs(request["batch"], request["of"], request["outputs"], request["steps"])
+        if "fit" in request:
+            return model.fit_outputs(request["fit"])
+        if "layers" in request:
+            return model.find_layers(request["batch"], request["layers"])
         if "validate" in request:
             return [model.validate()]
         if "update" in request:
             model.update(request["update"], request["steps"], request.get("along"))
+        elif "undo" in request:
+            model.undo()
         elif "scales" in request:
             model.set_scales(request["scales"])
         elif "save" in request:

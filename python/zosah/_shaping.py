@@ -17,6 +17,7 @@ from typing import Any, Optional, Sequence
 import numpy as np
 
 from ._checks import Hook
+from ._linear import is_plain, patches
 from ._parameters import Change, Parameter, Parameters
 from ._signs import Move
 from ._tensors import loaded_torch
@@ -38,7 +39,7 @@ class _Layer:
 
     def __init__(self, module: Any, parameter: Parameter, index: int, count: int) -> None:
         torch = loaded_torch()
-        self.module, self._parameter, self._index = module, parameter, index
+        self.module, self.parameter, self._index = module, parameter, index
         self._height, self._width = parameter.tensor.shape[0], _width(parameter)
         self._small = parameter.tensor.size <= _MOST_FULL_VALUES
         # The signs that a direction takes, or 0 for a matrix that is too thin for factors and is shaped by stretches.
@@ -56,7 +57,7 @@ class _Layer:
         """Takes one for each axis and then that of the rest, or none for plain signs."""
         self._amplitudes = amplitudes
         self._prepared: dict[int, np.ndarray] = {}  # by seed
-        self._parameter.directions = self._directions if len(amplitudes) else self._parameter.plain_signs
+        self.parameter.directions = self._directions if len(amplitudes) else self.parameter.plain_signs
         if len(amplitudes):
             self._rest = float(amplitudes[-1])
             self._gains = loaded_torch().from_numpy(amplitudes[:-1] - self._rest).to(self._dtype)
@@ -68,7 +69,7 @@ class _Layer:
 
     def _units(self, moves: Sequence[Move]) -> np.ndarray:
         """Returns a step of 1 for each move: all of a small matrix, or else both factors side by side."""
-        parameter, dtype = self._parameter, self._parameter.tensor.wide
+        parameter, dtype = self.parameter, self.parameter.tensor.wide
         units = np.empty((len(moves), self.unit_size), dtype)
         for unit, move in zip(units, moves):
             unit[...] = move.stretch(parameter.first, len(unit), 1, parameter.scratch.room("term", len(unit), dtype))
@@ -85,7 +86,7 @@ class _Layer:
             self._prepared = {move.seed: unit for move, unit in zip(moves, self._units(moves))}
 
     def _directions(self, moves: Sequence[Move]) -> Change:
-        torch, parameter, height, width = loaded_torch(), self._parameter, self._height, self._width
+        torch, parameter, height, width = loaded_torch(), self.parameter, self._height, self._width
         if not self.unit_size:
             return lambda start, end, values, out: np.add(
                 values, self._shaped(parameter.signs(moves, start, end)).numpy().reshape(-1), out=out
@@ -165,11 +166,9 @@ def _amplitudes(moments: np.ndarray, width: int) -> np.ndarray:
 def _input_rows(module: Any, inputs: tuple[Any, ...], random: np.random.Generator) -> Any:
     """Returns some of the vectors that a layer multiplies by its weights, or None if they cannot be told."""
     torch = loaded_torch()
-    if not inputs or not isinstance(inputs[0], torch.Tensor):
+    if not inputs or not is_plain(inputs[0]) or not inputs[0].is_floating_point():
         return None
     x = inputs[0].detach()
-    if x.is_nested or x.layout != torch.strided or x.numel() == 0 or not x.is_floating_point():
-        return None
     if isinstance(module, torch.nn.MultiheadAttention) and not (len(inputs) > 2 and inputs[0] is inputs[1]):
         return None  # it is not self-attention
     if not hasattr(module, "kernel_size"):
@@ -180,15 +179,8 @@ def _input_rows(module: Any, inputs: tuple[Any, ...], random: np.random.Generato
         return None
     x = x.reshape(-1, *x.shape[-dimensions - 1:])
     x = x[torch.from_numpy(random.permutation(len(x))[:_ROWS // 4])]
-    spans = [(size - 1) * gap + 1 for size, gap in zip(module.kernel_size, module.dilation)]
-    named = {"same": [span // 2 for span in spans], "valid": [0] * dimensions}
-    padding = named[module.padding] if isinstance(module.padding, str) else module.padding
-    x = torch.nn.functional.pad(x, [side for amount in reversed(padding) for side in (amount, amount)])
-    if any(length < span for length, span in zip(x.shape[2:], spans)):
+    if (x := patches(module, x)) is None:
         return None
-    for axis, (span, stride, gap) in enumerate(zip(spans, module.stride, module.dilation)):
-        x = x.unfold(2 + axis, span, stride)[..., ::gap]
-    x = x.movedim(1, 1 + dimensions)  # [image, *position, channel, *kernel]
     picks = tuple(torch.from_numpy(random.integers(length, size=_ROWS)) for length in x.shape[:1 + dimensions])
     return x[picks].reshape(_ROWS, -1)
 
@@ -222,7 +214,10 @@ class Shaping:
             layer.seen = None
         sampled = self.step < _SAMPLED_STEPS or self.step % (_PERIOD // _SAMPLED_STEPS) == 0
         self._recording = sampled and self.step > self._absorbed
-        return [(layer.module, self._hook(layer)) for layer in self._layers] if sampled else []
+        return [(layer.module, self._hook(layer)) for layer in self._moved()] if sampled else []
+
+    def _moved(self) -> list[_Layer]:
+        return [layer for layer in self._layers if layer.parameter.scale != 0]
 
     def _hook(self, layer: _Layer) -> Hook:
         return lambda _, inputs: layer.see(inputs, self.step) if self._recording else None
@@ -245,8 +240,8 @@ class Shaping:
 
     def prepare(self, moves: Sequence[Move]) -> None:
         """Is called before a step's moves are probed. Where it would take much memory, it would gain little."""
-        if len(moves) * sum(layer.unit_size for layer in self._layers) <= _AXES_VALUES:
-            for layer in self._layers:
+        if len(moves) * sum(layer.unit_size for layer in self._moved()) <= _AXES_VALUES:
+            for layer in self._moved():
                 layer.prepare(moves)
 
     def state(self) -> dict[str, np.ndarray]:

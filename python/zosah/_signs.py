@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import functools
+import math
 from typing import Any, Sequence
 
 import numpy as np
+
+from ._tensors import loaded_torch
 
 SLACK = 16  # for the signs that share a byte with the first and the last of a stretch
 _WINDOW = 1 << 18  # signs whose bits are made at once, so that small tensors share the cost
@@ -25,6 +29,18 @@ def words(seed: int, first: int, count: int) -> np.ndarray:
     v *= np.uint32(0xC2B2AE35)
     v ^= v >> np.uint32(16)
     return v
+
+
+def device_signs(seed: int, shape: Sequence[int], dtype: Any, device: Any) -> Any:
+    """Returns a seed's signs as a tensor. Only their bits travel to the device."""
+    torch, count = loaded_torch(), math.prod(shape)
+    bits = torch.from_numpy(words(seed, 0, (count + 31) // 32).astype("<u4", copy=False).view(np.uint8))
+    return _device_table(dtype, device).index_select(0, bits.to(device).int()).view(-1)[:count].view(shape)
+
+
+@functools.cache
+def _device_table(dtype: Any, device: Any) -> Any:
+    return loaded_torch().from_numpy(_BYTE_SIGNS).to(device, dtype)
 
 
 class Move:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
-from typing import Any, Optional
+from typing import Any, Callable, Optional
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class Tensor:
         self.shape: tuple[int, ...] = tuple(source.shape)
         self.size = math.prod(self.shape)
         self.held = np.zeros(0, np.intp)  # the places, in order, of the values that must stay as they are
+        self.on_write: Callable[[], None] = lambda: None  # for a layer that computes with a copy
         self._alias: Any = None  # of a PyTorch tensor's memory
         if isinstance(source, np.ndarray):
             self._adopt_array(source)

@@ -63,6 +63,8 @@ type Offer struct {
 	Model Model
 	// Along says that the Model knows [Move.Along].
 	Along bool
+	// ByExample may be nil. It needs a Store.
+	ByExample ByExample
 	// Store may be nil. A run then resumes by repeating its updates from the start.
 	Store Store
 	// Point, unless nil, returns x.

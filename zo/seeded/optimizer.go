@@ -32,7 +32,7 @@ var ErrRejected = errors.New("the loss is NaN or infinite")
 //	-h Σ (y - mean y) u / (2 mean y)
 //
 // Call [Optimizer.Calibrate], and then [Optimizer.Advance] for each step. The fields are the whole state, and JSON keeps
-// them exactly. After restoring them, give the model the Scales.
+// them exactly. After restoring them, give the model the [Optimizer.WeightScales].
 type Optimizer struct {
 	// Seed fixes the directions.
 	Seed uint64 `json:"seed"`
@@ -51,6 +51,8 @@ type Optimizer struct {
 	Brake   Brake   `json:"brake"`
 	// Metric, unless nil, takes the place of Pool and Brake.
 	Metric *Metric `json:"metric,omitempty"`
+	// Split, unless nil, has the layers that are trained by example. The fields above then serve the other tensors.
+	Split *Split `json:"split,omitempty"`
 	// Rate is the FixedRate that would give the latest step, before its fall.
 	Rate float64 `json:"rate"`
 	// Recent holds the latest updates, oldest first.
@@ -70,6 +72,20 @@ type Horizon struct {
 // Advance makes one step, and returns the loss before it and the queries made. If that loss is not finite, the step
 // takes back an update instead. An error leaves the optimiser as it was.
 func (o *Optimizer) Advance(ctx context.Context, model Model, horizon Horizon) (loss float64, queries int, err error) {
+	next := *o
+	step := next.stepWeights
+	if next.Split = o.Split.clone(); o.Split != nil && !o.Split.othersAreDue(o.Parameters, horizon) {
+		step = next.stepOutputs
+	}
+	if loss, queries, err = step(ctx, model, horizon); err != nil {
+		return 0, 0, err
+	}
+	next.Step++
+	*o = next
+	return loss, queries, nil
+}
+
+func (o *Optimizer) stepWeights(ctx context.Context, model Model, horizon Horizon) (loss float64, queries int, err error) {
 	moves := o.probes()
 	if o.Metric != nil {
 		moves = o.axisProbes(model.Tensors())
@@ -77,26 +93,20 @@ func (o *Optimizer) Advance(ctx context.Context, model Model, horizon Horizon) (
 	changes := make([]float64, len(moves))
 	if loss, err = model.Probe(ctx, o.Step, moves, changes); err != nil {
 		return 0, 0, err
+	} else if !finite(loss) {
+		return loss, 1 + len(moves), o.Retreat(ctx, model)
 	}
-	next := *o
-	if finite(loss) {
-		var update []Move
-		if o.Metric == nil {
-			update = next.weigh(loss, moves, changes, horizon)
-		} else if update = next.weighAxes(changes, model.Tensors(), horizon); next.Flat() && o.Step >= mostFlatSteps {
-			return 0, 0, ErrFlat
-		}
-		next.Retreats, next.Recent = 0, append(slices.Clone(o.Recent[max(len(o.Recent)+1-undoable, 0):]), update)
-		err = model.Update(ctx, update)
-	} else {
-		err = next.Retreat(ctx, model)
+	var update []Move
+	if o.Metric == nil {
+		update = o.weigh(loss, moves, changes, horizon)
+	} else if update = o.weighAxes(changes, model.Tensors(), horizon); o.Flat() && o.Step >= mostFlatSteps {
+		return 0, 0, ErrFlat
 	}
-	if err != nil {
-		return 0, 0, err
+	if o.Split != nil {
+		o.Split.OtherProbes, o.Split.Undoable = o.Split.OtherProbes+len(moves), false
 	}
-	next.Step++
-	*o = next
-	return loss, 1 + len(moves), nil
+	o.Retreats, o.Recent = 0, append(slices.Clone(o.Recent[max(len(o.Recent)+1-undoable, 0):]), update)
+	return loss, 1 + len(moves), model.Update(ctx, update)
 }
 
 // Retreat takes back the latest update that is still known, because the loss after it is not finite.
@@ -104,7 +114,12 @@ func (o *Optimizer) Retreat(ctx context.Context, model Model) error {
 	if o.Retreats == MostRetreats {
 		return ErrRejected
 	}
-	if last := len(o.Recent) - 1; last >= 0 {
+	if o.Split != nil && o.Split.Undoable {
+		if err := model.(ByExample).Undo(ctx); err != nil {
+			return err
+		}
+		o.Split.Undoable = false
+	} else if last := len(o.Recent) - 1; last >= 0 {
 		if err := model.Update(ctx, Opposite(o.Recent[last])); err != nil {
 			return err
 		}

@@ -116,9 +116,14 @@ func (p *Pool) add(s sample) {
 	if size, usual := math.Hypot(s.mean, s.spread), math.Hypot(p.Mean, p.Spread); usual > 0 && size > outlier*usual {
 		clip = outlier * usual / size
 	}
-	p.Weight = memory*p.Weight + 1
-	p.Mean += (clip*s.mean - p.Mean) / p.Weight
-	p.Spread += (clip*s.spread - p.Spread) / p.Weight
+	p.Weight *= memory
+	p.include(clip*s.mean, clip*s.spread)
+}
+
+func (p *Pool) include(mean, spread float64) {
+	p.Weight++
+	p.Mean += (mean - p.Mean) / p.Weight
+	p.Spread += (spread - p.Spread) / p.Weight
 }
 
 // addShort takes in the change along the step's first direction at the short length. On a parabola,

@@ -86,6 +86,17 @@ func (m *Model) Changes(ctx context.Context, moves []query.Move, changes []float
 // ask fills values with a copy's answer to a request. After an error that copy has been ended, unless it reported the
 // error itself.
 func (m *Model) ask(ctx context.Context, worker int, request []byte, what string, values []float64) error {
+	return m.askAny(ctx, worker, request, what, func(answer []float64) error {
+		if len(answer) != len(values) {
+			return fmt.Errorf("the program answered %s with %d values, not %d", what, len(answer), len(values))
+		}
+		copy(values, answer)
+		return nil
+	})
+}
+
+// askAny gives take an answer of any length.
+func (m *Model) askAny(ctx context.Context, worker int, request []byte, what string, take func(answer []float64) error) error {
 	child, err := m.pool.process(worker)
 	if err != nil {
 		return fmt.Errorf("cannot start the program: %w", err)
@@ -101,7 +112,10 @@ func (m *Model) ask(ctx context.Context, worker int, request []byte, what string
 		if failure := parseFailure(line); failure != nil {
 			return failure
 		}
-		err = parseLosses(line, what, values)
+		var answer []float64
+		if answer, err = parseLosses(line, what); err == nil {
+			err = take(answer)
+		}
 	}
 	if err != nil {
 		child.fail(err)

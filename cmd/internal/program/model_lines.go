@@ -56,13 +56,13 @@ func formatPath(name, path string) []byte {
 	return fmt.Appendf(nil, "{%q: %s}\n", name, strings.TrimSpace(line.String()))
 }
 
-// parseLosses reads a JSON list of as many numbers as losses holds. It also takes what JSON writers make of NaN and
+// parseLosses reads a JSON list of numbers. It also takes what JSON writers make of NaN and
 // the infinities: a bare word, a quoted one, or null.
-func parseLosses(line, what string, losses []float64) error {
+func parseLosses(line, what string) ([]float64, error) {
 	text, opens := strings.CutPrefix(strings.TrimSpace(strings.TrimPrefix(line, "\ufeff")), "[")
 	text, closes := strings.CutSuffix(text, "]")
 	if !opens || !closes {
-		return fmt.Errorf("the program answered %s with %.60q, not a JSON list of numbers: messages belong on standard error", what, line)
+		return nil, fmt.Errorf("the program answered %s with %.60q, not a JSON list of numbers: messages belong on standard error", what, line)
 	}
 	var fields []string
 	if strings.TrimSpace(text) != "" {
@@ -76,15 +76,11 @@ func parseLosses(line, what string, losses []float64) error {
 			value, err = math.NaN(), nil
 		}
 		if err != nil {
-			return fmt.Errorf("the program answered %s with a list that holds %.40q, which is not a number", what, field)
+			return nil, fmt.Errorf("the program answered %s with a list that holds %.40q, which is not a number", what, field)
 		}
 		values[i] = value
 	}
-	if len(values) != len(losses) {
-		return fmt.Errorf("the program answered %s with %d values, not %d", what, len(values), len(losses))
-	}
-	copy(losses, values)
-	return nil
+	return values, nil
 }
 
 // parseFailure returns the error that a line {"error": "text"} reports, and nil for any other line.

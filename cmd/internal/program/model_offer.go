@@ -29,6 +29,7 @@ type offer struct {
 	Validate bool            `json:"validate"`
 	Progress bool            `json:"progress"`
 	Along    bool            `json:"along"`
+	Examples bool            `json:"examples"`
 }
 
 // parseOffer returns nil for a line that is not meant as an offer.
@@ -43,6 +44,9 @@ func parseOffer(line string) (*offer, error) {
 	}
 	if o.Tensors != nil && len(o.Tensors) == 0 {
 		return nil, errors.New("the program offers an empty list of tensors")
+	}
+	if o.Examples && !o.Save {
+		return nil, errors.New(`a program that offers "examples" must offer "save" too`)
 	}
 	size := 0
 	for i, tensor := range o.Tensors {
@@ -101,6 +105,9 @@ func (m *Model) Offer(ctx context.Context) (seeded.Offer, error) {
 	result.Model, result.Along = model, offered.Along
 	if offered.Save {
 		result.Store = model
+	}
+	if offered.Examples {
+		result.ByExample = model
 	}
 	if offered.Progress {
 		result.AfterStep = model.afterStep

@@ -71,6 +71,33 @@ func TestTheMessagesOfSeeds(t *testing.T) {
 `, read())
 }
 
+func TestTheMessagesOfQueriesByExample(t *testing.T) {
+	offered := strings.Replace(twoTensors, `"save"`, `"examples": true, "save"`, 1)
+	model, read := scripted(t, offered, "", "[4, 0, 0]", "[1, 2, 1.5, 2.5]", "[0.25]", "[]", "[0, 1, 0]", "[1, 2, 3]")
+	ctx, moves := t.Context(), []seeded.OutputMove{{Layer: 0, Seed: 7, Step: 0.5}}
+	offer, err := model.Offer(ctx)
+	require.NoError(t, err)
+	owners, queries, err := offer.ByExample.Layers(ctx, 0, 50)
+	require.NoError(t, err)
+	losses, err := offer.ByExample.ProbeOutputs(ctx, 17, moves)
+	require.NoError(t, err)
+	changes, err := offer.ByExample.FitOutputs(ctx, [][]float64{{-1, 0.5}})
+	require.NoError(t, err)
+	require.NoError(t, offer.ByExample.Undo(ctx))
+	assert.Equal(t, []any{[]int{0, 0}, int64(4), [][]float64{{1, 2}, {1.5, 2.5}}, []float64{0.25}}, []any{owners, queries, losses, changes})
+	assert.Equal(t, `{"hello": 1}
+{"batch": 0, "layers": 50}
+{"batch": 17, "of": [0], "outputs": [7], "steps": [0.5]}
+{"fit": [[-1.0, 0.5]]}
+{"undo": true}
+`, read())
+
+	_, _, err = offer.ByExample.Layers(ctx, 0, 50)
+	require.ErrorContains(t, err, "gives tensor 0 the layer 1, which is neither -1 nor a tensor that names itself")
+	_, err = offer.ByExample.ProbeOutputs(ctx, 18, moves)
+	require.ErrorContains(t, err, "3 values, not with one for each example in each of 2 passes")
+}
+
 func TestAGivenStartReplacesTheProgramsOwn(t *testing.T) {
 	for _, start := range [][]float64{{3, -3, 5}, {1, 2}} {
 		model, read := scripted(t, twoTensors, "[0.5]")
@@ -103,9 +130,10 @@ func TestAProgramWithoutAnOfferIsSentNothingNew(t *testing.T) {
 
 func TestBadOffersAreNamed(t *testing.T) {
 	for line, want := range map[string]string{
-		`[0.5]`:                                         "did not offer its tensors",
-		`{"validate": true}`:                            "did not offer its tensors",
-		`{"error": "no device"}`:                        "reports: no device",
+		`[0.5]`:                  "did not offer its tensors",
+		`{"validate": true}`:     "did not offer its tensors",
+		`{"error": "no device"}`: "reports: no device",
+		`{"tensors": [{"size": 1}], "examples": true}`: `must offer "save" too`,
 		`{"tensors": []}`:                               "empty list",
 		`{"tensors": [3]}`:                              "cannot be read",
 		`{"tensors": [{"size": 0}]}`:                    "size of at least 1",
