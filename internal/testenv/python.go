@@ -31,3 +31,15 @@ func Torch(t testing.TB) string {
 	t.Helper()
 	return Python(t, "torch")
 }
+
+// Hub returns a Python interpreter that has transformers and the modules. It skips the test if no model can be had from
+// the Hugging Face hub.
+func Hub(t testing.TB, modules ...string) string {
+	t.Helper()
+	python := Python(t, append(modules, "torch", "transformers", "tqdm")...)
+	const probe = "from huggingface_hub import hf_hub_download; hf_hub_download('sentence-transformers/all-MiniLM-L6-v2', 'config.json')"
+	if output, err := exec.Command(python, "-c", probe).CombinedOutput(); err != nil {
+		t.Skipf("needs models from the Hugging Face hub: %s", output[max(len(output)-300, 0):])
+	}
+	return python
+}

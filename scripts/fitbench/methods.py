@@ -6,7 +6,7 @@ import zosah
 
 import peer_methods
 from study import Method
-from tasks import Task
+from tasks import Task, backpropagate
 
 
 def fit(task: Task, queries: int, seed: int, fixed_rate: float | None = None) -> None:
@@ -19,6 +19,23 @@ def fit_arrays(task: Task, queries: int, seed: int) -> None:
     fit(Task(task.arrays, task.loss, task.score), queries, seed)
 
 
+def fit_by_example(task: Task, queries: int, seed: int) -> None:
+    assert task.losses is not None
+    zosah.fit(task.losses, task.quantised or task.module, queries=queries, seed=seed, progress=False)
+
+
+def adam(task: Task, queries: int, seed: int, rate: float) -> None:
+    """Gets as many batches as fit_by_example."""
+    assert task.losses is not None and task.module is not None
+    backpropagate(task.losses, task.module, queries // 9, rate)
+
+
+def adam_on_head(task: Task, queries: int, seed: int, rate: float) -> None:
+    assert task.module is not None
+    task.module.requires_grad_(False).head.requires_grad_()
+    adam(task, queries, seed, rate)
+
+
 FIT = Method("fit", fit)
 FIT_ARRAYS = Method("fit-arrays", fit_arrays)
 CONTROL = Method("fixed-rate", fit, ("fixed_rate",))
@@ -26,3 +43,13 @@ SPSA = Method("SPSA", peer_methods.spsa, ("rate", "length"))
 SPSA_ADAM = Method("SPSA-Adam", peer_methods.spsa_adam, ("rate", "length"))
 CMA = Method("CMA-ES", peer_methods.diagonal_cma, ("sigma", "population"), largest=1000)
 PEERS = [SPSA, SPSA_ADAM, CMA]
+
+BY_EXAMPLE = Method("by-example", fit_by_example)
+BACKPROPAGATION = Method("backpropagation", adam, ("rate",), needs_gradient=True)
+HEAD = Method("head alone", adam_on_head, ("rate",), needs_gradient=True)
+
+
+def fine_tuners(task: Task) -> list[Method]:
+    """Returns MeZO and FZOO. Their papers' probe length does not suit integers, so there it is tuned too."""
+    settings = ("rate", "length") if task.units else ("rate",)
+    return [Method("MeZO", peer_methods.mezo, settings, reach=2), Method("FZOO", peer_methods.fzoo, settings, reach=2)]

@@ -14,10 +14,11 @@ from torch import nn
 from torch.nn import functional
 
 import networks
+import pretrained
 import sources
 from networks import perceptron
 from sources import digit_images, digits, hazy, synthetic
-from tasks import Array, Examples, Splits, Task, batches, module_task, pretrain, share_of_errors
+from tasks import Array, Examples, Splits, Task, batches, mistakes, module_task, pretrain, squared_errors
 
 
 @dataclass(frozen=True)
@@ -27,10 +28,11 @@ class Problem:
     data: str | None = "digits"  # the flag that gives that path
     queries: int = 20_000
     held_out: bool = False
+    differentiable: Callable[[Path, int], Task] | None = None  # what backpropagation gets, if make has no gradient
 
-    def start(self, path: Path, seed: int) -> Task:
+    def start(self, path: Path, seed: int, with_gradient: bool = False) -> Task:
         torch.manual_seed(seed)
-        return self.make(path, seed)
+        return (with_gradient and self.differentiable or self.make)(path, seed)
 
 
 @functools.cache
@@ -62,11 +64,11 @@ def spirals(_: Path, seed: int) -> Task:
 
 
 def waves(_: Path, seed: int) -> Task:
-    return module_task(perceptron(2, 8, 8, 1), synthetic(sources.waves), seed, criterion=functional.mse_loss)
+    return module_task(perceptron(2, 8, 8, 1), synthetic(sources.waves), seed, criterion=squared_errors)
 
 
 def friedman(_: Path, seed: int) -> Task:
-    return module_task(perceptron(10, 32, 32, 1), synthetic(sources.friedman), seed, criterion=functional.mse_loss)
+    return module_task(perceptron(10, 32, 32, 1), synthetic(sources.friedman), seed, criterion=squared_errors)
 
 
 def zeros(path: Path, seed: int) -> Task:
@@ -85,7 +87,7 @@ def cifar(path: Path, seed: int) -> Task:
 
 
 def errors(path: Path, seed: int) -> Task:
-    return module_task(copy.deepcopy(trained("small", path)), hazy(digits(path, 14)), seed, 256, share_of_errors)
+    return module_task(copy.deepcopy(trained("small", path)), hazy(digits(path, 14)), seed, 256, mistakes)
 
 
 def low_rank(path: Path, seed: int) -> Task:
@@ -111,7 +113,7 @@ def shifted(path: Path, seed: int) -> Task:
 
 def autoencoder(path: Path, seed: int) -> Task:
     splits = {name: Examples(part.inputs, part.inputs) for name, part in digits(path, 7).items()}
-    return module_task(perceptron(49, 16, 49, activation=nn.Tanh), splits, seed, criterion=functional.mse_loss)
+    return module_task(perceptron(49, 16, 49, activation=nn.Tanh), splits, seed, criterion=squared_errors)
 
 
 def million(path: Path, seed: int) -> Task:
@@ -180,4 +182,11 @@ PROBLEMS = [
     Problem("transformer", transformer, data=None, queries=5_000),
     Problem("mlp-100k", from_scratch(28, 126), queries=10_000),
     Problem("million", million, queries=2_000),
+]
+PRETRAINED = [
+    Problem("minilm-trec", pretrained.encoder(pretrained.TREC), "text", 2_000),
+    Problem("minilm-sst2", pretrained.encoder(pretrained.SST2), "text", 2_000, held_out=True),
+    Problem("distilbert", pretrained.masked, "text", 2_000),
+    Problem("distilgpt2-lora", pretrained.causal, "text", 2_000),
+    Problem("resnet18-int8", pretrained.int8_resnet, "cifar", 2_000, True, pretrained.float_resnet),
 ]

@@ -26,11 +26,12 @@ class Row:
     fit: Outcome
     arrays: Outcome  # of fit, given the parameters but not the module
     control: Outcome
+    by_example: Outcome  # of fit on a tenth of the queries, with each example's loss if there is a module
     budgets: dict[float, Outcome]  # of fit, by the factor on the queries
 
     @property
     def label(self) -> str:
-        return self.problem.name + (" (held out)" if self.problem.held_out else "")
+        return label_of(self.problem)
 
     @property
     def best_peer(self) -> float:
@@ -38,6 +39,18 @@ class Row:
 
     def fit_at(self, factor: float) -> float:
         return self.budgets.get(factor, self.fit).mean
+
+
+def label_of(problem: Problem) -> str:
+    return problem.name + (" (held out)" if problem.held_out else "")
+
+
+def settings(outcome: Outcome) -> str:
+    return ", ".join(f"{value:g}" for value in outcome.settings.values())
+
+
+def markdown(lines: list[list[str]]) -> str:
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
 # A cell is text, or a score, of which the table's last line gives the mean.
@@ -59,7 +72,7 @@ def table(rows: list[Row], columns: dict[str, Column], with_means: bool = True) 
     if with_means:
         groups = {"mean": rows, "mean, held out": [row for row in rows if row.problem.held_out]}
         lines += [means(label, chosen) for label, chosen in groups.items() if chosen]
-    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+    return markdown(lines)
 
 
 def tables(rows: list[Row]) -> str:
@@ -69,9 +82,6 @@ def tables(rows: list[Row]) -> str:
 
     def settings_of(peer: str) -> Column:
         return lambda row: settings(row.peers[peer]) if peer in row.peers else ""
-
-    def settings(outcome: Outcome) -> str:
-        return ", ".join(f"{value:g}" for value in outcome.settings.values())
 
     def fit_at(factor: float) -> Column:
         return lambda row: row.fit_at(factor)
@@ -89,6 +99,7 @@ def tables(rows: list[Row]) -> str:
     against_itself: dict[str, Column] = {
         "best peer": lambda row: row.best_peer,
         **{f"queries × {factor:g}": fit_at(factor) for factor in sorted({1, *rows[0].budgets})},
+        "by example × 0.1": lambda row: row.by_example.mean,
         "fixed rate": lambda row: row.control.mean,
         "curvature's lead": lambda row: row.fit.mean - row.control.mean,
     }
@@ -97,6 +108,15 @@ def tables(rows: list[Row]) -> str:
         "fixed rate": lambda row: settings(row.control),
     }
     return "\n".join([table(rows, against_peers), table(rows, against_itself), table(rows, chosen, with_means=False)])
+
+
+def tuning_table(problem: Problem, start: float, outcomes: dict[str, Outcome]) -> str:
+    """Returns, in Markdown, what each method has made of a pretrained model."""
+    lines = [[label_of(problem), "settings", "validation loss", "test", "by seed"], ["---", *["---:"] * 4]]
+    lines += [["start", "", "", f"{start:.1f}", ""]]
+    lines += [[name, settings(outcome), f"{outcome.loss:.3f}", f"{outcome.mean:.1f}",
+               ", ".join(f"{score:.1f}" for score in outcome.scores)] for name, outcome in outcomes.items()]
+    return markdown(lines)
 
 
 def plot(rows: list[Row], path: Path) -> None:

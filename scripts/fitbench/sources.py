@@ -45,15 +45,19 @@ def hazy(splits: Splits) -> Splits:
     return mapped(splits, haze)
 
 
-@functools.cache
-def cifar(folder: Path) -> Splits:
-    """Returns the first training file and the test file of CIFAR-10, at 16x16 pixels and centred."""
+def cifar_pixels(folder: Path) -> Splits:
+    """Returns the first training file and the test file of CIFAR-10, with pixels in [0, 1]."""
     def read(name: str) -> Examples:
         records = torch.tensor(np.fromfile(folder / name, np.uint8)).view(-1, CIFAR_RECORD)
-        images = functional.avg_pool2d(records[:, 1:].reshape(-1, 3, 32, 32) / 255, 2)
-        return Examples((images - 0.47) / 0.25, records[:, 0].long())
+        return Examples(records[:, 1:].reshape(-1, 3, 32, 32) / 255, records[:, 0].long())
 
     return split(read("data_batch_1.bin"), read("test_batch.bin"))
+
+
+@functools.cache
+def cifar(folder: Path) -> Splits:
+    """Returns those at 16x16 pixels, and centred."""
+    return mapped(cifar_pixels(folder), lambda images: (functional.avg_pool2d(images, 2) - 0.47) / 0.25)
 
 
 def synthetic(draw: Callable[[int], Examples]) -> Splits:

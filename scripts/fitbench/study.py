@@ -23,6 +23,8 @@ class Method:
     train: Callable[..., None]  # (task, queries, seed, **settings)
     settings: tuple[str, ...] = ()  # the names of those that are tuned for each problem
     largest: float = math.inf  # number of parameters that it takes
+    reach: int = 1  # the neighbours on either side that its first setting must beat
+    needs_gradient: bool = False
 
 
 @dataclass(frozen=True)
@@ -34,12 +36,14 @@ class Run:
     settings: Settings
     validation: float
     test: float
+    loss: float = 0  # on the validation split
 
 
 @dataclass(frozen=True)
 class Outcome:
     settings: Settings
     scores: list[float]  # on the test split, by seed
+    loss: float  # on the validation split, as a mean over the seeds
 
     @property
     def mean(self) -> float:
@@ -72,10 +76,10 @@ class Study:
         for run in self.journal.runs:
             if (run.problem, run.method, run.queries, run.seed, run.settings) == key:
                 return run
-        task = self.problem.start(self.data, seed)
+        task = self.problem.start(self.data, seed, method.needs_gradient)
         started = time.process_time()
         method.train(task, queries, seed, **settings)
-        run = Run(*key, *(finite(task.score(name)) for name in ("validation", "test")))
+        run = Run(*key, *(finite(task.score(name)) for name in ("validation", "test")), task.mean_loss("validation"))
         print(*key, f"validation {run.validation:.1f}, {time.process_time() - started:.1f} s", file=sys.stderr)
         self.journal.add(run)
         return run
@@ -94,7 +98,9 @@ class Study:
         best = tuple(round(2 * math.log10(value)) for value in self.first_settings(method))
         axis = 0
         while axis < len(best):
-            better = max(((*best[:axis], best[axis] + shift, *best[axis + 1:]) for shift in (0, -1, 1)), key=score)
+            reach = method.reach if axis == 0 else 1
+            shifts = sorted(range(-reach, reach + 1), key=abs)
+            better = max(((*best[:axis], best[axis] + shift, *best[axis + 1:]) for shift in shifts), key=score)
             best, axis = better, axis + 1 if better == best else 0
         return settings(best)
 
@@ -103,7 +109,8 @@ class Study:
 
     def outcome(self, method: Method, queries: int) -> Outcome:
         settings = self.best_settings(method, queries)
-        return Outcome(settings, [self.run(method, queries, seed, settings).test for seed in range(self.seeds)])
+        runs = [self.run(method, queries, seed, settings) for seed in range(self.seeds)]
+        return Outcome(settings, [run.test for run in runs], sum(run.loss for run in runs) / len(runs))
 
 
 def finite(score: float) -> float:

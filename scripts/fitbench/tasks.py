@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 from typing import Any, Callable, Generic, TypeAlias, TypeVar
 
@@ -13,6 +14,7 @@ from torch.nn import functional
 
 Array: TypeAlias = NDArray[Any]
 Inputs = TypeVar("Inputs", Tensor, Array)
+SCORED_AT_ONCE = 64
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,9 @@ class Task:
     score: Callable[[str], float]  # of a split, in percent; more is better
     module: nn.Module | None = None
     units: list[float] | None = None  # the real value of a 1 in each array, where some hold integers
+    losses: Callable[[int], Tensor] | None = None  # each example's, where there is a module
+    mean_loss: Callable[[str], float] = lambda _: 0  # of a split
+    quantised: Any = None  # what zosah.quantised makes of the module, whose integers are then among the arrays
 
     @property
     def parameters(self) -> int:
@@ -68,39 +73,54 @@ def batches(examples: Examples, size: int, seed: int) -> Callable[[int], Example
     return batch
 
 
-def share_of_errors(logits: Tensor, labels: Tensor) -> Tensor:
-    return (logits.argmax(1) != labels).float().mean()
+def cross_entropies(logits: Tensor, labels: Tensor) -> Tensor:
+    return functional.cross_entropy(logits, labels, reduction="none")
+
+
+def squared_errors(outputs: Tensor, targets: Tensor) -> Tensor:
+    return (outputs - targets).square().mean(1)
+
+
+def mistakes(logits: Tensor, labels: Tensor) -> Tensor:
+    return (logits.argmax(1) != labels).float()
 
 
 def module_task(module: nn.Module, splits: Splits, seed: int, batch_size: int = 64,
-                criterion: Callable[[Tensor, Tensor], Tensor] = functional.cross_entropy) -> Task:
+                criterion: Callable[[Tensor, Tensor], Tensor] = cross_entropies) -> Task:
     """Scores a classifier by its accuracy, and a regression by the share of its starting loss that is gone."""
     batch = batches(splits["train"], batch_size, seed)
     is_regression = splits["train"].targets.is_floating_point()
 
-    def loss(number: int) -> float:
+    def losses(number: int) -> Tensor:
         examples = batch(number)
-        return criterion(module(examples.inputs), examples.targets).item()
+        return criterion(module(examples.inputs), examples.targets)
 
-    def error(name: str) -> float:
+    def mean(measure: Callable[[Tensor, Tensor], Tensor], name: str) -> float:
         examples = splits[name]
-        outputs = module.eval()(examples.inputs)
+        outputs = torch.cat([module.eval()(inputs) for inputs in examples.inputs.split(SCORED_AT_ONCE)])
         module.train()
-        return (criterion if is_regression else share_of_errors)(outputs, examples.targets).item()
+        return measure(outputs, examples.targets).mean().item()
 
+    error = functools.partial(mean, criterion if is_regression else mistakes)
     worst = {name: error(name) if is_regression else 1 for name in ("validation", "test")}
     arrays = [tensor.detach().numpy() for tensor in module.parameters() if tensor.requires_grad]
-    return Task(arrays, loss, lambda name: 100 * (1 - error(name) / worst[name]), module)
+    return Task(arrays, lambda number: losses(number).mean().item(), lambda name: 100 * (1 - error(name) / worst[name]),
+                module, losses=losses, mean_loss=functools.partial(mean, criterion))
 
 
-def pretrain(module: nn.Module, examples: Examples, steps: int, rate: float) -> nn.Module:
-    """Makes, by backpropagation, the trained model that a problem of adaptation starts from."""
-    batch = batches(examples, 64, seed=0)
-    optimiser = torch.optim.Adam(module.parameters(), rate)
+def backpropagate(loss: Callable[[int], Tensor], module: nn.Module, steps: int, rate: float) -> None:
+    """Trains by Adam, at a rate that falls linearly to zero."""
+    optimiser = torch.optim.Adam([tensor for tensor in module.parameters() if tensor.requires_grad], rate)
     with torch.enable_grad():
         for step in range(steps):
             optimiser.param_groups[0]["lr"] = rate * (1 - step / steps)
-            functional.cross_entropy(module(batch(step).inputs), batch(step).targets).backward()
+            loss(step).mean().backward()
             optimiser.step()
             optimiser.zero_grad()
+
+
+def pretrain(module: nn.Module, examples: Examples, steps: int, rate: float) -> nn.Module:
+    """Makes the trained model that a problem of adaptation starts from."""
+    batch = batches(examples, 64, seed=0)
+    backpropagate(lambda step: cross_entropies(module(batch(step).inputs), batch(step).targets), module, steps, rate)
     return module

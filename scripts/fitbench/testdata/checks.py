@@ -71,6 +71,15 @@ class Benchmark(unittest.TestCase):
                 np.testing.assert_allclose(real, 1, atol=0.05)
                 np.testing.assert_allclose(whole, -50, atol=2)
 
+    def test_mezo_and_fzoo_descend_within_their_budget(self):
+        for peer in methods.fine_tuners(Task([], None, None)):
+            with self.subTest(peer.name):
+                x = np.zeros(5, np.float32)
+                loss = mock.Mock(side_effect=lambda _: float(np.sum((x - 1) ** 2)))
+                peer.train(Task([x], loss, None), 1800, 0, 0.03)
+                self.assertEqual(loss.call_count, 1800)
+                np.testing.assert_allclose(x, 1, atol=0.05)
+
     def test_settings_are_chosen_by_validation_however_far_from_the_first(self):
         def train(task, queries, seed, a, b):
             task.arrays[0][:] = a, b
