@@ -139,7 +139,7 @@ class ExamplesTest(Case):
 
         def loss(batch):
             seen.setdefault(batch, net.weight.clone())
-            return losses(batch) * (np.nan if batch == 20 else 1)
+            return np.nan if batch == 20 else losses(batch)
 
         fit(loss, net, 300)
         self.assertFalse(torch.allclose(seen[20], seen[19]))
@@ -161,6 +161,17 @@ class ExamplesTest(Case):
             else:
                 fit(loss, net, data=batches, epochs=1)
             self.assertGreater((net(inputs).argmax(1) == (inputs[:, 0] > 0)).float().mean(), 0.85)
+
+    def test_the_loss_may_choose_its_own_mode(self):
+        for mode in torch.inference_mode, torch.enable_grad, lambda: torch.autocast("cpu"):
+            losses, accuracy = problem(net := perceptron())
+
+            def loss(batch):
+                with mode():
+                    return losses(batch)
+
+            fit(loss, net, 500)
+            self.assertGreater(accuracy(), 0.8)
 
     def test_values_that_are_not_the_examples_are_refused(self):
         losses, _ = problem(net := perceptron())

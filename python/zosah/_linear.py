@@ -42,7 +42,7 @@ class Inputs:
 
     def __init__(self, layer: Layer, x: Any) -> None:
         dtype = getattr(loaded_torch(), layer.weight.tensor.wide.name)
-        x = x.dequantize() if x.is_quantized else x.to(dtype, copy=True)  # the model may go on to overwrite it
+        x = x.dequantize() if x.is_quantized else x.detach().to(dtype, copy=True)  # the model may overwrite it
         self.examples, self.dtype, self.device = len(x), x.dtype, x.device
         self._convolves = layer.convolves
         if layer.convolves:

@@ -249,7 +249,7 @@ def _losses(value: Any) -> np.ndarray:
         return np.array([_number(value, "loss must return one number, or one for each example")])
     if isinstance(value, list):
         return np.array([_number(one, "loss must return one number for each example") for one in value])
-    return np.array(value.reshape(-1).tolist(), np.float64)
+    return np.array(value.tolist(), np.float64).reshape(-1)
 
 
 def _number(value: Any, rule: str) -> float:

@@ -132,15 +132,17 @@ class Outputs:
         def passes() -> Iterator[np.ndarray]:
             nonlocal move
             for move in moves:
-                if len(losses := query()) != len(base):
+                losses = query()
+                if len(losses) != len(base) and np.isfinite(base).all() and np.isfinite(losses).all():
                     raise ValueError(f"loss gave {len(base)} values and then {len(losses)} on one batch. {_REMEDY}")
-                yield losses
+                yield np.resize(losses, len(base))  # one NaN may stand for all
 
         self._moves, self._calls = moves, {}
         with watching([], _after(dict.fromkeys(move.layer for move in moves), hook)):
             base = query()
             once = {layer: calls[0] for layer, calls in seen.items() if len(calls) == 1 and calls[0] is not None}
-            if once and len(base) not in (lengths := {call.inputs.examples for call in once.values()}):
+            lengths = {call.inputs.examples for call in once.values()}
+            if lengths and len(base) not in lengths and np.isfinite(base).all():
                 raise _wrong_length(len(base), lengths)
             self._calls = {
                 layer: call for layer, call in once.items()

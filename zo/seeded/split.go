@@ -165,7 +165,9 @@ func (l *Layer) weigh(changes []float64, scatter, examples float64, horizon Hori
 	newton := l.Length * p.Spread / (2 * max(overlap*p.Mean, leastCurvature*p.Spread))
 	step, answers := min(newton, mostStep*l.Unit), float64(l.Probes)*examples/float64(l.Size)
 	l.Worth = step * p.Spread / l.Length / (1 + answers/enoughAnswers)
-	gain = step / l.Length / max(p.Spread, s.spread/outlier)
+	if gain = step / l.Length / max(p.Spread, s.spread/outlier); !finite(gain) {
+		gain = 0
+	}
 
 	if l.Zero && first { // its first answers have told the unit
 		l.stretch(firstLength * l.Unit / l.Length)

@@ -86,13 +86,7 @@ func (m *Model) Changes(ctx context.Context, moves []query.Move, changes []float
 // ask fills values with a copy's answer to a request. After an error that copy has been ended, unless it reported the
 // error itself.
 func (m *Model) ask(ctx context.Context, worker int, request []byte, what string, values []float64) error {
-	return m.askAny(ctx, worker, request, what, func(answer []float64) error {
-		if len(answer) != len(values) {
-			return fmt.Errorf("the program answered %s with %d values, not %d", what, len(answer), len(values))
-		}
-		copy(values, answer)
-		return nil
-	})
+	return m.askAny(ctx, worker, request, what, func(answer []float64) error { return copyAnswer(values, answer, what) })
 }
 
 // askAny gives take an answer of any length.

@@ -83,6 +83,14 @@ func parseLosses(line, what string) ([]float64, error) {
 	return values, nil
 }
 
+func copyAnswer(values, answer []float64, what string) error {
+	if len(answer) != len(values) {
+		return fmt.Errorf("the program answered %s with %d values, not %d", what, len(answer), len(values))
+	}
+	copy(values, answer)
+	return nil
+}
+
 // parseFailure returns the error that a line {"error": "text"} reports, and nil for any other line.
 func parseFailure(line string) error {
 	var answer struct{ Error *string }

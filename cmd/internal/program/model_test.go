@@ -1,6 +1,7 @@
 package program
 
 import (
+	"cmp"
 	"math"
 	"testing"
 
@@ -16,8 +17,8 @@ func TestMovesAreWrittenAsJSONWithoutIntegerSteps(t *testing.T) {
 }
 
 func TestListsOfLosses(t *testing.T) {
-	losses := make([]float64, 6)
-	require.NoError(t, parseLosses(` [1, -2.5e-3,Infinity, NaN, null, "nan"]`+"\r", "", losses))
+	losses, err := parseLosses(` [1, -2.5e-3,Infinity, NaN, null, "nan"]`+"\r", "")
+	require.NoError(t, err)
 	assert.Equal(t, []float64{1, -2.5e-3, math.Inf(1)}, losses[:3])
 	for _, loss := range losses[3:] {
 		assert.True(t, math.IsNaN(loss))
@@ -26,6 +27,7 @@ func TestListsOfLosses(t *testing.T) {
 		"0.5": "not a JSON list", "": "not a JSON list", "[1, 2": "not a JSON list", "[]": "0 values, not 2", "[1, 2, 3]": "3 values, not 2",
 		"[[1], [2]]": `holds "[1]"`, "[1 2]": `holds "1 2"`, "[1,]": `holds ""`, "[true, 1]": `holds "true"`, "[INFO] a [b]": `holds "INFO] a [b"`,
 	} {
-		assert.ErrorContains(t, parseLosses(line, "two moves", make([]float64, 2)), want, line)
+		answer, err := parseLosses(line, "two moves")
+		assert.ErrorContains(t, cmp.Or(err, copyAnswer(make([]float64, 2), answer, "two moves")), want, line)
 	}
 }
