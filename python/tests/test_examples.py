@@ -20,7 +20,7 @@ def fit(*args, **options):
 
 
 def problem(net, shape=(24,), dtype=torch.float32, batch_size=32):
-    """Returns each example's loss in telling which of four random directions an input follows most, and the accuracy."""
+    """Returns each example's loss in telling which of four directions an input follows most, and the accuracy."""
     random = torch.Generator().manual_seed(1)
     inputs = torch.randn(1024, *shape, generator=random)
     labels = (inputs.flatten(1) @ torch.randn(inputs[0].numel(), 4, generator=random)).argmax(1)

@@ -90,7 +90,8 @@ class _Packed(Integers):
             torch = loaded_torch()
             make = torch._make_per_tensor_quantized_tensor
             make = make if len(self._grid) == 2 else torch._make_per_channel_quantized_tensor
-            self.module.set_weight_bias(make(self.values, *self._grid), None if self.bias is None else self.bias.clone())
+            bias = None if self.bias is None else self.bias.clone()
+            self.module.set_weight_bias(make(self.values, *self._grid), bias)
             self.changed, self._known = False, self._packing()
 
     def pull(self) -> None:
