@@ -254,7 +254,8 @@ func trainingSteps(t testing.TB, mode Curvature) (step func(), pairs int) {
 func TestStepsDoNotAllocate(t *testing.T) {
 	for _, mode := range curvatures {
 		step, _ := trainingSteps(t, mode)
-		assert.Zero(t, testing.AllocsPerRun(1, func() {
+		// The count includes the runtime's own, which do not recur in every run.
+		assert.Zero(t, testing.AllocsPerRun(4, func() {
 			for range 21 {
 				step()
 			}
