@@ -99,7 +99,7 @@ class Model:
         """Returns the examples' losses at the current point, and then under each move of a layer's outputs."""
         if not self._outputs.layers.keys() >= set(of):
             raise ValueError("the run moves the outputs of layers that this model does not show: pass the same module")
-        moves = [OutputMove(self._outputs.layers[index], *move) for index, *move in zip(of, seeds, steps)]
+        moves = [OutputMove(self._outputs.layers[index], seed, step) for index, seed, step in zip(of, seeds, steps)]
         with self._outputs.probing(moves, self._unnoted(batch)) as (base, others):
             if np.isfinite(base).all():
                 self._buffers.note()

@@ -52,8 +52,8 @@ class Selection:
             )
         by_source = {id(tensor.source): tensor for tensor in self.tensors}
         for held in self.integers:
-            for tensor in filter(None, (by_source.get(id(held.values)), by_source.get(id(held.bias)))):
-                tensor.on_write = held.touch
+            for source in {id(held.values), id(held.bias)} & by_source.keys():
+                by_source[source].on_write = held.touch
         for layer in self.layers:
             for parameter, places in _held_places(layer):
                 if tensor := by_source.get(id(parameter)):

@@ -79,7 +79,7 @@ class Study:
         task = self.problem.start(self.data, seed, method.needs_gradient)
         started = time.process_time()
         method.train(task, queries, seed, **settings)
-        run = Run(*key, *(finite(task.score(name)) for name in ("validation", "test")), task.mean_loss("validation"))
+        run = Run(*key, finite(task.score("validation")), finite(task.score("test")), task.mean_loss("validation"))
         print(*key, f"validation {run.validation:.1f}, {time.process_time() - started:.1f} s", file=sys.stderr)
         self.journal.add(run)
         return run

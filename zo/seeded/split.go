@@ -113,7 +113,8 @@ func (s *Split) next() *Layer {
 	}
 	shares, total := make([]float64, len(s.Layers)), 0.0
 	for i, l := range s.Layers {
-		if shares[i] = math.Pow(l.Worth/norm, 2) + evenShare/count; l.Pool.Spread == 0 { // it has not answered yet
+		worth := l.Worth / norm
+		if shares[i] = worth*worth + evenShare/count; l.Pool.Spread == 0 { // it has not answered yet
 			shares[i] += 1 / (count * float64(l.Probes))
 		}
 		total += shares[i]
