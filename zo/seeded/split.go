@@ -151,6 +151,9 @@ func (l *Layer) weigh(changes []float64, scatter, examples float64, horizon Hori
 		l.stretch(0.5)
 		return 0
 	case s.spread == 0: // the probes are all within one stair
+		if l.Zero && p.Spread == 0 { // nothing has told its unit yet
+			longest *= mostStretch
+		}
 		l.stretch(min(1+3*outputPace, longest*l.Unit/l.Length))
 		return 0
 	}
