@@ -52,8 +52,8 @@ class Model:
 
     def offer(self) -> dict[str, Any]:
         tensors = [parameter.describe() for parameter in self._parameters]
-        offered = dict.fromkeys(("save", "along", "examples"), True)
-        return {"tensors": tensors, "validate": self._validate is not None, **offered}
+        validates = self._validate is not None
+        return {"tensors": tensors, "save": True, "along": True, "examples": True, "validate": validates}
 
     def batch(self, number: int) -> Any:
         """Returns what the loss gets for that batch. PyTorch's random numbers are seeded for each draw."""
@@ -91,7 +91,8 @@ class Model:
 
     def find_layers(self, batch: int, limit: int) -> list[float]:
         """Returns the queries made, and for each tensor the layer that trains it by example, or -1."""
-        made, layers = self._outputs.find(self._unnoted(batch), limit) if self._by_example and self._layers else (0, [])
+        has_outputs = self._by_example and self._layers
+        made, layers = self._outputs.find(self._query_by_example(batch), limit) if has_outputs else (0, [])
         owners = {tensor: layer.weight.index for layer in layers for tensor in (layer.weight, layer.bias)}
         return [made, *(owners.get(parameter, -1) for parameter in self._parameters)]
 
@@ -100,12 +101,12 @@ class Model:
         if not self._outputs.layers.keys() >= set(of):
             raise ValueError("the run moves the outputs of layers that this model does not show: pass the same module")
         moves = [OutputMove(self._outputs.layers[index], seed, step) for index, seed, step in zip(of, seeds, steps)]
-        with self._outputs.probing(moves, self._unnoted(batch)) as (base, others):
+        with self._outputs.probing(moves, self._query_by_example(batch)) as (base, others):
             if np.isfinite(base).all():
                 self._buffers.note()
             return np.concatenate([base, *others]).tolist()
 
-    def _unnoted(self, number: int) -> Callable[[], np.ndarray]:
+    def _query_by_example(self, number: int) -> Callable[[], np.ndarray]:
         """Settles the model, and returns a query that starts from the step's buffers each time."""
         self.settle()
         batch = self.batch(number)

@@ -2,11 +2,11 @@ package program
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"math"
 	"slices"
+	"strconv"
 
 	"github.com/zo-sah/zosah/zo/seeded"
 )
@@ -39,11 +39,11 @@ func (s *seededModel) ProbeOutputs(ctx context.Context, batch int, moves []seede
 	if err := s.sendScales(ctx); err != nil {
 		return nil, err
 	}
-	plain, layers := make([]seeded.Move, len(moves)), make([]int, len(moves))
+	plain := make([]seeded.Move, len(moves))
 	for i, move := range moves {
-		plain[i], layers[i] = seeded.Move{Seed: move.Seed, Step: move.Step}, move.Layer
+		plain[i] = seeded.Move{Seed: move.Seed, Step: move.Step}
 	}
-	of, _ := json.Marshal(layers) // integers always can be
+	of := appendList(nil, moves, func(line []byte, m seeded.OutputMove) []byte { return strconv.AppendInt(line, int64(m.Layer), 10) })
 	request := formatSeeds(fmt.Appendf(nil, `{"batch": %d, "of": %s, "outputs": `, batch, of), plain)
 	const what = "a probe of outputs"
 	err = each(ctx, 1, func(ctx context.Context, worker int) error {
