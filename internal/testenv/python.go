@@ -11,7 +11,8 @@ import (
 // Without one it skips the test, or fails it if $ZOSAH_PYTHON is set, so that CI leaves no test out unnoticed.
 func Python(t testing.TB, modules ...string) string {
 	t.Helper()
-	const probe = "import importlib.util, sys; sys.exit(not all(map(importlib.util.find_spec, sys.argv[1:])))"
+	// A folder of Go code beside the test, such as onnx, must not pass for a module.
+	const probe = "import importlib.util, sys; sys.path = [p for p in sys.path if p]; sys.exit(not all(map(importlib.util.find_spec, sys.argv[1:])))"
 	chosen := os.Getenv("ZOSAH_PYTHON")
 	for _, python := range []string{chosen, "python3", "/usr/bin/python3"} {
 		if python != "" && exec.Command(python, append([]string{"-c", probe}, modules...)...).Run() == nil {
