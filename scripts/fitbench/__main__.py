@@ -28,6 +28,7 @@ import zosah  # noqa: E402
 
 import methods  # noqa: E402
 import report  # noqa: E402
+from pretrained import Reader  # noqa: E402
 from problems import PRETRAINED, PROBLEMS, Problem  # noqa: E402
 from study import Journal, Study  # noqa: E402
 
@@ -41,6 +42,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--cifar", type=Path, help="folder of CIFAR-10's binary files")
     parser.add_argument("--text", type=Path, help="folder of TREC.{train,test}.all and stsa.binary.{train,dev}")
     parser.add_argument("--pretrained", action="store_true", help="fine-tune hub models, not the small networks")
+    parser.add_argument("--bfloat16", action="store_true", help="run the transformers in mixed precision")
     parser.add_argument("--problems", nargs="+", choices=[p.name for p in PROBLEMS + PRETRAINED], metavar="NAME",
                         help="default: all whose data is given")
     parser.add_argument("--seeds", type=int, default=3, help="runs in each mean (default: 3)")
@@ -81,7 +83,8 @@ def version(binary: str) -> str:
 def studies(problem: Problem, arguments: argparse.Namespace) -> tuple[Study, Study]:
     """Returns the peers' and ours."""
     data = getattr(arguments, problem.data) if problem.data else Path()
-    peers, ours = (Study(problem, data, Journal(arguments.out / f"{name}.jsonl"), arguments.seeds)
+    ending = "-bfloat16.jsonl" if arguments.bfloat16 else ".jsonl"
+    peers, ours = (Study(problem, data, Journal(arguments.out / (name + ending)), arguments.seeds)
                    for name in ("peers", f"fit-{version(arguments.binary)}"))
     return peers, ours
 
@@ -108,7 +111,7 @@ def measure(problem: Problem, arguments: argparse.Namespace) -> report.Row:
 def fine_tune(problem: Problem, arguments: argparse.Namespace) -> str:
     peers, ours = studies(problem, arguments)
     queries, task = arguments.queries or problem.queries, problem.start(ours.data, 0)
-    rivals = [*methods.fine_tuners(task), methods.BACKPROPAGATION]
+    rivals = [*methods.fine_tuners(problem.name), methods.BACKPROPAGATION]
     if task.module is not None and not isinstance(task.module.head, torch.nn.Identity):
         rivals.append(methods.HEAD)
     budgets = sorted({queries, *(share_of(queries, factor) for factor in arguments.factors)})
@@ -120,6 +123,7 @@ def fine_tune(problem: Problem, arguments: argparse.Namespace) -> str:
 def main() -> None:
     arguments = parse_arguments()
     arguments.out.mkdir(parents=True, exist_ok=True)
+    Reader.mixed_precision = arguments.bfloat16
     with torch.no_grad():
         rows = [measure(problem, arguments) for problem in arguments.problems if problem in PROBLEMS]
         tuned = [fine_tune(problem, arguments) for problem in arguments.problems if problem in PRETRAINED]

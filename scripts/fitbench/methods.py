@@ -5,7 +5,7 @@ from __future__ import annotations
 import zosah
 
 import peer_methods
-from study import Method
+from study import FIRST_SETTINGS, Method
 from tasks import Task, backpropagate
 
 
@@ -49,7 +49,7 @@ BACKPROPAGATION = Method("backpropagation", adam, ("rate",), needs_gradient=True
 HEAD = Method("head alone", adam_on_head, ("rate",), needs_gradient=True)
 
 
-def fine_tuners(task: Task) -> list[Method]:
-    """Returns MeZO and FZOO. Their papers' probe length does not suit integers, so there it is tuned too."""
-    settings = ("rate", "length") if task.units else ("rate",)
-    return [Method("MeZO", peer_methods.mezo, settings, reach=2), Method("FZOO", peer_methods.fzoo, settings, reach=2)]
+def fine_tuners(problem: str) -> list[Method]:
+    """Returns MeZO and FZOO. Their usual probe length suits neither integers nor LoRA, so there it is tuned too."""
+    settings = ("rate", "length")[:len(FIRST_SETTINGS[problem]["MeZO"])]
+    return [Method("MeZO", peer_methods.mezo, settings, reach=2), Method("FZOO", peer_methods.fzoo, settings)]

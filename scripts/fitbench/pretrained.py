@@ -52,13 +52,16 @@ def texts(folder: Path, files: tuple[str, str, str], model: str, prompt: str = "
 class Reader(nn.Module):
     """Applies a transformer to padded tokens. verdict(states, tokens) turns its last states into logits."""
 
+    mixed_precision = False  # whether the transformer multiplies in bfloat16. Its weights stay as they are.
+
     def __init__(self, body: nn.Module, head: nn.Module, verdict: Callable[[Tensor, Tensor], Tensor]) -> None:
         super().__init__()
         self.body, self.head, self.verdict = body, head, verdict
 
     def forward(self, tokens: Tensor) -> Tensor:
         tokens = tokens[:, :int((tokens != PADDING).sum(1).max())]
-        states = self.body(input_ids=tokens.clamp(min=0), attention_mask=tokens != PADDING).last_hidden_state
+        with torch.autocast("cpu", enabled=self.mixed_precision):
+            states = self.body(input_ids=tokens.clamp(min=0), attention_mask=tokens != PADDING).last_hidden_state
         return self.verdict(states, tokens).float()
 
     def train(self, mode: bool = True) -> Reader:

@@ -186,7 +186,7 @@ PROBLEMS = [
 PRETRAINED = [
     Problem("minilm-trec", pretrained.encoder(pretrained.TREC), "text", 2_000),
     Problem("minilm-sst2", pretrained.encoder(pretrained.SST2), "text", 2_000, held_out=True),
-    Problem("distilbert", pretrained.masked, "text", 2_000),
-    Problem("distilgpt2-lora", pretrained.causal, "text", 2_000),
+    Problem("distilbert", pretrained.masked, "text", 1_000),
+    Problem("distilgpt2-lora", pretrained.causal, "text", 1_000),
     Problem("resnet18-int8", pretrained.int8_resnet, "cifar", 2_000, True, pretrained.float_resnet),
 ]
