@@ -128,10 +128,10 @@ func (w *watchedModel) ProbeOutputs(ctx context.Context, batch int, moves []seed
 	return losses, err
 }
 
-func (w *watchedModel) FitOutputs(ctx context.Context, amounts [][]float64) ([]float64, error) {
-	changes, err := w.ByExample.FitOutputs(ctx, amounts)
+func (w *watchedModel) FitOutputs(ctx context.Context, amounts [][]float64) ([]seeded.Fit, error) {
+	fits, err := w.ByExample.FitOutputs(ctx, amounts)
 	w.probed, w.torn = false, err != nil
-	return changes, err
+	return fits, err
 }
 
 func (w *watchedModel) Undo(ctx context.Context) error {

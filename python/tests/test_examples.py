@@ -216,7 +216,10 @@ class ExamplesTest(Case):
                 layer, = served(lambda _: 0, module.double())[0]._outputs.layers.values()
                 inputs, before = _linear.Inputs(layer, x), module(x)
                 targets, old = torch.randn(layer.move_shape(before), dtype=torch.float64), copy.deepcopy(module)
-                layer.add(layer.fit(inputs, targets))
+                update, reach = layer.fit(inputs, targets)
+                layer.add(update)
+                along = ((module(x) - before) / inputs.norm * targets).mean() / targets.square().mean()
+                self.assertAlmostEqual(reach, along.item())
                 ridge = _linear._RIDGE * inputs.count / min(inputs.count, inputs.width)
                 with torch.enable_grad():
                     cost = ((module(x) - before) / inputs.norm - targets).square().sum()

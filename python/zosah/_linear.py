@@ -82,6 +82,11 @@ class Inputs:
             yield wanted.movedim(1, -1).flatten(0, -2), self._extended(vectors, 1, with_bias)
 
 
+def _inner_product(left: Any, right: Any, other: Any) -> Any:
+    """Returns that of left.T @ right and left.T @ other, without writing them out."""
+    return ((left @ left.T).double() * (right @ other.T).double()).sum()
+
+
 class Update(NamedTuple):
     """A change of a layer's weights by left.T @ right, with a row for each output, and of its bias."""
 
@@ -92,8 +97,7 @@ class Update(NamedTuple):
     def size(self) -> float:
         """Returns the root mean square change of the weights."""
         left, right = (loaded_torch().from_numpy(factor) for factor in (self.left, self.right))
-        total = float(((left @ left.T).double() * (right @ right.T).double()).sum())
-        return math.sqrt(max(total, 0) / (left.shape[1] * right.shape[1]))
+        return math.sqrt(max(float(_inner_product(left, right, right)), 0) / (left.shape[1] * right.shape[1]))
 
     def opposite(self) -> Update:
         return Update(-self.left, self.right, -self.bias)
@@ -124,8 +128,11 @@ class Layer:
             return move
         return move * self._integers.units.to(move.device).view(-1, *[1] * (move.dim() - 2 if self.convolves else 0))
 
-    def fit(self, inputs: Inputs, targets: Any) -> Update:
-        """Returns the update that best moves the outputs by targets times the inputs' norm, under a ridge."""
+    def fit(self, inputs: Inputs, targets: Any) -> tuple[Update, float]:
+        """Fits the weights to a move of the outputs by targets times the inputs' norm, under a ridge.
+
+        Returns the update, and how far it takes the outputs along that move, as a fraction.
+        """
         torch, with_bias = loaded_torch(), self.bias is not None
         outputs = targets.shape[1 if self.convolves else -1]
         if targets.numel() <= outputs * outputs:
@@ -137,10 +144,12 @@ class Layer:
         moments = rows @ rows.T
         moments.diagonal().add_(ridge)
         # By Woodbury's identity, that is right @ inverse(rows.T @ rows + ridge).
-        right = (right - torch.cholesky_solve(rows @ right.T, torch.linalg.cholesky(moments)).T @ rows) / ridge
-        bias = right[:, -1] @ left * (inputs.norm / math.sqrt(inputs.width) * with_bias)
-        parts = left, right[:, :inputs.width], self.in_real_units(bias)
-        return Update(*(part.cpu().contiguous().numpy() for part in parts))
+        fitted = (right - torch.cholesky_solve(rows @ right.T, torch.linalg.cholesky(moments)).T @ rows) / ridge
+        bias = fitted[:, -1] @ left * (inputs.norm / math.sqrt(inputs.width) * with_bias)
+        parts = left, fitted[:, :inputs.width], self.in_real_units(bias)
+        asked = targets.square().mean().double() * (inputs.count * outputs)
+        reach = (_inner_product(left, right, fitted) / asked).nan_to_num()
+        return Update(*(part.cpu().contiguous().numpy() for part in parts)), float(reach)
 
     def add(self, update: Update) -> None:
         factors = (update.right, update.left) if _is_transposed(self.module) else (update.left, update.right)

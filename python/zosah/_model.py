@@ -119,9 +119,9 @@ class Model:
 
     def fit_outputs(self, amounts: Sequence[Sequence[float]]) -> list[float]:
         self.settle()
-        sizes = self._outputs.fit(amounts)
+        answers = self._outputs.fit(amounts)
         self._buffers.advance()
-        return sizes
+        return answers
 
     def undo(self) -> None:
         self._outputs.undo()

@@ -151,18 +151,19 @@ class Outputs:
             yield base, passes()
 
     def fit(self, amounts: Sequence[Sequence[float]]) -> list[float]:
-        """Follows a probe. Returns the root mean square change of each move's layer."""
+        """Follows a probe. Returns, for each move's layer, the root mean square change and the reach of its fit."""
         updates: dict[Layer, Update] = {}
+        answers: dict[Layer, tuple[float, float]] = {}
         for layer, call in self._calls.items():
             mine = [(move, row) for move, row in zip(self._moves, amounts) if move.layer is layer and any(row)]
             if mine:
                 with loaded_torch().autocast(call.inputs.device.type, enabled=False):
-                    updates[layer] = layer.fit(call.inputs, _targets(call, mine))
+                    updates[layer], reach = layer.fit(call.inputs, _targets(call, mine))
+                    answers[layer] = updates[layer].size(), reach
         self._calls, self._latest = {}, {layer.weight.index: update for layer, update in updates.items()}
         for layer, update in updates.items():
             layer.add(update)
-        sizes = {layer: update.size() for layer, update in updates.items()}
-        return [sizes.get(move.layer, 0.0) for move in self._moves]
+        return [value for move in self._moves for value in answers.get(move.layer, (0.0, 0.0))]
 
     def undo(self) -> None:
         for index, update in self._latest.items():

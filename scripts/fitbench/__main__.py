@@ -28,7 +28,7 @@ import zosah  # noqa: E402
 
 import methods  # noqa: E402
 import report  # noqa: E402
-from pretrained import Reader  # noqa: E402
+from pretrained import Classifier  # noqa: E402
 from problems import PRETRAINED, PROBLEMS, Problem  # noqa: E402
 from study import Journal, Study  # noqa: E402
 
@@ -123,7 +123,7 @@ def fine_tune(problem: Problem, arguments: argparse.Namespace) -> str:
 def main() -> None:
     arguments = parse_arguments()
     arguments.out.mkdir(parents=True, exist_ok=True)
-    Reader.mixed_precision = arguments.bfloat16
+    Classifier.mixed_precision = arguments.bfloat16
     with torch.no_grad():
         rows = [measure(problem, arguments) for problem in arguments.problems if problem in PROBLEMS]
         tuned = [fine_tune(problem, arguments) for problem in arguments.problems if problem in PRETRAINED]

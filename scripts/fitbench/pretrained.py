@@ -18,7 +18,7 @@ import sources
 from tasks import Examples, Splits, Task, module_task, pretrain, split
 
 MINILM, DISTILBERT = "sentence-transformers/all-MiniLM-L6-v2", "distilbert/distilbert-base-uncased"
-DISTILGPT2, RESNET = "distilbert/distilgpt2", "timm/resnet18.a1_in1k"
+DISTILGPT2, RESNET, DINO = "distilbert/distilgpt2", "timm/resnet18.a1_in1k", "facebook/dinov2-small"
 BATCH = 16
 PADDING = -1
 MOST_WORDS = 16  # of a training sentence, to spare a CPU. Test sentences have any length.
@@ -49,10 +49,16 @@ def texts(folder: Path, files: tuple[str, str, str], model: str, prompt: str = "
     return split(training[np.random.default_rng(0).permutation(len(training))], test[by_length])
 
 
-class Reader(nn.Module):
-    """Applies a transformer to padded tokens. verdict(states, tokens) turns its last states into logits."""
+class Classifier(nn.Module):
+    mixed_precision = False  # whether a transformer multiplies in bfloat16. Its weights stay as they are.
 
-    mixed_precision = False  # whether the transformer multiplies in bfloat16. Its weights stay as they are.
+    def train(self, mode: bool = True) -> Classifier:
+        """Keeps dropout off, as MeZO does."""
+        return super().train(False)
+
+
+class Reader(Classifier):
+    """Applies a transformer to padded tokens. verdict(states, tokens) turns its last states into logits."""
 
     def __init__(self, body: nn.Module, head: nn.Module, verdict: Callable[[Tensor, Tensor], Tensor]) -> None:
         super().__init__()
@@ -63,10 +69,6 @@ class Reader(nn.Module):
         with torch.autocast("cpu", enabled=self.mixed_precision):
             states = self.body(input_ids=tokens.clamp(min=0), attention_mask=tokens != PADDING).last_hidden_state
         return self.verdict(states, tokens).float()
-
-    def train(self, mode: bool = True) -> Reader:
-        """Keeps dropout off, as MeZO does."""
-        return super().train(False)
 
 
 def encoder(files: tuple[str, str, str]) -> Callable[[Path, int], Task]:
@@ -125,7 +127,37 @@ def causal(folder: Path, seed: int) -> Task:
     return module_task(Reader(body, nn.Identity(), verdict).eval(), splits, seed, BATCH)
 
 
-class Enlarged(nn.Module):
+class Viewer(Classifier):
+    """DINOv2 on 4x4 patches of CIFAR's images, with a new linear head on its class token."""
+
+    def __init__(self) -> None:
+        from transformers import AutoModel
+
+        super().__init__()
+        self.body = AutoModel.from_pretrained(DINO)
+        self.head, self.side = nn.Linear(self.body.config.hidden_size, 10), 4 * self.body.config.patch_size
+        stem = self.body.embeddings  # whose positions are resized once, and not in each pass
+        resized = stem.interpolate_pos_encoding(stem.position_embeddings[:, :1 + 4 * 4], self.side, self.side)
+        stem.position_embeddings = nn.Parameter(resized)
+
+    def forward(self, images: Tensor) -> Tensor:
+        pixels = functional.interpolate((images - 0.45) / 0.225, self.side, mode="bilinear")
+        with torch.autocast("cpu", enabled=self.mixed_precision):
+            features = self.body(pixels).pooler_output
+        return self.head(features.float())
+
+
+@functools.cache
+def small_cifar(folder: Path) -> Splits:
+    splits = sources.cifar_pixels(folder)
+    return {**splits, "validation": splits["validation"][:1000], "test": splits["test"][:2000]}
+
+
+def vision_transformer(folder: Path, seed: int) -> Task:
+    return module_task(Viewer().eval(), small_cifar(folder), seed, BATCH)
+
+
+class Enlarged(Classifier):
     """Applies a network for ImageNet to CIFAR's images, at twice their side."""
 
     def __init__(self, network: Any) -> None:
@@ -138,9 +170,6 @@ class Enlarged(nn.Module):
 
     def forward(self, images: Tensor) -> Tensor:
         return self.network(functional.interpolate((images - 0.45) / 0.225, scale_factor=2, mode="bilinear"))
-
-    def train(self, mode: bool = True) -> Enlarged:
-        return super().train(False)
 
 
 @functools.cache
@@ -163,8 +192,7 @@ def clean_resnet(folder: Path) -> Enlarged:
 
 @functools.cache
 def hazy_cifar(folder: Path) -> Splits:
-    splits = sources.cifar_pixels(folder)
-    return sources.hazy({**splits, "validation": splits["validation"][:1000], "test": splits["test"][:2000]})
+    return sources.hazy(small_cifar(folder))
 
 
 def float_resnet(folder: Path, seed: int) -> Task:

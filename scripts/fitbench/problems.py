@@ -188,5 +188,6 @@ PRETRAINED = [
     Problem("minilm-sst2", pretrained.encoder(pretrained.SST2), "text", 2_000, held_out=True),
     Problem("distilbert", pretrained.masked, "text", 1_000),
     Problem("distilgpt2-lora", pretrained.causal, "text", 1_000),
-    Problem("resnet18-int8", pretrained.int8_resnet, "cifar", 2_000, True, pretrained.float_resnet),
+    Problem("resnet18-int8", pretrained.int8_resnet, "cifar", 2_000, False, pretrained.float_resnet),
+    Problem("dinov2", pretrained.vision_transformer, "cifar", 1_000, held_out=True),
 ]

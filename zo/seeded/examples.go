@@ -21,6 +21,14 @@ type OutputMove struct {
 	Step  float64
 }
 
+// A Fit says how a layer's weights have followed a move of its outputs.
+type Fit struct {
+	// Change is the root mean square change of the weights.
+	Change float64
+	// Reach is how far the outputs have gone along the move, as a fraction. It is small where they far outnumber the weights.
+	Reach float64
+}
+
 // ByExample is what a model can do whose loss is the mean of a value for each example. A query then gives as many answers
 // as the batch has examples, each about a far smaller space than the weights.
 type ByExample interface {
@@ -30,8 +38,8 @@ type ByExample interface {
 	// ProbeOutputs returns the examples' losses at x, and then under each move.
 	ProbeOutputs(ctx context.Context, batch int, moves []OutputMove) (losses [][]float64, err error)
 	// FitOutputs changes the weights so that the outputs for example e come close to moving by the sum of amounts[i][e] times
-	// the latest probe's move i. It returns the root mean square change of each move's layer's weights, and ends a step.
-	FitOutputs(ctx context.Context, amounts [][]float64) (changes []float64, err error)
+	// the latest probe's move i. It returns the fit of each move's layer, and ends a step.
+	FitOutputs(ctx context.Context, amounts [][]float64) ([]Fit, error)
 	// Undo takes back the latest FitOutputs, up to rounding.
 	Undo(ctx context.Context) error
 }
@@ -76,7 +84,7 @@ func (o *Optimizer) UsualQueries() float64 {
 func (o *Optimizer) stepOutputs(ctx context.Context, model Model, horizon Horizon) (loss float64, queries int, err error) {
 	layers, moves := make([]*Layer, outputProbes), make([]OutputMove, outputProbes)
 	for i := range moves {
-		l := o.Split.next()
+		l := o.Split.next(horizon.Queries * float64(o.Split.Examples))
 		layers[i], moves[i] = l, OutputMove{Layer: l.Tensor, Seed: o.seedOf(o.Step*directions + i), Step: l.Length * o.Scales[l.Tensor]}
 	}
 	losses, err := model.(ByExample).ProbeOutputs(ctx, o.Step, moves)
@@ -105,12 +113,13 @@ func (o *Optimizer) stepOutputs(ctx context.Context, model Model, horizon Horizo
 		asked[l] = math.Hypot(asked[l], moves[i].Step*floats.Norm(amounts[i], 2)/math.Sqrt(float64(len(base))))
 		o.Rate += gains[l] * l.Length * l.Length / outputProbes
 	}
-	changes, err := model.(ByExample).FitOutputs(ctx, amounts)
+	fits, err := model.(ByExample).FitOutputs(ctx, amounts)
 	if err != nil {
 		return 0, 0, err
 	}
 	for l, step := range asked {
-		l.Yield = follow(l.Yield, changes[slices.Index(layers, l)]/step)
+		fit := fits[slices.Index(layers, l)]
+		l.Yield, l.Reach = follow(l.Yield, fit.Change/step), follow(l.Reach, fit.Reach)
 	}
 	o.Retreats, o.Recent, o.Split.Undoable = 0, nil, true
 	return loss, len(losses), nil

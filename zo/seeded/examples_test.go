@@ -19,7 +19,7 @@ const lineWidth, lineBatch = 40, 8
 // lines adds up the outputs of linear layers, each times its gain. The target is the sum of the inputs. A fit is the
 // normalised least-mean-squares rule.
 type lines struct {
-	gains          []float64
+	gains, reaches []float64
 	weights, saved [][]float64
 	unit           float64 // of the loss
 	failure        error
@@ -29,7 +29,7 @@ type lines struct {
 }
 
 func newLines(unit float64, gains ...float64) *lines {
-	m := &lines{gains: gains, unit: unit}
+	m := &lines{gains: gains, reaches: slices.Repeat([]float64{1}, len(gains)), unit: unit}
 	for range gains {
 		m.weights = append(m.weights, slices.Repeat([]float64{0.5, -0.5}, lineWidth/2))
 	}
@@ -85,7 +85,7 @@ func (m *lines) ProbeOutputs(_ context.Context, batch int, moves []OutputMove) (
 	return losses, nil
 }
 
-func (m *lines) FitOutputs(_ context.Context, amounts [][]float64) (changes []float64, err error) {
+func (m *lines) FitOutputs(_ context.Context, amounts [][]float64) (fits []Fit, err error) {
 	if m.failure != nil {
 		return nil, m.failure
 	}
@@ -95,13 +95,13 @@ func (m *lines) FitOutputs(_ context.Context, amounts [][]float64) (changes []fl
 	}
 	for i, move := range m.moves {
 		for e, x := range m.inputs {
-			floats.AddScaled(m.weights[move.Layer], amounts[i][e]*outputChange(move, e)/floats.Dot(x, x), x)
+			floats.AddScaled(m.weights[move.Layer], m.reaches[move.Layer]*amounts[i][e]*outputChange(move, e)/floats.Dot(x, x), x)
 		}
 	}
 	for _, move := range m.moves {
-		changes = append(changes, floats.Distance(m.weights[move.Layer], m.saved[move.Layer], 2)/math.Sqrt(lineWidth))
+		fits = append(fits, Fit{floats.Distance(m.weights[move.Layer], m.saved[move.Layer], 2) / math.Sqrt(lineWidth), m.reaches[move.Layer]})
 	}
-	return changes, nil
+	return fits, nil
 }
 
 func (m *lines) Undo(context.Context) error {
@@ -137,6 +137,14 @@ func TestStepsByExampleDescendInAnyUnitAndFavourTheLayerThatCounts(t *testing.T)
 		assert.Greater(t, strong.Probes, 2*(weak.Probes+dead.Probes))
 		assert.Equal(t, newLines(unit, 0).weights[0], m.weights[2])
 	}
+}
+
+func TestALayerWhoseWeightsReachLittleOfAStepGetsFewProbes(t *testing.T) {
+	m := newLines(1, 1, 1)
+	m.reaches[0] = 0.001
+	o := byExample(t, m)
+	advanceTo(t, o, m, 20)
+	assert.Greater(t, o.Split.Layers[0].Probes, 5*o.Split.Layers[1].Probes)
 }
 
 func TestTheSplitSurvivesJSONAndAFailedStep(t *testing.T) {

@@ -24,6 +24,8 @@ const (
 	leastWalk, walkPerAnswer = 0.7, 0.75
 	// Once a layer has had enoughAnswers for each weight, its steps mostly follow the batch's noise, and its worth is halved.
 	enoughAnswers = 20
+	// Beyond fewAnswers for each weight, they make up for a short reach.
+	fewAnswers = 4
 	// evenShare of the probes is spread over all layers, whatever they are worth. The other tensors get at least as much.
 	evenShare = 0.04
 	// Moves of weights can train about weightsPerQuery of them for each query. They get at most mostOtherShare of the probes.
@@ -34,7 +36,7 @@ const (
 	slowMemory = 0.9
 )
 
-// A Split shares a run's probes among the layers that are trained by example, in proportion to the squares of their worths, and
+// A Split shares a run's probes among the layers that are trained by example, in proportion to the squares of their claims, and
 // the other tensors, whose weights are moved.
 type Split struct {
 	// Owners is what [ByExample.Layers] returned.
@@ -45,6 +47,8 @@ type Split struct {
 	OtherProbes int `json:"other_probes"`
 	// Scatter is the running standard deviation of the examples' losses.
 	Scatter float64 `json:"scatter"`
+	// Examples is the size of the latest batch.
+	Examples int `json:"examples"`
 	// Undoable says that the latest update was a fit, and has not been taken back.
 	Undoable bool `json:"undoable"`
 }
@@ -62,7 +66,9 @@ type Layer struct {
 	Pool   Pool    `json:"pool"`
 	// Yield is how far the weights have moved for each unit of a step in the outputs, or 0 before the first.
 	Yield float64 `json:"yield"`
-	// Worth is the fall of an example's loss that its step brings, to first order.
+	// Reach is the running [Fit.Reach].
+	Reach float64 `json:"reach"`
+	// Worth is the fall of an example's loss that its step would bring, to first order, if the weights reached all of it.
 	Worth float64 `json:"worth"`
 	// Probes counts those that it has had, and Owed is what its shares have added up to beyond them.
 	Probes int     `json:"probes"`
@@ -101,19 +107,19 @@ func (s *Split) othersAreDue(parameters int, horizon Horizon) bool {
 	return size > 0 && float64(s.OtherProbes+directions/2) < min(max(share, evenShare), mostOtherShare)*float64(probes)
 }
 
-// next returns the layer that gets the next probe. Each gets one before any gets a second.
-func (s *Split) next() *Layer {
+// next returns the layer that gets the next probe, in a run of so many answers. Each gets one before any gets a second.
+func (s *Split) next(answers float64) *Layer {
 	if i := slices.IndexFunc(s.Layers, func(l Layer) bool { return l.Probes == 0 }); i >= 0 {
 		s.Layers[i].Probes++
 		return &s.Layers[i]
 	}
 	norm, count := math.SmallestNonzeroFloat64, float64(len(s.Layers))
 	for _, l := range s.Layers {
-		norm = math.Hypot(norm, l.Worth)
+		norm = math.Hypot(norm, l.claim(answers))
 	}
 	shares, total := make([]float64, len(s.Layers)), 0.0
 	for i, l := range s.Layers {
-		worth := l.Worth / norm
+		worth := l.claim(answers) / norm
 		if shares[i] = worth*worth + evenShare/count; l.Pool.Spread == 0 { // it has not answered yet
 			shares[i] += 1 / (count * float64(l.Probes))
 		}
@@ -129,13 +135,19 @@ func (s *Split) next() *Layer {
 	return chosen
 }
 
+// claim returns the worth, less where the weights reach little of a step. An early convolution's pixels change the loss most,
+// but no filter can give each its own move. Only a run with many answers for each weight finds what they have in common.
+func (l *Layer) claim(answers float64) float64 {
+	return l.Worth * math.Sqrt(min(l.Reach*max(answers/float64(l.Size)/fewAnswers, 1), 1))
+}
+
 // addLosses takes in those of a step's examples. All pools forget with time, probed or not.
 func (s *Split) addLosses(losses []float64) {
 	for i := range s.Layers {
 		s.Layers[i].Pool.Weight *= memory
 	}
 	mean, deviation := stat.PopMeanStdDev(losses, nil)
-	s.Scatter = follow(s.Scatter, max(deviation, leastScatter*math.Abs(mean)))
+	s.Scatter, s.Examples = follow(s.Scatter, max(deviation, leastScatter*math.Abs(mean))), len(losses)
 }
 
 // weigh takes in the changes under a step's probes of the layer, and adapts its length. It returns the gain: an example's

@@ -59,10 +59,14 @@ func (s *seededModel) ProbeOutputs(ctx context.Context, batch int, moves []seede
 	return losses, err
 }
 
-func (s *seededModel) FitOutputs(ctx context.Context, amounts [][]float64) ([]float64, error) {
+func (s *seededModel) FitOutputs(ctx context.Context, amounts [][]float64) (fits []seeded.Fit, err error) {
 	request := appendList([]byte(`{"fit": `), amounts, func(line []byte, row []float64) []byte { return appendList(line, row, appendNumber) })
-	changes := make([]float64, len(amounts))
-	return changes, s.askFirst(ctx, append(request, "}\n"...), "a fit", changes)
+	answer := make([]float64, 2*len(amounts))
+	err = s.askFirst(ctx, append(request, "}\n"...), "a fit", answer)
+	for pair := range slices.Chunk(answer, 2) {
+		fits = append(fits, seeded.Fit{Change: pair[0], Reach: pair[1]})
+	}
+	return fits, err
 }
 
 func (s *seededModel) Undo(ctx context.Context) error {

@@ -73,7 +73,7 @@ func TestTheMessagesOfSeeds(t *testing.T) {
 
 func TestTheMessagesOfQueriesByExample(t *testing.T) {
 	offered := strings.Replace(twoTensors, `"save"`, `"examples": true, "save"`, 1)
-	model, read := scripted(t, offered, "", "[4, 0, 0]", "[1, 2, 1.5, 2.5]", "[0.25]", "[]", "[0, 1, 0]", "[1, 2, 3]")
+	model, read := scripted(t, offered, "", "[4, 0, 0]", "[1, 2, 1.5, 2.5]", "[0.25, 0.75]", "[]", "[0, 1, 0]", "[1, 2, 3]")
 	ctx, moves := t.Context(), []seeded.OutputMove{{Layer: 0, Seed: 7, Step: 0.5}}
 	offer, err := model.Offer(ctx)
 	require.NoError(t, err)
@@ -81,10 +81,11 @@ func TestTheMessagesOfQueriesByExample(t *testing.T) {
 	require.NoError(t, err)
 	losses, err := offer.ByExample.ProbeOutputs(ctx, 17, moves)
 	require.NoError(t, err)
-	changes, err := offer.ByExample.FitOutputs(ctx, [][]float64{{-1, 0.5}})
+	fits, err := offer.ByExample.FitOutputs(ctx, [][]float64{{-1, 0.5}})
 	require.NoError(t, err)
 	require.NoError(t, offer.ByExample.Undo(ctx))
-	assert.Equal(t, []any{[]int{0, 0}, int64(4), [][]float64{{1, 2}, {1.5, 2.5}}, []float64{0.25}}, []any{owners, queries, losses, changes})
+	assert.Equal(t, []any{[]int{0, 0}, int64(4), [][]float64{{1, 2}, {1.5, 2.5}}, []seeded.Fit{{Change: 0.25, Reach: 0.75}}},
+		[]any{owners, queries, losses, fits})
 	assert.Equal(t, `{"hello": 1}
 {"batch": 0, "layers": 50}
 {"batch": 17, "of": [0], "outputs": [7], "steps": [0.5]}
