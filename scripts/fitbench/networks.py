@@ -7,7 +7,7 @@ from typing import Callable
 import torch
 from torch import Tensor, nn
 
-from sources import SENTENCE, TOPICS, WORDS
+from sources import TOPICS, WORDS
 
 
 def perceptron(*widths: int, activation: Callable[[], nn.Module] = nn.ReLU) -> nn.Sequential:
@@ -57,16 +57,3 @@ class Recurrent(nn.Module):
 
     def forward(self, words: Tensor) -> Tensor:
         return self.head(self.layer(self.words(words))[0][:, -1])
-
-
-class Transformer(nn.Module):
-    def __init__(self, width: int = 32) -> None:
-        super().__init__()
-        self.words = nn.Embedding(WORDS, width)
-        self.places = nn.Parameter(0.02 * torch.randn(SENTENCE, width))
-        self.layers = nn.Sequential(*(nn.TransformerEncoderLayer(width, 2, 2 * width, dropout=0, batch_first=True)
-                                      for _ in range(2)))
-        self.head = nn.Linear(width, TOPICS)
-
-    def forward(self, words: Tensor) -> Tensor:
-        return self.head(self.layers(self.words(words) + self.places).mean(1))

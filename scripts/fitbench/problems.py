@@ -40,14 +40,10 @@ def trained(name: str, path: Path) -> nn.Module:
     """Returns a model that adaptation starts from. It is the same for every seed; change only a copy."""
     with torch.random.fork_rng([]):
         torch.manual_seed(0)
-        if name == "transformer":
-            return pretrain(networks.Transformer(), sources.sentences(10_000, changed_words=0), 200, 0.005)
         if name == "recurrent":
             return pretrain(networks.Recurrent(), sources.sentences(10_000, changed_words=0), 400, 0.01)
         if name == "convnet":
             return pretrain(networks.digit_convnet(), digit_images(path, 14)["train"], 500, 0.01)
-        if name == "million":
-            return pretrain(perceptron(784, 1024, 192, 10), digits(path, 28)["train"], 150, 0.002)
         return pretrain(perceptron(196, 48, 10), digits(path, 14)["train"], 1000, 0.01)
 
 
@@ -96,11 +92,6 @@ def low_rank(path: Path, seed: int) -> Task:
     return module_task(module, hazy(digits(path, 14)), seed)
 
 
-def transformer(path: Path, seed: int) -> Task:
-    splits = synthetic(lambda count: sources.sentences(count, changed_words=12))
-    return module_task(copy.deepcopy(trained("transformer", path)), splits, seed, batch_size=16)
-
-
 def recurrent(path: Path, seed: int) -> Task:
     splits = synthetic(lambda count: sources.sentences(count, changed_words=12))
     return module_task(copy.deepcopy(trained("recurrent", path)), splits, seed, batch_size=32)
@@ -114,10 +105,6 @@ def shifted(path: Path, seed: int) -> Task:
 def autoencoder(path: Path, seed: int) -> Task:
     splits = {name: Examples(part.inputs, part.inputs) for name, part in digits(path, 7).items()}
     return module_task(perceptron(49, 16, 49, activation=nn.Tanh), splits, seed, criterion=squared_errors)
-
-
-def million(path: Path, seed: int) -> Task:
-    return module_task(copy.deepcopy(trained("million", path)), hazy(digits(path, 28)), seed, batch_size=32)
 
 
 def array_task(logits: Callable[[Array], Array], arrays: list[Array], units: list[float], splits: Splits,
@@ -165,7 +152,6 @@ PROBLEMS = [
     Problem("spirals", spirals, data=None),
     Problem("waves", waves, data=None, queries=10_000, held_out=True),
     Problem("zeros", zeros, queries=10_000, held_out=True),
-    Problem("mlp-1k", from_scratch(7, 16)),
     Problem("low-rank", low_rank, queries=10_000),
     Problem("friedman", friedman, data=None),
     Problem("autoencoder", autoencoder, queries=10_000, held_out=True),
@@ -174,14 +160,11 @@ PROBLEMS = [
     Problem("onnx", onnx, queries=10_000, held_out=True),
     Problem("shifted", shifted, queries=5_000, held_out=True),
     Problem("recurrent", recurrent, data=None, queries=5_000, held_out=True),
-    Problem("tanh", from_scratch(14, 32, 32, 32, activation=nn.Tanh)),
     Problem("mlp-10k", from_scratch(14, 48)),
     Problem("two-bits", from_scratch(14, 48, activation=networks.TwoBits)),
     Problem("errors", errors),
     Problem("int8", int8),
-    Problem("transformer", transformer, data=None, queries=5_000),
     Problem("mlp-100k", from_scratch(28, 126), queries=10_000),
-    Problem("million", million, queries=2_000),
 ]
 PRETRAINED = [
     Problem("minilm-trec", pretrained.encoder(pretrained.TREC), "text", 2_000),
