@@ -2,6 +2,7 @@ package trainer
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"text/tabwriter"
@@ -67,9 +68,10 @@ func (r *run) announceLayers() {
 func (r *run) noteUnused(chosen Overrides) {
 	reads := map[string][]string{
 		SubspaceGraSP: {"sparsity", "grasp-images", "grasp-directions"}, SubspaceRandom: {"sparsity"},
-		SubspaceCost: {"work", "worth-power", "first-end", "pool", "cost-limit", "grasp-images", "grasp-directions"}, SubspaceShare: {"share", "most-axes"},
+		SubspaceCost:  {"work", "worth-power", "first-end", "pool", "cost-limit", "grasp-images", "grasp-directions"},
+		SubspaceShare: {"share", "most-axes", "first-end"},
 	}
-	for _, name := range slices.Concat(reads[SubspaceRandom], reads[SubspaceCost], reads[SubspaceShare]) {
+	for _, name := range slices.Compact(slices.Sorted(slices.Values(slices.Concat(slices.Collect(maps.Values(reads))...)))) {
 		if chosen.has(name) && !slices.Contains(reads[r.settings.Subspace], name) {
 			r.Printf("--%s has no effect with --subspace %s.", name, r.settings.Subspace)
 		}

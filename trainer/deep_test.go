@@ -65,10 +65,10 @@ func trainedWithStops(t *testing.T, job Job, stops ...stop) outcome {
 func TestStopsAndWorkersDoNotChangeADeepRun(t *testing.T) {
 	for _, curvature := range []string{"pooled", "reuse"} {
 		t.Run(curvature, func(t *testing.T) {
-			want := trained(t, deepJob(t, smallConvNet, 15, Overrides{"curvature": curvature}), Options{Workers: 1})
+			want := trained(t, deepJob(t, smallConvNet, 15, Overrides{"curvature": curvature, "first-end": 0.2}), Options{Workers: 1})
 
 			// The stops fall in steps 6, 10 and 12. The basis is refreshed in step 10, or in 12 to keep a period whole.
-			job := deepJob(t, smallConvNet, 15, Overrides{"curvature": curvature})
+			job := deepJob(t, smallConvNet, 15, Overrides{"curvature": curvature, "first-end": 0.2})
 			require.Equal(t, want, trainedWithStops(t, job, stop{6, 2}, stop{4, 5}, stop{2, 3}))
 		})
 	}
@@ -202,4 +202,19 @@ func TestOnlyTheLastHeadIsPartOfTheModel(t *testing.T) {
 	weights, err := os.ReadFile(filepath.Join(job.Dir, runfolder.ModelFile))
 	require.NoError(t, err)
 	require.False(t, strings.Contains(string(weights), "heads."))
+}
+
+func TestUnderDeepEachLayerAndItsHeadFinishInTurn(t *testing.T) {
+	const steps = 20
+	var w watcher
+	job := deepJob(t, "16,p16,p16", steps, Overrides{"first-end": 0.4, "period": 2})
+	params := planned(t, job, Options{}).subspace.Params
+	_, options := engineStoppingAfter(t, steps+1, 1)
+	trained(t, job, w.options(options))
+	for _, p := range params {
+		for step := 2; step < steps-1; step++ { // a head of zeros hides its layer at first
+			moved := !slices.Equal(w.points[step][p.Offset:][:p.Size], w.points[step+1][p.Offset:][:p.Size])
+			require.Equal(t, step < []int{8, 14, 20}[p.Layer], moved, "%s in step %d", p.Name, step)
+		}
+	}
 }

@@ -52,8 +52,10 @@ func (t *state) clampScales() {
 
 // freezeFinished takes the tensors that have finished out of the update.
 func (t *state) freezeFinished() {
-	for tensor := range t.Finished {
-		t.Freeze(tensor)
+	for tensor := range t.Groups {
+		if t.subspace.HasFinished(tensor, t.Finished) {
+			t.Freeze(tensor)
+		}
 	}
 }
 
@@ -93,7 +95,7 @@ func (t *state) suitRatesToCurvature() {
 	var tensors []int
 	var curvatures []float64
 	for tensor, p := range t.subspace.Params {
-		if p.Kind == nn.ConvWeight && t.Groups[tensor].Size > 0 {
+		if p.Kind == nn.ConvWeight { // finished ones too, so that no rate jumps
 			tensors, curvatures = append(tensors, tensor), append(curvatures, pooled.MeanCurvature(tensor))
 		}
 	}

@@ -84,7 +84,7 @@ type Settings struct {
 	// GraSPImages is the images a class, and GraSPDirections the directions an estimate, that ZO-GraSP scores with.
 	GraSPImages     int `json:"grasp_images"`
 	GraSPDirections int `json:"grasp_directions"`
-	// Work, WorthPower, FirstEnd and Pool are those of the cost rule in [zograsp.Rule].
+	// Work, WorthPower, FirstEnd and Pool are those of [zograsp.Rule].
 	Work       float64 `json:"work"`
 	WorthPower float64 `json:"worth_power"`
 	FirstEnd   float64 `json:"first_end,omitempty"`

@@ -2,7 +2,6 @@ package zograsp
 
 import (
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -23,59 +22,6 @@ func Worth(params []nn.Param, scores []float64) []float64 {
 		worth[t] = floats.Sum(scores[p.Offset:][:p.Size])
 	}
 	return worth
-}
-
-// ends returns the fraction of the run after which each tensor is no longer queried. It rises from FirstEnd to 1 as the cost of
-// a query falls, and is 1 in the last layer.
-func (r Rule) ends(params []nn.Param) []float64 {
-	ends, last := slices.Repeat([]float64{1}, len(params)), slices.MaxFunc(params, func(a, b nn.Param) int { return a.Layer - b.Layer }).Layer
-	for t, p := range params {
-		switch {
-		case r.Freezes(p):
-			ends[t] = 0
-		case r.Name == Cost && r.FirstEnd > 0 && p.Layer < last:
-			ends[t] = 1 - (1-r.FirstEnd)*p.Cost/params[0].Cost
-		}
-	}
-	return ends
-}
-
-// costBy returns the counted work of one query of a tensor in each step, up to a fraction of the run, over the number of all steps.
-func (s *Subspace) costBy(t int, done float64) float64 {
-	inHead, done := s.Params[len(s.Params)-1].Cost, min(done, s.Ends[t])
-	return s.Params[t].Cost*done - (s.Params[t].Cost-inHead)*min(s.rule.HalfSize, done)*3/4
-}
-
-// WorkDone returns the fraction of a run's work that lies in the first fraction of its steps.
-func (s *Subspace) WorkDone(done float64) float64 {
-	by := func(done float64) float64 {
-		work := 2 * s.Params[0].Cost * (done - min(s.rule.HalfSize, done)*3/4) // about that of the base pass and the update
-		for t, count := range s.Counts {
-			work += float64(count) * s.costBy(t, done)
-		}
-		return work
-	}
-	return by(done) / by(1)
-}
-
-// StepsDone is the inverse of [Subspace.WorkDone].
-func (s *Subspace) StepsDone(work float64) float64 {
-	if s.rule.Name != Cost {
-		return work
-	}
-	return largest(0, 1, func(done float64) bool { return s.WorkDone(done) <= work })
-}
-
-// largest finds by bisection the largest number from low to high that fits, or else returns low.
-func largest(low, high float64, fits func(float64) bool) float64 {
-	for range 50 {
-		if middle := (low + high) / 2; fits(middle) {
-			low = middle
-		} else {
-			high = middle
-		}
-	}
-	return low
 }
 
 // Work returns the counted multiply-adds an image that each tensor's probes add to the mean step of the run.

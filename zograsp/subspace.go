@@ -27,12 +27,13 @@ type Rule struct {
 	Share    float64 // of Share, as is MostAxes
 	MostAxes int
 
+	// FirstEnd, unless it is 0, is the fraction of the run after which the first layer finishes, under Share and Cost.
+	FirstEnd float64
+
 	// The next fields are those of Cost. Work is the counted multiply-adds an image of the mean step's probes.
 	Work, WorthPower float64
 	// Worth is each tensor's, from [Worth]. With nil all have the same.
 	Worth []float64
-	// FirstEnd, unless it is 0, is the fraction of the run after which the first layer finishes.
-	FirstEnd float64
 	// HalfSize is the fraction of the run, from its start, in which the images have half their side.
 	HalfSize float64
 	// Pool, unless it is 0, draws a filter's axes at random from so many times as many, and lets [Subspace.Lengthen] work.
@@ -82,12 +83,7 @@ func NewSubspace(params []nn.Param, rule Rule) (*Subspace, error) {
 	return s, nil
 }
 
-// Finished returns the number of tensors that are no longer trained when a fraction of the run is done. They are the first.
-func (s *Subspace) Finished(done float64) int {
-	return slices.IndexFunc(s.Ends, func(end float64) bool { return end > done || end == 1 })
-}
-
-// Draw returns a new V, which is valid until the next. It leaves out the first tensors that have finished.
+// Draw returns a new V, which is valid until the next. It leaves out the tensors that have finished.
 func (s *Subspace) Draw(finished int, rng *rand.Rand) []int {
 	switch counts := s.unfinished(finished); {
 	case s.rule.Axes && s.rule.drawsFromPools():
@@ -111,7 +107,11 @@ func (s *Subspace) Size(finished int) (size int) {
 
 func (s *Subspace) unfinished(finished int) []int {
 	counts := slices.Clone(s.Counts)
-	clear(counts[:finished])
+	for t := range counts {
+		if s.HasFinished(t, finished) {
+			counts[t] = 0
+		}
+	}
 	return counts
 }
 

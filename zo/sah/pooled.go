@@ -114,13 +114,14 @@ func (p *pooled) plan() {
 	}
 }
 
-// measure adds the curvature along each coordinate of V to its group's mean.
+// measure adds the curvature along each coordinate of V to its group's mean. A group outside V keeps its own.
 func (p *pooled) measure() {
-	for i := range p.means {
-		p.means[i] *= poolMemory
-	}
+	faded := make([]bool, len(p.groups))
 	size, epsilon, radius := len(p.indices), p.forward[0], -p.backward[0]
 	for i, group := range p.owners {
+		if !faded[group] {
+			p.means[2*group], p.means[2*group+1], faded[group] = poolMemory*p.means[2*group], poolMemory*p.means[2*group+1], true
+		}
 		p.means[2*group] += math.Abs(p.changes[size+i]+p.changes[i]*radius/epsilon) * 2 / (radius * (radius + epsilon))
 		p.means[2*group+1]++
 	}

@@ -124,7 +124,7 @@ func newCommandLine(f *pflag.FlagSet) *commandLine {
 	setting(c, f.Int, "grasp-directions", "grasp, cost: `number` of random directions an estimate")
 	setting(c, f.Float64, "work", "cost: counted `multiply-adds` an image that the mean step may spend, such as 1.5e8")
 	setting(c, f.Float64, "worth-power", "cost: `power` of worth over cost in a tensor's share")
-	setting(c, f.Float64, "first-end", "cost: `fraction` of the run after which the first layer finishes; 1 trains all layers to the end")
+	setting(c, f.Float64, "first-end", "cost, share: `fraction` of the run after which the first layer finishes; 1 trains all layers to the end")
 	setting(c, f.Float64, "pool", "cost: draw a filter's axes from `N` times as many; 0 takes the leading ones")
 	setting(c, f.Float64, "cost-limit", "cost: freeze the layers where a query costs over this `fraction` of the work; 0 freezes none")
 	setting(c, f.Bool, "float32", "keep every product of a query in float32")
