@@ -220,7 +220,7 @@ class ExamplesTest(Case):
                 layer.add(update)
                 along = ((module(x) - before) / inputs.norm * targets).mean() / targets.square().mean()
                 self.assertAlmostEqual(reach, along.item())
-                ridge = _linear._RIDGE * inputs.count / min(inputs.count, inputs.width)
+                ridge = _linear._RIDGE * inputs.count / min(len(x), inputs.width)
                 with torch.enable_grad():
                     cost = ((module(x) - before) / inputs.norm - targets).square().sum()
                     cost += ridge * (module.weight - old.weight).square().sum()

@@ -12,7 +12,7 @@ from ._parameters import Change, Parameter, Parameters
 from ._quantised import Integers
 from ._tensors import loaded_torch
 
-_RIDGE = 0.3  # of the mean of the inputs' moments that are not zero
+_RIDGE = 0.3  # of the inputs' mean moment, over as many directions as the examples can tell apart
 _ROWS = 128  # input vectors that stand for all in the moments
 _CHUNK = 1 << 21  # values of a convolution's patches that are written out at once
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -119,7 +119,7 @@ class Layer:
         return inputs[0].dim() == 2 + len(self.module.kernel_size) if self.convolves else inputs[0].dim() >= 2
 
     def move_shape(self, output: Any) -> tuple[int, ...]:
-        """Each pixel gets signs of its own. A sequence's tokens share theirs, which is a move of the bias."""
+        """A sequence's tokens share their signs, which is a move of the bias. An image's pixels differ."""
         return tuple(output.shape) if self.convolves else (len(output), *[1] * (output.dim() - 2), output.shape[-1])
 
     def in_real_units(self, move: Any) -> Any:
@@ -140,7 +140,7 @@ class Layer:
         else:
             right = sum(wanted.T @ rows for wanted, rows in inputs.paired(targets, with_bias))
             left = torch.eye(outputs, dtype=inputs.dtype, device=inputs.device)
-        rows, ridge = inputs.sample(with_bias), _RIDGE * inputs.count / min(inputs.count, inputs.width)
+        rows, ridge = inputs.sample(with_bias), _RIDGE * inputs.count / min(inputs.examples, inputs.width)
         moments = rows @ rows.T
         moments.diagonal().add_(ridge)
         # By Woodbury's identity, that is right @ inverse(rows.T @ rows + ridge).

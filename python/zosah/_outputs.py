@@ -20,6 +20,7 @@ Query = Callable[[], np.ndarray]  # applies the model as it is, and returns each
 _TRIED_EXAMPLES = 3  # that are moved alone, to see whose loss changes
 _LEAST_LEAD = 8  # of such an example's squared change over the others' mean, which BatchNorm changes too
 _ROUNDING = 1e-10  # of those squares
+_OTHER_SEED = 1 << 31
 _REMEDY = "Return one value for each example, in the order of the batch, or return their mean"
 
 
@@ -33,12 +34,17 @@ class _Call:
     """What the pass at the current point has shown of a layer."""
 
     def __init__(self, layer: Layer, x: Any, output: Any) -> None:
-        self.inputs, self.shape = Inputs(layer, x), layer.move_shape(output)
+        self.inputs, self.shape, self._convolves = Inputs(layer, x), layer.move_shape(output), layer.convolves
         # Behind a fused ReLU, an output of 0 does not follow the weights.
         self.live = output.dequantize() > 0 if layer.rectifies else None
 
     def signs(self, seed: int) -> Any:
-        return device_signs(seed, self.shape, self.inputs.dtype, self.inputs.device)
+        """A pixel's own sign can teach a filter its pattern. One that all pixels share finds a shift far sooner."""
+        own = device_signs(seed, self.shape, self.inputs.dtype, self.inputs.device)
+        if not self._convolves:
+            return own
+        channels = (*self.shape[:2], *[1] * (len(self.shape) - 2))
+        return own.add_(device_signs(seed ^ _OTHER_SEED, channels, own.dtype, own.device)).mul_(math.sqrt(0.5))
 
 
 def _moved(layer: Layer, output: Any, change: Any, live: Any) -> Any:

@@ -147,6 +147,15 @@ func TestALayerWhoseWeightsReachLittleOfAStepGetsFewProbes(t *testing.T) {
 	assert.Greater(t, o.Split.Layers[0].Probes, 5*o.Split.Layers[1].Probes)
 }
 
+func TestProbesStayWithinTheLossesScatterWhereNoCurvatureShows(t *testing.T) {
+	l := Layer{Size: 1 << 20, Unit: 1, Length: 0.1}
+	for range 100 {
+		l.Probes++
+		l.weigh([]float64{10 * l.Length, -10 * l.Length}, 1, 2, Horizon{Queries: 1000})
+	}
+	assert.InDelta(t, mostSpread, l.Pool.Spread, 0.01)
+}
+
 func TestTheSplitSurvivesJSONAndAFailedStep(t *testing.T) {
 	first, second := newLines(1, 0.3, 1), newLines(1, 0.3, 1)
 	advanceTo(t, byExample(t, first), first, 40)

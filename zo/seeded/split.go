@@ -24,8 +24,9 @@ const (
 	leastWalk, walkPerAnswer = 0.7, 0.75
 	// Once a layer has had enoughAnswers for each weight, its steps mostly follow the batch's noise, and its worth is halved.
 	enoughAnswers = 20
-	// Beyond fewAnswers for each weight, they make up for a short reach.
-	fewAnswers = 4
+	// Probes spread the examples' losses by at most mostSpread times their scatter. Longer ones would wreck the model, and as its
+	// loss then levels off, no curvature would show. A run with more than fewAnswers for each weight can mend more.
+	mostSpread, fewAnswers = 0.5, 4
 	// evenShare of the probes is spread over all layers, whatever they are worth. The other tensors get at least as much.
 	evenShare = 0.04
 	// Moves of weights can train about weightsPerQuery of them for each query. They get at most mostOtherShare of the probes.
@@ -136,10 +137,13 @@ func (s *Split) next(answers float64) *Layer {
 }
 
 // claim returns the worth, less where the weights reach little of a step. An early convolution's pixels change the loss most,
-// but no filter can give each its own move. Only a run with many answers for each weight finds what they have in common.
+// but no filter can give each its own move. Only plenty of answers find what they have in common.
 func (l *Layer) claim(answers float64) float64 {
-	return l.Worth * math.Sqrt(min(l.Reach*max(answers/float64(l.Size)/fewAnswers, 1), 1))
+	return l.Worth * math.Sqrt(min(l.Reach*l.plenty(answers), 1))
 }
+
+// plenty returns how many times a run has fewAnswers for each of the layer's weights, or else 1.
+func (l *Layer) plenty(answers float64) float64 { return max(answers/float64(l.Size)/fewAnswers, 1) }
 
 // addLosses takes in those of a step's examples. All pools forget with time, probed or not.
 func (s *Split) addLosses(losses []float64) {
@@ -177,6 +181,10 @@ func (l *Layer) weigh(changes []float64, scatter, examples float64, horizon Hori
 	}
 	if l.Zero && scatter > 0 {
 		l.Unit = l.Length * scatter / p.Spread
+	}
+	if scatter > 0 {
+		wildest := mostSpread * l.plenty(horizon.Queries*examples) * l.Length * scatter / p.Spread / l.Unit
+		longest, mostStep = min(longest, wildest), min(mostStep, wildest/(2*leastCurvature))
 	}
 	newton := l.Length * p.Spread / (2 * max(overlap*p.Mean, leastCurvature*p.Spread))
 	step, answers := min(newton, mostStep*l.Unit), float64(l.Probes)*examples/float64(l.Size)
