@@ -66,13 +66,13 @@ func (r *run) announceLayers() {
 
 // noteUnused tells of the chosen settings that the subspace rule does not read.
 func (r *run) noteUnused(chosen Overrides) {
-	reads := map[string][]string{
-		SubspaceGraSP: {"sparsity", "grasp-images", "grasp-directions"}, SubspaceRandom: {"sparsity"},
-		SubspaceCost:  {"work", "worth-power", "first-end", "pool", "cost-limit", "grasp-images", "grasp-directions"},
-		SubspaceShare: {"share", "most-axes", "first-end"},
+	readers := map[string][]string{
+		"sparsity": {SubspaceGraSP, SubspaceRandom}, "grasp-images": {SubspaceGraSP, SubspaceCost}, "grasp-directions": {SubspaceGraSP, SubspaceCost},
+		"work": {SubspaceCost}, "worth-power": {SubspaceCost}, "pool": {SubspaceCost}, "cost-limit": {SubspaceCost},
+		"first-end": {SubspaceCost, SubspaceShare}, "share": {SubspaceShare}, "most-axes": {SubspaceShare},
 	}
-	for _, name := range slices.Compact(slices.Sorted(slices.Values(slices.Concat(slices.Collect(maps.Values(reads))...)))) {
-		if chosen.has(name) && !slices.Contains(reads[r.settings.Subspace], name) {
+	for _, name := range slices.Sorted(maps.Keys(readers)) {
+		if chosen.has(name) && !slices.Contains(readers[name], r.settings.Subspace) {
 			r.Printf("--%s has no effect with --subspace %s.", name, r.settings.Subspace)
 		}
 	}

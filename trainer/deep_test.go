@@ -63,12 +63,15 @@ func trainedWithStops(t *testing.T, job Job, stops ...stop) outcome {
 }
 
 func TestStopsAndWorkersDoNotChangeADeepRun(t *testing.T) {
-	for _, curvature := range []string{"pooled", "reuse"} {
-		t.Run(curvature, func(t *testing.T) {
-			want := trained(t, deepJob(t, smallConvNet, 15, Overrides{"curvature": curvature, "first-end": 0.2}), Options{Workers: 1})
+	for name, changes := range map[string]Overrides{
+		"pooled": {"curvature": "pooled"}, "pooled, in turn": {"curvature": "pooled", "first-end": 0.2},
+		"reuse": {"curvature": "reuse"}, "reuse, in turn": {"curvature": "reuse", "first-end": 0.2},
+	} {
+		t.Run(name, func(t *testing.T) {
+			want := trained(t, deepJob(t, smallConvNet, 15, changes), Options{Workers: 1})
 
 			// The stops fall in steps 6, 10 and 12. The basis is refreshed in step 10, or in 12 to keep a period whole.
-			job := deepJob(t, smallConvNet, 15, Overrides{"curvature": curvature, "first-end": 0.2})
+			job := deepJob(t, smallConvNet, 15, changes)
 			require.Equal(t, want, trainedWithStops(t, job, stop{6, 2}, stop{4, 5}, stop{2, 3}))
 		})
 	}

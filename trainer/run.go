@@ -88,7 +88,7 @@ func (r *run) loop(ctx context.Context) (last runfolder.Accuracies, err error) {
 	}
 	display := r.Display("training", r.Queries, r.totalQueries(r.steps()))
 	defer display.Close()
-	if r.settings.Subspace == SubspaceCost || r.subspace.Ends[0] < 1 {
+	if r.subspace.WorkVaries() {
 		display.WorkDone = func() float64 { return r.subspace.WorkDone(r.Done) }
 	}
 	if r.settings.timed() {

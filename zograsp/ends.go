@@ -55,6 +55,9 @@ func (s *Subspace) costBy(t int, done float64) float64 {
 	return s.Params[t].Cost*done - (s.Params[t].Cost-inHead)*min(s.rule.HalfSize, done)*3/4
 }
 
+// WorkVaries reports whether the steps of a run may differ in their work.
+func (s *Subspace) WorkVaries() bool { return s.rule.Name == Cost || s.Ends[0] < 1 }
+
 // WorkDone returns the fraction of a run's work that lies in the first fraction of its steps.
 func (s *Subspace) WorkDone(done float64) float64 {
 	by := func(done float64) float64 {
@@ -69,7 +72,7 @@ func (s *Subspace) WorkDone(done float64) float64 {
 
 // StepsDone is the inverse of [Subspace.WorkDone].
 func (s *Subspace) StepsDone(work float64) float64 {
-	if s.rule.Name != Cost && s.Ends[0] == 1 {
+	if !s.WorkVaries() {
 		return work
 	}
 	return largest(0, 1, func(done float64) bool { return s.WorkDone(done) <= work })

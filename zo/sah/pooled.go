@@ -27,6 +27,7 @@ type pooled struct {
 	ends   []int     // of the groups
 	means  []float64 // for each group, the fading sum of its absolute curvatures and their fading number
 	owners []int32   // the group of each coordinate of V
+	faded  []bool    // scratch: the groups whose sums have faded in this period
 
 	version2 []float64 // the numbers of a stored state of that version, until its period ends
 }
@@ -116,11 +117,12 @@ func (p *pooled) plan() {
 
 // measure adds the curvature along each coordinate of V to its group's mean. A group outside V keeps its own.
 func (p *pooled) measure() {
-	faded := make([]bool, len(p.groups))
+	p.faded = scratch.Resize(p.faded, len(p.groups))
+	clear(p.faded)
 	size, epsilon, radius := len(p.indices), p.forward[0], -p.backward[0]
 	for i, group := range p.owners {
-		if !faded[group] {
-			p.means[2*group], p.means[2*group+1], faded[group] = poolMemory*p.means[2*group], poolMemory*p.means[2*group+1], true
+		if !p.faded[group] {
+			p.means[2*group], p.means[2*group+1], p.faded[group] = poolMemory*p.means[2*group], poolMemory*p.means[2*group+1], true
 		}
 		p.means[2*group] += math.Abs(p.changes[size+i]+p.changes[i]*radius/epsilon) * 2 / (radius * (radius + epsilon))
 		p.means[2*group+1]++
