@@ -72,7 +72,7 @@ class Benchmark(unittest.TestCase):
                 np.testing.assert_allclose(whole, -50, atol=2)
 
     def test_mezo_and_fzoo_descend_within_their_budget(self):
-        for peer in methods.fine_tuners(Task([], None, None)):
+        for peer in methods.fine_tuners("minilm-trec"):
             with self.subTest(peer.name):
                 x = np.zeros(5, np.float32)
                 loss = mock.Mock(side_effect=lambda _: float(np.sum((x - 1) ** 2)))
