@@ -29,7 +29,7 @@ type randomHeader struct {
 	randomState
 }
 
-func (t *randomTrainer) encode() ([]byte, error) {
+func (t *randomTrainer) encode() (loop.File, error) {
 	t.hold(t.State, t.notes.Validation.bestState())
 	return checkpointFormat.Seal(2, randomHeader{t.record, t.notes, t.randomState})
 }
@@ -66,7 +66,7 @@ type coordinateHeader struct {
 	Notes   notes `json:"notes"`
 }
 
-func (c *coordinateTrainer) encode() ([]byte, error) {
+func (c *coordinateTrainer) encode() (loop.File, error) {
 	l := c.learner
 	estimator, err := l.method.MarshalBinary()
 	if err != nil {

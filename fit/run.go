@@ -23,7 +23,7 @@ type trainer interface {
 	// begin sets the state of a run that has made no query. start is nil if the model holds its own parameters.
 	begin(start []float64)
 	// encode returns the file of a checkpoint.
-	encode() ([]byte, error)
+	encode() (loop.File, error)
 	// decode takes the state from such a file, and returns its record and its step.
 	decode(file []byte) (Record, int, error)
 	// train takes the run to its end, or else leaves its folder in order and says why it stopped.

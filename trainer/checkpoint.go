@@ -41,7 +41,7 @@ type checkpoint struct {
 	sections [][]byte
 }
 
-func (r *run) encodeCheckpoint() ([]byte, error) {
+func (r *run) encodeCheckpoint() (loop.File, error) {
 	r.publish(r.X)
 	sections := [allSections][]byte{
 		weightsSection: loop.EncodeFloats(r.X), velocitySection: loop.EncodeFloats(r.Velocity),

@@ -166,7 +166,7 @@ func FuzzCheckpoint(f *testing.F) {
 		if err != nil {
 			return
 		}
-		c, err := decodeCheckpoint(file)
+		c, err := decodeCheckpoint(bytes.Join(file, nil))
 		if err != nil {
 			return
 		}

@@ -11,11 +11,11 @@ import (
 	"strings"
 )
 
-// Write replaces the file at path with data. After an error the old file is as it was.
-func Write(path string, data []byte) error {
+// Write replaces the file at path with the pieces, end to end. After an error the old file is as it was.
+func Write(path string, pieces ...[]byte) error {
 	dir := filepath.Dir(path)
 	partial := filepath.Join(dir, partialPrefix(path)+rand.Text())
-	err := writeSynced(partial, data)
+	err := writeSynced(partial, pieces)
 	if err == nil {
 		err = Rename(partial, path)
 	}
@@ -47,14 +47,16 @@ func Clean(path string) error {
 
 func partialPrefix(path string) string { return fmt.Sprintf(".%s.partial-", filepath.Base(path)) }
 
-func writeSynced(path string, data []byte) error {
+func writeSynced(path string, pieces [][]byte) error {
 	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
 	if err != nil {
 		return err
 	}
 	defer file.Close()
-	if _, err := file.Write(data); err != nil {
-		return err
+	for _, piece := range pieces {
+		if _, err := file.Write(piece); err != nil {
+			return err
+		}
 	}
 	if err := file.Sync(); err != nil {
 		return err

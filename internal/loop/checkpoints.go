@@ -24,7 +24,7 @@ type Checkpoints struct {
 	// Every is the time between checkpoints. The default is a minute.
 	Every time.Duration
 	// Encode returns the run's state, between two steps.
-	Encode func() ([]byte, error)
+	Encode func() (File, error)
 
 	saved time.Time
 	sound bool // the newest checkpoint is known to be good, and so may replace the one before
@@ -35,23 +35,27 @@ func (c *Checkpoints) Due() bool { return time.Since(c.saved) >= cmp.Or(c.Every,
 
 // Save writes the checkpoint of a step, after the rows that it presumes.
 func (c *Checkpoints) Save(step int) error {
-	data, err := c.Encode()
+	file, err := c.Encode()
 	if err != nil {
 		return err
 	}
-	if len(data) > maxCheckpointBytes { // it could never be read again
+	var size int64
+	for _, piece := range file {
+		size += int64(len(piece))
+	}
+	if size > maxCheckpointBytes { // it could never be read again
 		err = errors.New("its checkpoint is larger than the limit of 2 GiB: use a smaller model")
 	} else if err = c.Folder.Sync(); err == nil {
-		err = c.write(data)
+		err = c.write(file)
 	}
 	c.saved = time.Now()
 	return NotSaved(step, err)
 }
 
 // write touches the old checkpoints only once the new one is whole and on the disk.
-func (c *Checkpoints) write(data []byte) error {
+func (c *Checkpoints) write(file File) error {
 	next, current := c.Folder.Path(runfolder.NextCheckpointFile), c.Folder.Path(runfolder.CheckpointFile)
-	if err := atomicfile.Write(next, data); err != nil {
+	if err := atomicfile.Write(next, file...); err != nil {
 		return err
 	}
 	if c.sound {

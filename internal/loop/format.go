@@ -22,18 +22,24 @@ type Format struct {
 	Sections []int
 }
 
+// A File is the pieces of a checkpoint, in order. They are never joined, as that would double their memory.
+type File [][]byte
+
 // Seal returns the file of a header and the sections that follow it.
-func (f Format) Seal(version int, header any, sections ...[]byte) ([]byte, error) {
+func (f Format) Seal(version int, header any, sections ...[]byte) (File, error) {
 	text, err := json.Marshal(header)
 	if err != nil {
 		return nil, err
 	}
-	data := binary.LittleEndian.AppendUint32([]byte(f.Magic), uint32(version))
+	pieces := File{binary.LittleEndian.AppendUint32([]byte(f.Magic), uint32(version))}
 	for _, section := range append([][]byte{text}, sections...) {
-		data = append(binary.LittleEndian.AppendUint64(data, uint64(len(section))), section...)
+		pieces = append(pieces, binary.LittleEndian.AppendUint64(nil, uint64(len(section))), section)
 	}
-	checksum := sha256.Sum256(data)
-	return append(data, checksum[:]...), nil
+	checksum := sha256.New()
+	for _, piece := range pieces {
+		checksum.Write(piece)
+	}
+	return append(pieces, checksum.Sum(nil)), nil
 }
 
 // Unseal decodes a file's header, and returns the sections after it: as many as its version has.

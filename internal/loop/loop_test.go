@@ -49,7 +49,7 @@ func TestAVersionFixesTheNumberOfSections(t *testing.T) {
 		file, err := testFormat.Seal(version, 7, nil, []byte("abc"))
 		require.NoError(t, err)
 		var header int
-		sections, err := testFormat.Unseal(file, &header)
+		sections, err := testFormat.Unseal(bytes.Join(file, nil), &header)
 		if want != "" {
 			assert.ErrorContains(t, err, want)
 			continue
@@ -63,7 +63,7 @@ func TestAVersionFixesTheNumberOfSections(t *testing.T) {
 func FuzzUnseal(f *testing.F) {
 	sealed, err := testFormat.Seal(2, struct{}{}, nil, []byte("abc"))
 	require.NoError(f, err)
-	f.Add(sealed[:len(sealed)-sha256.Size])
+	f.Add(bytes.Join(sealed[:len(sealed)-1], nil))
 	f.Add([]byte("TEST\x01\x00\x00\x00\xff\xff\xff\xff\xff\xff\xff\xff"))
 	f.Fuzz(func(t *testing.T, body []byte) {
 		checksum := sha256.Sum256(body)

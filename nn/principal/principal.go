@@ -24,8 +24,7 @@ type Tracker struct {
 	layers   []layer
 	strips   []strip
 	basis    *nn.Basis
-	finished int        // the first layers, which are no longer trained
-	engine   *nn.Engine // of a twin of the network, which has no basis; nil until a refresh
+	finished int // the first layers, which are no longer trained
 }
 
 type layer struct {
@@ -93,18 +92,18 @@ func (t *Tracker) Finish(layers int) { t.finished = layers }
 // Refresh takes in the activations of a batch at the weights x, and sets the network's basis. After an error the
 // tracker is as it was.
 func (t *Tracker) Refresh(ctx context.Context, x []float64, images *tensor.Dense, random *rand.Rand) error {
-	if err := t.runForward(ctx, x, images); err != nil {
+	inputs, err := t.inputs(ctx, x, images)
+	if err != nil {
 		return err
 	}
 	next := make([]*axes, len(t.layers))
 	for i, l := range t.layers {
-		if next[i] = l.axes; l.count == 0 || i < t.finished {
+		if next[i] = l.axes; inputs[i] == nil {
 			continue
 		}
 		filters := newMatrix(l.channels, l.patch)
 		filters.narrowRows(x[l.filters.Offset:], l.patch)
-		sample := patches(t.crew, t.engine.Input(i), t.network.Layers()[i].Stride, random)
-		var err error
+		sample := patches(t.crew, inputs[i], t.network.Layers()[i].Stride, random)
 		if next[i], err = refreshed(ctx, t.crew, l.axes, sample, filters, l.count, random); err != nil {
 			return err
 		}
@@ -112,22 +111,29 @@ func (t *Tracker) Refresh(ctx context.Context, x []float64, images *tensor.Dense
 	return t.adopt(next)
 }
 
-func (t *Tracker) runForward(ctx context.Context, x []float64, images *tensor.Dense) error {
-	if t.engine == nil {
-		twin, err := nn.Build(t.network.Description())
-		if err != nil {
-			return err
-		}
-		t.engine = nn.NewEngine(twin, nn.EngineSettings{Workers: t.crew.Size(), Float32: true})
+// inputs returns what the first images give each layer that is to get new axes, and nil for the others. They come from a twin
+// of the network without a basis, which is too large to keep.
+func (t *Tracker) inputs(ctx context.Context, x []float64, images *tensor.Dense) ([]*tensor.Dense, error) {
+	twin, err := nn.Build(t.network.Description())
+	if err != nil {
+		return nil, err
 	}
-	shape := images.Shape().Clone()
+	engine, shape := nn.NewEngine(twin, nn.EngineSettings{Workers: t.crew.Size(), Float32: true}), images.Shape().Clone()
 	shape[0] = min(shape[0], sampleImages)
 	sample := tensor.New(tensor.WithShape(shape...), tensor.WithBacking(images.Float32s()[:shape.TotalSize()]))
-	if err := t.engine.SetBatch(sample, make([]int, shape[0])); err != nil {
-		return err
+	if err := engine.SetBatch(sample, make([]int, shape[0])); err != nil {
+		return nil, err
 	}
-	_, err := t.engine.At(ctx, x)
-	return err
+	if _, err := engine.At(ctx, x); err != nil {
+		return nil, err
+	}
+	inputs := make([]*tensor.Dense, len(t.layers))
+	for i := t.finished; i < len(t.layers); i++ {
+		if t.layers[i].count > 0 {
+			inputs[i] = engine.Input(i)
+		}
+	}
+	return inputs, nil
 }
 
 // Install makes the tracker's basis the network's again, if another has taken its place.

@@ -33,8 +33,19 @@ func (w *whitener) eachStored(visit func(values []float32)) {
 	}
 }
 
+func (t *Tracker) storedBytes() (size int) {
+	for _, l := range t.layers {
+		if l.count > 0 {
+			size += 4 * (1 + l.count*(1+l.patch) + l.patch*(l.patch+1)/2)
+		}
+		l.whitener.eachStored(func(values []float32) { size += 4 * len(values) })
+	}
+	return size
+}
+
 // MarshalBinary returns the state as little-endian float32, layer by layer. It is empty before the first refresh.
 func (t *Tracker) MarshalBinary() (data []byte, err error) {
+	data = make([]byte, 0, t.storedBytes())
 	write := func(values []float32) {
 		for _, value := range values {
 			data = binary.LittleEndian.AppendUint32(data, math.Float32bits(value))
@@ -51,14 +62,7 @@ func (t *Tracker) MarshalBinary() (data []byte, err error) {
 
 // UnmarshalBinary takes the state of a tracker with the same counts and whitening, and sets the network's basis.
 func (t *Tracker) UnmarshalBinary(data []byte) error {
-	size := 0
-	for _, l := range t.layers {
-		if l.count > 0 {
-			size += 4 * (1 + l.count*(1+l.patch) + l.patch*(l.patch+1)/2)
-		}
-		l.whitener.eachStored(func(values []float32) { size += 4 * len(values) })
-	}
-	if len(data) != size {
+	if len(data) != t.storedBytes() {
 		return errors.New("its basis does not fit its model")
 	}
 	read := func(values []float32) {
