@@ -11,6 +11,8 @@ type Augmentation struct {
 	Flip bool
 	// Crop pads an image with that many black pixels on each side, and cuts its size out again at a random place.
 	Crop int
+	// Reflect pads with the image's own pixels instead, mirrored at its edges.
+	Reflect bool
 }
 
 // A view shows the source's pixel (x+dx, y+dy) at (x, y), and may then be flipped.
@@ -28,50 +30,32 @@ func (a Augmentation) draw(random *rand.Rand) view {
 	return view{dx: n%shifts - a.Crop, dy: n/shifts%shifts - a.Crop, flip: a.Flip && n >= shifts*shifts}
 }
 
+// source returns the row or column of the source that a shifted one shows, or -1 for black.
+func (a Augmentation) source(shifted, size int) int {
+	switch {
+	case shifted >= 0 && shifted < size:
+		return shifted
+	case !a.Reflect:
+		return -1
+	case shifted < 0:
+		return min(-shifted, size-1)
+	}
+	return max(2*(size-1)-shifted, 0)
+}
+
 // render writes the view of one plane, with each byte looked up in values.
-func (v view) render(out []float32, plane []byte, size int, values *[256]float32) {
-	left, right := min(max(-v.dx, 0), size), min(max(v.dx, 0), size) // columns of padding
-	if v.flip {
-		left, right = right, left
-	}
-	for y := range size {
-		row, source := out[y*size:][:size], y+v.dy
-		if source < 0 || source >= size || left+right == size {
-			fill(row, values[0])
-			continue
-		}
-		fill(row[:left], values[0])
-		fill(row[size-right:], values[0])
-		to, from := row[left:size-right], plane[source*size+max(v.dx, 0):]
+func (a Augmentation) render(v view, out []float32, plane []byte, size int, values *[256]float32) {
+	for x := range size {
+		column := a.source(x+v.dx, size)
 		if v.flip {
-			lookUpBackwards(to, from[:len(to)], values)
-		} else {
-			lookUp(to, from[:len(to)], values)
+			column = a.source(size-1-x+v.dx, size)
 		}
-	}
-}
-
-func fill(row []float32, value float32) {
-	for x := range row {
-		row[x] = value
-	}
-}
-
-func lookUp(to []float32, from []byte, values *[256]float32) {
-	for ; len(from) >= 4 && len(to) >= 4; to, from = to[4:], from[4:] {
-		to[0], to[1], to[2], to[3] = values[from[0]], values[from[1]], values[from[2]], values[from[3]]
-	}
-	for x, p := range from {
-		to[x] = values[p]
-	}
-}
-
-func lookUpBackwards(to []float32, from []byte, values *[256]float32) {
-	for ; len(from) >= 4 && len(to) >= 4; to, from = to[:len(to)-4], from[4:] {
-		end := (*[4]float32)(to[len(to)-4:])
-		end[3], end[2], end[1], end[0] = values[from[0]], values[from[1]], values[from[2]], values[from[3]]
-	}
-	for x, p := range from {
-		to[len(to)-1-x] = values[p]
+		for y := range size {
+			var pixel byte
+			if row := a.source(y+v.dy, size); min(row, column) >= 0 {
+				pixel = plane[row*size+column]
+			}
+			out[y*size+x] = values[pixel]
+		}
 	}
 }

@@ -32,7 +32,7 @@ func (b *Batch) Fill(set *Set, indices []int, normalization Normalization, augme
 	for i, index := range indices {
 		v := augmentation.draw(random)
 		for c := range channels {
-			v.render(b.pixels[(i*channels+c)*plane:], set.images[index][c*plane:], size, &b.values[c])
+			augmentation.render(v, b.pixels[(i*channels+c)*plane:], set.images[index][c*plane:], size, &b.values[c])
 		}
 		b.Labels[i] = set.labels[index]
 	}

@@ -38,9 +38,10 @@ func TestFillNormalisesAndReusesItsMemory(t *testing.T) {
 	assert.Zero(t, testing.AllocsPerRun(3, func() { batch.Fill(set, indices, normalization, Augmentation{}, nil) }))
 }
 
-func TestAugmentationIsEveryCropAndFlipOfTheImagePaddedWithBlack(t *testing.T) {
+func TestAugmentationIsEveryCropAndFlipOfThePaddedImage(t *testing.T) {
 	for augmentation, views := range map[Augmentation]int{
 		{}: 1, {Flip: true}: 2, {Crop: 1}: 3 * 3, {Flip: true, Crop: 2}: 5 * 5 * 2, {Flip: true, Crop: 4}: 9 * 9 * 2,
+		{Flip: true, Crop: 3, Reflect: true}: 7 * 7 * 2,
 	} {
 		for _, side := range []int{19, 32, 48} {
 			assert.Equal(t, views, countViews(t, augmentation, side), "%+v at %d", augmentation, side)
@@ -68,6 +69,9 @@ func countViews(t *testing.T, augmentation Augmentation, side int) int {
 			want := [2]int{1 + x + v.dx, 1 + y + v.dy}
 			if v.flip {
 				want[0] = side - x + v.dx
+			}
+			for axis := 0; augmentation.Reflect && axis < 2; axis++ {
+				want[axis] = side - abs(side-(1+abs(want[axis]-1)))
 			}
 			if min(want[0], want[1]) < 1 || max(want[0], want[1]) > side {
 				want = [2]int{}

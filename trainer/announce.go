@@ -83,8 +83,6 @@ func (r *run) announceImages() {
 	s, data := r.settings, r.data
 	const flips = "Augmentation: random left-right flips%s."
 	switch a := s.augmentation(); {
-	case slices.Contains(r.record.Provisional, "augment") && !s.NoFlip:
-		r.Printf(flips, ", if the run turns out long enough")
 	case a.Flip && a.Crop > 0:
 		r.Printf(flips, ", and crops that shift by up to "+progress.Plural(a.Crop, "pixel"))
 	case a.Flip:

@@ -41,10 +41,16 @@ func (s Settings) augmentation() imageset.Augmentation {
 	return augmentation
 }
 
-func newLoader(data split, normalization imageset.Normalization, s Settings) *loader {
+func (r Record) augmentation() imageset.Augmentation {
+	augmentation := r.Settings.augmentation()
+	augmentation.Reflect = r.Reflected
+	return augmentation
+}
+
+func newLoader(data split, normalization imageset.Normalization, r Record) *loader {
 	return &loader{
-		set: data.train, normalization: normalization, seed: s.Seed, augmentation: s.augmentation(), balance: s.Balance,
-		epoch: -1, indices: make([]int, data.batchSize(s)),
+		set: data.train, normalization: normalization, seed: r.Seed, augmentation: r.augmentation(), balance: r.Balance,
+		epoch: -1, indices: make([]int, data.batchSize(r.Settings)),
 	}
 }
 

@@ -33,7 +33,7 @@ func BenchmarkDeepStep(b *testing.B) {
 		model, set string
 		batch      int
 	}{
-		{"zonet", imageset.CIFAR10, 32}, {"zonet", imageset.CIFAR100, 32}, {"convnet", imageset.CIFAR10, 32}, {"convnet", imageset.CIFAR100, 32},
+		{"zonet", imageset.CIFAR10, 64}, {"zonet", imageset.CIFAR100, 64}, {"convnet", imageset.CIFAR10, 32}, {"convnet", imageset.CIFAR100, 32},
 		{"convnet", imageset.CIFAR10, 320}, {"resnet8", imageset.CIFAR10, 32},
 	} {
 		b.Run(fmt.Sprintf("%s/%s/batch%d", c.model, c.set, c.batch), func(b *testing.B) {

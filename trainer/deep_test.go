@@ -64,8 +64,8 @@ func trainedWithStops(t *testing.T, job Job, stops ...stop) outcome {
 
 func TestStopsAndWorkersDoNotChangeADeepRun(t *testing.T) {
 	for name, changes := range map[string]Overrides{
-		"pooled": {"curvature": "pooled"}, "pooled, in turn": {"curvature": "pooled", "first-end": 0.2},
-		"reuse": {"curvature": "reuse"}, "reuse, in turn": {"curvature": "reuse", "first-end": 0.2},
+		"pooled": {"curvature": "pooled", "first-end": 1}, "pooled, in turn": {"curvature": "pooled", "first-end": 0.2},
+		"reuse": {"curvature": "reuse", "first-end": 1}, "reuse, in turn": {"curvature": "reuse", "first-end": 0.2},
 	} {
 		t.Run(name, func(t *testing.T) {
 			want := trained(t, deepJob(t, smallConvNet, 15, changes), Options{Workers: 1})
@@ -103,7 +103,7 @@ func TestEveryCombinationTrainsEveryConvolution(t *testing.T) {
 		"local under quick": {"resnet8", PresetQuick, Overrides{"loss": LossLocal}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			job := deepJob(t, c.model, 3, c.changes)
+			job := deepJob(t, c.model, 8, c.changes)
 			job.Preset, job.Overrides["weight-decay"] = c.preset, 0
 			job = withModel(t, job)
 			before := slices.Clone(job.Model.Network.Weights())
@@ -118,7 +118,7 @@ func TestEveryCombinationTrainsEveryConvolution(t *testing.T) {
 				heads := got.summary.HeadAccuracies
 				require.Len(t, heads, len(job.Model.Network.Layers()))
 				require.Equal(t, *got.summary.TestAccuracy, heads[len(heads)-1])
-				require.Equal(t, heads, got.rows[2].Heads)
+				require.Equal(t, heads, got.rows[7].Heads)
 			}
 		})
 	}
@@ -128,6 +128,7 @@ func TestEveryCombinationTrainsEveryConvolution(t *testing.T) {
 func TestUnderDeepTheControlMakesDeepZerosStepsUpToRounding(t *testing.T) {
 	weightsAfter := func(changes Overrides) (weights []float64) {
 		job := deepJob(t, smallConvNet, 12, changes)
+		job.Overrides["first-end"], job.Overrides["lr"] = 1, 0.36 // so that the layers' own rates have time to show
 		job = withModel(t, job)
 		trained(t, job, Options{})
 		for _, w := range job.Model.Network.Weights() {

@@ -106,7 +106,7 @@ func TestACallersMethodRunsAndResumesLikeOurs(t *testing.T) {
 	assert.ErrorContains(t, err, `trained by "mine", not by "yours"`)
 	_, err = method.Resume(t.Context(), job.Dir, job.Data, nil, Options{})
 	require.NoError(t, err)
-	assert.Equal(t, trained(t, deepJob(t, "16,p16", 6, Overrides{"method": MethodDeepZero}), Options{}), outcomeOf(t, job.Dir))
+	assert.Equal(t, trained(t, deepJob(t, "16,p16", 6, Overrides{"method": MethodDeepZero, "first-end": 1}), Options{}), outcomeOf(t, job.Dir))
 
 	assert.ErrorContains(t, Job{Overrides: Overrides{"method": methodCustom}}.Check(), "must be zosah or deepzero")
 }

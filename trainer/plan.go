@@ -77,9 +77,12 @@ func (r *run) plan(ctx context.Context, job Job) (err error) {
 	}
 	p := problem{network.Description(), data, network.TakesHalfSize(), job.Origin.Init != "" || job.Model.Batches > 0}
 	if hasGridHead(p.network) {
-		s.HeadRate = p.byClasses(0.15, 0.5)
+		s.HeadRate = 0.15 * p.classFactor()
 	}
 	preset.forProblem(&s, p)
+	if s.custom != nil && s.FirstEnd > 0 { // a caller's own method may count on a subspace of one size
+		s.FirstEnd = 1
+	}
 	s.Balance, s.KeepBest = data.isUnbalanced(), s.KeepBest || p.trained && data.validation
 	s.NoFlip = s.Augment && !job.Overrides.has("no-flip") && job.Overrides["flip-only"] != true && data.train.MirrorMatters()
 	job.Overrides.set(&s)
@@ -119,7 +122,7 @@ func (r *run) plan(ctx context.Context, job Job) (err error) {
 	// The record of all this.
 	r.record = Record{
 		Name: cmp.Or(job.Name, s.label()), Dataset: job.Data.Name, Preset: job.presetName(),
-		Worth: r.worth, Origin: job.Origin, Budget: budget, Settings: r.settings, Inputs: data.inputs(job.Data.Decoder),
+		Reflected: s.local(), Worth: r.worth, Origin: job.Origin, Budget: budget, Settings: r.settings, Inputs: data.inputs(job.Data.Decoder),
 	}
 	if s.timed() {
 		r.record.Provisional = r.byLength
@@ -197,7 +200,7 @@ func (r *run) allocate() error {
 	s := r.settings
 	copy(r.network.Weights(), r.model.Network.Weights())
 	copy(r.network.Running(), r.model.Network.Running())
-	r.loader, r.direction = newLoader(r.data, r.model.Normalization, s), make([]float64, len(r.network.Weights()))
+	r.loader, r.direction = newLoader(r.data, r.model.Normalization, r.record), make([]float64, len(r.network.Weights()))
 	r.SGD = loop.SGD{Momentum: s.Momentum, WeightDecay: s.WeightDecay, Groups: updateGroups(r.network, s), Limit: math.MaxFloat32, Workers: r.workers}
 	for _, g := range r.Groups {
 		r.rateFactors = append(r.rateFactors, g.RateFactor)

@@ -33,13 +33,11 @@ func (p problem) isResNet() bool {
 	return slices.ContainsFunc(p.network.Layers, func(l nn.Layer) bool { return l.Shortcut })
 }
 
-// byClasses chooses a rate. It is higher with many classes, where each class is seen in few batches.
-func (p problem) byClasses(upToTen, more float64) float64 {
-	if p.network.Classes > 10 {
-		return more
-	}
-	return upToTen
-}
+// classFactor multiplies a grid head's rate. It grows with the classes, as each is then seen in fewer batches.
+func (p problem) classFactor() float64 { return math.Cbrt(float64(max(p.network.Classes, 10)) / 10) }
+
+// width returns the channels of the last layer.
+func (p problem) width() int { return p.network.Layers[len(p.network.Layers)-1].Channels }
 
 var presets = map[string]*preset{PresetPaper: &paper, PresetQuick: &quick, PresetDeep: &deep}
 
@@ -128,89 +126,6 @@ func quickForProblem(s *Settings, p problem) {
 	}
 	if s.Method == MethodDeepZero { // its direction is not divided by kappa
 		s.LR, s.WeightDecay = s.LR/quickKappa, s.WeightDecay*quickKappa
-	}
-	if s.custom != nil { // a caller's own method may count on a subspace of one size
-		s.FirstEnd = 1
-	}
-}
-
-// deep trains every layer from random weights, each on a loss of its own.
-var deep = preset{
-	settings: withCommon(Settings{
-		Loss:        LossLocal,      // a query then ends at its own layer's head
-		Basis:       BasisPrincipal, // a filter's leading axes hold most of its slope
-		Whiten:      true,
-		Subspace:    SubspaceShare,
-		BatchSize:   32, // a query's time grows with the batch
-		Augment:     true,
-		LR:          0.36,
-		RatePower:   0.75, // the later layers are flatter, and gain from longer steps
-		NormRate:    0.15, // a grid head ignores a channel's scale, so nothing holds that against decay and noise
-		WeightDecay: deepWeightDecay,
-		WarmupLimit: 50,
-		Plateau:     0.4,
-		LinearDecay: true,
-		Period:      100,
-		Epsilon:     5e-3,
-		Curvature:   string(sah.CurvaturePooled), // one pair's Hessian on one batch is mostly noise
-		Pairing:     PairingFilter,
-		Radius:      0.1,
-		Kappa:       1,
-	}),
-	forProblem: func(s *Settings, p problem) {
-		if p.isResNet() {
-			deepForResNet(s, p)
-		} else {
-			deepForChain(s, p)
-		}
-	},
-	forLength:  deepForLength,
-	budget:     Budget{Epochs: 3},
-	demoBudget: Budget{Steps: 200},
-	leastSteps: 3000, // what a network needs to learn its filters, however few the images
-	mostEpochs: 60,   // by then it knows them by heart
-}
-
-const deepWeightDecay = 1e-4
-
-func deepForResNet(s *Settings, p problem) {
-	s.LR = p.byClasses(0.3, 0.45)
-	s.LeastScale = 0.15 // just under the first scales of a deep ResNet
-	if hasGridHead(p.network) {
-		s.HeadRate = p.byClasses(0.08, 0.2)
-	}
-}
-
-func deepForChain(s *Settings, p problem) {
-	channels := p.network.Layers[len(p.network.Layers)-1].Channels
-	s.MostAxes = min(channels*9/8, 320) // further axes cost more time than they gain
-	s.KeepBest = p.data.validation
-	if hasGridHead(p.network) {
-		s.HeadRate = p.byClasses(0.1, 0.25)
-	}
-	if channels > 256 { // the update of so many weights costs much beside a small batch's queries
-		s.BatchSize = 64
-		s.LR = 0.5
-	}
-}
-
-// deepForLength adds crops as overfitting sets in. They only slow a short run down.
-func deepForLength(s *Settings, p problem, steps int) {
-	epochs, medium, long := p.data.epochs(*s, steps), 4.0, 6.0
-	if p.isResNet() { // its thin layers overfit later
-		medium, long = 6, 24
-	}
-	decay := deepWeightDecay
-	switch {
-	case epochs < medium:
-		s.FlipOnly, s.Crop = true, 1
-	case epochs < long:
-		s.FlipOnly, s.Crop, decay = false, 1, decay/2
-	default:
-		s.FlipOnly, s.Crop, decay = false, 2, decay/4
-	}
-	if p.isResNet() { // the decay adds up over the steps, and thin layers have little capacity to spare
-		s.WeightDecay = decay
 	}
 }
 

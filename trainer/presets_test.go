@@ -7,6 +7,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/zo-sah/zosah/architecture"
 	"github.com/zo-sah/zosah/imageset"
 	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/zo/sah"
@@ -40,16 +41,37 @@ func TestPaperPreset(t *testing.T) {
 	assert.Equal(t, 5e-3, s.Epsilon)
 }
 
-func TestDeepCropsMoreInLongerRunsAndSaysSo(t *testing.T) {
-	chosen := func(steps int, overrides Overrides) string {
-		r := onCIFAR(t, Job{Preset: PresetDeep, Budget: Budget{Steps: steps}, Overrides: overrides}, 10)
+func TestDeepCropsMoreInLongerRunsAndWiderNetworksAndSaysSo(t *testing.T) {
+	chosen := func(model string, epochs float64, overrides Overrides) string {
+		job := Job{Architecture: architecture.Spec{Name: model}, Preset: PresetDeep, Budget: Budget{Epochs: epochs}, Overrides: overrides}
+		r := onCIFAR(t, job, 10)
 		return r.settings.flags(r.byLength)
 	}
-	assert.Equal(t, "--flip-only=true --weight-decay=0.0001", chosen(9374, nil))
-	assert.Equal(t, "--crop=1 --flip-only=false --weight-decay=5e-05", chosen(9375, nil))
-	assert.Equal(t, "--crop=1 --flip-only=false --weight-decay=5e-05", chosen(37_499, nil))
-	assert.Equal(t, "--crop=2 --flip-only=false --weight-decay=2.5e-05", chosen(37_500, nil))
-	assert.Empty(t, chosen(7000, Overrides{"crop": 3, "weight-decay": 0}))
+	for epochs, want := range map[float64]string{
+		7: "--flip-only=true", 8: "--crop=1 --flip-only=false", 24: "--crop=2 --flip-only=false", 1000: "--crop=4 --flip-only=false",
+	} {
+		assert.Equal(t, want, chosen("resnet8", epochs, nil), epochs)
+	}
+	assert.Equal(t, "--flip-only=true", chosen("16,p384", 3, nil))
+	assert.Equal(t, "--crop=2 --flip-only=false", chosen("16,p384", 10, nil))
+	assert.Empty(t, chosen("resnet8", 30, Overrides{"crop": 3}))
+}
+
+func TestDeepsRatesFollowTheWidthAndTheClassesButNotTheLength(t *testing.T) {
+	rates := func(model string, classes int, epochs float64) []float64 {
+		s := onCIFAR(t, Job{Architecture: architecture.Spec{Name: model}, Budget: Budget{Epochs: epochs}}, classes).settings
+		return []float64{float64(s.BatchSize), s.LR, s.HeadRate, s.WeightDecay}
+	}
+	assert.Equal(t, []float64{32, 0.2, 0.25, 0}, rates("16,p64", 10, 1))
+	assert.Equal(t, rates("16,p64", 10, 1), rates("16,p192", 2, 100))
+	assert.InDeltaSlice(t, []float64{48, 0.245, 0.25, 0}, rates("16,p288", 10, 1), 1e-3)
+	assert.InDeltaSlice(t, []float64{64, 0.283, 0.5, 0}, rates("16,p768", 80, 1), 1e-3)
+}
+
+func TestOnlyLocalLossesPadCropsByReflection(t *testing.T) {
+	for preset, want := range map[string]bool{PresetPaper: false, PresetQuick: false, PresetDeep: true} {
+		assert.Equal(t, want, onCIFAR(t, Job{Preset: preset, Budget: Budget{Steps: 1}}, 10).loader.augmentation.Reflect, preset)
+	}
 }
 
 func TestAChoiceCountsEvenAtItsDefault(t *testing.T) {
@@ -97,7 +119,7 @@ func TestFlipOnlyShowsEachImageWholeOrMirrored(t *testing.T) {
 	data := tinyData(t)
 	fed := func(s Settings) [][]float32 {
 		s.BatchSize, s.Seed = 10, 1
-		return slices.Collect(slices.Chunk(newLoader(split{train: data.Train}, data.Normalization, s).batch(0).Images.Float32s(), imageset.ImageBytes))
+		return slices.Collect(slices.Chunk(newLoader(split{train: data.Train}, data.Normalization, Record{Settings: s}).batch(0).Images.Float32s(), imageset.ImageBytes))
 	}
 	plain, mirrored := fed(Settings{}), 0
 	assert.Equal(t, plain, fed(Settings{FlipOnly: true}), "without Augment")

@@ -21,6 +21,7 @@ func TestFlatterLayersGetHigherRates(t *testing.T) {
 func TestOnlyPooledCurvatureSetsTheLayersRates(t *testing.T) {
 	filterFactors := func(changes Overrides) (factors []float64) {
 		job := deepJob(t, smallConvNet, 9, changes)
+		job.Overrides["first-end"] = 1
 		r := planned(t, job, Options{Workers: 1})
 		for range 9 {
 			require.NoError(t, r.step(t.Context()))

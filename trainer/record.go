@@ -44,6 +44,8 @@ type Record struct {
 	MethodName string `json:"method_name,omitempty"`
 	// Stem is "random" for a network that the run made. A stored run may have "bank" or "edges", which were hand-made filters.
 	Stem string `json:"stem,omitempty"`
+	// Reflected says that crops are padded by reflection, and not with black, which a local head would take for an edge.
+	Reflected bool `json:"reflected,omitempty"`
 	// Worth is each tensor's under the cost rule, from ZO-GraSP.
 	Worth []float64 `json:"worth,omitempty"`
 	Origin

@@ -148,8 +148,8 @@ func (r *run) settleLength(bar *progress.Bar) error {
 	suited, names := r.settings, r.record.Provisional
 	presets[r.record.Preset].forLength(&suited, problem{network: r.network.Description(), data: r.data}, r.steps())
 	r.settings.take(suited, names)
-	r.WeightDecay, r.loader.augmentation = r.settings.WeightDecay, r.settings.augmentation()
 	r.record.Settings, r.record.Provisional = r.settings, nil
+	r.loader.augmentation = r.record.augmentation()
 	bar.Printf("At this speed the run makes about %s, for which the preset %s chooses %s.",
 		progress.Plural(r.steps(), "step"), r.record.Preset, r.settings.flags(names))
 	if err := r.Save(r.Step); err != nil {

@@ -62,7 +62,7 @@ func TestARunResumesOnTheImagesThatItChose(t *testing.T) {
 
 func TestABalancedEpochDrawsTheClassesEqually(t *testing.T) {
 	data := labelled(t, times(50, 0), times(4, 1), times(6, 3))
-	f := newLoader(split{train: data.Train}, imageset.StandardNormalization(), Settings{BatchSize: 60, Balance: true})
+	f := newLoader(split{train: data.Train}, imageset.StandardNormalization(), Record{Settings: Settings{BatchSize: 60, Balance: true}})
 	f.batch(0)
 	assert.Equal(t, []int{20, 20, 0, 20}, classSizes(data.Train.Select(f.indices)))
 	assert.Len(t, slices.Compact(slices.Sorted(slices.Values(f.indices))), 20+4+6)

@@ -124,7 +124,7 @@ func TestATimedRunResumesForTheRestOfItsTimeWithTheSettingsOfItsLength(t *testin
 			assert.InDelta(t, 10, summary.Seconds, 1e-3)
 			record, _, err := ReadRecord(job.Dir)
 			require.NoError(t, err)
-			assert.Equal(t, imageset.Augmentation{Flip: true, Crop: 2}, record.augmentation())
+			assert.Equal(t, imageset.Augmentation{Flip: true, Crop: 2, Reflect: true}, record.augmentation())
 			assert.Empty(t, record.Provisional)
 		})
 	}

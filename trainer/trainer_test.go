@@ -100,7 +100,7 @@ func (batchSink) SetBatch(*tensor.Dense, []int) error { return nil }
 
 func TestEachEpochHasEveryImageOnce(t *testing.T) {
 	data := tinyData(t)
-	f := newLoader(split{train: data.Train}, data.Normalization, Settings{BatchSize: 4, Seed: 1})
+	f := newLoader(split{train: data.Train}, data.Normalization, Record{Settings: Settings{BatchSize: 4, Seed: 1}})
 	var seen []int
 	for step := range 5 {
 		f.batch(step)

@@ -9,7 +9,7 @@ import (
 // On x86 the products of a convolution are faster on pairs of 16-bit integers. Each row of weights, and each image's
 // column of inputs at each position of each square, is scaled to a Euclidean length of at most integerLength and
 // rounded. So every value fits in an int16 and, by Cauchy and Schwarz, every sum in an int32. The result is good to three or four
-// digits, which suits differences but not the base pass.
+// digits, which suits differences but not the base pass. One scale for a whole image is no faster, and too coarse for the curvature.
 
 const (
 	integerLength = math.MaxInt16 - 1
