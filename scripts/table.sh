@@ -12,8 +12,8 @@ readonly cells=(
 	'resnet20 cifar10-short 83.7 4'
 	'resnet20 cifar10 83.7 16'
 	'resnet20 cifar100 48.8 18'
-	'zonet cifar10 - 30 --width 1.5'
-	'zonet cifar100 - 24'
+	'zonet cifar10 - 22 --width 2'
+	'zonet cifar100 - 16 --width 1.5'
 	'convnet cifar10 - 20 --width 1.5'
 	'convnet cifar100 - 5'
 )
