@@ -1,6 +1,9 @@
 package imageset
 
-import "math/rand/v2"
+import (
+	"math/rand/v2"
+	"slices"
+)
 
 // StandardCrop is the [Augmentation.Crop] that is usual for CIFAR.
 const StandardCrop = 4
@@ -45,17 +48,17 @@ func (a Augmentation) source(shifted, size int) int {
 
 // render writes the view of one plane, with each byte looked up in values.
 func (a Augmentation) render(v view, out []float32, plane []byte, size int, values *[256]float32) {
-	for x := range size {
-		column := a.source(x+v.dx, size)
-		if v.flip {
-			column = a.source(size-1-x+v.dx, size)
-		}
-		for y := range size {
+	for y := range size {
+		row, line := a.source(y+v.dy, size), out[y*size:][:size]
+		for x := range line {
 			var pixel byte
-			if row := a.source(y+v.dy, size); min(row, column) >= 0 {
+			if column := a.source(x+v.dx, size); min(row, column) >= 0 {
 				pixel = plane[row*size+column]
 			}
-			out[y*size+x] = values[pixel]
+			line[x] = values[pixel]
+		}
+		if v.flip {
+			slices.Reverse(line)
 		}
 	}
 }
