@@ -30,7 +30,7 @@ func Find(d nn.Description) (Spec, bool) {
 // Gives reports whether d is s at some classes and image size, with or without local heads.
 func (s Spec) Gives(d nn.Description) bool {
 	own, err := s.DescribeAt(d.Classes, cmp.Or(d.ImageSize, nn.ImageSize))
-	own.ImageSize, own.Local = d.ImageSize, d.Local
+	own.ImageSize, own.Local, own.Distil = d.ImageSize, d.Local, d.Distil
 	return err == nil && reflect.DeepEqual(own, d)
 }
 

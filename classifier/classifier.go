@@ -108,7 +108,7 @@ func (m *Model) SetImageSize(size int) (keptHead bool, err error) {
 		if d, err = spec.DescribeAt(old.Classes, size); err != nil {
 			return false, err
 		}
-		d.Local = old.Local
+		d.Local, d.Distil = old.Local, old.Distil
 	}
 	network, err := rebuild(m.Network, d)
 	if err != nil {

@@ -85,6 +85,9 @@ type Description struct {
 	// objective the sum of all heads' losses. Their weights and statistics follow those of the network without them.
 	// They pool as Head does. Where that averages whole channels, the grids of the layers of the last one's size coarsen toward it.
 	Local bool `json:"local,omitempty"`
+	// Distil, under Local, is the share of each head's target that is the prediction of the head before, held fixed like the
+	// layer's input. The rest is the label. Unless it is 0, the other layers' heads take root mean squares whatever Head does.
+	Distil float64 `json:"distil,omitempty"`
 }
 
 // Size returns the number of weights, or why there can be no such network. It allocates none of them.

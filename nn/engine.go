@@ -61,10 +61,10 @@ func NewEngine(n *Network, settings EngineSettings) *Engine {
 }
 
 // SetBatch copies normalised float32 images, (N, 3, size, size), and their labels. [Engine.At] must follow. The size is the
-// network's, or half of that if it [Network.TakesHalfSize].
+// network's, or half of that if it [Description.TakesHalfSize].
 func (e *Engine) SetBatch(images *tensor.Dense, labels []int) error {
 	side := e.net.ImageSize()
-	if images != nil && images.Dims() == 4 && 2*images.Shape()[3] == side && e.net.TakesHalfSize() {
+	if images != nil && images.Dims() == 4 && 2*images.Shape()[3] == side && e.net.description.TakesHalfSize() {
 		side /= 2
 	}
 	values, err := imageData(images, side)

@@ -45,13 +45,18 @@ var shapes = map[string]nn.Description{
 	"shortcuts at 4": {ImageSize: 16, Head: nn.Head{Grid: 1, RMS: true}, Layers: []nn.Layer{
 		{Channels: 32, Stride: 2}, {Channels: 32, Stride: 2}, {Channels: 64, Stride: 1, Shortcut: true},
 	}},
+	"with distillation": {Distil: 0.4, Layers: []nn.Layer{
+		{Channels: 16, Stride: 2}, {Channels: 16, Stride: 2}, {Channels: 32, Stride: 1, Shortcut: true}, {Channels: 16, Stride: 1},
+	}},
 	"64":  {ImageSize: 64, Head: nn.Head{Grid: 4}, Layers: []nn.Layer{{Channels: 16, Stride: 1}, {Channels: 16, Stride: 2, Pool: true}}},
 	"128": {ImageSize: 128, Head: nn.Head{Grid: 2}, Layers: []nn.Layer{{Channels: 16, Stride: 1}}},
 }
 
 func shapedProblem(t testing.TB, shape string, local bool, batch int, random *rand.Rand) problem {
 	d := shapes[shape]
-	d.Classes, d.Local = 2+random.IntN(12), local
+	if d.Classes, d.Local = 2+random.IntN(12), local; !local {
+		d.Distil = 0
+	}
 	net, err := nn.Build(d)
 	require.NoError(t, err)
 	require.Equal(t, d, net.Description())
@@ -123,6 +128,7 @@ func TestEngineAgreesWithNaivePassUnderEveryLossAndBasis(t *testing.T) {
 		{"32 down to 4", true, true, 5}, {"24 and 12", true, true, 5}, {"shortcuts at 20", true, true, 3},
 		{"shortcuts at 4", true, false, 18}, {"64", true, true, 8}, {"128", true, true, 4},
 		{"32 down to 4", false, false, 4}, {"24 and 12", false, false, 6}, {"shortcuts at 4", false, false, 17},
+		{"with distillation", true, true, 19}, {"with distillation", true, false, 6},
 	} {
 		t.Run(fmt.Sprintf("%s local %t basis %t", c.shape, c.local, c.basis), func(t *testing.T) {
 			random := rand.New(rand.NewPCG(10, uint64(i)))
@@ -336,8 +342,8 @@ func TestAResNetAnswersOnImagesOfHalfItsSideAsOneBuiltForThem(t *testing.T) {
 	d.ImageSize = nn.ImageSize / 2
 	small, err := nn.Build(d)
 	require.NoError(t, err)
-	require.True(t, whole.TakesHalfSize())
-	require.False(t, small.TakesHalfSize(), "its last layers would have 2 pixels a side")
+	require.True(t, whole.Description().TakesHalfSize())
+	require.False(t, small.Description().TakesHalfSize(), "its last layers would have 2 pixels a side")
 	copy(small.Weights(), whole.Weights())
 	p := randomBatch(small, 5, random)
 	p.setRandomBasis(t, random)

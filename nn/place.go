@@ -19,7 +19,10 @@ func (d Description) place() (*core.Network, error) {
 	if d.Classes < 2 {
 		return nil, fmt.Errorf("a network needs at least 2 classes, not %d", d.Classes)
 	}
-	p := placer{&core.Network{ImageSize: cmp.Or(d.ImageSize, ImageSize), Classes: d.Classes, Local: d.Local}}
+	if !(d.Distil >= 0 && d.Distil < 1) || d.Distil > 0 && !d.Local {
+		return nil, fmt.Errorf("the share that is distilled must be from 0 to below 1, and 0 without local heads, not %v", d.Distil)
+	}
+	p := placer{&core.Network{ImageSize: cmp.Or(d.ImageSize, ImageSize), Classes: d.Classes, Local: d.Local, Distil: float32(d.Distil)}}
 	if err := checkImageSize(p.ImageSize, d.Layers); err != nil {
 		return nil, err
 	}
@@ -68,7 +71,7 @@ func checkImageSize(size int, layers []Layer) error {
 func (p placer) localHead(i int) Head {
 	last := len(p.Layers) - 1
 	head := GridHead(p.Layers[i].Channels, p.Layers[i].Size)
-	head.RMS = p.Heads[0].RMS
+	head.RMS = p.Heads[0].RMS || p.Distil > 0
 	if f := p.Heads[0].EarlierField(i); f != nil { // so that both heads read the same features
 		head.Grid = f.Grid
 	}

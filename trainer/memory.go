@@ -33,8 +33,7 @@ func measureRoom() room {
 
 // checkWeights refuses a network whose weights alone, with any local heads, are too many to train. It builds nothing.
 func (r room) checkWeights(name string, d nn.Description, s Settings) error {
-	d.Local = d.Local || s.local()
-	weights, err := d.Size()
+	weights, err := s.withHeads(d).Size()
 	if need := fixedBytes + perWeight*int64(weights); err == nil && r.known && need > r.bytes {
 		return fmt.Errorf("%s with %d classes needs over %s of memory to train, but %s is available: use a smaller model",
 			name, d.Classes, byteSize(need), byteSize(r.bytes))
@@ -49,8 +48,7 @@ func (r room) trainingNetwork(model *classifier.Model, s Settings) (*nn.Network,
 	if err := r.checkWeights(model.Name(), d, s); err != nil || !s.local() && !s.principal() && !renamed {
 		return model.Network, err
 	}
-	d.Local = d.Local || s.local()
-	return nn.Build(d)
+	return nn.Build(s.withHeads(d))
 }
 
 // checkRun refuses a run that needs more than the room, beside its data. It must come before the run's buffers are made.

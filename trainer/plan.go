@@ -59,23 +59,20 @@ func (job Job) Check() error {
 
 // plan decides all about a job that has been checked, and sets up the state before its first step.
 func (r *run) plan(ctx context.Context, job Job) (err error) {
-	// The model, and the network that trains it.
+	// The model.
 	isNew := job.Model == nil && job.Origin.Init == ""
 	if job.Model, err = job.model(r.room, r.Log); err != nil {
 		return err
 	}
 	s, preset := job.Settings(), presets[job.presetName()]
-	network, err := r.room.trainingNetwork(job.Model, s)
-	if err != nil {
-		return err
-	}
 
-	// The settings that follow the problem.
+	// The settings that follow the problem, and the network that trains the model.
 	data, err := chooseSplit(job.Data, s)
 	if err != nil {
 		return err
 	}
-	p := problem{network.Description(), data, network.TakesHalfSize(), job.Origin.Init != "" || job.Model.Batches > 0}
+	d := s.withHeads(job.Model.Network.Description())
+	p := problem{d, data, d.TakesHalfSize(), job.Origin.Init != "" || job.Model.Batches > 0}
 	if hasGridHead(p.network) {
 		s.HeadRate = 0.15 * p.classFactor()
 	}
@@ -92,6 +89,10 @@ func (r *run) plan(ctx context.Context, job Job) (err error) {
 	choosesWork := s.Subspace == SubspaceCost && !job.Overrides.has("work")
 	if choosesWork {
 		s.Work = defaultWork(0)
+	}
+	network, err := r.room.trainingNetwork(job.Model, s)
+	if err != nil {
+		return err
 	}
 	if r.state, err = newState(job.Model, network, data, s, nil); err != nil {
 		return err
@@ -173,7 +174,7 @@ func newState(model *classifier.Model, network *nn.Network, data split, s Settin
 	}
 	d := network.Description()
 	err = cmp.Or(s.check(),
-		loop.Demand(s.HalfSize == 0 || network.TakesHalfSize(), "half-size", "0 but for a ResNet on its own loss, with a side that is a multiple of 32", s.HalfSize),
+		loop.Demand(s.HalfSize == 0 || d.TakesHalfSize(), "half-size", "0 but for a ResNet on its own loss, with a side that is a multiple of 32", s.HalfSize),
 		loop.Within("crop", s.Crop, 0, network.ImageSize()/2))
 	if size := data.batchSize(s); hasGridHead(d) {
 		err = cmp.Or(err, loop.Positive("head-rate", s.HeadRate),

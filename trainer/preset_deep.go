@@ -51,7 +51,10 @@ func deepForProblem(s *Settings, p problem) {
 	}
 	if p.isResNet() {
 		// Its own head takes the plain rate, and learns more slowly than a grid head. Those bear less noise in thin layers.
-		s.LR, s.HeadRate = 1.5*math.Sqrt(p.classFactor())*s.LR, s.HeadRate/3
+		s.LR, s.HeadRate = 1.5*math.Sqrt(p.classFactor())*s.LR, s.HeadRate*2/3
+		if s.local() && !p.trained {
+			s.Distil = 0.4 // on the labels alone, thin layers drop what the later ones could use; a chain's wide ones gain nothing
+		}
 		s.FirstEnd = 0.6    // a thin layer passes on little that it has not learnt
 		s.LeastScale = 0.15 // just under the first scales of a deep ResNet
 	} else {

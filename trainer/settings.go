@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/zo-sah/zosah/internal/loop"
+	"github.com/zo-sah/zosah/nn"
 	"github.com/zo-sah/zosah/zo/sah"
 	"github.com/zo-sah/zosah/zograsp"
 )
@@ -98,6 +99,8 @@ type Settings struct {
 
 	// Loss is [LossLocal], or empty for the network's own loss.
 	Loss string `json:"loss,omitempty"`
+	// Distil is that of [nn.Description].
+	Distil float64 `json:"distil,omitempty"`
 	// Basis is [BasisPrincipal], or empty for single weights.
 	Basis string `json:"basis,omitempty"`
 	// Whiten decorrelates the steps of each layer's filters. It needs the principal basis.
@@ -143,6 +146,14 @@ func (s Settings) timed() bool     { return s.Steps == 0 }
 func (s Settings) local() bool     { return s.Loss == LossLocal }
 func (s Settings) principal() bool { return s.Basis == BasisPrincipal }
 
+// withHeads returns a model's description with the local heads that the settings ask for, unless it has its own.
+func (s Settings) withHeads(d nn.Description) nn.Description {
+	if s.local() && !d.Local {
+		d.Local, d.Distil = true, s.Distil
+	}
+	return d
+}
+
 // normalize gives the default loss and basis their stored form, which is empty.
 func (s *Settings) normalize() {
 	if s.Loss == LossGlobal {
@@ -178,6 +189,8 @@ func (s Settings) check() error {
 		loop.OneOf("pairing", s.Pairing, PairingRandom, PairingFilter),
 		loop.OneOf("subspace", s.Subspace, SubspaceGraSP, SubspaceCost, SubspaceRandom, SubspaceShare),
 		loop.OneOf("loss", cmp.Or(s.Loss, LossGlobal), LossGlobal, LossLocal),
+		loop.Fraction("distil", s.Distil),
+		loop.Demand(s.Distil == 0 || s.local(), "distil", "left out without --loss local", s.Distil),
 		loop.OneOf("basis", cmp.Or(s.Basis, BasisWeights), BasisWeights, BasisPrincipal),
 		loop.Demand(!s.Whiten || s.principal(), "whiten", "left out without --basis principal", s.Whiten),
 		loop.Demand(s.Subspace != SubspaceCost || !s.local(), "subspace", "grasp, random or share with --loss local, where no query is dear", s.Subspace),

@@ -107,6 +107,7 @@ func newCommandLine(f *pflag.FlagSet) *commandLine {
 	setting(c, f.Bool, "linear-decay", "let the rate fall along a line; --linear-decay=false gives a cosine")
 
 	setting(c, f.String, "loss", "`objective`: global (the network's own loss) or local (a head and a loss for each layer)")
+	setting(c, f.Float64, "distil", "local: `fraction` of a head's target that is the prediction of the head before")
 	setting(c, f.String, "basis", "`coordinates` of a filter: weights, or principal (the leading axes of its input patches)")
 	setting(c, f.Bool, "whiten", "principal: decorrelate the steps of each layer's filters; --whiten=false turns that off")
 	setting(c, f.Int, "period", "`steps` between draws of the subspace")

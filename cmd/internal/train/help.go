@@ -32,7 +32,7 @@ var groups = []cli.Group{
 }
 
 // tuningFlags can be given, but --help leaves them out.
-var tuningFlags = strings.Fields(`flip-only head-rate rate-power norm-rate least-scale warmup
+var tuningFlags = strings.Fields(`flip-only head-rate rate-power norm-rate least-scale distil warmup
 	warmup-limit plateau linear-decay whiten pairing radius float32 share most-axes grasp-images grasp-directions work worth-power
 	first-end pool cost-limit`)
 

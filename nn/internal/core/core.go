@@ -33,6 +33,7 @@ type Network struct {
 	Heads              []Head // in the order of their weights: the last layer's comes first
 	ImageSize, Classes int
 	Local              bool
+	Distil             float32
 	Dim, Statistics    int // the number of weights, and of running statistics
 
 	Weights []float32 // every parameter, in the order of params

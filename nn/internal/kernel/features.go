@@ -12,7 +12,7 @@ import (
 type CellBase struct {
 	Feature      Pixel // see [Pooling.Feature]
 	Standardized Pixel // over the batch
-	LabelWeight  Pixel // the head's, from this cell to the image's class
+	LabelWeight  Pixel // the head's, from this cell to the classes, averaged by the image's targets
 }
 
 // A Pooling is how a head takes its cells' sums to features.

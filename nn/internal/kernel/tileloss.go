@@ -69,7 +69,7 @@ func probabilityPlace(image, class, pairs int) int {
 	return (image/imageQuad*pairs*classPair+class)*imageQuad + image%imageQuad
 }
 
-// Loss is the part of the cross-entropy's change that does not depend on the labels, for one row of a tile. A lane
+// Loss is the part of the cross-entropy's change that does not depend on the targets, for one row of a tile. A lane
 // whose logits move further than the reach gets no meaningful answer.
 //
 //	x[image, class] = sum over cells of Weight(class, cell) * changes[cell, image]
@@ -106,27 +106,24 @@ func (h *TileHead) Loss(dst *Pixel, changes []Pixel, probabilities []float32, re
 	}
 }
 
-func (s *Softmax) labelled(class int) []Pixel      { return s.rows[2*class*s.blocks:][:s.blocks] }
-func (s *Softmax) probabilities(class int) []Pixel { return s.rows[(2*class+1)*s.blocks:][:s.blocks] }
-
 // ClassChanges is [Softmax.Change] for 16 moves of one class's logit, each within the reach. In lane i it moves by
 // x = stepA*a[image*stride+i] + stepB*b[image*stride+i].
 //
-//	dst = sum over images of log1p(probability * expm1(x)) - x*[the class is the label]
+//	dst = sum over images of log1p(probability * expm1(x)) - x*target
 func (s *Softmax) ClassChanges(dst *Pixel, class int, a, b []float32, stride int, stepA, stepB float32, reach Reach) {
-	labelled, probabilities := Values(s.labelled(class)), Values(s.probabilities(class))
+	targets, probabilities := Values(s.targets(class)), Values(s.probabilities(class))
 	_, _ = a[(s.images-1)*stride+Lanes-1], b[(s.images-1)*stride+Lanes-1]
 	switch {
 	case simd.Current() != simd.Go && reach == Short:
-		classLossShortVector(&dst[0], &a[0], &b[0], &labelled[0], &probabilities[0], &seriesPixels[0][0], s.images, 4*stride, stepA, stepB)
+		classLossShortVector(&dst[0], &a[0], &b[0], &targets[0], &probabilities[0], &seriesPixels[0][0], s.images, 4*stride, stepA, stepB)
 	case simd.Current() != simd.Go:
-		classLossLongVector(&dst[0], &a[0], &b[0], &labelled[0], &probabilities[0], &seriesPixels[0][0], s.images, 4*stride, stepA, stepB)
+		classLossLongVector(&dst[0], &a[0], &b[0], &targets[0], &probabilities[0], &seriesPixels[0][0], s.images, 4*stride, stepA, stepB)
 	default:
 		for lane := range dst {
 			total := 0.0
 			for image := range s.images {
 				x := float64(stepA*a[image*stride+lane] + stepB*b[image*stride+lane])
-				total += math.Log1p(float64(probabilities[image])*math.Expm1(x)) - x*float64(labelled[image])
+				total += math.Log1p(float64(probabilities[image])*math.Expm1(x)) - x*float64(targets[image])
 			}
 			dst[lane] = float32(total)
 		}

@@ -75,7 +75,7 @@ func (g *channelGroup) poolCell(cell int, t *tiler) {
 }
 
 // fillHead gives the head the group's features, and the group its weights in the head.
-func (g *channelGroup) fillHead(x []float64, labels []int) {
+func (g *channelGroup) fillHead(x []float64) {
 	h, cells := g.stage.head, &g.cells
 	first, count := g.index*kernel.Lanes*h.Cells, kernel.Lanes*h.Cells
 	cells.squares = kernel.Pixel{}
@@ -97,11 +97,31 @@ func (g *channelGroup) fillHead(x []float64, labels []int) {
 		}
 	}
 	for cell, bases := range cells.bases {
-		for image, label := range labels {
-			bases[image].LabelWeight = *cells.weights.Weight(label, cell)
+		for image := range h.images {
 			inputs := h.inputs[image*h.stride+first+cell:]
 			for c, value := range &bases[image].Standardized {
 				inputs[c*h.Cells] = value
+			}
+		}
+	}
+}
+
+// weighTargets gives each image's cells the head's weights toward that image's targets.
+func (g *channelGroup) weighTargets(scratch *room) {
+	h := g.stage.head
+	first, count := g.index*kernel.Lanes*h.Cells, kernel.Lanes*h.Cells
+	vector := func(values []float32) blas32.Vector { return blas32.Vector{N: count, Inc: 1, Data: values} }
+	sum := scratch.values(count)
+	for image := range h.images {
+		clear(sum)
+		for class := range h.classes {
+			if target := h.softmax.Target(image, class); target != 0 {
+				blas32.Axpy(target, vector(h.matrix[class*h.Features+first:]), vector(sum))
+			}
+		}
+		for cell, bases := range g.cells.bases {
+			for c := range kernel.Lanes {
+				bases[image].LabelWeight[c] = sum[c*h.Cells+cell]
 			}
 		}
 	}

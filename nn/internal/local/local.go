@@ -114,7 +114,7 @@ func (p *Pass) Input(layer int) (stack *kernel.Stack, images int) {
 	return p.stages[layer].input, len(p.labels)
 }
 
-// Run computes the pass and returns the last head's loss.
+// Run computes the pass and returns the last head's loss on the labels.
 func (p *Pass) Run(ctx context.Context, x []float64) (float64, error) {
 	p.adoptBasis(ctx)
 	err := p.crew.Run(ctx, len(p.groups), func(worker, job int) { p.groups[job].setPoint(x, &p.workers[worker].scratch) })
@@ -122,12 +122,23 @@ func (p *Pass) Run(ctx context.Context, x []float64) (float64, error) {
 		err = p.runStage(ctx, p.stages[i])
 	}
 	if err == nil {
-		err = p.crew.Run(ctx, len(p.groups), func(_, job int) { p.groups[job].fillHead(x, p.labels) })
+		err = p.crew.Run(ctx, len(p.groups), func(_, job int) { p.groups[job].fillHead(x) })
 	}
 	if err == nil {
 		err = p.crew.Run(ctx, len(p.stages), func(_, job int) { p.stages[job].head.classify(x, p.labels) })
 	}
+	if err == nil {
+		err = p.setTargets(ctx)
+	}
 	return p.stages[len(p.stages)-1].head.loss, err
+}
+
+// setTargets lets each head learn from the one before, if the network distils.
+func (p *Pass) setTargets(ctx context.Context) error {
+	for i := 1; i < len(p.stages) && p.Distil > 0; i++ {
+		p.stages[i].head.softmax.Distil(p.stages[i-1].head.softmax, p.Distil)
+	}
+	return p.crew.Run(ctx, len(p.groups), func(worker, job int) { p.groups[job].weighTargets(&p.workers[worker].scratch) })
 }
 
 // setPoint takes the group's weights, rounded to float32.

@@ -95,7 +95,7 @@ func (p pass) head(i int, x, earlier maps) [][]float64 {
 	head, statistics := d.Head, len(d.Layers)
 	if i < len(d.Layers)-1 {
 		cells := len(p.tensor(i, nn.LinearWeight)) / d.Classes / x.channels
-		head, statistics = nn.Head{Grid: int(math.Sqrt(float64(cells))), RMS: head.RMS}, statistics+min(d.Head.Grid, 1)+i
+		head, statistics = nn.Head{Grid: int(math.Sqrt(float64(cells))), RMS: head.RMS || d.Distil > 0}, statistics+min(d.Head.Grid, 1)+i
 	}
 	reduce := func(cell []float64) float64 {
 		if head.RMS {
@@ -141,30 +141,51 @@ func Logits(n *nn.Network, weights []float64, images []float32, running bool) []
 
 // Loss returns the last head's mean cross-entropy, with BatchNorm on the batch's statistics.
 func Loss(n *nn.Network, weights []float64, images []float32, labels []int) float64 {
-	return crossEntropy(Logits(n, weights, images, false), labels)
+	return crossEntropy(Logits(n, weights, images, false), oneHot(labels, n.Classes()))
 }
 
 // LocalChange returns the change of the local objective from the weights base to others: that of the sum of the heads'
-// losses, with each layer's input and shortcut held at the base's.
+// losses, with each layer's input, shortcut and targets held at the base's.
 func LocalChange(n *nn.Network, base []float64, images []float32, labels []int) func(weights []float64) float64 {
 	before := pass{net: n, weights: base}
 	held := before.outputs(images)
+	targets := func(i int) [][]float64 {
+		mixed, share := oneHot(labels, n.Classes()), n.Description().Distil
+		if i == 0 || share == 0 {
+			return mixed
+		}
+		for image, logits := range before.head(i-1, held[i], held[i-1]) {
+			for class, logit := range logits {
+				mixed[image][class] = (1-share)*mixed[image][class] + share*math.Exp(logit-floats.LogSumExp(logits))
+			}
+		}
+		return mixed
+	}
 	return func(weights []float64) (change float64) {
 		after := pass{net: n, weights: weights}
 		for i := range n.Layers() {
 			if slices.ContainsFunc(n.Params(), func(p nn.Param) bool {
 				return p.Layer == i && !slices.Equal(base[p.Offset:][:p.Size], weights[p.Offset:][:p.Size])
 			}) {
-				change += crossEntropy(after.head(i, after.layer(i, held), held[i]), labels) - crossEntropy(before.head(i, held[i+1], held[i]), labels)
+				t := targets(i)
+				change += crossEntropy(after.head(i, after.layer(i, held), held[i]), t) - crossEntropy(before.head(i, held[i+1], held[i]), t)
 			}
 		}
 		return change
 	}
 }
 
-func crossEntropy(logits [][]float64, labels []int) (mean float64) {
+func oneHot(labels []int, classes int) (targets [][]float64) {
 	for image, label := range labels {
-		mean += (floats.LogSumExp(logits[image]) - logits[image][label]) / float64(len(labels))
+		targets = append(targets, make([]float64, classes))
+		targets[image][label] = 1
+	}
+	return targets
+}
+
+func crossEntropy(logits, targets [][]float64) (mean float64) {
+	for image, target := range targets {
+		mean += (floats.LogSumExp(logits[image]) - floats.Dot(target, logits[image])) / float64(len(targets))
 	}
 	return mean
 }
