@@ -45,7 +45,7 @@ type layer struct {
 
 func defaultRecipe() recipe {
 	return recipe{
-		Width: 1, Head: headMax, Batch: 64, Rate: 0.2, Warmup: 0.15, Momentum: 0.9, WeightDecay: 5e-4, Smoothing: 0.1, Crop: cropByLength,
+		Width: 1, Head: headMax, Batch: 64, Rate: 0.1, Warmup: 0.15, Momentum: 0.9, WeightDecay: 5e-4, Smoothing: 0.2, Crop: cropByLength,
 	}
 }
 
