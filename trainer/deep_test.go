@@ -185,12 +185,14 @@ func TestSenselessCombinationsAreNamed(t *testing.T) {
 	}
 	for name, values := range map[string][]any{
 		"subspace": {SubspaceCost}, "batch-size": {1}, "share": {0}, "loss": {"both"}, "basis": {"fourier"}, "crop": {0, 17}, "head-rate": {0},
+		"distil": {-0.1, 1},
 	} {
 		for _, value := range values {
 			refused(name, deepJob(t, smallConvNet, 1, Overrides{name: value}))
 		}
 	}
 	refused("whiten", deepJob(t, smallConvNet, 1, Overrides{"basis": BasisWeights, "whiten": true}))
+	refused("distil", deepJob(t, "resnet8", 1, Overrides{"loss": LossGlobal, "distil": 0.4}))
 	refused("head-rate", deepJob(t, "resnet8", 1, Overrides{"loss": LossGlobal, "head-rate": 0.1}))
 }
 

@@ -68,6 +68,19 @@ func TestDeepsRatesFollowTheWidthAndTheClassesButNotTheLength(t *testing.T) {
 	assert.InDeltaSlice(t, []float64{64, 0.283, 0.5, 0}, rates("16,p768", 80, 1), 1e-3)
 }
 
+func TestOnlyANewResNetOnLocalLossesDistilsByDefault(t *testing.T) {
+	distilled := func(job Job) float64 { return planned(t, job, onBowl(nil)).network.Description().Distil }
+	assert.InDelta(t, 0.4, distilled(deepJob(t, "resnet8", 1, nil)), 0)
+	assert.Zero(t, distilled(deepJob(t, "resnet8", 1, Overrides{"loss": LossGlobal})))
+	assert.Zero(t, distilled(deepJob(t, "resnet8", 1, Overrides{"distil": 0})))
+	assert.Zero(t, distilled(deepJob(t, smallConvNet, 1, nil)))
+	assert.InDelta(t, 0.2, distilled(deepJob(t, smallConvNet, 1, Overrides{"distil": 0.2})), 0)
+
+	again := withModel(t, deepJob(t, "resnet8", 1, nil))
+	trained(t, again, onBowl(nil))
+	assert.Zero(t, distilled(again), "new heads would teach a trained one their guesses")
+}
+
 func TestOnlyLocalLossesPadCropsByReflection(t *testing.T) {
 	for preset, want := range map[string]bool{PresetPaper: false, PresetQuick: false, PresetDeep: true} {
 		assert.Equal(t, want, onCIFAR(t, Job{Preset: preset, Budget: Budget{Steps: 1}}, 10).loader.augmentation.Reflect, preset)
