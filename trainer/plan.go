@@ -77,6 +77,9 @@ func (r *run) plan(ctx context.Context, job Job) (err error) {
 		s.HeadRate = 0.15 * p.classFactor()
 	}
 	preset.forProblem(&s, p)
+	if job.Model.Network.Description().Local { // the run adds no heads
+		s.Distil = 0
+	}
 	if s.custom != nil && s.FirstEnd > 0 { // a caller's own method may count on a subspace of one size
 		s.FirstEnd = 1
 	}
@@ -175,6 +178,7 @@ func newState(model *classifier.Model, network *nn.Network, data split, s Settin
 	d := network.Description()
 	err = cmp.Or(s.check(),
 		loop.Demand(s.HalfSize == 0 || d.TakesHalfSize(), "half-size", "0 but for a ResNet on its own loss, with a side that is a multiple of 32", s.HalfSize),
+		loop.Demand(s.Distil == 0 || !model.Network.Description().Local, "distil", "left out for a model that has local heads of its own", s.Distil),
 		loop.Within("crop", s.Crop, 0, network.ImageSize()/2))
 	if size := data.batchSize(s); hasGridHead(d) {
 		err = cmp.Or(err, loop.Positive("head-rate", s.HeadRate),

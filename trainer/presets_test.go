@@ -81,6 +81,23 @@ func TestOnlyANewResNetOnLocalLossesDistilsByDefault(t *testing.T) {
 	assert.Zero(t, distilled(again), "new heads would teach a trained one their guesses")
 }
 
+func TestAModelWithLocalHeadsKeepsItsOwnDistillation(t *testing.T) {
+	job := withModel(t, deepJob(t, "resnet8", 1, nil))
+	d := job.Model.Network.Description()
+	d.Local, d.Distil = true, 0.1
+	var err error
+	job.Model.Network, err = nn.Build(d)
+	require.NoError(t, err)
+
+	r := planned(t, job, onBowl(nil))
+	assert.InDelta(t, 0.1, r.network.Description().Distil, 0)
+	assert.Zero(t, r.record.Settings.Distil)
+
+	job.Overrides["distil"] = 0.2
+	_, err = Train(t.Context(), job, onBowl(nil))
+	assert.ErrorContains(t, err, "distil must be left out for a model that has local heads")
+}
+
 func TestOnlyLocalLossesPadCropsByReflection(t *testing.T) {
 	for preset, want := range map[string]bool{PresetPaper: false, PresetQuick: false, PresetDeep: true} {
 		assert.Equal(t, want, onCIFAR(t, Job{Preset: preset, Budget: Budget{Steps: 1}}, 10).loader.augmentation.Reflect, preset)

@@ -99,7 +99,7 @@ type Settings struct {
 
 	// Loss is [LossLocal], or empty for the network's own loss.
 	Loss string `json:"loss,omitempty"`
-	// Distil is that of [nn.Description].
+	// Distil is that of [nn.Description], for the local heads that a run adds. A model that has its own keeps them as they are.
 	Distil float64 `json:"distil,omitempty"`
 	// Basis is [BasisPrincipal], or empty for single weights.
 	Basis string `json:"basis,omitempty"`

@@ -12,7 +12,7 @@ import (
 type CellBase struct {
 	Feature      Pixel // see [Pooling.Feature]
 	Standardized Pixel // over the batch
-	LabelWeight  Pixel // the head's, from this cell to the classes, averaged by the image's targets
+	TargetWeight Pixel // the head's, from this cell to the classes, averaged by the image's targets
 }
 
 // A Pooling is how a head takes its cells' sums to features.
@@ -83,8 +83,8 @@ func (p Pooling) SetBases(bases []CellBase, sums []Pixel, gain *Pixel, standardi
 
 // An Outcome belongs to one row of a tile.
 type Outcome struct {
-	// Labelled is the change of the labels' logits, summed over the images.
-	Labelled Pixel
+	// Targeted is the change of the logits, averaged by each image's targets and summed over the images.
+	Targeted Pixel
 	// Squares is at least the sum, over any one image's cells, of the squared changes of the features.
 	Squares Pixel
 }
@@ -108,9 +108,9 @@ func (l Layout) Standardize(o *Outcome, row []Pixel, gain *Pixel, bases [][]Cell
 		}
 		quads, standardized, perImage := l.paddedImages()/imageQuad, flag(deviations != nil), 1/float32(l.Images)
 		if p.Root {
-			standardizeRootsVector(sums, base, old, &gain[0], &o.Labelled[0], l.Cells(), quads, standardized, perImage, p.Epsilon)
+			standardizeRootsVector(sums, base, old, &gain[0], &o.Targeted[0], l.Cells(), quads, standardized, perImage, p.Epsilon)
 		} else {
-			standardizeVector(sums, base, old, &gain[0], &o.Labelled[0], l.Cells(), quads, standardized, perImage, p.Epsilon)
+			standardizeVector(sums, base, old, &gain[0], &o.Targeted[0], l.Cells(), quads, standardized, perImage, p.Epsilon)
 		}
 		return
 	}
@@ -132,7 +132,7 @@ func (l Layout) Standardize(o *Outcome, row []Pixel, gain *Pixel, bases [][]Cell
 			for i := range ds {
 				d := f.D*ds[i][c] + f.Z*base[i].Standardized[c] + f.Shift
 				ds[i][c], largest = d, max(largest, d*d)
-				o.Labelled[c] += d * base[i].LabelWeight[c]
+				o.Targeted[c] += d * base[i].TargetWeight[c]
 			}
 			o.Squares[c] += largest
 		}

@@ -170,7 +170,7 @@ func TestTileHeads(t *testing.T) {
 				gain = Filled(1.3)
 				var o Outcome
 				l.Standardize(&o, row, &gain, bases, deviations, pooling)
-				record(append(row, o.Labelled, o.Squares)...)
+				record(append(row, o.Targeted, o.Squares)...)
 			}
 
 			softmax, head := NewSoftmax(l.Images, classes), NewTileHead(l, classes)

@@ -121,7 +121,7 @@ func (g *channelGroup) weighTargets(scratch *room) {
 		}
 		for cell, bases := range g.cells.bases {
 			for c := range kernel.Lanes {
-				bases[image].LabelWeight[c] = sum[c*h.Cells+cell]
+				bases[image].TargetWeight[c] = sum[c*h.Cells+cell]
 			}
 		}
 	}

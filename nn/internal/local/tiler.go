@@ -202,7 +202,7 @@ func (t *tiler) answerTile(g *channelGroup, directions []kernel.Pixel, used uint
 			if computed[reach]&(1<<row) == 0 {
 				loss(reach, row)
 			}
-			changes[q.move+i] = float64(t.losses[reach][row][lane]-t.outcomes[row].Labelled[lane]) * perImage
+			changes[q.move+i] = float64(t.losses[reach][row][lane]-t.outcomes[row].Targeted[lane]) * perImage
 		}
 	}
 }

@@ -6,14 +6,14 @@ import "slices"
 
 // Offsets of the fields of kernel.Outcome, and of kernel.CellBase.
 const (
-	outcomeLabelled = pixelBytes * iota
+	outcomeTargeted = pixelBytes * iota
 	outcomeSquares
 )
 
 const (
 	baseFeature = pixelBytes * iota
 	baseStandardized
-	baseLabelWeight
+	baseTargetWeight
 	baseBytes
 )
 
@@ -91,12 +91,12 @@ func standardizeKernel(root bool) kernel {
 				m.horner(x, slope, shift)
 				m.mulAdd(x, gain, sum)
 				m.store(sum, x)
-				m.mulAdd(set[0], x, field(baseLabelWeight))
+				m.mulAdd(set[0], x, field(baseTargetWeight))
 				m.mul(x, x, x)
 				m.atLeast(set[1], x, set[1])
 			})
-			m.add(x, addSets(0), outcome.at(outcomeLabelled))
-			m.store(outcome.at(outcomeLabelled), x)
+			m.add(x, addSets(0), outcome.at(outcomeTargeted))
+			m.store(outcome.at(outcomeTargeted), x)
 			for _, set := range sets[1:] {
 				m.atLeast(sets[0][1], set[1], sets[0][1])
 			}
