@@ -10,7 +10,7 @@ readonly cells=(
 	'resnet8 cifar10 76.3 8'
 	'resnet8 cifar100 35.2 4'
 	'resnet20 cifar10-short 83.7 4'
-	'resnet20 cifar10 83.7 86'
+	'resnet20 cifar10 83.7 24'
 	'resnet20 cifar100 48.8 9'
 	'zonet cifar10 - 22 --width 2'
 	'zonet cifar100 - 16 --width 1.5'
