@@ -91,7 +91,7 @@ func TestAModelWithLocalHeadsKeepsItsOwnDistillation(t *testing.T) {
 
 	r := planned(t, job, onBowl(nil))
 	assert.InDelta(t, 0.1, r.network.Description().Distil, 0)
-	assert.Zero(t, r.record.Settings.Distil)
+	assert.Zero(t, r.record.Distil)
 
 	job.Overrides["distil"] = 0.2
 	_, err = Train(t.Context(), job, onBowl(nil))
